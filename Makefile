@@ -24,6 +24,7 @@ lint: $(INSTALLED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 examples: $(INSTALLED)
 	for spec in examples/*.bpc; do $(BIN)/bpcc build $$spec -o out/$$(basename $$spec .bpc) || exit 1; done

@@ -17,7 +17,7 @@ import scipy.sparse
 from benchmarks.cortex_m4 import SCRATCH, Call, Machine, link
 from benchmarks.filter_cost import C_FOLDER, Cost, close_loop
 from bpcc.balls import Array
-from bpcc.design import Design
+from bpcc.building.design import Design
 from bpcc.emission.c_source import c_context, environment
 
 # OSQP is slow to emulate, so it solves only some stretches of the run, each after a warm-up step.

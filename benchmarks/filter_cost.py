@@ -9,7 +9,7 @@ from pathlib import Path
 
 from benchmarks.cortex_m4 import SCRATCH, Machine, link
 from bpcc.balls import Array
-from bpcc.design import Design
+from bpcc.building.design import Design
 from bpcc.emission.c_source import c_sources
 from bpcc.runtime.interface import Status
 

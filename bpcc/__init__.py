@@ -8,7 +8,7 @@ from bpcc.version import __version__
 
 if TYPE_CHECKING:
     from bpcc.api import compile, load, read_plant, verify
-    from bpcc.design import Design
+    from bpcc.building.design import Design
     from bpcc.language.diagnostics import SpecError
     from bpcc.logs.replay import replay
     from bpcc.logs.result import Replay
@@ -22,7 +22,7 @@ _HOMES = {
     "load": "bpcc.api",
     "read_plant": "bpcc.api",
     "verify": "bpcc.api",
-    "Design": "bpcc.design",
+    "Design": "bpcc.building.design",
     "SpecError": "bpcc.language.diagnostics",
     "Filter": "bpcc.runtime.interface",
     "Status": "bpcc.runtime.interface",

@@ -1,25 +1,21 @@
 """The Python interface. docs/python.md is its manual."""
 
 import inspect
-import time
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from bpcc.certificate.verify import Verdict, certificate_names, verify_files, verify_folder
-from bpcc.design import Design
-from bpcc.errors import InputError, NoDesignError
+from bpcc.building.design import Design
+from bpcc.building.making import make_design
+from bpcc.building.verdict import Verdict, verify_one
+from bpcc.errors import InputError
 from bpcc.language.source import read_text
 from bpcc.model.derive import derive
 from bpcc.model.plant import Plant
 
 Spec = str | PathLike[str]
 Overrides = Mapping[str, str | float | tuple[float, float]]
-
-_SECONDS_TO_FAIL = 50
-_LEAST_EXPLAINING_SECONDS = 15
 
 
 def _settings(overrides: Overrides | None) -> dict[str, str]:
@@ -78,20 +74,7 @@ def compile(
     `spec_from_system`. `overrides` works like `--set`. `previous` is a design to start from.
     Raises NoDesignError if none is found; `explain=False` skips the search for changes that help.
     """
-    from bpcc.synthesis.synthesise import NotFoundError, Synthesis
-
-    plant, began = _plant_of(spec, overrides, system_options), time.monotonic()
-    try:
-        design = Synthesis(plant, progress).run(previous)
-    except NotFoundError as failure:
-        from bpcc.diagnosis.explain import explain_failure
-
-        seconds = (
-            max(_LEAST_EXPLAINING_SECONDS, _SECONDS_TO_FAIL - (time.monotonic() - began)) if explain else 0
-        )
-        raise NoDesignError(explain_failure(plant, failure.causes, progress, seconds)) from None
-    progress("verifying")
-    return replace(verify_files(design.name, design.files()).require(), plant=plant)
+    return make_design(_plant_of(spec, overrides, system_options), previous, progress, explain)
 
 
 def verify(folder: str | PathLike[str], name: str | None = None) -> Verdict:
@@ -99,10 +82,7 @@ def verify(folder: str | PathLike[str], name: str | None = None) -> Verdict:
 
     Raises VerificationError if the certificate is too damaged to check.
     """
-    names = certificate_names(Path(folder))
-    if name is None and len(names) > 1:
-        raise InputError(f"{folder} holds several builds ({', '.join(names)}): give a name")
-    return verify_folder(Path(folder), name or names[0])
+    return verify_one(Path(folder), name)
 
 
 def load(folder: str | PathLike[str], name: str | None = None) -> Design:

@@ -8,8 +8,8 @@ header's states the guarantee, and a doctored one could hide code.
 
 from collections.abc import Mapping
 
+from bpcc.blueprint import Blueprint
 from bpcc.certificate.document import content_digest
-from bpcc.design import Design
 from bpcc.emission.c_source import c_sources
 from bpcc.resources import c_templates
 
@@ -17,7 +17,7 @@ from bpcc.resources import c_templates
 RELEASED_TEMPLATES = frozenset({"74ecbf6b571762fb0789bdf524b4b8069d9cba66b049976c7a9d6f8a72606e91"})
 
 
-def code_faults(design: Design, templates: Mapping[str, str], files: Mapping[str, str]) -> list[str]:
+def code_faults(design: Blueprint, templates: Mapping[str, str], files: Mapping[str, str]) -> list[str]:
     # A template is a program, so no unknown text may reach Jinja.
     released = set(templates) == {"h", "c"} and content_digest(templates) in RELEASED_TEMPLATES
     if not (released or templates == c_templates()):

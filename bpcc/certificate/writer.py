@@ -2,15 +2,15 @@
 
 from pathlib import PurePath
 
+from bpcc.blueprint import Blueprint
 from bpcc.certificate import document
 from bpcc.certificate.codec import encode
-from bpcc.design import Design
 from bpcc.emission.c_source import c_sources
 from bpcc.resources import c_templates
 from bpcc.version import __version__
 
 
-def design_files(design: Design) -> dict[str, str]:
+def design_files(design: Blueprint) -> dict[str, str]:
     plant, sources = design.plant, c_sources(design)
     content = {
         "format": document.FORMAT,

@@ -31,7 +31,7 @@ def _build_options(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def _request(spec: Path, folder: Path | None, overrides: dict[str, str], **extras: bool) -> Any:
-    from bpcc.build import Request
+    from bpcc.building.build import Request
 
     return Request(spec, folder, overrides, frozenset(name for name, wanted in extras.items() if wanted))
 
@@ -44,7 +44,7 @@ def _request(spec: Path, folder: Path | None, overrides: dict[str, str], **extra
 )
 def build(only_check: bool, cold: bool, **options: Any) -> None:
     """Find a filter for SPEC, prove it, and write the C and its certificate."""
-    from bpcc.build import build_report, require_current
+    from bpcc.building.build import build_report, require_current
 
     request = _request(**options)
     if only_check:
@@ -59,6 +59,6 @@ def build(only_check: bool, cold: bool, **options: Any) -> None:
 @_build_options
 def watch(**options: Any) -> None:
     """Rebuild SPEC on every save, and show what changed. Ctrl-C stops."""
-    from bpcc.watch import watch_spec
+    from bpcc.building.watch import watch_spec
 
     watch_spec(_request(**options), click.echo, progress_display)

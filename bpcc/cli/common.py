@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import click
 
 if TYPE_CHECKING:
-    from bpcc.design import Design
+    from bpcc.building.design import Design
 
 
 def _settings(
@@ -62,7 +62,7 @@ def progress_display() -> Iterator[Callable[[str], None]]:
 
 def design_for(spec: Path, overrides: dict[str, str]) -> Design:
     """The design of a build folder, of the spec's current default build, or a new one."""
-    from bpcc.build import obtain_design
+    from bpcc.building.build import obtain_design
 
     with progress_display() as progress:
         return obtain_design(spec, overrides, progress)

@@ -25,7 +25,7 @@ def check(spec: Path, overrides: dict[str, str], as_json: bool) -> None:
 @click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
 def verify(folder: Path) -> None:
     """Recheck every certificate in DIR against its C, without a solver."""
-    from bpcc.certificate.verify import certificate_names, verify_folder
+    from bpcc.building.verdict import certificate_names, verify_folder
     from bpcc.text.design import obligations_text
 
     for name in certificate_names(folder):

@@ -14,7 +14,7 @@ from bpcc.resources import c_templates, resource_folder
 from bpcc.runtime.constants import BLEND_HALVINGS, MOST_EXACT_DIRECTIONS
 
 if TYPE_CHECKING:
-    from bpcc.design import Design
+    from bpcc.blueprint import Blueprint
 
 
 @lru_cache
@@ -37,7 +37,7 @@ def _compiled(template: str) -> jinja2.Template:
     return environment().from_string(template)
 
 
-def c_context(design: Design) -> dict[str, Any]:
+def c_context(design: Blueprint) -> dict[str, Any]:
     """What the C templates may use. Old certificates carry old templates, so names only get added."""
     plant, constants, precision = design.plant, design.constants, design.plant.precision
     suffix = "f" if precision == "float" else ""
@@ -69,7 +69,7 @@ def _corners(directions: int) -> list[tuple[int, ...]]:
     return [(1, *signs) for signs in itertools.product((1, -1), repeat=directions - 1)]
 
 
-def c_sources(design: Design, templates: Mapping[str, str] | None = None) -> dict[str, str]:
+def c_sources(design: Blueprint, templates: Mapping[str, str] | None = None) -> dict[str, str]:
     """The header and the source, by file name. `templates` maps "h" and "c" to template text."""
     context = c_context(design)
     return {

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bpcc.balls import Array
-from bpcc.design import Design
+from bpcc.blueprint import Blueprint
 from bpcc.emission.c_source import c_context, c_sources, environment
 from bpcc.emission.c_text import literal
 from bpcc.emission.self_test_vectors import self_test_vectors
@@ -22,7 +22,7 @@ Render = Callable[..., str]
 _LONGEST_SKETCH_PERIOD = 2**30  # microseconds; the sketch compares times modulo 2^32
 
 
-def firmware_files(design: Design, extras: frozenset[str]) -> dict[str, str]:
+def firmware_files(design: Blueprint, extras: frozenset[str]) -> dict[str, str]:
     """Text by relative path, for any of "cmake", "arduino" and "self_test"."""
     name, files = design.name, {}
     context = c_context(design) | {
@@ -48,7 +48,7 @@ def firmware_files(design: Design, extras: frozenset[str]) -> dict[str, str]:
 
 
 def _arduino_library(
-    design: Design, render: Render, sources: dict[str, str], self_test: bool
+    design: Blueprint, render: Render, sources: dict[str, str], self_test: bool
 ) -> dict[str, str]:
     """A library must hold its own sources, so it gets copies."""
     name, microseconds = design.name, design.plant.period * 10**6

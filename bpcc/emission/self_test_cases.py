@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bpcc.balls import Array
-from bpcc.design import Design
+from bpcc.blueprint import Blueprint
 from bpcc.runtime.interface import Status
 from bpcc.runtime.reference import ReferenceFilter
 
@@ -37,7 +37,7 @@ def round_to_bits(values: Array | float, bits: int) -> Array:
 
 
 class _Placer:
-    def __init__(self, design: Design) -> None:
+    def __init__(self, design: Blueprint) -> None:
         self._constants = constants = design.constants
         self._random = random.Random(0)
         self._bits = 24 if design.plant.precision == "float" else 40
@@ -126,7 +126,7 @@ class _Placer:
         return self.surprised(Case(title, before, 0.0, wanted), float(ray["surprise"]))
 
 
-def self_test_cases(design: Design) -> Iterator[Case]:
+def self_test_cases(design: Blueprint) -> Iterator[Case]:
     place, ports, switching = _Placer(design), design.constants.ports, design.constants.switching
     engage, release, held = switching.engage, switching.release, Status.INTERVENING
     width = ports.input_high - ports.input_low

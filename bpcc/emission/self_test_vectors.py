@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from bpcc.design import Design
+from bpcc.blueprint import Blueprint
 from bpcc.emission.self_test_cases import Case, State, round_to_bits, self_test_cases
 from bpcc.runtime.constants import Constants
 from bpcc.runtime.interface import Status
@@ -41,14 +41,14 @@ def _shaken(value: Any, size: float, source: random.Random) -> Any:
     return value * (1 + size * np.reshape(signs, np.shape(value)))
 
 
-def _outcome(design: Design, constants: Constants, case: Case) -> State:
+def _outcome(design: Blueprint, constants: Constants, case: Case) -> State:
     reference = ReferenceFilter(constants, design.plant.precision, design.plant.switch.blend)
     reference.restore(case.before)
     u = reference.step(case.y, case.u_wanted)
     return reference.state() | {"u": np.array(u), "bound": np.array(reference.bound)}
 
 
-def _shaken_outcome(design: Design, case: Case, size: float, source: random.Random) -> State:
+def _shaken_outcome(design: Blueprint, case: Case, size: float, source: random.Random) -> State:
     constants = _shaken(design.constants, size, source)
     # The other ports are only compared with, or subtracted from exact inputs.
     ports = replace(design.constants.ports, input_centre=constants.ports.input_centre)
@@ -56,7 +56,7 @@ def _shaken_outcome(design: Design, case: Case, size: float, source: random.Rand
     return _outcome(design, replace(constants, ports=ports), replace(case, before=case.before | before))
 
 
-def self_test_vectors(design: Design) -> list[Vector]:
+def self_test_vectors(design: Blueprint) -> list[Vector]:
     """Leaves out a case whose flags rounding could change."""
     bits, source, vectors = _BITS[design.plant.precision], random.Random(0), []
     size = _ROUNDINGS * 2.0**-bits

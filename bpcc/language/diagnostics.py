@@ -6,14 +6,11 @@ import unicodedata
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar
 
 from bpcc.errors import InputError
 from bpcc.language.size_limits import MAX_PROBLEMS
-from bpcc.language.spans import Source, Span
-
-if TYPE_CHECKING:
-    from bpcc.model.plant import Plant
+from bpcc.language.spans import Span
 
 Result = TypeVar("Result")
 _SHOWN_WIDTH = 110
@@ -51,18 +48,6 @@ class SpecError(InputError):
         if len(self.problems) > MAX_PROBLEMS:
             shown.append(f"Only the first {MAX_PROBLEMS} problems are shown.")
         return "\n".join(shown)
-
-
-def spec_error(plant: Plant, line: int, message: str, fix: str) -> SpecError:
-    """An error that a later stage found, marking the statement on a line."""
-    lines = plant.text.split("\n")
-    index = min(max(line, 1), len(lines)) - 1
-    offset = sum(len(earlier) + 1 for earlier in lines[:index])
-    code = lines[index].partition("#")[0].rstrip()
-    span = Span(
-        Source(plant.filename, plant.text), offset + len(code) - len(code.lstrip()), offset + len(code)
-    )
-    return SpecError([Problem(span, message, fix)])
 
 
 class Refusal(Exception):

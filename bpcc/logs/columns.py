@@ -3,25 +3,12 @@
 from dataclasses import dataclass
 
 from bpcc.errors import InputError
-from bpcc.logs.table import Table
 from bpcc.model.plant import Plant
+from bpcc.tables.clock import find_clock
+from bpcc.tables.table import COMMAND_NAMES, Table
 
-_TIME = (
-    "time",
-    "t",
-    "timestamp",
-    "elapsed",
-    "elapsed time",
-    "millis",
-    "micros",
-    "seconds",
-    "ms",
-    "us",
-    "zeit",
-)
 _READING = ("reading", "measurement", "meas", "sensor", "pv", "feedback", "output")
 _APPLIED = ("input", "control", "actuator", "mv")
-_COMMAND = ("command", "cmd", "u_cmd", "u_command")
 
 # `bpcc simulate` logs what the filter returns, which a delay has yet to hold back.
 _SIMULATED = {"scenario", "wanted", "applied", "barrier"}
@@ -63,16 +50,18 @@ def choose_columns(table: Table, plant: Plant, options: LogOptions) -> Columns:
     reading = free([measured, *states], "y", "measured", "y_measured", measured, *_READING, *states)
     inputs = free([applied], "applied", "u_applied", f"{applied}_applied", "u", applied, *_APPLIED)
     if options.commands:
-        inputs = free([applied], *_COMMAND, *inputs)
+        inputs = free([applied], *COMMAND_NAMES, *inputs)
     elif not plant.delay:
-        inputs += free([], *_COMMAND)
+        inputs += free([], *COMMAND_NAMES)
     role = "the command (--u)" if options.commands else "the applied input (--u)"
     if plant.delay and not options.commands:
         role = "the applied input (--u, with --commands if it was logged before the delay)"
     columns = Columns(
         y=table.require(options.y, "the reading (--y)", reading),
         u=table.require(options.u, role, inputs),
-        time=None if options.time == "none" else table.find(options.time, "the time (--time)", _TIME),
+        time=None
+        if options.time == "none"
+        else find_clock(table, options.time, "--time", {applied, measured}),
         holds_commands=options.commands or (options.u is None and set(table.names) >= _SIMULATED),
     )
     if len({columns.y, columns.u, columns.time}) < 3:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bpcc.balls import Array
-from bpcc.design import Design
+from bpcc.building.design import Design
 from bpcc.logs.doubt import ErrorDynamics, GapDoubt, start_response
 from bpcc.logs.start_fit import StartFit
 

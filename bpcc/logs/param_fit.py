@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from bpcc.balls import Array
-from bpcc.design import Design
+from bpcc.building.design import Design
 from bpcc.logs.parity import relations, strides_for
 from bpcc.logs.recording import Recording
 from bpcc.logs.windows import WindowedLog

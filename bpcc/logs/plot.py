@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bpcc.balls import Array
-from bpcc.logs.result import Replay, Span
+from bpcc.logs.outcome import Outcome, Span
 from bpcc.simulation.drawing import BLUE, GREY, ORANGE, RED, house_style, label, render, shared_legend
 
 _BUCKETS = 2000
@@ -15,7 +15,7 @@ _FEW = 0.05
 _FAR = 1e30
 
 
-def plot_bytes(replay: Replay, kind: str) -> bytes:
+def plot_bytes(replay: Outcome, kind: str) -> bytes:
     with house_style():
         figure = Figure(figsize=(9, 9))
         panels = list(figure.subplots(5 if replay.param_fit else 4, sharex=True))
@@ -32,7 +32,7 @@ def plot_bytes(replay: Replay, kind: str) -> bytes:
         return render(figure, kind)
 
 
-def _draw(replay: Replay, reading: Axes, drive: Axes, bound: Axes, mismatch: Axes) -> None:
+def _draw(replay: Outcome, reading: Axes, drive: Axes, bound: Axes, mismatch: Axes) -> None:
     log, found, design = replay.log, replay.findings, replay.design
     ports = design.constants.ports
     # A few wild readings would flatten the rest. Many are a wrong unit or offset, which must show.

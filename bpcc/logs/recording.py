@@ -8,8 +8,9 @@ from bpcc.balls import Array
 from bpcc.errors import InputError
 from bpcc.logs import timeline
 from bpcc.logs.columns import Columns, LogOptions, choose_columns
-from bpcc.logs.table import Table, shown
 from bpcc.model.plant import Plant
+from bpcc.tables.clock import SECONDS, clock_unit
+from bpcc.tables.table import Table, shown
 from bpcc.text.table import duration, span
 
 LONGEST_GAP = 100  # samples; after a longer one the state counts as unknown
@@ -137,19 +138,13 @@ def _by_stamps(
         restarts = rows.lines[1:][np.diff(runs) > 0]
         notes.append(counted(restarts, "New runs, where the time starts again") + " Times below count on.")
 
-    stated = options.time_unit or table.units[columns.time]
-    unit, unit_note = timeline.unit_named(stated or name), ""
-    if stated and unit is None:
-        place = "" if options.time_unit else f":{table.unit_lines[columns.time]}"
-        raise InputError(
-            f"{table.filename}{place}: `{shown(stated)}` is no unit of time. Use --time-unit s, ms or us."
-        )
+    unit, unit_note = clock_unit(table, columns.time, "Use --time-unit s, ms or us.", options.time_unit), ""
     if unit is None:
         unit = timeline.nearest_unit(step, period)
         unit_note = f" if `{name}` is in {unit} (--time-unit)"
         if unit != "s":
             notes.append(f"`{name}` has no unit, and is taken to be in {unit} (--time-unit).")
-    seconds = stamps * timeline.seconds_in(unit)
+    seconds = stamps * SECONDS[unit]
     placed = timeline.place_rows(seconds, rows.lines, table.filename)
     count = timeline.rows_per_period(placed, period, table.filename, unit_note)
     if placed.jitter > 0.05 * placed.spacing:

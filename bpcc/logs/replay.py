@@ -10,16 +10,16 @@ import numpy as np
 
 from bpcc import api
 from bpcc.balls import Array
-from bpcc.design import Design
+from bpcc.building.design import Design
+from bpcc.building.destinations import check_destinations, plot_format
 from bpcc.errors import InputError
 from bpcc.logs.columns import LogOptions
 from bpcc.logs.judge import Findings, judge_stretch
 from bpcc.logs.param_fit import fit_params
 from bpcc.logs.recording import LONGEST_GAP, Recording, read_recording
 from bpcc.logs.result import Replay
-from bpcc.logs.table import Table, read_table
-from bpcc.simulation.destinations import check_destinations, plot_format
 from bpcc.simulation.subject import design_of
+from bpcc.tables.table import Table, read_table
 
 Progress = Callable[[str], None]
 

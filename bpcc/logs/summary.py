@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bpcc.logs.cells import printed_step
-from bpcc.logs.result import Replay, Span
+from bpcc.logs.outcome import Outcome, Span
 from bpcc.logs.timeline import rounded_duration
+from bpcc.tables.cells import printed_step
 from bpcc.text.table import span as interval
 from bpcc.text.table import table
 
@@ -17,7 +17,7 @@ _AT_AN_END = 0.995  # of the way from the middle of a range
 _GLUE = "\u00a0"  # a space that no line ends at
 
 
-def summary_text(replay: Replay) -> str:
+def summary_text(replay: Outcome) -> str:
     log = replay.log
     rows = log.lines > 0
     heading = (
@@ -39,7 +39,7 @@ def summary_text(replay: Replay) -> str:
     return "\n\n".join([*sections, _interventions(replay), _fit(replay) if replay.fits else _misfit(replay)])
 
 
-def _interventions(replay: Replay) -> str:
+def _interventions(replay: Outcome) -> str:
     found, spans = replay.findings, replay.interventions
 
     def cause(span: Span) -> str:
@@ -58,7 +58,7 @@ def _interventions(replay: Replay) -> str:
     return f"The filter would not have stepped in: its bound reached {np.nanmax(found.bound):.3g}."
 
 
-def _fit(replay: Replay) -> str:
+def _fit(replay: Outcome) -> str:
     found, fit = replay.findings, replay.param_fit
     used = np.max(abs(found.innovation[found.judged]) / found.allowed[found.judged])
     text = f"The data fit the spec: the readings used at most {used:.0%} of the mismatch that it allows. "
@@ -73,7 +73,7 @@ def _fit(replay: Replay) -> str:
     )
 
 
-def _params(replay: Replay) -> str:
+def _params(replay: Outcome) -> str:
     assert replay.param_fit is not None
     texts = []
     for param in replay.design.plant.parameters:
@@ -84,7 +84,7 @@ def _params(replay: Replay) -> str:
     return ", ".join(texts)
 
 
-def _misfit(replay: Replay) -> str:
+def _misfit(replay: Outcome) -> str:
     fit, parts = replay.param_fit, []
     if replay.contradictions:
         parts.append(_contradictions(replay))
@@ -102,7 +102,7 @@ def _misfit(replay: Replay) -> str:
     return "\n".join([*parts, _wrapped(_advice(replay))])
 
 
-def _contradictions(replay: Replay) -> str:
+def _contradictions(replay: Outcome) -> str:
     found, spans = replay.findings, replay.contradictions
 
     def worst(span: Span) -> str:
@@ -115,7 +115,7 @@ def _contradictions(replay: Replay) -> str:
     return _listing(f"The data contradict the spec at {_share(spans, replay)}.", spans, replay, worst)
 
 
-def _advice(replay: Replay) -> str:
+def _advice(replay: Outcome) -> str:
     found, ports = replay.findings, replay.design.constants.ports
     advice = (
         "Check the units, signs and delay of both columns. Then widen the params, disturbances or noise "
@@ -136,11 +136,11 @@ def _advice(replay: Replay) -> str:
     return advice
 
 
-def _share(spans: list[Span], replay: Replay) -> str:
+def _share(spans: list[Span], replay: Outcome) -> str:
     return f"{sum(span.samples for span in spans):,} of {(replay.log.lines > 0).sum():,} samples"
 
 
-def _listing(title: str, spans: list[Span], replay: Replay, detail: Callable[[Span], str]) -> str:
+def _listing(title: str, spans: list[Span], replay: Outcome, detail: Callable[[Span], str]) -> str:
     decimals = max(0, int(np.ceil(-np.log10(float(replay.design.plant.period)) - 1e-9)))
 
     def row(span: Span) -> list[str]:

@@ -8,16 +8,9 @@ from scipy.ndimage import median_filter, uniform_filter1d
 
 from bpcc.balls import Array
 from bpcc.errors import InputError
+from bpcc.tables.clock import SECONDS
 from bpcc.text.table import duration
 
-_SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0}
-_SPELLINGS = {
-    "s": ("s", "sec", "secs", "second", "seconds"),
-    "ms": ("ms", "msec", "millis", "millisecond", "milliseconds"),
-    "us": ("us", "µs", "μs", "usec", "micros", "microsecond", "microseconds"),
-    "ns": ("ns", "nsec", "nanosecond", "nanoseconds"),
-    "min": ("min", "minute", "minutes"),
-}
 _CLOCK_TOLERANCE = 0.02  # an RC oscillator may be off by this much
 _MOST_SLOTS = 1e13  # beyond this a double cannot place a row
 _PHASE_WINDOW = 101
@@ -33,14 +26,6 @@ class Timeline:
 
 def rounded_duration(seconds: float, digits: int) -> str:
     return duration(Fraction(f"{seconds:.{digits}g}"))
-
-
-def unit_named(word: str) -> str | None:
-    return next((unit for unit, spellings in _SPELLINGS.items() if word.lower() in spellings), None)
-
-
-def seconds_in(unit: str) -> float:
-    return _SECONDS[unit]
 
 
 def unwrapped(stamps: Array) -> Array:
@@ -66,7 +51,7 @@ def join_runs(stamps: Array, step: float) -> tuple[Array, Array]:
 
 
 def nearest_unit(step: float, period: float) -> str:
-    return min(("s", "ms", "us", "ns"), key=lambda unit: abs(np.log(step * _SECONDS[unit] / period)))
+    return min(("s", "ms", "us", "ns"), key=lambda unit: abs(np.log(step * SECONDS[unit] / period)))
 
 
 def is_coarse(stamps: Array) -> bool:

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.signal import oaconvolve
 
 from bpcc.balls import Array
-from bpcc.design import Design
-from bpcc.logs.cells import printed_step
+from bpcc.building.design import Design
 from bpcc.logs.parity import Relation
 from bpcc.logs.recording import LONGEST_GAP, Recording
+from bpcc.tables.cells import printed_step
 
 _MARGIN = 1.1  # for the finite substeps, and so that a search need not hit the true params exactly
 _SIX_DIGITS = 5e-6

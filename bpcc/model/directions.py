@@ -8,7 +8,7 @@ import numpy as np
 
 from bpcc.balls import Array, approximate, ball, high_precision
 from bpcc.capacity import MAX_DIRECTIONS
-from bpcc.language.diagnostics import spec_error
+from bpcc.model.blame import spec_error
 from bpcc.model.enclosure import Directions, plant_terms, reading_range
 from bpcc.model.numeric import corners, evaluate
 from bpcc.model.plant import Plant, Realisation

@@ -8,7 +8,7 @@ import numpy as np
 from bpcc.api import Overrides, Spec, read_plant
 from bpcc.balls import Array
 from bpcc.errors import InputError, NoDesignError
-from bpcc.language.diagnostics import spec_error
+from bpcc.model.blame import spec_error
 from bpcc.model.plant import Plant
 from bpcc.paper.barrier import BarrierPair, pair_margins
 from bpcc.paper.identifier import Identifier
@@ -54,7 +54,7 @@ def design(
 
     Raises SpecError for a plant outside the paper's form, and NoDesignError if no design is found.
     """
-    from bpcc.synthesis.paper import find_design
+    from bpcc.paper.pair_search import find_design
 
     if isinstance(spec, Plant) and overrides:
         raise InputError("`overrides` goes with spec text or a path")

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bpcc.balls import Array, approximate, high_precision
-from bpcc.language.diagnostics import SpecError, spec_error
+from bpcc.language.diagnostics import SpecError
+from bpcc.model.blame import spec_error
 from bpcc.model.directions import checked_directions
 from bpcc.model.enclosure import LimitRows, enclose
 from bpcc.model.plant import Limit, Plant

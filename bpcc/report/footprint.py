@@ -6,7 +6,7 @@ import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
-from bpcc.design import Design
+from bpcc.building.design import Design
 
 _CORTEX_M4 = ("arm-none-eabi-gcc", "-mcpu=cortex-m4", "-mthumb", "-mfloat-abi=hard", "-mfpu=fpv4-sp-d16")
 _OPTIONS = ("-std=c99", "-Os", "-fno-math-errno", "-fno-asynchronous-unwind-tables", "-c")

@@ -5,17 +5,17 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Literal
 
-from bpcc.design import Design
+from bpcc.building.design import Design
+from bpcc.building.destinations import check_destinations
+from bpcc.building.output import write_file
 from bpcc.emission.c_source import environment
 from bpcc.errors import InputError
 from bpcc.model.numeric import corners
-from bpcc.output import write_file
 from bpcc.report.footprint import footprints, state_bytes
 from bpcc.report.range_budget import open_end, range_budget
 from bpcc.report.safe_set import safe_set_picture
 from bpcc.runtime.compiled import c_compiler
 from bpcc.simulation.comparison import compare
-from bpcc.simulation.destinations import check_destinations
 from bpcc.simulation.figures import responses_picture
 from bpcc.simulation.loop import simulate
 from bpcc.simulation.scenarios import SCENARIOS

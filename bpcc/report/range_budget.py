@@ -10,11 +10,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bpcc.balls import Array
-from bpcc.design import Design
+from bpcc.building.design import Design
+from bpcc.model.motions import Motions
 from bpcc.model.numeric import corners, matrices_at
 from bpcc.runtime.constants import Constants
 from bpcc.runtime.reference import Prediction, ReferenceFilter
-from bpcc.synthesis.probes import Motions
 
 _HALVINGS = 11
 _SHORTEST_LEG = 0.1  # of the range: an end that the plant starts at is no test of reach

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bpcc.design import Design
+from bpcc.building.design import Design
 from bpcc.simulation.error_response import leading_response
 from bpcc.simulation.loop import Command, FilterChoice, simulate
 from bpcc.simulation.run import Run

@@ -9,15 +9,13 @@ import numpy as np
 
 from bpcc.balls import Array
 from bpcc.errors import InputError
-from bpcc.logs.table import Table, read_table
 from bpcc.model.plant import Plant
 from bpcc.simulation.comparison import Comparison
 from bpcc.simulation.loop import MOST_STEPS
+from bpcc.tables.clock import SECONDS, clock_unit, find_clock
+from bpcc.tables.table import COMMAND_NAMES, Table, read_table
 
-_COMMAND_ROLE, _TIME_ROLE = "the command (--column)", "the time (--time-column)"
-_COMMAND_NAMES = ("wanted", "u_wanted", "command", "cmd")
-_TIME_NAMES = ("time", "t", "timestamp", "seconds")
-_SECONDS = {"": 1, "s": 1, "sec": 1, "seconds": 1, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "min": 60}
+_COMMAND_ROLE = "the command (--column)"
 _STAMP_SLACK = 1e-3  # of a period, for time stamps printed with few digits
 
 
@@ -33,27 +31,24 @@ def _filled(table: Table, index: int, role: str) -> Array:
 def read_commands(plant: Plant, path: Path, column: str | None, time_column: str | None) -> Array:
     """One command a sample. With a time column, each row holds until the next; without, a row is a sample."""
     table = read_table(path)
-    time_names = [name for name in _TIME_NAMES if name != plant.input.name]
-    clock = table.find(time_column, _TIME_ROLE, time_names)
+    clock = find_clock(table, time_column, "--time-column", {plant.input.name})
     others = [index for index in range(len(table.names)) if index != clock]
     if column is None and len(others) == 1:
         index = others[0]
     else:
-        index = table.require(column, _COMMAND_ROLE, (*_COMMAND_NAMES, plant.input.name, "u"))
+        index = table.require(
+            column, _COMMAND_ROLE, ("wanted", "u_wanted", *COMMAND_NAMES, plant.input.name, "u")
+        )
     commands = _filled(table, index, "the command")
     if clock is None:
         return commands
 
-    unit = table.units[clock].casefold()
-    if unit not in _SECONDS:
-        raise InputError(
-            f"{path}:{table.unit_lines[clock]}: the time's unit is {unit[:20]!r}: use s, ms, us or min."
-        )
+    unit = clock_unit(table, clock, "Use s, ms, us or min.") or "s"
     times = _filled(table, clock, "the time")
     if (backwards := np.diff(times) < 0).any():
         raise InputError(f"{path}:{table.lines[backwards.argmax() + 1]}: the time runs backwards here.")
     with np.errstate(over="ignore"):
-        samples = (times - times[0]) * _SECONDS[unit] / float(plant.period) - _STAMP_SLACK
+        samples = (times - times[0]) * SECONDS[unit] / float(plant.period) - _STAMP_SLACK
     if samples[-1] >= MOST_STEPS:
         raise InputError(
             f"{path}: the commands last more than {MOST_STEPS:,} samples. "

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bpcc.balls import Array
-from bpcc.design import Design
+from bpcc.building.design import Design
 from bpcc.model.numeric import matrices_at
 from bpcc.model.plant import Disturbance
 from bpcc.simulation.physics import exponential

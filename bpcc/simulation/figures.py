@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from bpcc.balls import Array
-from bpcc.design import Design
+from bpcc.building.design import Design
 from bpcc.runtime.interface import Status
 from bpcc.simulation.comparison import Comparison
 from bpcc.simulation.drawing import (

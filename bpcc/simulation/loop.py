@@ -10,7 +10,7 @@ import numpy as np
 
 from bpcc.api import Spec
 from bpcc.balls import Array
-from bpcc.design import Design
+from bpcc.building.design import Design
 from bpcc.errors import InputError
 from bpcc.runtime.interface import Filter
 from bpcc.simulation.faults import Fault

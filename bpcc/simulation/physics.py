@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import expm, matrix_balance
 
 from bpcc.balls import Array
-from bpcc.design import Design
+from bpcc.building.design import Design
 from bpcc.errors import InputError
 from bpcc.model.numeric import PlantMatrices, matrices_at
 from bpcc.model.plant import Plant, Realisation

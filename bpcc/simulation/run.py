@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from bpcc.balls import Array
-from bpcc.design import Design
+from bpcc.building.design import Design
 from bpcc.runtime.interface import Status
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bpcc.balls import Array
-from bpcc.design import Design
+from bpcc.building.design import Design
 from bpcc.simulation.surroundings import dwell_edges, longest_dwell
 from bpcc.simulation.tracker import Tracker
 

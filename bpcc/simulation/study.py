@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
-from bpcc.design import Design
+from bpcc.building.design import Design
+from bpcc.building.destinations import check_destinations, plot_format
+from bpcc.building.output import write_files
 from bpcc.errors import BpccError, InputError
 from bpcc.model.numeric import corners
-from bpcc.output import write_files
 from bpcc.simulation.comparison import PAPER, Comparison, compare
 from bpcc.simulation.csv_files import read_commands, runs_csv
-from bpcc.simulation.destinations import check_destinations, plot_format
 from bpcc.simulation.loop import Command
 from bpcc.simulation.scenarios import SCENARIOS
 from bpcc.simulation.summary import summary_text

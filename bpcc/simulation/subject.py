@@ -4,7 +4,7 @@ from os import PathLike
 from pathlib import Path
 
 from bpcc import api
-from bpcc.design import Design
+from bpcc.building.design import Design
 from bpcc.errors import InputError
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bpcc.balls import Array
-from bpcc.design import Design
+from bpcc.building.design import Design
 from bpcc.errors import InputError
 from bpcc.model.plant import Disturbance
 from bpcc.simulation.error_response import error_response

@@ -4,9 +4,9 @@ import numpy as np
 from scipy.linalg import solve_discrete_are
 
 from bpcc.balls import Array
-from bpcc.design import Design
+from bpcc.building.design import Design
+from bpcc.model.motions import Motions
 from bpcc.simulation.physics import Physics
-from bpcc.synthesis.probes import Motions
 
 _OTHER_STATES_WEIGHT = 0.003
 _INPUT_WEIGHT = 0.3

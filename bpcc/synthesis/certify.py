@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bpcc.design import Design, Search
+from bpcc.blueprint import Blueprint, Search
 from bpcc.proof.obligations import Proof
 from bpcc.synthesis.quantise import quantise
 from bpcc.synthesis.search import Candidate
@@ -19,8 +19,8 @@ class UnprovedError(ArithmeticError):
 
 
 def certify(
-    candidate: Candidate, on_solve: Callable[[], None] | None, previous: Design | None = None
-) -> Design:
+    candidate: Candidate, on_solve: Callable[[], None] | None, previous: Blueprint | None = None
+) -> Blueprint:
     """Without `on_solve`, hand-back is left unproved. The caller fills in how the search went."""
     task, (constants, witness) = candidate.task, quantise(candidate)
     proof = Proof(task.plant, task.exact_period, constants, witness)
@@ -44,4 +44,4 @@ def certify(
         shears=np.array(task.shears, float).reshape(-1, 3),
         patience=float(candidate.iterate.tuning.patience),
     )
-    return Design(task.plant, task.realisation, constants, witness, search, tuple(obligations))
+    return Blueprint(task.plant, task.realisation, constants, witness, search, tuple(obligations))

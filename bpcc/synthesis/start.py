@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from bpcc.balls import Array
-from bpcc.design import Design
+from bpcc.blueprint import Blueprint
+from bpcc.model.motions import Motions
 from bpcc.model.numeric import PlantMatrices
 from bpcc.proof.envelope import Frame
 from bpcc.synthesis.forecast import Tuning
 from bpcc.synthesis.iterate import Iterate, Survey, Task
 from bpcc.synthesis.linearise import RATE_KEPT
-from bpcc.synthesis.probes import Motions
 
 _FIRST_WEIGHT = 9.0
 _FIRST_RATE = 0.1  # of the bandwidth
@@ -97,7 +97,7 @@ class FirstGuess:
         )
 
 
-def resume_from(task: Task, previous: Design) -> Iterate | None:
+def resume_from(task: Task, previous: Blueprint) -> Iterate | None:
     """An earlier design as an iterate, or None if it is for another kind of plant."""
     witness, constants, plant = previous.witness, previous.constants, task.plant
     alike = (plant.order, plant.delay, plant.period) == (

@@ -7,10 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from bpcc.balls import high_precision
-from bpcc.design import Design
+from bpcc.blueprint import Blueprint
 from bpcc.model.coordinates import fast_state_kind, realise
 from bpcc.model.directions import Shear, checked_directions, choose_directions, promising_shears
 from bpcc.model.enclosure import enclose
+from bpcc.model.motions import NoSteadyStateError
 from bpcc.model.numeric import fast_states
 from bpcc.model.plant import Plant, Realisation
 from bpcc.proof.envelope import SamplingError
@@ -19,7 +20,7 @@ from bpcc.proof.period import analyse_period
 from bpcc.synthesis.certify import UnprovedError, certify
 from bpcc.synthesis.gauge import choose_gauge
 from bpcc.synthesis.iterate import Iterate, Survey, Task
-from bpcc.synthesis.probes import NoSteadyStateError, make_probes, range_score
+from bpcc.synthesis.probes import make_probes, range_score
 from bpcc.synthesis.problem import RangeProblem, Shape
 from bpcc.synthesis.search import Search
 from bpcc.synthesis.start import FirstGuess, resume_from
@@ -61,7 +62,7 @@ class Synthesis:
         self._problems: dict[Shape, RangeProblem] = {}
         self._searches: list[Search] = []
 
-    def run(self, previous: Design | None = None) -> Design:
+    def run(self, previous: Blueprint | None = None) -> Blueprint:
         """Raises NotFoundError."""
         checked_directions(self.plant)
         with high_precision(), np.errstate(all="ignore"):
@@ -145,7 +146,7 @@ class Synthesis:
             with self._noting_failure():
                 self._leader.try_bias_state()
 
-    def _from_cold(self) -> Design | None:
+    def _from_cold(self) -> Blueprint | None:
         with contextlib.suppress(_OutOfTimeError):
             self._explore()
         for search in sorted(self._searches, key=lambda search: -search.score):
@@ -183,7 +184,7 @@ class Synthesis:
             start = leader.best.iterate if leader.best else None
             self._search(realisation, shears, bool(len(leader.task.gauge)), start)
 
-    def _resume(self, previous: Design) -> Design | None:
+    def _resume(self, previous: Blueprint) -> Blueprint | None:
         realisation = realise(self.plant, previous.realisation.kind)
         if realisation is None:
             return None
@@ -200,7 +201,7 @@ class Synthesis:
                     return self._certify(search, previous)
         return None
 
-    def _back_off(self, search: Search) -> Design | None:
+    def _back_off(self, search: Search) -> Blueprint | None:
         for budget in _BACKED_OFF_BUDGETS:
             self._progress("backing off")
             with self._noting_failure(), contextlib.suppress(_OutOfTimeError):
@@ -209,7 +210,7 @@ class Synthesis:
                 return found
         return None
 
-    def _certify(self, search: Search, previous: Design | None = None) -> Design | None:
+    def _certify(self, search: Search, previous: Blueprint | None = None) -> Blueprint | None:
         # The first comes last, as it is the furthest from every edge.
         for candidate in (
             sorted(search.candidates, key=lambda candidate: -candidate.score)[:3] + search.candidates[:1]

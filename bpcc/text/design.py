@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from bpcc.design import Design
+from bpcc.blueprint import Blueprint
 from bpcc.text.model import ranges_text
 from bpcc.text.table import duration, span, table
 
@@ -11,7 +11,7 @@ _NARROW = 0.6
 _NEAR_ROUNDING = 3e-5  # a change in B² each period that is only some hundreds of roundings
 
 
-def hand_back_text(design: Design) -> str:
+def hand_back_text(design: Blueprint) -> str:
     if design.hand_back_band is None:
         return "not proved"
     centre, band, actuator = design.constants.ports.input_centre, design.hand_back_band, design.plant.input
@@ -29,7 +29,7 @@ def _paths_text(paths: list[Path]) -> str:
     )
 
 
-def advice(design: Design) -> list[str]:
+def advice(design: Blueprint) -> list[str]:
     """What a user might not expect of this design."""
     notes = []
     for use in design.limit_use():
@@ -51,7 +51,7 @@ def advice(design: Design) -> list[str]:
     return notes
 
 
-def summary_text(design: Design, paths: list[Path]) -> str:
+def summary_text(design: Blueprint, paths: list[Path]) -> str:
     plant, search = design.plant, design.search
     limits = [["limit", "allowed", "safe set spans", "share"]]
     limits += [
@@ -82,7 +82,7 @@ def margin_text(margin: float | None) -> str:
     return "" if margin is None else f"{margin:.2%}" if abs(margin) >= 1e-4 else f"{margin:.1e}"
 
 
-def obligations_text(design: Design) -> str:
+def obligations_text(design: Blueprint) -> str:
     rows = [["obligation", "result", "margin", ""]]
     rows += [
         [o.name, "holds" if o.holds else "FAILS", margin_text(o.margin), o.statement]
@@ -93,7 +93,7 @@ def obligations_text(design: Design) -> str:
     return f"{design.name}, for these ranges:\n{ranges_text(design.plant)}\n\n{table(rows)}"
 
 
-def _figures(design: Design) -> dict[str, str]:
+def _figures(design: Blueprint) -> dict[str, str]:
     return {
         "usable steady range": f"{design.search.hold:.1%}",
         "usable sine": f"{design.search.swing:.1%}",
@@ -104,7 +104,7 @@ def _figures(design: Design) -> dict[str, str]:
     }
 
 
-def changes_text(before: Design, after: Design) -> str:
+def changes_text(before: Blueprint, after: Blueprint) -> str:
     old, new = _figures(before), _figures(after)
     rows = [
         [name, old.get(name, "none"), "->", new.get(name, "none")]

@@ -4,8 +4,8 @@ import random
 import pytest
 
 import bpcc
+from bpcc.building.verdict import verify_files
 from bpcc.certificate import document
-from bpcc.certificate.verify import verify_files
 from bpcc.errors import VerificationError
 from tests.support.edits import edited
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import bpcc
-from bpcc.output import write_files
+from bpcc.building.output import write_files
 
 OUT = Path("generated/lag")
 
@@ -148,7 +148,8 @@ def test_a_failed_write_restores_every_file(tmp_path, monkeypatch):
 
 def test_an_interrupt_waits_until_the_set_is_whole(tmp_path):
     script = (
-        "import pathlib, signal, sys; from bpcc.output import write_files; swap = pathlib.Path.replace\n"
+        "import pathlib, signal, sys; from bpcc.building.output import write_files\n"
+        "swap = pathlib.Path.replace\n"
         "pathlib.Path.replace = lambda a, b: (swap(a, b), signal.raise_signal(signal.SIGTERM))\n"
         "write_files(pathlib.Path(sys.argv[1]), dict.fromkeys('abc', 'new'))"
     )

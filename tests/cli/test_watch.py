@@ -2,8 +2,8 @@ import contextlib
 import threading
 
 import bpcc
-from bpcc.build import Request
-from bpcc.watch import watch_spec
+from bpcc.building.build import Request
+from bpcc.building.watch import watch_spec
 
 
 def test_watch_rebuilds_reports_changes_and_survives_errors(spec):

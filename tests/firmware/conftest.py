@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pytest
 
+from bpcc.building.output import write_files
 from bpcc.emission.c_source import c_sources
 from bpcc.emission.firmware import firmware_files
-from bpcc.output import write_files
 
 
 @pytest.fixture(scope="session")

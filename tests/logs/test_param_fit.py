@@ -8,7 +8,7 @@ from bpcc.logs.columns import LogOptions
 from bpcc.logs.param_fit import fit_params
 from bpcc.logs.parity import relations
 from bpcc.logs.recording import read_recording
-from bpcc.logs.table import read_table
+from bpcc.tables.table import read_table
 
 TIME, Y, U, COMMAND = range(4)
 SQUARE = np.where(np.arange(1000) // 350 % 2, -6.0, 10.0)

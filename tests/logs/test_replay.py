@@ -6,7 +6,7 @@ from click.testing import CliRunner
 
 import bpcc
 from bpcc.cli import cli
-from bpcc.logs.table import read_table
+from bpcc.tables.table import read_table
 
 TIME, Y, U, COMMAND = range(4)
 HEAVY = {"J": 1.8286e-5 * 1.2, "R": 7.5 * 0.9}

@@ -2,7 +2,8 @@ import pickle
 
 import pytest
 
-from bpcc.language.diagnostics import SpecError, spec_error
+from bpcc.language.diagnostics import SpecError
+from bpcc.model.blame import spec_error
 from bpcc.model.derive import derive
 
 COMMON = "input u in [-1, 1]\nmeasure y\nlimit |y| <= 1\nsample 1 ms\n"

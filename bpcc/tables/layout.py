@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from bpcc.errors import InputError
-from bpcc.logs.cells import is_missing, is_value
+from bpcc.tables.cells import is_missing, is_value
 
 COMMENT_MARKS = ("#", "%", "//")
 _SEPARATORS = "\t;,| "

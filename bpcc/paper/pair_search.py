@@ -7,6 +7,7 @@ import numpy as np
 
 from bpcc.balls import Array
 from bpcc.paper.barrier import BarrierPair, Multipliers, pair_margins
+from bpcc.paper.estimator_search import Estimator, find_estimator
 from bpcc.paper.plant import PaperPlant
 from bpcc.synthesis.lmi import (
     DeltaPlant,
@@ -18,7 +19,6 @@ from bpcc.synthesis.lmi import (
     recover_controller,
     solve,
 )
-from bpcc.synthesis.paper_estimator import Estimator, find_estimator
 
 _STRICT = 1e-6  # room in each scaled inequality, for the solver's tolerance
 _COUPLING = 1.01  # keeps X - Y⁻¹ invertible, so that the controller can be recovered

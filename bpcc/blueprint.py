@@ -1,25 +1,18 @@
-"""A finished design: a plant, its rounded runtime and the witnesses that prove it safe."""
-
-from __future__ import annotations
+"""A finished design as plain data: a plant, its rounded runtime and the witnesses that prove it safe."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from os import PathLike
-from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bpcc.balls import Array
 from bpcc.errors import InputError
+from bpcc.model.numeric import matrices_at
 from bpcc.model.plant import Plant, Realisation
 from bpcc.proof.obligations import Obligation
 from bpcc.proof.witness import Witness
 from bpcc.runtime.constants import Constants
-
-if TYPE_CHECKING:
-    from bpcc.runtime.compiled import CompiledFilter
-    from bpcc.runtime.reference import ReferenceFilter
+from bpcc.runtime.reference import ReferenceFilter
 
 
 @dataclass(frozen=True)
@@ -54,7 +47,7 @@ class LimitUse:
 
 
 @dataclass(frozen=True)
-class Design:
+class Blueprint:
     plant: Plant
     realisation: Realisation  # the coordinates that the witness is written in
     constants: Constants
@@ -82,8 +75,6 @@ class Design:
         return None if self.witness.hand_back is None else float(self.witness.hand_back.band)
 
     def limit_use(self) -> list[LimitUse]:
-        from bpcc.model.numeric import matrices_at
-
         n, uses = self.plant.order, []
         for limit, row in zip(
             self.plant.limits, matrices_at(self.plant, self.realisation, {}).signals, strict=True
@@ -116,28 +107,6 @@ class Design:
         z = (np.asarray(state) - self.witness.centre) @ np.linalg.inv(self.witness.basis).T
         return np.sqrt((z**2).sum(axis=-1) + (z - fallback_state) ** 2 @ (self.constants.weights - 1))
 
-    def files(self) -> dict[str, str]:
-        """The .c, the .h and the certificate, by file name."""
-        from bpcc.certificate.writer import design_files
-
-        return design_files(self)
-
-    def write(self, folder: str | PathLike[str]) -> list[Path]:
-        """Write `files()` into the folder, all or none, and touch nothing else."""
-        from bpcc.output import write_files
-
-        return write_files(Path(folder), self.files())
-
-    def c_filter(self) -> CompiledFilter:
-        """A fresh instance of the real C. Needs a C compiler."""
-        from bpcc.emission.c_source import c_sources
-        from bpcc.runtime.compiled import CompiledFilter, load_library
-
-        files = c_sources(self)
-        return CompiledFilter(load_library(self.name, files[f"{self.name}.h"], files[f"{self.name}.c"]))
-
     def reference_filter(self) -> ReferenceFilter:
         """A fresh instance of the same algorithm in numpy, in double precision."""
-        from bpcc.runtime.reference import ReferenceFilter
-
         return ReferenceFilter(self.constants, self.plant.precision, self.plant.switch.blend)

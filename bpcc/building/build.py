@@ -11,14 +11,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from bpcc.building.freshness import staleness
+from bpcc.building.output import write_files
 from bpcc.certificate.document import SUFFIX, read_built_file
 from bpcc.errors import BpccError, InputError, StaleError, VerificationError
-from bpcc.freshness import staleness
 from bpcc.language.source import read_text
-from bpcc.output import write_files
 
 if TYPE_CHECKING:
-    from bpcc.design import Design
+    from bpcc.building.design import Design
     from bpcc.model.plant import Plant
 
 Progress = Callable[[str], None]
@@ -65,7 +65,7 @@ class Built:
 
 
 def _load(folder: Path, name: str) -> Design:
-    from bpcc.certificate.verify import verify_folder
+    from bpcc.building.verdict import verify_folder
 
     return verify_folder(folder, name).require()
 
@@ -106,7 +106,7 @@ def _refuse_to_overwrite(folder: Path, filenames: list[str]) -> None:
 
 
 def run_build(request: Request, progress: Progress, cold: bool = False) -> Built:
-    from bpcc.api import compile
+    from bpcc.building.making import make_design
 
     text = read_text(request.spec)
     plant = request.plant(text)
@@ -118,10 +118,8 @@ def run_build(request: Request, progress: Progress, cold: bool = False) -> Built
     elif not cold:
         with contextlib.suppress(BpccError):
             previous = _load(folder, plant.name)
-    if previous and request.current_name(text):
-        design = previous
-    else:
-        design = compile(plant, previous=previous, progress=progress)
+    current = previous if request.current_name(text) else None
+    design = current or make_design(plant, previous, progress)
     # Extras from an earlier build are kept in step: the Arduino library holds a copy of the filter.
     extras = request.extras | _extras_in(folder, plant.name)
     extra = _extra_files(design, extras)
@@ -167,14 +165,15 @@ def require_current(request: Request) -> str:
 
 def obtain_design(spec: Path, overrides: Mapping[str, str], progress: Progress) -> Design:
     """The design to analyse. An existing build is preferred, since that is the C that ships."""
-    from bpcc.api import compile, load
+    from bpcc.building.making import make_design
+    from bpcc.building.verdict import verify_one
 
     if spec.is_dir():
         if overrides:
             raise InputError("--set changes a spec, and cannot change a build: give the spec file")
-        return load(spec)
+        return verify_one(spec).require()
     request, text = Request(spec, overrides=overrides), read_text(spec)
     if name := request.current_name(text):
         with contextlib.suppress(VerificationError):
             return _load(request.folder_for(name), name)
-    return compile(request.plant(text), progress=progress)
+    return make_design(request.plant(text), None, progress)

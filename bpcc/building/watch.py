@@ -7,7 +7,7 @@ from contextlib import AbstractContextManager
 
 import watchfiles
 
-from bpcc.build import Progress, Request, run_build
+from bpcc.building.build import Progress, Request, run_build
 from bpcc.errors import BpccError
 from bpcc.language.source import read_text
 from bpcc.text.design import changes_text, summary_text

@@ -14,10 +14,11 @@ from numpy.typing import NDArray
 
 from bpcc.errors import InputError
 from bpcc.language.source import likely_encodings
-from bpcc.logs.cells import Column, is_missing, read_column
-from bpcc.logs.layout import Layout, find_layout, split_rows, split_unit
+from bpcc.tables.cells import Column, is_missing, read_column
+from bpcc.tables.layout import Layout, find_layout, split_rows, split_unit
 
 MAX_LOG_BYTES = 500 * 2**20
+COMMAND_NAMES = ("command", "cmd", "u_cmd", "u_command")
 _LINES_FOR_LAYOUT = 1000
 _ROWS_AT_ONCE = 20_000
 

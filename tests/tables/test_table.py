@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from bpcc.errors import InputError
-from bpcc.logs.table import read_table
+from bpcc.tables.table import read_table
 
 PLAIN = "time,y,u\n0,1.5,-2\n0.5,2.25,1e-3\n1,1234.5,0\n"
 VALUES = [[0, 1.5, -2], [0.5, 2.25, 1e-3], [1, 1234.5, 0]]

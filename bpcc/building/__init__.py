@@ -1,0 +1,1 @@
+"""Builds on disk: making them, keeping them current, and loading them again."""

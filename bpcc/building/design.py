@@ -1,0 +1,38 @@
+"""A design as the API hands it out: a blueprint that can write and run its C."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from bpcc.blueprint import Blueprint
+from bpcc.building.output import write_files
+from bpcc.certificate.writer import design_files
+from bpcc.emission.c_source import c_sources
+
+if TYPE_CHECKING:
+    from bpcc.runtime.compiled import CompiledFilter
+
+
+@dataclass(frozen=True)
+class Design(Blueprint):
+    @staticmethod
+    def of(blueprint: Blueprint) -> Design:
+        return Design(**vars(blueprint))
+
+    def files(self) -> dict[str, str]:
+        """The .c, the .h and the certificate, by file name."""
+        return design_files(self)
+
+    def write(self, folder: str | PathLike[str]) -> list[Path]:
+        """Write `files()` into the folder, all or none, and touch nothing else."""
+        return write_files(Path(folder), self.files())
+
+    def c_filter(self) -> CompiledFilter:
+        """A fresh instance of the real C. Needs a C compiler."""
+        from bpcc.runtime.compiled import CompiledFilter, load_library
+
+        files = c_sources(self)
+        return CompiledFilter(load_library(self.name, files[f"{self.name}.h"], files[f"{self.name}.c"]))

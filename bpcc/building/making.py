@@ -1,0 +1,32 @@
+"""From a plant to a verified design, or to the reasons why there is none."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+from bpcc.building.design import Design
+from bpcc.building.verdict import verify_files
+from bpcc.certificate.writer import design_files
+from bpcc.errors import NoDesignError
+from bpcc.model.plant import Plant
+
+_SECONDS_TO_FAIL = 50
+_LEAST_EXPLAINING_SECONDS = 15
+
+
+def make_design(
+    plant: Plant, previous: Design | None, progress: Callable[[str], None], explain: bool = True
+) -> Design:
+    # Imported here, so that loading a build needs no solver.
+    from bpcc.synthesis.synthesise import NotFoundError, Synthesis
+
+    began = time.monotonic()
+    try:
+        found = Synthesis(plant, progress).run(previous)
+    except NotFoundError as failure:
+        from bpcc.diagnosis.explain import explain_failure
+
+        seconds = max(_LEAST_EXPLAINING_SECONDS, _SECONDS_TO_FAIL - (time.monotonic() - began))
+        raise NoDesignError(explain_failure(plant, failure.causes, progress, seconds * explain)) from None
+    progress("verifying")
+    return replace(verify_files(found.name, design_files(found)).require(), plant=plant)

@@ -1,0 +1,63 @@
+"""Find a build in a folder, and say whether it is verified."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from bpcc.building.design import Design
+from bpcc.certificate import document
+from bpcc.certificate.verify import recheck
+from bpcc.errors import InputError, VerificationError
+from bpcc.proof.obligations import Obligation
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`design.obligations` lists what was checked, the files included."""
+
+    design: Design
+
+    @property
+    def failures(self) -> list[Obligation]:
+        return [obligation for obligation in self.design.obligations if not obligation.holds]
+
+    @property
+    def holds(self) -> bool:
+        return not self.failures
+
+    def require(self) -> Design:
+        if self.failures:
+            reasons = "".join(f"\n  {failure.name}: {failure.statement}" for failure in self.failures)
+            raise VerificationError(f"{self.design.name} is NOT verified. These do not hold:{reasons}")
+        return self.design
+
+
+def verify_files(name: str, files: Mapping[str, str]) -> Verdict:
+    return Verdict(Design.of(recheck(name, files)))
+
+
+def certificate_names(folder: Path) -> list[str]:
+    if not folder.is_dir():
+        raise InputError(f"{folder} is not a folder: give the folder that `bpcc build` wrote")
+    names = sorted(path.name.removesuffix(document.SUFFIX) for path in folder.glob("*" + document.SUFFIX))
+    if not names:
+        kind = VerificationError if any(folder.glob("*.[ch]")) else InputError
+        nearby = sorted({str(path.parent) for path in folder.glob("*/*" + document.SUFFIX)})
+        hint = f"; these do: {', '.join(nearby)}" if nearby else ""
+        raise kind(f"{folder} holds no certificate (NAME{document.SUFFIX}){hint}")
+    return names
+
+
+def verify_folder(folder: Path, name: str) -> Verdict:
+    filenames = [name + extension for extension in (document.SUFFIX, ".h", ".c")]
+    return verify_files(
+        name, {filename: document.read_built_file(folder / filename) for filename in filenames}
+    )
+
+
+def verify_one(folder: Path, name: str | None = None) -> Verdict:
+    """`name` may be left out where the folder holds one build."""
+    names = certificate_names(folder)
+    if name is None and len(names) > 1:
+        raise InputError(f"{folder} holds several builds ({', '.join(names)}): give a name")
+    return verify_folder(folder, name or names[0])

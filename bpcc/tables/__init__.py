@@ -1,0 +1,1 @@
+"""CSV files as tables of numbers, for `simulate` and `replay` alike."""
