@@ -6,7 +6,8 @@ quickly with the code that later proves it.
 """
 
 import dataclasses
-from contextlib import AbstractContextManager
+import threading
+from contextlib import ContextDecorator
 from fractions import Fraction
 from typing import Any, TypeVar
 
@@ -16,9 +17,34 @@ from flint import arb, arb_mat, ctx, fmpq
 Array = Any  # a numpy array or scalar, of balls or of floats
 Record = TypeVar("Record")
 
+_BITS = 160
 
-def high_precision() -> AbstractContextManager[None]:
-    return ctx.workprec(160)
+
+class _Precision(ContextDecorator):
+    """flint has one precision for the whole process, so the last thread to leave restores it."""
+
+    def __init__(self) -> None:
+        self._lock, self._users, self._outside = threading.Lock(), 0, ctx.prec
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._outside = ctx.prec
+            self._users, ctx.prec = self._users + 1, _BITS
+
+    def __exit__(self, *_error: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                ctx.prec = self._outside
+
+
+_PRECISION = _Precision()
+
+
+def high_precision() -> _Precision:
+    """A context or decorator. All work with balls belongs inside it, or another thread could change it."""
+    return _PRECISION
 
 
 def _ball(value: Any) -> arb:

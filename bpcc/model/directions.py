@@ -63,6 +63,7 @@ def choose_directions(
     )
 
 
+@high_precision()
 def promising_shears(plant: Plant, realisation: Realisation, applied: Sequence[Shear]) -> list[Shear]:
     """Further shears that narrow a direction and add no channel, the most narrowing first."""
     terms = plant_terms(plant, realisation)

@@ -101,6 +101,8 @@ def _check_kind(system: Any) -> None:
     if getattr(system, "dt", None):
         raise InputError("The system is in discrete time. Pass the continuous plant; bpcc samples it itself.")
     inputs, outputs = getattr(system, "ninputs", 1), getattr(system, "noutputs", 1)
+    if isinstance(getattr(system, "num", None), np.ndarray) and system.num.ndim == 2:
+        outputs = len(system.num)
     if hasattr(system, "D"):
         outputs, inputs = np.atleast_2d(system.D).shape
     if (inputs, outputs) != (1, 1):

@@ -9,7 +9,7 @@ import numpy as np
 import sympy
 from flint import fmpq, fmpq_mat
 
-from bpcc.balls import Array
+from bpcc.balls import Array, high_precision
 from bpcc.model.plant import Plant, Realisation
 
 
@@ -55,6 +55,7 @@ def corners(plant: Plant, most: int = 32) -> list[dict[str, float]]:
     ]
 
 
+@high_precision()
 def nominal_poles(plant: Plant) -> Array:
     """From the factors of the exact characteristic polynomial, so that repeated poles stay equal."""
     dynamics = matrices_at(plant, plant.realisation, {}).dynamics[:, : plant.order]

@@ -3,6 +3,7 @@
 import contextlib
 import io
 import textwrap
+import threading
 import warnings
 from collections.abc import Iterator
 from typing import Any
@@ -17,6 +18,7 @@ from bpcc.balls import Array
 
 BLUE, ORANGE, RED, GREY, INK, SHADE = "#1766b5", "#e08a1e", "#c1272d", "#8a9099", "#1d232b", "#fbeccb"
 
+_DRAWING = threading.RLock()  # matplotlib has one style for the whole process
 _MOST_POINTS = 3000
 _STYLE = {
     "text.parse_math": False,  # names come from the spec, and stay text
@@ -42,9 +44,15 @@ _UNDATED: dict[str, dict[str, Any]] = {
 @contextlib.contextmanager
 def house_style() -> Iterator[None]:
     """Build and render a figure inside this, so that the user's matplotlibrc plays no part."""
-    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", message="Glyph .* missing")
-        yield
+    with _DRAWING, matplotlib.style.context(["default", _STYLE]):
+        # Not `catch_warnings`, which would put back another thread's filters along with its own.
+        warnings.filterwarnings("ignore", message="Glyph .* missing", module=r"bpcc\.")
+        ours = warnings.filters[0]
+        try:
+            yield
+        finally:
+            with contextlib.suppress(ValueError):
+                warnings.filters.remove(ours)  # type: ignore[attr-defined]
 
 
 def render(figure: Figure, kind: str) -> bytes:

@@ -4,7 +4,6 @@ The plant is in delta form, (x⁺ - x)/T = A x + B u + ..., which at T = 0 is dx
 are those of Scherer's change of variables, as in He and Tanaka's Proposition 1.
 """
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,7 +16,7 @@ Expression = Any  # a numpy array or a cvxpy expression
 
 # One thread and no reuse of the solver, so that a build repeats bit for bit.
 _SETTINGS: dict[str, Any] = {
-    "warm_start": False,
+    "accept_unknown": True,
     "max_threads": 1,
     "max_iter": 60,
     "tol_gap_abs": 1e-5,
@@ -124,6 +123,7 @@ def recover_controller(a: Array, b: Array, c: Array, found: Unknowns) -> tuple[A
     return np.linalg.solve(z, known - found.e) @ inverse_y, -np.linalg.solve(z, found.f), found.g @ inverse_y
 
 
+@np.errstate(all="ignore")
 def solve(problem: cp.Problem) -> bool:
     """Whether Clarabel returned a point. That is only a hint: callers recheck the point.
 
@@ -133,18 +133,17 @@ def solve(problem: cp.Problem) -> bool:
 
 
 def _attempt(problem: cp.Problem, refine: bool) -> bool:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        try:
-            problem.solve(
-                solver=cp.CLARABEL, iterative_refinement_enable=refine, accept_unknown=True, **_SETTINGS
-            )
-        except (cp.SolverError, ValueError):
-            return False
-        except BaseException as error:
-            # Clarabel reports a failed eigenvalue routine as a Rust panic.
-            if type(error).__name__ != "PanicException":
-                raise
-            return False
+    """In cvxpy's three steps, since `problem.solve` warns, and no thread can silence only its own."""
+    options = _SETTINGS | {"iterative_refinement_enable": refine}
+    try:
+        data, chain, inverse = problem.get_problem_data(cp.CLARABEL, solver_opts=options)
+        problem.unpack(chain.invert(chain.solve_via_data(problem, data, solver_opts=options), inverse))
+    except (cp.SolverError, ValueError):
+        return False
+    except BaseException as error:
+        # Clarabel reports a failed eigenvalue routine as a Rust panic.
+        if type(error).__name__ != "PanicException":
+            raise
+        return False
     answered = all(v.value is not None and np.isfinite(v.value).all() for v in problem.variables())
     return answered and (refine or problem.status != cp.USER_LIMIT)
