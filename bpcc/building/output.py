@@ -2,10 +2,12 @@
 
 import contextlib
 import os
+import shutil
 import signal
 import threading
 import uuid
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 
 from bpcc.errors import InputError
@@ -31,49 +33,71 @@ def _signals_held() -> Iterator[None]:
             signal.raise_signal(got)
 
 
-def _stage(path: Path, data: bytes, staged: list[Path]) -> Path:
-    temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.tmp")
+@dataclass(frozen=True)
+class _Swap:
+    target: Path
+    new: Path
+    old: Path | None
+
+
+def _stage(target: Path, data: bytes, staged: list[Path]) -> Path:
+    """A file beside the target, with its mode and, where that is allowed, its owner."""
+    temporary = target.with_name(f".{target.name}.{uuid.uuid4().hex[:8]}.tmp")
     staged.append(temporary)
     with temporary.open("xb") as file:
         file.write(data)
         file.flush()
         os.fsync(file.fileno())
+    if target.exists():
+        status = target.stat()
+        with contextlib.suppress(OSError, AttributeError):
+            os.chown(temporary, status.st_uid, status.st_gid)
+        shutil.copymode(target, temporary)
     return temporary
 
 
 def write_files(folder: Path, files: Mapping[str, str | bytes]) -> list[Path]:
-    """Everything is staged beside its target first. A file that would not change keeps its date."""
-    contents = {
-        folder / name: text.encode() if isinstance(text, str) else text for name, text in files.items()
-    }
+    """Everything is staged beside its target first. A file that would not change keeps its date.
+
+    A link stays a link, and the file that it leads to is written.
+    """
     staged: list[Path] = []
-    swaps: list[tuple[Path, Path, Path | None]] = []
+    swaps: list[_Swap] = []
     with _signals_held():
         try:
-            for path, data in contents.items():
-                path.parent.mkdir(parents=True, exist_ok=True)
-                old = path.read_bytes() if path.exists() else None
+            for name, content in files.items():
+                target = Path(os.path.realpath(folder / name))
+                data = content.encode() if isinstance(content, str) else content
+                target.parent.mkdir(parents=True, exist_ok=True)
+                old = target.read_bytes() if os.path.lexists(target) else None
                 if old != data:
-                    swaps.append(
-                        (path, _stage(path, data, staged), None if old is None else _stage(path, old, staged))
-                    )
+                    backup = None if old is None else _stage(target, old, staged)
+                    swaps.append(_Swap(target, _stage(target, data, staged), backup))
             _swap(swaps)
         except OSError as error:
-            raise InputError(f"cannot write into {folder.resolve()}: {error.strerror}") from None
+            raise InputError(f"cannot write into {folder.absolute()}: {error.strerror}") from None
         finally:
             for temporary in staged:
                 with contextlib.suppress(OSError):
                     temporary.unlink()
-    return list(contents)
+    return [folder / name for name in files]
 
 
-def _swap(swaps: list[tuple[Path, Path, Path | None]]) -> None:
-    for done, (path, new, _) in enumerate(swaps):
+def _put(source: Path, target: Path) -> None:
+    if target.exists() and target.stat().st_nlink > 1:
+        shutil.copyfile(source, target)  # renaming would leave its other names with the old text
+    else:
+        source.replace(target)
+
+
+def _swap(swaps: list[_Swap]) -> None:
+    for count, swap in enumerate(swaps, 1):
         try:
-            new.replace(path)
+            _put(swap.new, swap.target)
         except OSError:
-            for earlier, _, old in swaps[:done]:
-                old.replace(earlier) if old else earlier.unlink()
+            for begun in swaps[:count]:
+                with contextlib.suppress(OSError):
+                    _put(begun.old, begun.target) if begun.old else begun.target.unlink()
             raise
 
 
