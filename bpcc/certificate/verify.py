@@ -24,7 +24,9 @@ def read_design(content: document.Document, filename: str) -> Blueprint:
     """The design that a certificate describes, with nothing proved yet."""
     try:
         spec = content["spec"]
-        plant = derive("\n".join(spec["lines"]), spec["file"], dict(spec["overrides"]))
+        plant = derive(
+            "\n".join(spec["lines"]), spec["file"], dict(spec["overrides"]), spec.get("reading", 1)
+        )
         constants, witness = decode(Constants, content["constants"]), decode(Witness, content["witness"])
         realisation = realise(plant, witness.directions.coordinates)
         if realisation is None:

@@ -20,6 +20,7 @@ def design_files(design: Blueprint) -> dict[str, str]:
             "file": PurePath(plant.filename).name,
             "lines": plant.text.split("\n"),
             "overrides": [list(pair) for pair in plant.overrides],
+            "reading": plant.reading,
         },
         "files": {name: document.text_digest(text) for name, text in sources.items()},
         "constants": encode(design.constants),

@@ -44,7 +44,9 @@ def _apply(spec: syntax.Spec, name: str, span: Span) -> syntax.Spec:
         raise Refusal("the value is missing", f"write `--set {name}=VALUE`")
 
     def parsed(*tokens: Token) -> syntax.Statement:
-        return parse_statement(list(tokens), span, declarations.keys() | spec.faulty_names)
+        return parse_statement(
+            list(tokens), span, declarations.keys() | spec.faulty_names, frozenset(), spec.reading
+        )
 
     def implied(text: str, kind: str = "NAME") -> Token:
         return Token(kind, text, Span(span.source, 0, 0))

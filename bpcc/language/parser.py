@@ -7,7 +7,7 @@ from typing import Any
 import lark
 from lark.lexer import Lexer
 
-from bpcc.language import keywords, syntax, vocabulary
+from bpcc.language import doubts, keywords, syntax, vocabulary
 from bpcc.language.commas import separate_items
 from bpcc.language.diagnostics import Refusal, Report, closest
 from bpcc.language.size_limits import MAX_EXPRESSION_DEPTH, MAX_NAME_LENGTH, MAX_STATEMENTS
@@ -16,6 +16,7 @@ from bpcc.language.spans import Source, Span
 from bpcc.language.statement_builder import StatementBuilder
 from bpcc.language.tokens import OPERAND_ENDS, Token, check_characters_and_brackets, scan, statements
 from bpcc.resources import resource_folder
+from bpcc.version import READING
 
 _DROPPED = {"IN", "SLEW", "CARET", "EQUALS", "COLON", "COMMA", *map(str.upper, vocabulary.KEYWORDS)}
 
@@ -28,7 +29,7 @@ def parse(text: str, filename: str) -> syntax.Spec:
     return spec
 
 
-def parse_into(report: Report, text: str, filename: str) -> syntax.Spec:
+def parse_into(report: Report, text: str, filename: str, reading: int = READING) -> syntax.Spec:
     """The well-formed statements of a spec. Problems with the others go to `report`."""
     source = Source(filename, normalise(text, filename))
     lines, comments = scan(source)
@@ -42,18 +43,23 @@ def parse_into(report: Report, text: str, filename: str) -> syntax.Spec:
     parsed, faulty_names, faulty_keywords = [], set(), set()
     for tokens in groups:
         span = tokens[0].span.through(tokens[-1].span)
-        if statement := report.attempt(span, parse_statement, tokens, span, declared, signals):
+        if statement := report.attempt(span, parse_statement, tokens, span, declared, signals, reading):
             parsed.append(statement)
         else:
             faulty_names.add(keywords.declared_name(tokens) or "")
             faulty_keywords.add(keywords.intended_keyword(tokens) or "unknown")
     return syntax.Spec(
-        source, tuple(parsed), tuple(comments), frozenset(faulty_names - {""}), frozenset(faulty_keywords)
+        source,
+        tuple(parsed),
+        tuple(comments),
+        frozenset(faulty_names - {""}),
+        frozenset(faulty_keywords),
+        reading,
     )
 
 
 def parse_statement(
-    tokens: list[Token], span: Span, declared: Set[str], signals: Set[str] = frozenset()
+    tokens: list[Token], span: Span, declared: Set[str], signals: Set[str], reading: int
 ) -> syntax.Statement:
     for token in tokens:
         if token.kind == "NAME" and len(token.text) > MAX_NAME_LENGTH:
@@ -65,6 +71,8 @@ def parse_statement(
         raise keywords.unknown_statement(tokens)
     check_characters_and_brackets(tokens)
     tokens = separate_items(keywords.mark_keywords(tokens, keyword, declared))
+    if reading >= 2:
+        doubts.refuse_uneven_tolerance(tokens)
     parser = _grammar().parse_interactive("")
     for index, token in enumerate(tokens):
         try:
@@ -79,7 +87,10 @@ def parse_statement(
         if tokens[-1].kind in ("SIGN", "TIMES", "DIVIDE"):
             fix = "finish the expression; it goes on to the next line only while a bracket is open"
         raise Refusal("the statement ends too soon", fix, end) from None
-    return _build(tree, tokens, StatementBuilder(span, signals), MAX_EXPRESSION_DEPTH)
+    statement = _build(tree, tokens, StatementBuilder(span, signals), MAX_EXPRESSION_DEPTH)
+    if reading >= 2:
+        doubts.refuse_doubts(statement, declared, signals)
+    return statement
 
 
 class _NoLexer(Lexer):

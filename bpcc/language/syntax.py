@@ -8,6 +8,7 @@ from fractions import Fraction
 from typing import TypeVar
 
 from bpcc.language.spans import Source, Span
+from bpcc.version import READING
 
 
 @dataclass(frozen=True)
@@ -245,6 +246,7 @@ class Spec:
     # What faulty statements seem to declare and to be, so that one slip gives one message.
     faulty_names: frozenset[str] = frozenset()
     faulty_keywords: frozenset[str] = frozenset()
+    reading: int = READING
 
     def every(self, kind: type[Kind]) -> list[Kind]:
         return [statement for statement in self.statements if isinstance(statement, kind)]

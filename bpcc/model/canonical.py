@@ -45,7 +45,13 @@ def from_transfer_function(
         ):
             rate.append(term)
     rates = {state: forms.total(rate) for state, rate in zip(states, terms, strict=True)}
-    return StateSpace("canonical", (*map(str, states[:-1]), plant.name), rates, algebra)
+    return StateSpace(
+        "canonical",
+        (*map(str, states[:-1]), plant.name),
+        rates,
+        algebra,
+        {plant.name: {states[-1]: algebra.one}},
+    )
 
 
 def _over_one_denominator(

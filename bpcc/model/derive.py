@@ -1,7 +1,6 @@
 """From the text of a spec to the plant that it states."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from fractions import Fraction
 from types import MappingProxyType
 from typing import TypeVar
 
@@ -13,22 +12,27 @@ from bpcc.language.overrides import apply_overrides
 from bpcc.language.parser import parse_into
 from bpcc.language.spans import Span
 from bpcc.language.structure import check_structure
-from bpcc.model import forms, limits, settings, start
+from bpcc.model import forms, held, limits, settings, start
 from bpcc.model.canonical import from_transfer_function
 from bpcc.model.forms import ONE, Form, Signal
 from bpcc.model.plant import Plant, Realisation, Switch
 from bpcc.model.scope import Scope
 from bpcc.model.state_space import StateSpace, from_equations
+from bpcc.version import READING
 
 Result = TypeVar("Result")
 _DYNAMICS_KEYWORDS = frozenset({"plant", "equation", "direction", "input", "unknown"})
 
 
-def derive(text: str, filename: str, overrides: Mapping[str, str] = MappingProxyType({})) -> Plant:
+def derive(
+    text: str, filename: str, overrides: Mapping[str, str] = MappingProxyType({}), reading: int = READING
+) -> Plant:
     """The exact model of a spec, or a SpecError that lists what is wrong with it."""
     report = Report()
     overrides = {name: str(value) for name, value in overrides.items()}
-    spec = check_structure(report, apply_overrides(report, parse_into(report, text, filename), overrides))
+    spec = check_structure(
+        report, apply_overrides(report, parse_into(report, text, filename, reading), overrides)
+    )
     scope = Scope(spec, report)
     scope.define_all()
 
@@ -38,7 +42,7 @@ def derive(text: str, filename: str, overrides: Mapping[str, str] = MappingProxy
     name = report.attempt(Span(spec.source, 0, 0), settings.controller_name, spec)
     actuators = each(syntax.Input, settings.actuator)
     disturbances = each(syntax.Disturbance, settings.disturbance)
-    noises = each(syntax.Measure, settings.noise)
+    sensors = each(syntax.Measure, settings.sensor)
     periods = each(syntax.Sample, settings.period)
     delay = sum(each(syntax.Delay, settings.delay))
     residual = next(iter(each(syntax.Residual, settings.residual)), None)
@@ -47,6 +51,15 @@ def derive(text: str, filename: str, overrides: Mapping[str, str] = MappingProxy
     limited = [signal for signals in each(syntax.Limit, limits.read_limit) for signal in signals]
     initials = [initial for statement in spec.every(syntax.Start) for initial in statement.values]
     start_values = _present(report.attempt(i.span, start.read_start_value, scope, i) for i in initials)
+
+    actuators = (
+        [
+            report.attempt(initials[0].span, held.with_stated_hold, scope.space, a, start_values) or a
+            for a in actuators
+        ]
+        if initials
+        else actuators
+    )
 
     dynamics = spec.first(syntax.Plant) or spec.first(syntax.Equation)
     measure, start_states = spec.first(syntax.Measure), None
@@ -58,7 +71,9 @@ def derive(text: str, filename: str, overrides: Mapping[str, str] = MappingProxy
             measured = report.attempt(measure.signal.span, _measurement, system, measured)
         limited = _present(report.attempt(s.span, limits.in_states, system, s) for s in limited)
         if len(start_values) == len(initials) and "start" not in spec.faulty_keywords:
-            start_states = report.attempt(dynamics.span, start.start_set, system, start_values)
+            start_states = report.attempt(
+                dynamics.span, start.start_set, scope, system, start_values, actuators, disturbances
+            )
         for signal in limited if start_states else ():
             report.attempt(
                 signal.span, start.check_within_limit, report, scope.space, start_states, signal, start_values
@@ -66,31 +81,27 @@ def derive(text: str, filename: str, overrides: Mapping[str, str] = MappingProxy
     report.raise_if_any()
 
     assert name and dynamics and measure and system and measured and start_states
-    (actuator,) = actuators
     realisation = _realisation(report, scope, system, measured, limited, start_states)
-    held: tuple[Fraction, Fraction] | None = (actuator.middle, actuator.middle)
     if delay:
-        held = report.attempt(
-            dynamics.span, start.steady_input, scope.space, system, start_states, actuator, disturbances
-        )
+        actuators = held.with_steady_holds(scope.space, system, start_states, actuators, disturbances)
     report.raise_if_any()
-    assert held
     return Plant(
         name=name,
         filename=filename,
         text=spec.source.text,
         overrides=tuple(overrides.items()),
-        comments=spec.comments,
+        reading=reading,
         lines=_first_lines(spec),
         parameters=tuple(sorted(scope.space.parameters, key=lambda parameter: parameter.line)),
-        input=actuator,
+        inputs=tuple(actuators),
         disturbances=tuple(disturbances),
-        measured=measure.signal.span.text,
-        noise=noises[0],
+        sensors=tuple(sensors),
         limits=tuple(signal.limit for signal in limited),
         period=periods[0],
         delay=delay,
-        held_input=held,
+        start_ranges=tuple(
+            dict(zip(system.rates, system.names, strict=True)).get(s, str(s)) for s in start_states.spreads
+        ),
         residual=residual,
         switch=switch,
         precision="double"

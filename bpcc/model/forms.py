@@ -9,7 +9,7 @@ from bpcc.model.algebra import Algebra, Ratio
 class Signal(NamedTuple):
     """`order` counts primes, or for a canonical state is its number from 1."""
 
-    kind: Literal["one", "input", "disturbance", "state", "output", "canonical"]
+    kind: Literal["one", "input", "disturbance", "state", "output", "canonical", "unknown"]
     name: str
     order: int = 0
 

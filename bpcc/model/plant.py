@@ -38,6 +38,25 @@ class Parameter(Quantity):
 
 
 @dataclass(frozen=True)
+class Input(Quantity):
+    held: tuple[Fraction, Fraction]  # encloses what the actuator holds until the first command lands
+    hold_is_stated: bool = False
+
+    @property
+    def held_middle(self) -> Fraction:
+        return (self.held[0] + self.held[1]) / 2
+
+
+@dataclass(frozen=True)
+class Sensor:
+    """`name` is the measured signal as written."""
+
+    name: str
+    noise: Fraction
+    line: int
+
+
+@dataclass(frozen=True)
 class Disturbance(Quantity):
     slew: Fraction | None
 
@@ -87,17 +106,16 @@ class Plant:
     filename: str  # as given, for messages
     text: str  # the decoded spec, with \n line ends
     overrides: tuple[tuple[str, str], ...]
-    comments: tuple[tuple[int, str], ...]  # line and text of each comment, without the #
+    reading: int  # see `version.READING`
     lines: dict[str, int]  # first line of "plant", "measure", "sample", "start", "delay" and so on
     parameters: tuple[Parameter, ...]
-    input: Quantity
+    inputs: tuple[Input, ...]
     disturbances: tuple[Disturbance, ...]
-    measured: str  # the measured signal as written
-    noise: Fraction
+    sensors: tuple[Sensor, ...]
     limits: tuple[Limit, ...]
     period: Fraction
     delay: int
-    held_input: tuple[Fraction, Fraction]  # encloses what the actuator holds until a delayed input lands
+    start_ranges: tuple[str, ...]  # what each σ of the start stands for
     residual: Fraction | None
     switch: Switch
     precision: Precision
@@ -106,6 +124,27 @@ class Plant:
     @property
     def order(self) -> int:
         return len(self.realisation.states)
+
+    @property
+    def input(self) -> Input:
+        """Of a plant with one input, as is `held_input`."""
+        (only,) = self.inputs
+        return only
+
+    @property
+    def held_input(self) -> tuple[Fraction, Fraction]:
+        return self.input.held
+
+    @property
+    def measured(self) -> str:
+        """Of a plant with one sensor, as is `noise`."""
+        (only,) = self.sensors
+        return only.name
+
+    @property
+    def noise(self) -> Fraction:
+        (only,) = self.sensors
+        return only.noise
 
     @property
     def box(self) -> dict[sympy.Symbol, tuple[Fraction, Fraction]]:

@@ -4,19 +4,23 @@ import heapq
 from collections.abc import Mapping
 from fractions import Fraction
 from functools import lru_cache, reduce
-from operator import mul
-from typing import Any
 
 import sympy
-from mpmath.ctx_iv import MPIntervalContext
-from mpmath.libmp import to_rational
+from flint import arb
+
+from bpcc.balls import high_precision
+from bpcc.model import intervals
+from bpcc.model.intervals import Interval
 
 Range = tuple[Fraction, Fraction]
 Box = Mapping[sympy.Symbol, Range]
 
-_iv = MPIntervalContext()
-_iv.prec = 120
-_FUNCTIONS = {sympy.exp: _iv.exp, sympy.log: _iv.log, sympy.sin: _iv.sin, sympy.cos: _iv.cos}
+_FUNCTIONS = {
+    sympy.exp: intervals.exp,
+    sympy.log: intervals.log,
+    sympy.sin: intervals.sin,
+    sympy.cos: intervals.cos,
+}
 _SPLITS = 120
 _CLOSE_ENOUGH = Fraction(1, 1000)
 _LARGEST_EXPONENT = 4000
@@ -30,10 +34,10 @@ class UnboundedError(ArithmeticError):
         self.part = part
 
 
+@high_precision()
 def plain_range(expression: sympy.Expr, box: Box) -> Range:
     """One interval evaluation: always sound, and tight when no param occurs twice."""
-    low, high = _evaluate(expression, box)._mpi_
-    return Fraction(*map(int, to_rational(low))), Fraction(*map(int, to_rational(high)))
+    return _evaluate(expression, box).fractions()
 
 
 def value_range(expression: sympy.Expr, box: Box) -> Range:
@@ -107,44 +111,38 @@ def _derivative(expression: sympy.Expr, symbol: sympy.Symbol) -> sympy.Expr:
     return sympy.factor_terms(expression.diff(symbol))
 
 
-@lru_cache(maxsize=4096)
-def _number(numerator: int, denominator: int) -> Any:
-    return _iv.mpf(numerator) / denominator
+_between = lru_cache(maxsize=4096)(intervals.between)
 
 
-def _evaluate(expression: sympy.Expr, box: Box) -> Any:
+def _evaluate(expression: sympy.Expr, box: Box) -> Interval:
     if expression.is_Rational:
-        return _number(int(expression.p), int(expression.q))
+        return _between(*[Fraction(int(expression.p), int(expression.q))] * 2)
     if expression.is_Symbol:
-        low, high = (_number(end.numerator, end.denominator) for end in box[expression])
-        return _iv.mpf([low.a, high.b])
-    if expression is sympy.pi:
-        return +_iv.pi
-    if expression is sympy.E:
-        return +_iv.e
+        return _between(*box[expression])
+    if expression is sympy.pi or expression is sympy.E:
+        return intervals.hull(arb.pi() if expression is sympy.pi else arb.const_e())
     parts = [_evaluate(part, box) for part in expression.args]
-    if expression.is_Add:
-        return sum(parts[1:], parts[0])
-    if expression.is_Mul:
-        return reduce(mul, parts)
+    if expression.is_Add or expression.is_Mul:
+        return reduce(intervals.add if expression.is_Add else intervals.multiply, parts)
     if expression.is_Pow:
         return _power(expression, *parts)
-    if expression.func not in _FUNCTIONS or (expression.func is sympy.log and parts[0].a <= 0):
+    if expression.func not in _FUNCTIONS or (expression.func is sympy.log and parts[0].low <= 0):
         raise UnboundedError(expression)
-    if expression.func is sympy.exp and abs(parts[0]).b > _LARGEST_EXPONENT:
+    if expression.func is sympy.exp and parts[0].size > _LARGEST_EXPONENT:
         raise UnboundedError(expression)
     return _FUNCTIONS[expression.func](parts[0])
 
 
-def _power(expression: sympy.Expr, base: Any, exponent: Any) -> Any:
-    if abs(exponent).b > _LARGEST_EXPONENT:
+def _power(expression: sympy.Expr, base: Interval, exponent: Interval) -> Interval:
+    if exponent.size > _LARGEST_EXPONENT:
         raise UnboundedError(expression)
     if expression.exp.is_Integer:
-        if expression.exp < 0 and 0 in base:
+        if expression.exp < 0 and base.holds_zero:
             raise UnboundedError(expression)
-        return base ** int(expression.exp)
-    if base.a > 0:
-        return _iv.exp(exponent * _iv.log(base))
-    if base.a == 0 and exponent.a > 0:
-        return _iv.mpf([0, _iv.exp(exponent * _iv.log(base.b)).b if base.b > 0 else 0])
+        return intervals.whole_power(base, int(expression.exp))
+    if base.low > 0:
+        return intervals.exp(intervals.multiply(exponent, intervals.log(base)))
+    if base.low == 0 and exponent.low > 0:
+        top = _power(expression, Interval(base.high, base.high), exponent) if base.high > 0 else base
+        return Interval(base.low, top.high)
     raise UnboundedError(expression)

@@ -10,7 +10,7 @@ from bpcc.language.diagnostics import Refusal
 from bpcc.language.size_limits import MAX_NAME_LENGTH
 from bpcc.model import amounts
 from bpcc.model.param_space import show
-from bpcc.model.plant import Disturbance, Quantity, Switch
+from bpcc.model.plant import Disturbance, Input, Sensor, Switch
 from bpcc.model.scope import Scope
 
 _NAME_RULE = "ASCII letters, digits and underscores, starting with a letter"
@@ -44,13 +44,13 @@ def _stated_name(spec: syntax.Spec) -> str:
     return name
 
 
-def actuator(scope: Scope, statement: syntax.Input) -> Quantity:
+def actuator(scope: Scope, statement: syntax.Input) -> Input:
     centre, radius = amounts.centre_and_radius(scope.space, statement.amount, scope.scalar)
     low, high = amounts.inner_range(scope.space, centre, radius)
     if low >= high:
         fix = f"give a range with room in it, as in `input {statement.name} in [-1, 1]`"
         raise Refusal("the input has no range to move in", fix, statement.amount.span)
-    return Quantity(statement.name, low, high, statement.span.line)
+    return Input(statement.name, low, high, statement.span.line, held=(low, high))
 
 
 def disturbance(scope: Scope, statement: syntax.Disturbance) -> Disturbance:
@@ -69,10 +69,11 @@ def disturbance(scope: Scope, statement: syntax.Disturbance) -> Disturbance:
     )
 
 
-def noise(scope: Scope, statement: syntax.Measure) -> Fraction:
-    if statement.noise is None:
-        return Fraction(0)
-    return amounts.upper_bound(scope.space, statement.noise, scope.scalar, "a bound on noise")
+def sensor(scope: Scope, statement: syntax.Measure) -> Sensor:
+    noise = Fraction(0)
+    if statement.noise:
+        noise = amounts.upper_bound(scope.space, statement.noise, scope.scalar, "a bound on noise")
+    return Sensor(statement.signal.span.text, noise, statement.span.line)
 
 
 def period(scope: Scope, statement: syntax.Sample) -> Fraction:

@@ -1,5 +1,6 @@
 """The state at init, and what follows from it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -15,7 +16,8 @@ from bpcc.model.forms import ONE, Form, Signal
 from bpcc.model.limits import LimitedSignal
 from bpcc.model.param_space import ParamSpace, show
 from bpcc.model.plant import Disturbance, Quantity
-from bpcc.model.ranges import Box, Range, UnboundedError, plain_range
+from bpcc.model.ranges import Box, UnboundedError, plain_range
+from bpcc.model.rest import settled_start
 from bpcc.model.scope import Scope
 from bpcc.model.state_space import StateSpace
 
@@ -49,6 +51,7 @@ def read_start_value(scope: Scope, initial: syntax.Initial) -> StartValue:
     form = scope.value(target)
     order = target.order if isinstance(target, syntax.Derivative) else 0
     is_state = isinstance(declaration, syntax.Equation) and order < declaration.order
+    is_state |= isinstance(declaration, syntax.Input) and not order
     if not (is_state or isinstance(declaration, syntax.Plant) or isinstance(target, syntax.CanonicalState)):
         states = [
             e.name + "'" * primes for e in scope.spec.every(syntax.Equation) for primes in range(e.order)
@@ -59,42 +62,73 @@ def read_start_value(scope: Scope, initial: syntax.Initial) -> StartValue:
     return StartValue(signal, *centre_and_radius(scope.space, initial.amount, scope.scalar), initial.span)
 
 
-def start_set(system: StateSpace, values: list[StartValue]) -> StartSet:
-    states, one = list(system.rates), system.algebra.one
-    degree = system.relative_degree
+def start_set(
+    scope: Scope,
+    system: StateSpace,
+    values: list[StartValue],
+    inputs: Sequence[Quantity],
+    disturbances: Sequence[Disturbance],
+) -> StartSet:
     given: dict[Signal, StartValue] = {}
     for value in values:
-        state = value.signal
         try:
-            if state.kind == "output" and state.order >= degree:
-                raise system.beyond_relative_degree(state)
-            system.in_states({state: one})
+            state = _state_fixed_by(system, value.signal)
         except Refusal as refusal:
             refusal.span = value.span
             raise
-        if state.kind == "output":
-            state = states[-1 - state.order]  # each derivative fixes one more state, from the last back
-        if state in given:
-            earlier = given[state]
-            message = (
-                f"this state already has its start from `{earlier.span.excerpt}` on line {earlier.span.line}"
-            )
+        if earlier := given.get(state):
+            message = f"this already has its start from `{earlier.span.excerpt}` on line {earlier.span.line}"
             raise Refusal(message, "remove one of the two", value.span)
         given[state] = value
-    names_canonical = any(value.signal.kind == "canonical" for value in values)
-    start = StartSet({}, tuple(state for state in states if state in given and given[state].radius))
-    for order, state in enumerate(reversed(states)):
-        named = given.get(state)
-        form = forms.total([{ONE: named.centre, state: named.radius}]) if named else {}
+    given = {state: value for state, value in given.items() if state.kind != "input"}
+    spreads = tuple(
+        state for state in dict.fromkeys([*system.rates, *given]) if state in given and given[state].radius
+    )
+    named = {state: forms.total([{ONE: value.centre, state: value.radius}]) for state, value in given.items()}
+    kinds = {value.signal.kind for value in given.values()}
+    if system.kind == "written":
+        return StartSet({state: named.get(state, {}) for state in system.rates}, spreads)
+    settles = scope.spec.reading >= 2 and kinds == {"output"} and any(named.values())
+    if system.kind == "canonical" and not settles:
+        return _with_inner_states_at_zero(system, given, StartSet({}, spreads), named)
+    try:
+        outputs = {value.signal: named[state] for state, value in given.items()}
+        states = settled_start(scope.space, system, outputs, inputs, disturbances)
+    except Refusal as refusal:
+        refusal.span = next((value.span for value in given.values()), None)
+        refusal.fix += "; or name a `state[i]`, and the others start at 0" * (system.kind == "canonical")
+        raise
+    loads = [Signal("disturbance", load.name) for load in disturbances]
+    return StartSet(
+        states, (*spreads, *(load for load in loads if any(load in form for form in states.values())))
+    )
+
+
+def _state_fixed_by(system: StateSpace, signal: Signal) -> Signal:
+    """In canonical states each derivative of the output fixes one more, from the last back."""
+    if signal.kind == "output" and signal.order >= system.relative_degree(signal.name):
+        raise system.beyond_relative_degree(signal)
+    system.in_states({signal: system.algebra.one})
+    return (
+        list(system.rates)[-1 - signal.order]
+        if (signal.kind, system.kind) == ("output", "canonical")
+        else signal
+    )
+
+
+def _with_inner_states_at_zero(
+    system: StateSpace, given: dict[Signal, StartValue], start: StartSet, named: dict[Signal, Form]
+) -> StartSet:
+    (output,) = system.outputs
+    degree = system.relative_degree(output)
+    names_canonical = any(value.signal.kind == "canonical" for value in given.values())
+    for order, state in enumerate(reversed(system.rates)):
+        form = named.get(state, {})
         at_rest = not any(start.states.values()) and not any(ONE in system.rates[s] for s in start.states)
-        if (
-            order < degree
-            and not at_rest
-            and (named.signal.kind == "output" if named else not names_canonical)
-        ):
-            others = {
-                signal: gain for signal, gain in system.output_derivative(order).items() if signal != state
-            }
+        of_output = given[state].signal.kind == "output" if state in given else not names_canonical
+        if order < degree and of_output and not at_rest:
+            derivative = system.in_states({Signal("output", output, order): system.algebra.one})
+            others = {signal: gain for signal, gain in derivative.items() if signal != state}
             form = forms.total([form, forms.negated(start.value_of(others))])
         start.states[state] = form
     return start
@@ -104,7 +138,7 @@ def check_within_limit(
     report: Report, space: ParamSpace, start: StartSet, limited: LimitedSignal, values: list[StartValue]
 ) -> None:
     """Refuse only a start that is shown to be outside; synthesis judges the close cases."""
-    expression, box = _over_box(space, start.value_of(limited.form))
+    expression, box = over_box(space, start.value_of(limited.form))
     limit = limited.limit
     for sign, bound in ((-1, limit.low), (1, limit.high)):
         if bound is None:
@@ -145,36 +179,8 @@ def _value_beyond(space: ParamSpace, expression: sympy.Expr, box: Box, bound: Fr
     return reached if reached > bound else None
 
 
-def _over_box(space: ParamSpace, form: Form) -> tuple[sympy.Expr, Box]:
+def over_box(space: ParamSpace, form: Form) -> tuple[sympy.Expr, Box]:
     # No name in a spec can hold a space, so these cannot clash with a param.
     spreads = {signal: sympy.Symbol(f"start {signal}") for signal in forms.signals_of(form)}
     terms = [space.algebra.expression(gain) * spreads.get(signal, 1) for signal, gain in form.items()]
     return sympy.Add(*terms), space.box | dict.fromkeys(spreads.values(), (Fraction(-1), Fraction(1)))
-
-
-def steady_input(
-    space: ParamSpace,
-    system: StateSpace,
-    start: StartSet,
-    actuator: Quantity,
-    disturbances: list[Disturbance],
-) -> Range:
-    """Encloses -b·f / b·b, which minimises |f + b u|, where f is dx/dt at the start without input."""
-    algebra, driven = space.algebra, Signal("input", actuator.name)
-    meanings = start.states | {ONE: {ONE: algebra.one}, driven: {}}
-    meanings |= {
-        Signal("disturbance", d.name): forms.constant(algebra.number(d.middle)) for d in disturbances
-    }
-    rates = [rate for rate in system.rates.values() if driven in rate]
-    try:
-        weight = sum((rate[driven] * rate[driven] for rate in rates), algebra.zero)
-        # Where b can vanish, every input is as steady as any other.
-        if not any(space.sign(rate[driven]) for rate in rates) and not space.sign(weight):
-            return actuator.low, actuator.high
-        drift = forms.total(
-            forms.scaled(forms.substituted(r, meanings.__getitem__), r[driven]) for r in rates
-        )
-        low, high = space.tight_range(*_over_box(space, forms.scaled(drift, -algebra.one / weight)))
-    except (Refusal, UnboundedError):
-        return actuator.low, actuator.high
-    return min(max(low, actuator.low), actuator.high), min(max(high, actuator.low), actuator.high)

@@ -1,7 +1,8 @@
 """The dynamics of either form, as the rate of each state."""
 
-from dataclasses import dataclass
-from itertools import pairwise
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import islice, pairwise
 
 from bpcc.language import syntax
 from bpcc.language.diagnostics import Refusal
@@ -17,41 +18,56 @@ class StateSpace:
     names: tuple[str, ...]
     rates: dict[Signal, Form]  # in the order of the states
     algebra: Algebra
+    outputs: dict[str, Form] = field(default_factory=dict)  # of the `plant` form
 
-    @property
-    def relative_degree(self) -> int:
-        """In canonical states, each derivative of the output reaches one rate further from the last."""
-        driven = [any(signal.is_external for signal in rate) for rate in reversed(self.rates.values())]
-        return driven.index(True) + 1 if self.kind == "canonical" else 0
-
-    def output_derivative(self, order: int) -> Form:
-        """In the plant form, up to the relative degree. High orders are large, so none is kept ready."""
-        form: Form = {next(reversed(self.rates)): self.algebra.one}
-        for _ in range(order):
+    def derivatives(self, output: str) -> Iterator[Form]:
+        """From the output itself up to the first that can jump. High orders are large, so none is kept."""
+        form = self.outputs[output]
+        for _ in range(len(self.rates) + 1):
+            yield form
+            if any(signal.is_external for signal in form):
+                return
             form = forms.substituted(form, lambda signal: self.rates.get(signal, {}))
-        return form
+
+    def relative_degree(self, output: str) -> int:
+        """The order of the first derivative that may hold an input or a disturbance."""
+        reached, degree = set(self.outputs[output]), 0
+        while degree < len(self.rates) and not any(signal.is_external for signal in reached):
+            reached, degree = (
+                {other for signal in reached for other in self.rates.get(signal, ())},
+                degree + 1,
+            )
+        return degree
+
+    def smooth_outputs(self) -> list[Signal]:
+        """Each output and its derivatives below the relative degree, the lowest orders first."""
+        signals = [
+            Signal("output", name, k) for name in self.outputs for k in range(self.relative_degree(name))
+        ]
+        return sorted(signals, key=lambda signal: signal.order)
 
     def in_states(self, form: Form) -> Form:
-        """The same signal, with the plant's output and its derivatives written out."""
+        """The same signal, with the plant's outputs and their derivatives written out."""
         refuse_laplace(form)
         return forms.substituted(form, self._meaning)
 
     def _meaning(self, signal: Signal) -> Form:
         if signal.kind == "output":
-            if signal.order > self.relative_degree:
+            if signal.order > self.relative_degree(signal.name):
                 raise self.beyond_relative_degree(signal)
-            return self.output_derivative(signal.order)
+            return next(islice(self.derivatives(signal.name), signal.order, None))
         if signal.kind == "canonical" and signal not in self.rates:
             order = len(self.rates)
             raise Refusal(f"there is no `{signal}`: the plant has order {order}", f"count from 1 to {order}")
         return {signal: self.algebra.one}
 
     def beyond_relative_degree(self, signal: Signal) -> Refusal:
-        degree = self.relative_degree
-        cause = next(other for other in list(self.rates.values())[-degree] if other.is_external)
+        degree, (*_, last) = self.relative_degree(signal.name), self.derivatives(signal.name)
+        causes = sorted((other for other in last if other.is_external), key=lambda other: other.kind)
         return Refusal(
-            f"`{signal}` can jump with `{cause}`: the relative degree is {degree}",
-            f"use derivatives up to `{signal._replace(order=degree - 1)}`, or `state[i]`",
+            f"`{signal}` can jump with `{next(iter(causes), 'the input')}`: the relative degree is {degree}",
+            f"use derivatives up to `{signal._replace(order=degree - 1)}`"
+            + ", or `state[i]`" * (self.kind == "canonical"),
         )
 
 

@@ -55,8 +55,14 @@ def choose_start(plant: Plant, choice: StartChoice, rng: np.random.Generator) ->
     if isinstance(choice, str):
         return _picks(choice, count, rng, "start")
     picks = finite_array(choice, "start")
+    loads = len({load.name for load in plant.disturbances} & set(plant.start_ranges))
+    if picks.shape == (count - loads,):
+        return np.append(picks, np.zeros(loads))
     if picks.shape != (count,):
-        raise InputError(f"start needs {count} numbers from -1 to 1, one for each start that has a range")
+        raise InputError(
+            f"start needs {count} numbers from -1 to 1, one for each start that has a range: "
+            + (", ".join(plant.start_ranges) or "none has")
+        )
     return picks
 
 
@@ -124,6 +130,8 @@ class Physics:
         drift = written.dynamics @ np.concatenate([written.start @ point, [0.0], loads, [1.0]])
         push = written.dynamics[:, n]
         steady = -(push @ drift) / (push @ push) if push.any() else float(plant.input.middle)
+        if plant.input.hold_is_stated:
+            steady = float(plant.input.held_middle)
         held = np.clip(steady, float(plant.input.low), float(plant.input.high))
         return np.append(self.matrices.start @ point, [held] * plant.delay)
 

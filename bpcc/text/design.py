@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from bpcc.blueprint import Blueprint
-from bpcc.text.model import ranges_text
+from bpcc.text.model import held_text, ranges_text
 from bpcc.text.table import duration, span, table
 
 _NARROW = 0.6
@@ -39,6 +39,12 @@ def advice(design: Blueprint) -> list[str]:
                 f"The safe set is bounded, so the filter also keeps {use.name} {side} about {end:.3g}. "
                 "To move that, limit that side too."
             )
+    for actuator in design.plant.inputs if design.plant.delay else ():
+        note = f"The proof takes {actuator.name} to be {held_text(actuator)}."
+        if not actuator.hold_is_stated:
+            example = max(float(actuator.low), min(0.0, float(actuator.high)))
+            note += f" If it is not, say what it is, as in `start {actuator.name} = {example:g}`."
+        notes.append(note)
     if waiting := design.samples_before_first_pass():
         notes.append(
             f"After init the fallback is in charge for about {duration(waiting * design.plant.period)}, "

@@ -6,9 +6,12 @@ import numpy as np
 
 from bpcc.balls import Array
 from bpcc.model.directions import checked_directions
-from bpcc.model.numeric import matrices_at, nominal_poles
-from bpcc.model.plant import Limit, Plant, Quantity
-from bpcc.text.table import duration, span, table
+from bpcc.model.numeric import PlantMatrices, matrices_at, nominal_poles
+from bpcc.model.plant import Input, Limit, Plant, Quantity
+from bpcc.model.start_ranges import start_ranges
+from bpcc.text.table import duration, span, table, value_text
+
+_AT_REST = 0.01  # of the terms that make up a rate
 
 
 def _range_facts(item: Quantity | Limit) -> dict[str, Any]:
@@ -33,6 +36,15 @@ def model_facts(plant: Plant) -> dict[str, Any]:
             _range_facts(d) | {"slew": None if d.slew is None else float(d.slew)} for d in plant.disturbances
         ],
         "noise": float(plant.noise),
+        "start": [
+            {"name": state, "low": float(low), "high": float(high)}
+            for state, (low, high) in start_ranges(plant).items()
+        ],
+        "held": [
+            {"name": u.name, "low": float(u.held[0]), "high": float(u.held[1])}
+            for u in plant.inputs
+            if plant.delay
+        ],
         "limits": [_range_facts(limit) for limit in plant.limits],
     }
 
@@ -51,8 +63,27 @@ def _linear_text(row: Array, names: list[str]) -> str:
     return text[2:] if text[0] == "+" else "-" + text[2:]
 
 
+def held_text(actuator: Input) -> str:
+    source = "" if actuator.hold_is_stated else ", steady at the start"
+    return f"{value_text(*actuator.held)}{source}, until the first command lands"
+
+
+def _start_motion(plant: Plant, matrices: PlantMatrices) -> list[str]:
+    """Says so where no input keeps the middle of the start set still."""
+    n, loads = plant.order, [*(float(d.middle) for d in plant.disturbances), 1.0]
+    terms = np.delete(matrices.dynamics, n, axis=1) * np.append(matrices.start[:, -1], loads)
+    push, drift = matrices.dynamics[:, n : n + 1], terms.sum(axis=1)
+    steadiest = np.linalg.lstsq(push, -drift)[0].clip(float(plant.input.low), float(plant.input.high))
+    rates = drift + push @ steadiest
+    moving = [
+        f"{state} by {rate:.3g}"
+        for state, rate, size in zip(plant.realisation.states, rates, abs(terms).sum(axis=1), strict=True)
+        if abs(rate) > _AT_REST * size > 0
+    ]
+    return [f"  The start is not at rest: in a second, it would move {', '.join(moving)}."] * bool(moving)
+
+
 def ranges_text(plant: Plant) -> str:
-    matrices, states = matrices_at(plant, plant.realisation, {}), plant.realisation.states
     rows = [["param", p.name, span(p.low, p.high)] for p in plant.parameters]
     rows.append(["input", plant.input.name, span(plant.input.low, plant.input.high)])
     for d in plant.disturbances:
@@ -65,15 +96,9 @@ def ranges_text(plant: Plant) -> str:
         )
     rows.append(["measure", plant.measured, f"± {float(plant.noise):g}"])
     rows += [["limit", limit.name, span(limit.low, limit.high)] for limit in plant.limits]
-    for state, start in zip(states, matrices.start, strict=True):
-        if start.any():
-            rows.append(
-                [
-                    "start",
-                    state,
-                    f"{start[-1]:g}" + (f" ± {np.abs(start[:-1]).sum():g}" if start[:-1].any() else ""),
-                ]
-            )
+    for state, (low, high) in start_ranges(plant).items():
+        rows.append(["start", state, value_text(low, high)])
+    rows += [["start", actuator.name, held_text(actuator)] for actuator in plant.inputs if plant.delay]
     return table(rows)
 
 
@@ -94,4 +119,5 @@ def model_text(plant: Plant) -> str:
         "With each param at the middle of its range:",
         table(equations),
         "  poles: " + ", ".join(pole_text(pole) for pole in nominal_poles(plant) if pole.imag >= 0),
+        *_start_motion(plant, matrices),
     ])  # fmt: skip

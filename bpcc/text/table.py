@@ -15,6 +15,12 @@ def span(low: Fraction | float | None, high: Fraction | float | None, digits: in
     return f"[{float(low):.{digits}g}, {float(high):.{digits}g}]"
 
 
+def value_text(low: Fraction | float, high: Fraction | float) -> str:
+    """A range, or one number where its ends print alike."""
+    first, second = (f"{float(end):.6g}" for end in (low, high))
+    return first if first == second else span(low, high)
+
+
 def duration(seconds: Fraction | float) -> str:
     factor, unit = (
         (1, "s") if seconds >= 1 else (1000, "ms") if seconds >= Fraction(1, 1000) else (10**6, "us")

@@ -13,7 +13,7 @@ CHANGED = [
         (EXAMPLES / f"{name}.bpc").read_text("utf-8")
         for name in ("buck", "elastic_servo", "heater", "maglev", "motor_speed", "two_mass")
     ),
-    "param a = 2 +- 1\nplant y = (s + a)/(s + 4)^3*(u - 1)\nstart y = 0.5 +- 0.1" + COMMON,
+    "param a = 2 +- 1\nplant y = (s + a)/(s + 4)^3*(40u - 1)\nstart y = 0.5 +- 0.1" + COMMON,
     "param a = 4 +- 1\np' = u - p\nq' = u + sqrt(a)*q\nlet y = p + a*q + 0.5\nstart p = 0 +- 0.1" + COMMON,
 ]
 

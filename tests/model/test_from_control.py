@@ -28,7 +28,7 @@ def test_transfer_function():
         disturbance_slew=4,
         gain_tolerance=0.07,
         delay=2,
-        start={"y": (0, 1)},
+        start={"y": (0, 1), "state[1]": 0},
         extra="precision double",
     )
     gain, tiny = sympy.Symbol("gain"), sympy.Rational("1.5e-22")
