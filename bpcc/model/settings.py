@@ -9,6 +9,7 @@ from bpcc.language import syntax
 from bpcc.language.diagnostics import Refusal
 from bpcc.language.size_limits import MAX_NAME_LENGTH
 from bpcc.model import amounts
+from bpcc.model.header_names import HIDDEN_HEADERS
 from bpcc.model.param_space import show
 from bpcc.model.plant import Disturbance, Input, Sensor, Switch
 from bpcc.model.scope import Scope
@@ -18,8 +19,8 @@ _NAME_RULE = "ASCII letters, digits and underscores, starting with a letter"
 
 def controller_name(spec: syntax.Spec) -> str:
     name, statement = _stated_name(spec), spec.first(syntax.Controller)
-    if name.lower() in ("math", "float"):
-        message = f"the header `{name}.h` would hide the C library's, which the filter includes"
+    if name.lower() in HIDDEN_HEADERS:
+        message = f"the header `{name}.h` would hide one of the C library's or Arduino's"
         raise Refusal(
             message, f"write `controller {name}_filter`", statement.word.span if statement else None
         )
