@@ -14,7 +14,7 @@ from bpcc.model.numeric import corners
 from bpcc.report.footprint import footprints, state_bytes
 from bpcc.report.range_budget import open_end, range_budget
 from bpcc.report.safe_set import safe_set_picture
-from bpcc.runtime.compiled import c_compiler
+from bpcc.runtime.toolchain import c_compiler
 from bpcc.simulation.comparison import compare
 from bpcc.simulation.figures import responses_picture
 from bpcc.simulation.loop import simulate

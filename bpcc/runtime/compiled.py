@@ -1,22 +1,16 @@
 """The real C, compiled with the host's compiler and called through cffi."""
 
-import os
 import re
-import shlex
-import shutil
-import subprocess
-import tempfile
 from dataclasses import dataclass
 from functools import lru_cache
-from pathlib import Path
 from typing import Any
 
 import cffi
 import numpy as np
 
 from bpcc.balls import Array
-from bpcc.errors import InputError
 from bpcc.runtime.interface import Status
+from bpcc.runtime.toolchain import compile_and_load
 
 
 @dataclass(frozen=True)
@@ -26,34 +20,14 @@ class Library:
     functions: Any
 
 
-def c_compiler() -> list[str]:
-    command = shlex.split(os.environ.get("CC", "")) or [
-        next(filter(shutil.which, ("cc", "gcc", "clang")), "cc")
-    ]
-    if not shutil.which(command[0]):
-        raise InputError(
-            f"running the C needs a C compiler, and `{command[0]}` was not found: install one or set CC"
-        )
-    return command
-
-
 @lru_cache(maxsize=64)
 def load_library(name: str, header: str, source: str) -> Library:
     ffi = cffi.FFI()
     code = re.sub(r"/\*.*?\*/", "", header, flags=re.DOTALL)
     code = re.sub(r"#ifdef __cplusplus.*?#endif", "", code, flags=re.DOTALL)
     ffi.cdef(re.sub(r"^#.*", "", code, flags=re.MULTILINE))
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
-        folder = Path(scratch)
-        (folder / f"{name}.h").write_text(header, "utf-8")
-        (folder / f"{name}.c").write_text(source, "utf-8")
-        options = ["-std=c99", "-O2", "-shared", "-fPIC", f"{name}.c", "-o", "filter.so", "-lm"]
-        result = subprocess.run(
-            [*c_compiler(), *options], cwd=folder, capture_output=True, text=True, check=False
-        )
-        if result.returncode:
-            raise InputError(f"the C compiler failed:\n{result.stderr}")
-        return Library(name, ffi, ffi.dlopen(str(folder / "filter.so")))
+    functions = [f"{name}_{function}" for function in ("init", "step", "status", "bound")]
+    return Library(name, ffi, compile_and_load(ffi, {f"{name}.h": header, f"{name}.c": source}, functions))
 
 
 class CompiledFilter:

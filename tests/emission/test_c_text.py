@@ -5,7 +5,7 @@ import pytest
 
 import bpcc
 from bpcc.emission.c_text import literal, weighted_sum
-from bpcc.runtime.compiled import c_compiler
+from bpcc.runtime.toolchain import c_compiler
 
 SPEC = "input u in [-2, 2]\nx' = u - x\nmeasure x +- 0.01\nlimit |x| <= 1\nsample 10 ms\n"
 COMMENTS = [
