@@ -18,6 +18,7 @@ demo: $(INSTALLED)
 	$(BIN)/bpcc simulate out/mass_spring --scenario paper --plot out/mass_spring.png
 
 test: $(INSTALLED)
+	$(BIN)/python -m compileall -q bpcc
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4
 
 lint: $(INSTALLED)
@@ -27,7 +28,7 @@ lint: $(INSTALLED)
 	$(BIN)/lint-imports
 
 examples: $(INSTALLED)
-	for spec in examples/*.bpc; do $(BIN)/bpcc build $$spec -o out/$$(basename $$spec .bpc) || exit 1; done
+	for spec in examples/*.bpc examples/machines/*.bpc; do $(BIN)/bpcc build $$spec -o out/$$(basename $$spec .bpc) || exit 1; done
 
 generated: $(INSTALLED)
 	for name in $(COMMITTED); do $(BIN)/bpcc build examples/$$name.bpc --cold || exit 1; done

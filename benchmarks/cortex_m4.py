@@ -9,9 +9,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import unicorn
 from elftools.elf.elffile import ELFFile
 from unicorn import arm_const as arm
+
+from bpcc.balls import Array
 
 COMPILER = "arm-none-eabi-gcc"
 TARGET = ("-mcpu=cortex-m4", "-mthumb", "-mfpu=fpv4-sp-d16", "-mfloat-abi=hard")
@@ -22,6 +25,7 @@ _RETURN_ADDRESS = 0x100
 _STACK_BYTES = 0x2000
 _PAINT = b"\xa5"
 SCRATCH = _MEMORY - 2 * _STACK_BYTES  # for what the caller owns
+_ARRAYS = SCRATCH + _STACK_BYTES - 0x400  # for the arguments of one call
 
 
 def compiler_version() -> str:
@@ -80,6 +84,14 @@ class Machine:
         """The deepest that any call so far has written."""
         depth = len(self.read(_MEMORY - _STACK_BYTES, _STACK_BYTES).lstrip(_PAINT))
         return depth + -depth % 4
+
+    def call_with_arrays(self, function: str, *arrays: Array) -> tuple[Call, Array]:
+        """Call function(SCRATCH, *arrays), and read the last array back."""
+        for index, values in enumerate(arrays):
+            self.write(_ARRAYS + 256 * index, np.asarray(values, "<f4").tobytes())
+            self._cpu.reg_write(arm.UC_ARM_REG_R1 + index, _ARRAYS + 256 * index)
+        call = self.call(function)
+        return call, np.frombuffer(self.read(_ARRAYS + 256 * index, 4 * len(arrays[-1])), "<f4").astype(float)
 
     def call(self, function: str, *reals: float) -> Call:
         """Call function(SCRATCH, *reals)."""

@@ -12,13 +12,13 @@ from benchmarks.baselines import Baselines, baseline_costs
 from benchmarks.cortex_m4 import COMPILER, OPTIMISE, compiler_version
 from benchmarks.filter_cost import filter_cost
 from benchmarks.markdown import print_header, print_row
+from benchmarks.specs import every_example
 
-EXAMPLES = Path(__file__).parent.parent / "examples"
 _AGREEMENT = 0.01  # of the input's range
 
 _NOTES = """
 The clamp and OSQP are given the full state and an exact model, and prove nothing. bpcc is given
-one noisy sensor and uncertain params. The median is over a closed loop that pushes against both
+noisy sensors and uncertain params. The median is over a closed loop that pushes against both
 ends of the input range; bpcc's worst also covers NaN, infinite and stuck inputs. Flash includes
 library code. RAM is the state struct for bpcc, and static data for the others.
 """
@@ -28,11 +28,11 @@ def _print_agreement(baselines: list[Baselines]) -> None:
     gaps = np.concatenate([b.gaps for b in baselines])
     active = np.concatenate([b.active for b in baselines])
     print(
-        f"OSQP {osqp.__version__}, at its default settings, solved {len(gaps):,} of the clamp's problems, "
-        f"{active.sum():,} with the barrier active.\nThe answers differ by {np.median(gaps):.1e} of the "
+        f"OSQP {osqp.__version__}, at its default settings, solved {len(gaps):,} problems, "
+        f"{active.sum():,} with the barrier active.\nIts answers are off by {np.median(gaps):.1e} of the "
         f"input range in the median, and by {gaps.max():.1e} at most."
     )
-    if not all(b.active.any() and np.median(b.gaps[b.active]) < _AGREEMENT for b in baselines):
+    if not all(np.median(b.gaps[b.active]) < _AGREEMENT for b in baselines):
         raise click.ClickException("the baselines were not shown to solve the same problem on every plant")
 
 
@@ -48,15 +48,28 @@ def main(specs: tuple[Path, ...], flags: tuple[str, ...], blend: bool, compare: 
     print("Instructions a step; memory in bytes.\n")
     print_header(["plant", "filter", "median", "worst", "flash", "RAM", "stack"], labels=2)
     baselines = []
-    for spec in specs or sorted(EXAMPLES.glob("*.bpc")):
+    for spec in specs or every_example():
         design = bpcc.compile(spec, {"precision": "float"} | ({"switch": "blend"} if blend else {}))
-        print_row([design.name, "bpcc, blend" if blend else "bpcc", *astuple(filter_cost(design, flags))])
-        if compare:
-            baselines.append(baseline_costs(design))
-            print_row(["", "closed-form clamp", *astuple(baselines[-1].clamp)])
-            print_row(["", "OSQP barrier QP", *astuple(baselines[-1].qp)])
+        print_row(
+            [
+                design.name,
+                "bpcc, blend" if design.plant.switch.blend else "bpcc",
+                *astuple(filter_cost(design, flags)),
+            ]
+        )
+        if not compare:
+            continue
+        # Their barrier is linear in the input, and never acts where one sample can cross the safe set.
+        if not (found := baseline_costs(design)).active.any():
+            print_row(["", "no baseline applies", *[""] * 5])
+            continue
+        baselines.append(found)
+        if found.clamp:
+            print_row(["", "closed-form clamp", *astuple(found.clamp)])
+        print_row(["", "OSQP barrier QP", *astuple(found.qp)])
     if compare:
         print(_NOTES)
+    if baselines:
         _print_agreement(baselines)
 
 

@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from benchmarks.cortex_m4 import SCRATCH, Machine, link
 from bpcc.balls import Array
 from bpcc.building.design import Design
@@ -35,6 +37,7 @@ class EmulatedFilter:
 
     def __init__(self, design: Design, flags: Sequence[str] = ()) -> None:
         self._name = name = design.name
+        self._is_single_loop = design.plant.is_single_loop
         files = c_sources(design) | {"state-size.c": (C_FOLDER / "state_size.c").read_text()}
         roots = [f"{name}_{function}" for function in ("step", "init", "status", "bound")]
         defines = [f'-DFILTER_HEADER="{name}.h"', f"-DFILTER_STATE={name}_state"]
@@ -44,11 +47,15 @@ class EmulatedFilter:
         self.statuses: list[Status] = []
         self.machine.call(f"{name}_init")
 
-    def step(self, y: float, u_wanted: float) -> float:
-        call = self.machine.call(f"{self._name}_step", y, u_wanted)
+    def step(self, y: Array, u_wanted: Array) -> Array:
+        if self._is_single_loop:
+            call = self.machine.call(f"{self._name}_step", *np.ravel([y, u_wanted]))
+            u = call.real
+        else:
+            call, u = self.machine.call_with_arrays(f"{self._name}_step", y, u_wanted, u_wanted)
         self.counts.append(call.instructions)
         self.statuses.append(Status(self.machine.call(f"{self._name}_status").integer))
-        return call.real
+        return u
 
     def snapshot(self) -> bytes:
         return self.machine.read(SCRATCH, self.state_bytes)
@@ -57,29 +64,31 @@ class EmulatedFilter:
         self.machine.write(SCRATCH, snapshot)
 
 
-def commands(design: Design) -> Iterator[float]:
-    """Rest, push against one end of the range, rest, and push against the other."""
+def commands(design: Design) -> Iterator[Array]:
+    """Rest, push against one end of the ranges, rest, and push against the other."""
     ports = design.constants.ports
     half_cycle = math.pi / design.search.frequency / float(design.plant.period)
     for level in (ports.input_centre, ports.input_high, ports.input_centre, ports.input_low):
-        yield from itertools.repeat(float(level), min(max(round(2 * half_cycle), 200), 2000))
+        yield from itertools.repeat(level, min(max(round(2 * half_cycle), 200), 2000))
 
 
-def close_loop(design: Design, control: Callable[[Array, float], float]) -> None:
+def close_loop(design: Design, control: Callable[[Array, Array], Array]) -> None:
     """Run the nominal plant, in the filter's coordinates, under u = control(state, command)."""
     filters, centre = design.constants.filters, design.constants.ports.input_centre
     state = filters.start
     for command in commands(design):
-        state = state + filters.step @ state + filters.input[:, 0] * (control(state, command) - centre)
+        state = state + filters.step @ state + filters.input @ (control(state, command) - centre)
 
 
 def inject_faults(design: Design, emulated: EmulatedFilter, snapshot: bytes) -> None:
     """From this state: each pairing of good and bad inputs, and a sensor stuck far from the truth."""
     ports = design.constants.ports
-    centre, far = float(ports.sensor_centre), 0.99 * float(ports.sensor_span)
-    width = float(ports.input_high - ports.input_low)
-    wanted = [float(ports.input_centre) + offset for offset in (0, width, -width, math.nan, math.inf)]
-    for y, u_wanted in itertools.product((centre, centre + far, math.nan, -math.inf), wanted):
+    centre, far = ports.sensor_centre, 0.99 * ports.sensor_span
+    width = ports.input_high - ports.input_low
+    wanted = [ports.input_centre + offset for offset in (0, width, -width, math.nan, math.inf)]
+    for y, u_wanted in itertools.product(
+        (centre, centre + far, centre + math.nan, centre - math.inf), wanted
+    ):
         emulated.restore(snapshot)
         emulated.step(y, u_wanted)
     for side in (far, -far):
@@ -87,7 +96,7 @@ def inject_faults(design: Design, emulated: EmulatedFilter, snapshot: bytes) -> 
         for _ in range(_STUCK_STEPS):
             emulated.step(centre + side, wanted[0])
         wound_up = emulated.snapshot()
-        for y, u_wanted in itertools.product((centre - side, math.nan), wanted):
+        for y, u_wanted in itertools.product((centre - side, centre + math.nan), wanted):
             emulated.restore(wound_up)
             emulated.step(y, u_wanted)
 
@@ -97,8 +106,8 @@ def filter_cost(design: Design, flags: Sequence[str] = ()) -> Cost:
     emulated, constants = EmulatedFilter(design, flags), design.constants
     snapshots: dict[Status, bytes] = {}
 
-    def control(state: Array, command: float) -> float:
-        u = emulated.step(constants.ports.sensor_centre + constants.filters.sensor[0] @ state, command)
+    def control(state: Array, command: Array) -> Array:
+        u = emulated.step(constants.ports.sensor_centre + constants.filters.sensor @ state, command)
         if emulated.statuses[-1] not in snapshots:
             snapshots[emulated.statuses[-1]] = emulated.snapshot()
         return u

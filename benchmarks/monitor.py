@@ -61,10 +61,13 @@ def _far_params(design: bpcc.Design) -> Iterator[Outcome]:
 
 
 def measure(design: bpcc.Design) -> dict[str, list[Outcome]]:
-    middle = float(design.plant.input.middle)
+    """Where there are several, the faults are on the first sensor and the first input."""
+    middle = float(design.plant.inputs[0].middle)
     return {
-        "stuck sensor": list(_sudden(design, lambda at: {"sensor_fault": stuck_sensor(at)})),
-        "reversed input": list(_sudden(design, lambda at: {"actuator_fault": reversed_actuator(at, middle)})),
+        "stuck sensor": list(_sudden(design, lambda at: {"sensor_fault": stuck_sensor(at, 0)})),
+        "reversed input": list(
+            _sudden(design, lambda at: {"actuator_fault": reversed_actuator(at, middle, 0)})
+        ),
         "param far out": list(_far_params(design)),
     }
 

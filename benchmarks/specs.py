@@ -6,6 +6,10 @@ from pathlib import Path
 EXAMPLES = Path(__file__).parent.parent / "examples"
 
 
+def every_example() -> list[Path]:
+    return [*sorted(EXAMPLES.glob("*.bpc")), *sorted(EXAMPLES.glob("machines/*.bpc"))]
+
+
 def chosen_specs() -> list[Path]:
     """Those on the command line, or every example."""
-    return [Path(argument) for argument in sys.argv[1:]] or sorted(EXAMPLES.glob("*.bpc"))
+    return [Path(argument) for argument in sys.argv[1:]] or every_example()

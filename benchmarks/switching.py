@@ -31,7 +31,8 @@ def main(specs: list[Path]) -> None:
     print("| plant | distortion | input variation | switches | rests at | ripple |")
     print("| --- | ---: | ---: | ---: | ---: | ---: |")
     for spec in specs:
-        pairs = zip(figures(spec, {}), figures(spec, {"switch": "blend"}), strict=True)
+        hysteresis = {"switch": "engage 0.999"} if bpcc.read_plant(spec).switch.blend else {}
+        pairs = zip(figures(spec, hysteresis), figures(spec, {"switch": "blend"}), strict=True)
         print(f"| {spec.stem} | " + " | ".join(" / ".join(pair) for pair in pairs) + " |", flush=True)
 
 

@@ -20,7 +20,13 @@ def _carrier() -> Design:
 
 
 def synthetic_design(
-    order: int, directions: int, transient: bool = False, precision: Precision = "float", blend: bool = False
+    order: int,
+    directions: int,
+    transient: bool = False,
+    precision: Precision = "float",
+    blend: bool = False,
+    inputs: int = 1,
+    sensors: int = 1,
 ) -> Design:
     """Each direction owns one channel. The filters are stable, and the bound is small at rest."""
     random, carrier = np.random.default_rng([order, directions]), _carrier()
@@ -33,21 +39,25 @@ def synthetic_design(
         return dense(order, order) - np.diag(abs(dense(order, size=0.3)))
 
     def ellipsoid() -> dict[str, Array]:
-        return {"shape": np.triu(dense(order, order)), "radius": 0.0625, "innovation": 0.125}
+        return {
+            "shape": np.triu(dense(order, order)),
+            "radius": 0.0625,
+            "innovation": np.full(sensors, 0.125),
+        }
 
     filters = Filters(
         start=np.zeros(order),
-        sensor=dense(1, order, size=1),
+        sensor=dense(sensors, order, size=1),
         step=stable(),
-        gain=dense(order, 1),
-        input=dense(order, 1),
+        gain=dense(order, sensors),
+        input=dense(order, inputs),
         channel_state=dense(directions, order, size=0.5),
-        channel_innovation=dense(directions, 1, size=0.5),
+        channel_innovation=dense(directions, sensors, size=0.5),
         channel_offset=dense(directions, 1, size=0.5),
         channel_owners=tuple(range(directions)),
         spread_step=stable(),
         spread_channel=dense(order, directions),
-        spread_input=dense(directions, order, size=0.001),
+        spread_input=dense(directions, order, inputs, size=0.001),
     )
     mismatches = min(directions, 1)
     passing_error = TransientError(
@@ -60,16 +70,25 @@ def synthetic_design(
         mismatch_feedback=abs(dense(mismatches, size=0.1)),
     )
     constants = Constants(
-        ports=Ports(input_low=-1.0, input_high=2.0, input_centre=0.25, sensor_centre=0.5, sensor_span=64.0),
+        ports=Ports(*np.outer([-1, 2, 0.25], np.ones(inputs)), *np.outer([0.5, 64], np.ones(sensors))),
         filters=filters,
         weights=1 + abs(dense(order, size=1)),
         steady=SteadyError(**ellipsoid()),
         transient=passing_error if transient else None,
-        fallback=Fallback(stable(), dense(order, 1), dense(1, order, size=1)),
+        fallback=Fallback(stable(), dense(order, sensors), dense(inputs, order, size=1)),
         switching=Switching(
             engage=0.984375, release=0.875, start=0.125, decay=0.9375, floor=0.03125, report_gain=1.0
         ),
     )
     name = f"n{order}_k{directions}_{precision}{'_transient' * transient}{'_blend' * blend}"
-    plant = replace(carrier.plant, name=name, precision=precision, switch=Switch(blend))
-    return replace(carrier, plant=plant, constants=constants)
+    plant = replace(
+        carrier.plant,
+        name=name + f"_{inputs}x{sensors}" * (inputs * sensors > 1),
+        precision=precision,
+        switch=Switch(blend),
+        inputs=tuple(replace(carrier.plant.input, name=f"u{index}") for index in range(inputs)),
+        sensors=tuple(replace(carrier.plant.sensors[0], name=f"y{index}") for index in range(sensors)),
+    )
+    return replace(
+        carrier, plant=plant, constants=constants, witness=replace(carrier.witness, hand_back=None)
+    )

@@ -8,17 +8,16 @@ Each figure is provoked / bound, so anything above 1 would refute the proof.
 from pathlib import Path
 
 import numpy as np
-from scipy.linalg import expm
 
 import bpcc
 from benchmarks.specs import chosen_specs
 from bpcc.balls import Array, high_precision, in_floats
 from bpcc.model.enclosure import enclose
-from bpcc.model.numeric import PlantMatrices, corners, matrices_at
-from bpcc.proof.envelope import Remainders, split_remainders
+from bpcc.model.numeric import PlantMatrices, advance, calm_loads, corners, matrices_at
+from bpcc.proof.cells import whole_period
 from bpcc.proof.limits import signal_reach
 from bpcc.proof.obligations import Proof
-from bpcc.proof.period import analyse_period
+from bpcc.proof.remainders import Remainders, split_remainders
 
 _STARTS = 200
 _TIMES = np.concatenate([np.geomspace(1e-5, 0.05, 12), np.linspace(0.1, 1, 10)])
@@ -30,7 +29,10 @@ class Provocation:
         with high_precision():
             model = enclose(design.plant, design.realisation, design.witness.directions)
             proof = Proof(
-                design.plant, analyse_period(model, design.witness.halvings), design.constants, design.witness
+                design.plant,
+                whole_period(model, design.witness.halvings, design.witness.fit),
+                design.constants,
+                design.witness,
             )
             self.period, self.frame, self.remainders, self.rounding_bounds = in_floats(
                 (proof.period, proof.frame, proof.remainders, proof.analysis.errors)
@@ -39,57 +41,67 @@ class Provocation:
 
     def _extreme_starts(self) -> Array:
         """Rows of [x, u, h, 1] on the edge of the envelope. Each disturbance stays at one end, h."""
-        n, envelope = self.plant.order, self.remainders.envelope
+        xi, envelope = self.plant.columns, self.remainders.envelope
         z = self.random.normal(size=(_STARTS, len(self.frame.basis)))
-        x = z / np.linalg.norm(z, axis=1, keepdims=True) @ envelope.shape.T
-        x /= np.maximum(abs(x / envelope.radius[:n]).max(axis=1, keepdims=True), 1)
-        starts = np.tile(envelope.middle, (_STARTS, 1))
-        starts[:, : n + 1] += np.column_stack([x, self.random.choice([-1, 1], _STARTS) * envelope.radius[n]])
-        starts[:, n + 1 : -1] = self.random.choice([-1, 1], (_STARTS, len(self.plant.disturbances)))
+        z /= np.linalg.norm(z, axis=1, keepdims=True)
+        z /= np.maximum(abs(z @ envelope.shape.T / envelope.radius[xi.state]).max(axis=1, keepdims=True), 1)
+        starts = envelope.middle + envelope.radius * self.random.choice([-1, 1], (_STARTS, xi.size))
+        known = envelope.also or envelope
+        starts[:, : len(known.shape)] = known.middle[: len(known.shape)] + z @ known.shape.T
         if slab := envelope.slab:
-            along = starts @ slab.row
-            starts[:, n] -= (along - np.clip(along, -slab.width, slab.width)) / slab.row[n]
-        return starts[abs(starts[:, n] - envelope.middle[n]) <= envelope.radius[n] * (1 + 1e-12)]
+            along = starts @ slab.rows.T
+            excess = along * (1 - np.minimum(1, slab.width / np.linalg.norm(along, axis=1, keepdims=True)))
+            starts -= excess @ slab.cancel.T
+        return starts[(abs(starts - envelope.middle) <= envelope.radius * (1 + 1e-9)).all(axis=1)]
 
     def _true_states(self, matrices: PlantMatrices, starts: Array, share: float) -> Array:
-        n, width = matrices.dynamics.shape
-        absolute = starts.copy()
-        for column, load in enumerate(self.plant.disturbances, n + 1):
-            absolute[:, column] = float(load.middle) + float(load.radius) * starts[:, column]
-        generator = np.vstack([matrices.dynamics, np.zeros((width - n, width))])
-        return absolute @ expm(generator * share * float(self.plant.period))[:n].T
+        plant, xi, absolute = self.plant, self.plant.columns, starts.copy()
+        absolute[:, xi.load] = calm_loads(plant)[:-1] + starts[:, xi.load] * [
+            float(d.radius) for d in plant.disturbances
+        ]
+        return (
+            absolute
+            @ advance(plant, xi.stack(state=matrices.dynamics * share * float(plant.period)))[xi.state].T
+        )
 
     def sampling(self, gauged: bool = False) -> float:
         """The exact step at a corner, less the first-order sampled model."""
-        period, directions, loads = self.period, self.design.witness.directions, len(self.plant.disturbances)
-        starts, response = self._extreme_starts(), period.mean_response[:, loads:]
+        period, directions, forces = self.period, self.design.witness.directions, self.period.forces
+        starts, response = self._extreme_starts(), period.mean_response[:, forces.gap]
 
         def total(remainders: Remainders) -> Array:
-            return abs(response) @ remainders.mean_force[loads:] + remainders.rest
+            return abs(response) @ remainders.mean_force[forces.gap] + remainders.rest
 
         bound = total(self.remainders)
         if gauged:
             fixed, relative = split_remainders(period, gauge := self.design.witness.gauge)
             bound = total(fixed) + np.outer(np.linalg.norm(starts @ gauge.T, axis=1), total(relative))
-        unheld = starts[:, self.plant.order + 1 : -1] * (period.peak_drift == 1)
-        pushed = unheld @ period.mean_response[:, :loads].T
+        unheld = starts[:, self.plant.columns.load] * (period.peak_drift == 1)
+        pushed = unheld @ period.mean_response[:, forces.drift].T
         worst = 0.0
         for matrices in self.cases:
             read = (directions.readers * np.vstack([matrices.dynamics, matrices.measurement])).sum(
                 axis=(1, 2)
             )
             deltas = ((read - directions.middles) / directions.radii)[list(directions.owners)]
-            predicted = pushed + starts @ (period.path.values[-1] + response * deltas @ period.mean_signals).T
-            worst = max(worst, (abs(self._true_states(matrices, starts, 1) - predicted) / bound).max())
+            predicted = pushed + starts @ (period.step + response * deltas @ period.mean_signals).T
+            # A remainder that is constant meets its bound exactly, so this sum's own rounding would show.
+            error = abs(self._true_states(matrices, starts, 1) - predicted) - 4 * np.spacing(
+                abs(predicted).max()
+            )
+            worst = max(worst, (error / bound).max())
         return worst
 
     def between_samples(self) -> float:
-        """How far a limited signal leaves the span of its two samples."""
+        """How far the states' part of a limited signal leaves the span of its two samples."""
         n, starts, worst = self.plant.order, self._extreme_starts(), 0.0
-        limits = self.period.model.limits
-        bounds = [
-            signal_reach(self.period, self.frame, self.remainders, rows).between_samples for rows in limits
-        ]
+        bounds = np.zeros(self.plant.limit_rows[-1].stop)
+        for rows in self.period.model.limits:
+            own, reach = (
+                self.plant.limit_rows[rows.owner],
+                signal_reach(self.period, self.frame, self.remainders, rows),
+            )
+            bounds[own] = np.maximum(bounds[own], reach.between_samples + 1e-300)
         for matrices in self.cases:
             path = np.array(
                 [starts[:, :n], *(self._true_states(matrices, starts, share) for share in _TIMES)]
@@ -108,7 +120,7 @@ class Provocation:
         to_z = np.linalg.inv(design.witness.basis)
         pushes = np.zeros((len(filters.step), len(loads)))
         pushes[:order] = to_z[:, :n] @ self.period.mean_response[:, : len(loads)]
-        pushes -= filters.gain * self.period.model.nominal[n, n + 1 : -1]
+        pushes -= filters.gain @ self.period.model.nominal[n:, plant.columns.load]
         row, responses = np.pad(direction, (0, len(filters.step) - order)), []
         for _ in range(int(np.clip(8 / (1 - design.witness.error.decay), 30, 6000))):
             responses.append(row @ np.hstack([-filters.gain, pushes]))
@@ -117,15 +129,15 @@ class Provocation:
         levels = np.zeros((len(signs), len(loads)))
         for index, load in enumerate(loads):
             stride, level = np.inf if load.slew is None else float(load.slew * plant.period), 0.0
-            for k, sign in enumerate(signs[:, 1 + index]):
+            for k, sign in enumerate(signs[:, len(plant.sensors) + index]):
                 level = np.clip(sign * float(load.radius), level - 0.99 * stride, level + 0.99 * stride)
                 levels[k, index] = float(load.middle) + level
         watched = _Recorder(design.c_filter())
         run = bpcc.simulate(
             design,
-            np.full(len(signs), design.constants.ports.input_centre),
+            np.tile(design.constants.ports.input_centre, (len(signs), 1)),
             filter=watched,
-            noise=signs[:, 0] * float(plant.noise),
+            noise=signs[:, : len(plant.sensors)] * [float(sensor.noise) for sensor in plant.sensors],
             disturbance=levels if loads else "none",
         )
         last, transient = watched.before[-1], design.constants.transient
@@ -139,12 +151,14 @@ class Provocation:
         """The C's next estimate, less the same step in double precision."""
         watched, exact, worst = _Recorder(self.design.c_filter()), self.design.reference_filter(), 0.0
         run = bpcc.simulate(self.design, "hostile", steps=1500, params="corner", filter=watched)
-        for before, after, y, u in zip(watched.before, watched.before[1:], run.y, run.applied, strict=False):
+        for before, after, y, u in zip(
+            watched.before, watched.before[1:], run.readings, run.inputs, strict=False
+        ):
             exact.restore(before)
             exact.observe(y, u)
             bound = (
                 self.rounding_bounds.estimate
-                + abs(self.design.constants.filters.gain[:, 0]) * self.rounding_bounds.innovation
+                + abs(self.design.constants.filters.gain) @ self.rounding_bounds.innovation
             )
             worst = max(worst, (abs(after["estimate"] - exact.state()["estimate"]) / bound).max())
         return worst
@@ -157,7 +171,7 @@ class _Recorder:
         self._inner, self.before = inner, list[dict[str, Array]]()
         self.reset, self.state = inner.reset, inner.state
 
-    def step(self, y: float, u_wanted: float) -> float:
+    def step(self, y: Array, u_wanted: Array) -> Array:
         self.before.append(self._inner.state())
         return self._inner.step(y, u_wanted)
 
@@ -175,8 +189,14 @@ def main(specs: list[Path]) -> None:
     print("| --- | ---: | ---: | ---: | ---: |")
     for spec in specs:
         p = Provocation(bpcc.compile(spec))
-        figures = (p.estimator(), p.sampling(), p.between_samples(), p.rounding())
-        print(f"| {spec.stem} | " + " | ".join(f"{figure:.2f}" for figure in figures) + " |", flush=True)
+        # A discrete plant has nothing between its samples.
+        tests = (
+            (p.estimator, *[None] * 2)
+            if p.plant.is_discrete
+            else (p.estimator, p.sampling, p.between_samples)
+        )
+        cells = [f"{test():.2f}" if test else "" for test in (*tests, p.rounding)]
+        print(f"| {spec.stem} | " + " | ".join(cells) + " |", flush=True)
 
 
 if __name__ == "__main__":

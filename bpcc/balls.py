@@ -60,6 +60,8 @@ def _finite(value: Any) -> arb:
 
 _balls = np.frompyfunc(_ball, 1, 1)
 _uppers = np.frompyfunc(lambda value: _finite(value).upper(), 1, 1)
+middles = np.frompyfunc(lambda value: arb(value).mid(), 1, 1)
+radii = np.frompyfunc(lambda value: arb(value).rad(), 1, 1)
 
 
 def ball(values: Any) -> Array:

@@ -10,6 +10,7 @@ def resource_folder(name: str) -> Path:
 
 
 def c_templates() -> dict[str, str]:
-    """The text of the templates for the .h and the .c, by extension."""
-    folder = resource_folder("templates") / "c"
-    return {extension: (folder / f"filter.{extension}.j2").read_text("utf-8") for extension in "hc"}
+    """The text of the templates for the .h and the .c, by their paths under `templates`."""
+    root = resource_folder("templates")
+    found = {path.relative_to(root).as_posix(): path for path in (root / "c").rglob("*.j2")}
+    return {name: found[name].read_text("utf-8") for name in sorted(found)}

@@ -2,6 +2,8 @@ import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+import hashlib
+import pickle
 from functools import cache
 from pathlib import Path
 
@@ -10,15 +12,32 @@ import pytest
 import bpcc
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
-_compile = cache(lambda name, **overrides: bpcc.compile(EXAMPLES / f"{name}.bpc", overrides))
 
 
 @pytest.fixture(scope="session")
-def example():
-    """example("cruise", switch="blend") is that design, built once for each worker."""
-    return _compile
+def example(tmp_path_factory):
+    """example("cruise", switch="blend") is that design. The workers of one run share what they build."""
+    base = tmp_path_factory.getbasetemp()
+    shared = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+
+    @cache
+    def design(name, **overrides):
+        path = shared / hashlib.sha256(repr((name, overrides)).encode()).hexdigest()
+        if not path.exists():
+            built = base / f"{path.name}.part"
+            built.write_bytes(pickle.dumps(bpcc.compile(next(EXAMPLES.rglob(f"{name}.bpc")), overrides)))
+            built.replace(path)
+        return pickle.loads(path.read_bytes())
+
+    return design
 
 
 @pytest.fixture(params=sorted(path.stem for path in EXAMPLES.glob("*.bpc")))
-def each_example(request):
-    return _compile(request.param)
+def each_example(request, example):
+    return example(request.param)
+
+
+@pytest.fixture(params=["discrete_cart", "flywheel", "motor_drive", "quad_tank"])
+def each_machine(request, example):
+    """Between them: both kinds of time, a transfer matrix, a round limit, a delay and a remembered input."""
+    return example(request.param)

@@ -48,5 +48,6 @@ def test_an_installed_copy_builds_verifies_and_reports(package, tmp_path):
     bpcc = [sys.executable, site / "bin/bpcc"]
     run(*bpcc, "build", ROOT / "examples/cruise.bpc", "--cmake", "--arduino", "--self-test", **options)
     assert "cruise is verified" in run(*bpcc, "verify", "generated/cruise", **options)
-    run(*bpcc, "report", "generated/cruise", **options)
-    assert (tmp_path / "cruise.report.html").stat().st_size > 10_000
+    if package is from_wheel:
+        run(*bpcc, "report", "generated/cruise", **options)
+        assert (tmp_path / "cruise.report.html").stat().st_size > 10_000

@@ -1,10 +1,10 @@
 /* With one input, the barrier QP has a closed form. */
 #include "problem.h"
 
-float baseline_step(const float *x, float wanted)
+void baseline_step(const float *x, float v[INPUTS])
 {
     const constraint c = barrier_constraint(x);
-    const float v = wanted > HIGH ? HIGH : wanted < LOW ? LOW : wanted;
+    const float wanted = v[0] > high[0] ? high[0] : v[0] < low[0] ? low[0] : v[0];
 
-    return c.slope * v > c.room ? c.room / c.slope : v;
+    v[0] = c.slope[0] * wanted > c.room ? c.room / c.slope[0] : wanted;
 }

@@ -3,16 +3,25 @@
 #include "problem.h"
 #include "qp_workspace.h"
 
-float baseline_step(const float *x, float wanted)
+void baseline_step(const float *x, float v[INPUTS])
 {
     const constraint c = barrier_constraint(x);
-    const OSQPFloat rows[] = {c.slope, 1.0f};
-    const OSQPFloat linear[] = {-wanted};
-    const OSQPFloat lower[] = {-OSQP_INFTY, LOW};
-    const OSQPFloat upper[] = {c.room, HIGH};
+    OSQPFloat rows[2 * INPUTS];
+    OSQPFloat linear[INPUTS];
+    OSQPFloat lower[1 + INPUTS] = {-OSQP_INFTY};
+    OSQPFloat upper[1 + INPUTS] = {c.room};
 
-    osqp_update_data_mat(&qp_solver, OSQP_NULL, OSQP_NULL, 0, rows, OSQP_NULL, 2);
+    for (int j = 0; j < INPUTS; j++) {
+        rows[2 * j] = c.slope[j];
+        rows[2 * j + 1] = 1.0f;
+        linear[j] = -v[j];
+        lower[1 + j] = low[j];
+        upper[1 + j] = high[j];
+    }
+    osqp_update_data_mat(&qp_solver, OSQP_NULL, OSQP_NULL, 0, rows, OSQP_NULL, 2 * INPUTS);
     osqp_update_data_vec(&qp_solver, linear, lower, upper);
     osqp_solve(&qp_solver);
-    return qp_solver.solution->x[0];
+    for (int j = 0; j < INPUTS; j++) {
+        v[j] = qp_solver.solution->x[j];
+    }
 }

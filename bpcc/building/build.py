@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from bpcc.building.copies import copy_faults, library_in
 from bpcc.building.freshness import staleness
 from bpcc.building.output import write_files
 from bpcc.certificate.document import SUFFIX, read_built_file
@@ -67,7 +68,7 @@ class Built:
 def _load(folder: Path, name: str) -> Design:
     from bpcc.building.verdict import verify_folder
 
-    return verify_folder(folder, name).require()
+    return verify_folder(folder, name, with_copies=False).require()
 
 
 def _extra_files(design: Design, extras: frozenset[str]) -> dict[str, str]:
@@ -75,16 +76,19 @@ def _extra_files(design: Design, extras: frozenset[str]) -> dict[str, str]:
         return {}
     from bpcc.emission.firmware import firmware_files
 
-    return firmware_files(design, extras)
+    return firmware_files(design, extras, design.files())
 
 
 def _extras_in(folder: Path, name: str) -> set[str]:
     signs = {
         "cmake": f"{name}.cmake",
-        "arduino": f"arduino/{name}/src/{name}.c",
         "self_test": f"{name}_self_test.c",
     }
-    return {extra for extra, filename in signs.items() if _is_ours(folder / filename)}
+    library = library_in(folder, name)
+    has_library = any(map(_is_ours, [library / "library.properties", *library.glob("src/*")]))
+    return {extra for extra, filename in signs.items() if _is_ours(folder / filename)} | (
+        {"arduino"} if has_library else set()
+    )
 
 
 def _is_ours(path: Path) -> bool:
@@ -126,20 +130,40 @@ def run_build(request: Request, progress: Progress, cold: bool = False) -> Built
     as_written = _extra_files(previous, extras) if previous and previous is not design else {}
     edited = [name for name in extra if _is_edited(folder / name, extra[name], as_written.get(name))]
     extra = {name: text for name, text in extra.items() if name not in edited}
-    _refuse_to_overwrite(folder, list(extra))
+    # A copy in our own library is ours to restore, whatever is left of its text.
+    has_library = "arduino" in _extras_in(folder, plant.name)
+    _refuse_to_overwrite(folder, [name for name in extra if not (has_library and "/src/" in name)])
     return Built(
         design, previous, write_files(folder, design.files() | extra), [folder / name for name in edited]
     )
 
 
+def _stale_extras(request: Request, name: str) -> str | None:
+    """Of a current build. The extras that are in the folder count, whether or not they are asked for."""
+    folder = request.folder_for(name)
+    if not (extras := request.extras | _extras_in(folder, name)):
+        return None
+    for filename, expected in _extra_files(_load(folder, name), extras).items():
+        with contextlib.suppress(VerificationError):
+            if read_built_file(folder / filename) == expected or filename.endswith(".ino"):
+                continue
+        return f"{folder / filename} is stale"
+    return next(iter(copy_faults(folder, name)), None)
+
+
 def build_report(request: Request, progress: Progress, cold: bool = False) -> str:
     """Build unless the output is current, and say what happened."""
-    if not (cold or request.extras) and (name := request.current_name(read_text(request.spec))):
+    name = None if cold or request.extras else request.current_name(read_text(request.spec))
+    if name and not _stale_extras(request, name):
         return f"{request.folder_for(name)} is up to date."
     built = run_build(request, progress, cold)
     from bpcc.text.design import summary_text
 
     notes = [f"{path} has been edited, so it was left alone." for path in built.kept]
+    notes += [
+        f"{fault}: remove it, or `verify` will fail."
+        for fault in copy_faults(built.paths[0].parent, built.design.name)
+    ]
     return "\n".join([summary_text(built.design, built.paths), *notes])
 
 
@@ -153,14 +177,9 @@ def require_current(request: Request) -> str:
             request.folder_for(name) / (name + SUFFIX), request.spec.name, text, request.overrides
         )
         raise StaleError(f"{request.folder_for(name)} is stale: {reason}. Run `bpcc build` without --check.")
-    folder = request.folder_for(name)
-    if request.extras:
-        for filename, expected in _extra_files(_load(folder, name), request.extras).items():
-            with contextlib.suppress(VerificationError):
-                if read_built_file(folder / filename) == expected or filename.endswith(".ino"):
-                    continue
-            raise StaleError(f"{folder / filename} is stale. Run `bpcc build` without --check.")
-    return f"{folder} is up to date."
+    if reason := _stale_extras(request, name):
+        raise StaleError(f"{reason}. Run `bpcc build` without --check.")
+    return f"{request.folder_for(name)} is up to date."
 
 
 def obtain_design(spec: Path, overrides: Mapping[str, str], progress: Progress) -> Design:

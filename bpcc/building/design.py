@@ -35,4 +35,7 @@ class Design(Blueprint):
         from bpcc.runtime.compiled import CompiledFilter, load_library
 
         files = c_sources(self)
-        return CompiledFilter(load_library(self.name, files[f"{self.name}.h"], files[f"{self.name}.c"]))
+        sizes = None if self.plant.is_single_loop else (len(self.plant.sensors), len(self.plant.inputs))
+        return CompiledFilter(
+            load_library(self.name, files[f"{self.name}.h"], files[f"{self.name}.c"], sizes)
+        )

@@ -9,7 +9,7 @@ from pathlib import Path
 from bpcc.certificate import document
 from bpcc.errors import VerificationError
 from bpcc.resources import c_templates
-from bpcc.version import __version__
+from bpcc.version import READING, __version__
 
 
 def staleness(certificate: Path, spec_file: str, text: str, overrides: Mapping[str, str]) -> str | None:
@@ -23,7 +23,9 @@ def staleness(certificate: Path, spec_file: str, text: str, overrides: Mapping[s
             return "the spec has changed"
         if dict(spec["overrides"]) != dict(overrides):
             return "it was built with other --set options"
-        if content["bpcc"] != __version__ or content["templates"] != c_templates():
+        if (content["bpcc"], spec.get("reading")) != (__version__, READING) or content[
+            "templates"
+        ] != c_templates():
             return "it was built by another version of bpcc"
         for extension in (".h", ".c"):
             path = certificate.with_name(certificate.name.removesuffix(document.SUFFIX) + extension)

@@ -1,9 +1,10 @@
 """Find a build in a folder, and say whether it is verified."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+from bpcc.building.copies import copy_faults, library_in, sources_of
 from bpcc.building.design import Design
 from bpcc.certificate import document
 from bpcc.certificate.verify import recheck
@@ -39,6 +40,7 @@ def verify_files(name: str, files: Mapping[str, str]) -> Verdict:
 def certificate_names(folder: Path) -> list[str]:
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder: give the folder that `bpcc build` wrote")
+    folder = sources_of(folder)
     names = sorted(path.name.removesuffix(document.SUFFIX) for path in folder.glob("*" + document.SUFFIX))
     if not names:
         kind = VerificationError if any(folder.glob("*.[ch]")) else InputError
@@ -48,11 +50,16 @@ def certificate_names(folder: Path) -> list[str]:
     return names
 
 
-def verify_folder(folder: Path, name: str) -> Verdict:
-    filenames = [name + extension for extension in (document.SUFFIX, ".h", ".c")]
-    return verify_files(
-        name, {filename: document.read_built_file(folder / filename) for filename in filenames}
-    )
+def verify_folder(folder: Path, name: str, with_copies: bool = True) -> Verdict:
+    folder, filenames = sources_of(folder), [name + ending for ending in (document.SUFFIX, ".h", ".c")]
+    design = verify_files(name, {file: document.read_built_file(folder / file) for file in filenames}).design
+    faults = copy_faults(folder, name) if with_copies else []
+    if with_copies and (faults or library_in(folder, name).is_dir()):
+        statement = "; ".join(faults) or "the Arduino library holds the same files"
+        design = replace(
+            design, obligations=(*design.obligations, Obligation("copies", not faults, None, statement))
+        )
+    return Verdict(design)
 
 
 def verify_one(folder: Path, name: str | None = None) -> Verdict:

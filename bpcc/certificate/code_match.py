@@ -7,6 +7,7 @@ header's states the guarantee, and a doctored one could hide code.
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 from bpcc.blueprint import Blueprint
 from bpcc.certificate.document import content_digest
@@ -14,16 +15,21 @@ from bpcc.emission.c_source import c_sources
 from bpcc.resources import c_templates
 
 # Add the digest of each new version of templates/c. Remove one only if its code proves unsound.
-RELEASED_TEMPLATES = frozenset({"74ecbf6b571762fb0789bdf524b4b8069d9cba66b049976c7a9d6f8a72606e91"})
+RELEASED_TEMPLATES = frozenset(
+    {
+        "74ecbf6b571762fb0789bdf524b4b8069d9cba66b049976c7a9d6f8a72606e91",
+        "2d6ce30321690b78b7fc16305e4f721b9dba1f4f5f3f78523bf409d99ddd0af1",
+    }
+)
 
 
 def code_faults(design: Blueprint, templates: Mapping[str, str], files: Mapping[str, str]) -> list[str]:
     # A template is a program, so no unknown text may reach Jinja.
-    released = set(templates) == {"h", "c"} and content_digest(templates) in RELEASED_TEMPLATES
+    released = "digest" not in templates and content_digest(templates) in RELEASED_TEMPLATES
     if not (released or templates == c_templates()):
         return ["the certificate was built from templates that this bpcc does not know"]
     return [
         f"{name} is not the code that the certificate gives"
-        for name, expected in c_sources(design, templates).items()
+        for name, expected in c_sources(replace(design, templates=templates)).items()
         if files[name] != expected
     ]

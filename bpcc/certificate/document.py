@@ -8,7 +8,7 @@ from typing import Any
 
 from bpcc.errors import VerificationError
 
-FORMAT = 1
+FORMAT = 2
 SUFFIX = ".cert.json"
 _LARGEST_FILE = 20_000_000
 
@@ -32,7 +32,7 @@ def _layout(value: Any, indent: str) -> str:
     if isinstance(value, dict) and value:
         entries = (f"{inner}{json.dumps(key)}: {_layout(part, inner)}" for key, part in value.items())
         return "{\n" + ",\n".join(entries) + f"\n{indent}}}"
-    if isinstance(value, list) and value and isinstance(value[0], list | str):
+    if isinstance(value, list) and value and isinstance(value[0], list | str | dict):
         return "[\n" + ",\n".join(inner + _layout(part, inner) for part in value) + f"\n{indent}]"
     return json.dumps(value, allow_nan=False)
 
@@ -50,9 +50,9 @@ def parse(text: str, filename: str) -> Document:
     version = document.get("format") if isinstance(document, dict) else None
     if type(version) is not int:
         raise VerificationError(f"{filename} is not a bpcc certificate: it has no format version")
-    if version != FORMAT:
+    if not 1 <= version <= FORMAT:
         raise VerificationError(
-            f"{filename} has format {version}, and this bpcc reads format {FORMAT}: upgrade bpcc"
+            f"{filename} has format {version}, and this bpcc reads up to format {FORMAT}: upgrade bpcc"
         )
     if document.get("digest") != content_digest(document):
         raise VerificationError(f"{filename} was changed after it was built: its digest does not match")

@@ -5,17 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from bpcc.blueprint import Blueprint, Search
+from bpcc.blueprint import Blueprint
 from bpcc.certificate import document
 from bpcc.certificate.code_match import code_faults
 from bpcc.certificate.codec import decode
+from bpcc.certificate.layout import TooNewError, unpack
 from bpcc.errors import BpccError, VerificationError
 from bpcc.model.coordinates import realise
 from bpcc.model.derive import derive
 from bpcc.proof.obligations import Obligation, check
 from bpcc.proof.shapes import require_well_formed
-from bpcc.proof.witness import Witness
-from bpcc.runtime.constants import Constants
+from bpcc.resources import c_templates
+from bpcc.version import READING
 
 _MALFORMED = (KeyError, TypeError, ValueError, IndexError, AttributeError)
 
@@ -24,15 +25,20 @@ def read_design(content: document.Document, filename: str) -> Blueprint:
     """The design that a certificate describes, with nothing proved yet."""
     try:
         spec = content["spec"]
-        plant = derive(
-            "\n".join(spec["lines"]), spec["file"], dict(spec["overrides"]), spec.get("reading", 1)
-        )
-        constants, witness = decode(Constants, content["constants"]), decode(Witness, content["witness"])
+        reading = 1 if content["format"] == 1 else decode(int, spec["reading"])
+        if not 1 <= reading <= READING:
+            raise TooNewError("a later reading of specs")
+        plant = derive("\n".join(spec["lines"]), spec["file"], dict(spec["overrides"]), reading)
+        constants, witness, search = unpack(content, plant)
         realisation = realise(plant, witness.directions.coordinates)
         if realisation is None:
             raise ValueError("the plant has no such coordinates")
         require_well_formed(plant, constants, witness)
-        return Blueprint(plant, realisation, constants, witness, decode(Search, content["search"]), ())
+        return Blueprint(plant, realisation, constants, witness, search, ())
+    except TooNewError as error:
+        raise VerificationError(
+            f"{filename} uses {error}, which this bpcc cannot check: upgrade bpcc"
+        ) from None
     except BpccError as error:
         raise VerificationError(f"{filename} holds a spec that cannot be read:\n{error}") from None
     except (ArithmeticError, *_MALFORMED) as error:
@@ -59,4 +65,6 @@ def recheck(name: str, files: Mapping[str, str]) -> Blueprint:
         raise VerificationError(f"{name} is NOT verified: {error}") from None
     statement = "; ".join(faults) or "the .c and .h are the code that is proved"
     matches = Obligation("files", not faults, None, statement)
-    return replace(design, obligations=(*obligations, matches))
+    # Templates that are not known never reach Jinja, not even by way of a design that failed.
+    templates = None if faults or content["templates"] == c_templates() else content["templates"]
+    return replace(design, obligations=(*obligations, matches), templates=templates)

@@ -4,7 +4,7 @@ from pathlib import PurePath
 
 from bpcc.blueprint import Blueprint
 from bpcc.certificate import document
-from bpcc.certificate.codec import encode
+from bpcc.certificate.layout import pack
 from bpcc.emission.c_source import c_sources
 from bpcc.resources import c_templates
 from bpcc.version import __version__
@@ -23,9 +23,7 @@ def design_files(design: Blueprint) -> dict[str, str]:
             "reading": plant.reading,
         },
         "files": {name: document.text_digest(text) for name, text in sources.items()},
-        "constants": encode(design.constants),
-        "witness": encode(design.witness),
-        "search": encode(design.search),
-        "templates": c_templates(),
+        **pack(design),
+        "templates": design.templates or c_templates(),
     }
     return {**sources, plant.name + document.SUFFIX: document.dump(content)}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import sys
+import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -12,6 +13,8 @@ import click
 
 if TYPE_CHECKING:
     from bpcc.building.design import Design
+
+_QUIET_SECONDS = 10
 
 
 def _settings(
@@ -41,7 +44,7 @@ set_option = click.option(
 
 @contextlib.contextmanager
 def progress_display() -> Iterator[Callable[[str], None]]:
-    """A spinner on a terminal. Elsewhere, one line for each kind of stage."""
+    """A spinner on a terminal. Elsewhere, a line for each stage, and more within a long one."""
     if sys.stderr.isatty():
         from rich.console import Console
         from rich.text import Text
@@ -49,13 +52,13 @@ def progress_display() -> Iterator[Callable[[str], None]]:
         with Console(stderr=True).status("reading") as status:
             yield lambda message: status.update(Text(message))
         return
-    stages = set()
+    shown: dict[str, float] = {}
 
     def show(message: str) -> None:
         stage = message.partition(":")[0]
-        if stage not in stages:
-            stages.add(stage)
-            click.echo(f"{stage}...", err=True)
+        if stage not in shown or time.monotonic() > shown[stage] + _QUIET_SECONDS:
+            click.echo(message if stage in shown else f"{stage}...", err=True)
+            shown[stage] = time.monotonic()
 
     yield show
 

@@ -14,8 +14,10 @@ _FILE = click.Path(path_type=Path)
 @spec_argument
 @click.argument("log", type=_FILE)
 @set_option
-@click.option("--y", metavar="COLUMN", help="The sensor's reading, by name or number.")
-@click.option("--u", metavar="COLUMN", help="The input that was applied.")
+@click.option(
+    "--y", metavar="COLUMN", multiple=True, help="A reading, by name or number. Once for each sensor."
+)
+@click.option("--u", metavar="COLUMN", multiple=True, help="An input that was applied. Once for each input.")
 @click.option("--time", metavar="COLUMN", help="The time stamps, or `none` for one row a sample.")
 @click.option("--time-unit", type=click.Choice(["s", "ms", "us", "ns", "min"]), help="The stamps' unit.")
 @click.option("--commands", is_flag=True, help="The input was logged when computed, before the spec's delay.")

@@ -38,7 +38,12 @@ def _params(_context: click.Context, _parameter: click.Parameter, texts: tuple[s
     help="May be repeated. [default: all but paper, which plots the paper's four panels]",
 )
 @click.option("--commands", type=_FILE, metavar="FILE", help="Take the commands from a CSV file.")
-@click.option("--column", metavar="NAME", help="The column of commands, by name or number.")
+@click.option(
+    "--column",
+    metavar="NAME",
+    multiple=True,
+    help="The column of commands, by name or number. Once for each input.",
+)
 @click.option("--time-column", metavar="NAME", help="The column of times. Without one, a row is a sample.")
 @click.option(
     "--param",

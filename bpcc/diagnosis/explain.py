@@ -92,7 +92,7 @@ def explain_failure(
     found, trials = findings(plant), _Trials(plant, progress, seconds)
     headline = f"{plant.filename}: no design found. That does not prove that none exists."
     if "sampling" in causes:
-        found.append(Finding(plant.lines.get("sample", plant.input.line), _SAMPLING))
+        found.append(Finding(plant.lines.get("sample", plant.inputs[0].line), _SAMPLING))
     if seconds > 0 and not any(finding.settles_it for finding in found):
         offers = _offers(plant, causes, trials)
         found += offers or _suspects(plant)

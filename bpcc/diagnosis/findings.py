@@ -1,6 +1,6 @@
 """Faults that can be seen in the plant itself, in floats. They are hints, not proofs."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,8 +8,9 @@ from scipy.linalg import eig, matrix_balance
 from scipy.optimize import linprog
 
 from bpcc.balls import Array
-from bpcc.model.numeric import PlantMatrices, corners, matrices_at
-from bpcc.model.plant import Plant
+from bpcc.model.numeric import PlantMatrices, corners, input_ends, matrices_at
+from bpcc.model.plant import Input, Plant, Sensor
+from bpcc.model.statics import limit_sides
 from bpcc.text.model import pole_text
 from bpcc.text.table import duration, span
 
@@ -30,28 +31,47 @@ def findings(plant: Plant) -> list[Finding]:
     return hidden or [*_steady_faults(plant, nominal), *_sign_change(plant), *_slow_sampling(plant, nominal)]
 
 
+def _listed(ports: Sequence[Input] | Sequence[Sensor]) -> str:
+    return " and ".join(f"`{port.name}`" for port in ports)
+
+
+def _growth(plant: Plant, poles: Array) -> Array:
+    """How fast each mode grows, in nepers a second."""
+    period = float(plant.period)
+    return np.log(abs(1 + poles * period) + 1e-300) / period if plant.is_discrete else poles.real
+
+
 def _hidden_modes(plant: Plant, matrices: PlantMatrices) -> Iterator[Finding]:
     """The Popov-Belevitch-Hautus test, on each mode that does not die away."""
     n = plant.order
     a, (scale, _) = matrix_balance(matrices.dynamics[:, :n], permute=False, separate=True)
-    b, c = matrices.dynamics[:, n] / scale, matrices.measurement[0, :n] * scale
+    b, c = matrices.dynamics[:, plant.columns.input].T / scale, matrices.measurement[:, :n] * scale
     speed = np.linalg.norm(a, 2) or 1.0
     for pole in np.unique(np.round(eig(a)[0] / speed, 10)):
-        if pole.real < -_HIDDEN or pole.imag < 0:
+        rise = _growth(plant, pole * speed) / speed
+        if rise < -_HIDDEN or pole.imag < 0:
             continue
         shifted, growth = (
             a / speed - pole * np.eye(n),
-            "grows" if pole.real > _HIDDEN else "does not die away",
+            "grows" if rise > _HIDDEN else "does not die away",
         )
-        unmoved = f"`{plant.input.name}` cannot move it (uncontrollable): check the input's path in the plant"
-        unseen = f"`{plant.measured}` does not show it (unobservable): measure a signal that it moves"
+        unmoved = (
+            f"{_listed(plant.inputs)} cannot move it (uncontrollable): check the input's path in the plant"
+        )
+        verb = "does" if len(plant.sensors) == 1 else "do"
+        unseen = f"{_listed(plant.sensors)} {verb} not show it (unobservable): measure a signal that it moves"
+        place = (
+            f"z = {pole_text(1 + pole * speed * float(plant.period))}"
+            if plant.is_discrete
+            else f"s = {pole_text(pole * speed)}"
+        )
         tests = (
-            (shifted.conj().T, b, plant.input.line, unmoved),
+            (shifted.conj().T, b, plant.inputs[0].line, unmoved),
             (shifted, c, plant.lines["measure"], unseen),
         )
-        for matrix, vector, line, fault in tests:
+        for matrix, rows, line, fault in tests:
             _, sizes, directions = np.linalg.svd(
-                np.vstack([matrix, vector / (np.linalg.norm(vector) or 1.0)])
+                np.vstack([matrix, rows / (np.linalg.norm(rows, axis=1, keepdims=True) + 1e-300)])
             )
             if sizes[-1] < _HIDDEN:
                 involved = abs(directions[-1]) > 0.2 * abs(directions[-1]).max()
@@ -60,14 +80,18 @@ def _hidden_modes(plant: Plant, matrices: PlantMatrices) -> Iterator[Finding]:
                 )
                 yield Finding(
                     line,
-                    f"the mode at s = {pole_text(pole * speed)} ({states}) {growth}, and {fault}",
+                    f"the mode at {place} ({states}) {growth}, and {fault}",
                     True,
                 )
 
 
 def _start_on_a_limit(plant: Plant, matrices: PlantMatrices) -> Iterator[Finding]:
-    for limit, signal in zip(plant.limits, matrices.signals, strict=True):
-        at_start = signal[:-1] @ matrices.start
+    for limit, (signal, *_) in (
+        (limit, matrices.signals[own]) for limit, own in zip(plant.limits, plant.limit_rows, strict=True)
+    ):
+        if limit.parts or signal[plant.columns.span("input", "load")].any():
+            continue
+        at_start = signal[plant.columns.state] @ matrices.start
         value, spread = at_start[-1] + signal[-1], abs(at_start[:-1]).sum()
         for end in (limit.low, limit.high):
             if end is not None and abs(value - float(end)) - spread <= _HIDDEN * abs(float(end)):
@@ -83,24 +107,28 @@ def _start_on_a_limit(plant: Plant, matrices: PlantMatrices) -> Iterator[Finding
 
 def _can_rest(plant: Plant, matrices: PlantMatrices, loads: Array) -> bool:
     """Whether some constant input holds the plant within its limits against these constant loads."""
-    n, rows, room = plant.order, [], []
-    for limit, signal in zip(plant.limits, matrices.signals, strict=True):
-        for sign, end in ((1, limit.high), (-1, limit.low)):
-            if end is not None:
-                size = abs(signal[:n]).max() or 1.0
-                rows.append(sign * np.append(signal[:n], 0) / size)
-                room.append(sign * (float(end) - signal[n]) / size)
+    moved, fixed = plant.columns.span("state", "input"), plant.columns.span("load", "one")
+    signals, ends, _ = limit_sides(plant, matrices.signals)
+    ends = ends - (signals[:, fixed] @ np.append(loads, 1))[:, None]
+    rows, room = np.vstack([-signals[:, moved], signals[:, moved]]), np.append(-ends[:, 0], ends[:, 1])
+    rows, room = rows[np.isfinite(room)], room[np.isfinite(room)]
+    sizes = np.where(rows.any(axis=1), abs(rows).max(axis=1), 1.0)
     balance = matrices.dynamics / np.maximum(
-        abs(matrices.dynamics[:, : n + 1]).max(axis=1, keepdims=True), 1e-300
+        abs(matrices.dynamics[:, moved]).max(axis=1, keepdims=True), 1e-300
     )
-    bounds = [(None, None)] * n + [(float(plant.input.low), float(plant.input.high))]
-    drift = balance[:, n + 1 :] @ np.append(loads, 1)
-    return linprog(np.zeros(n + 1), rows, room, balance[:, : n + 1], -drift, bounds).status != 2
+    bounds = [(None, None)] * plant.order + list(zip(*input_ends(plant), strict=True))
+    drift = balance[:, fixed] @ np.append(loads, 1)
+    return (
+        linprog(
+            np.zeros(moved.stop), rows / sizes[:, None], room / sizes, balance[:, moved], -drift, bounds
+        ).status
+        != 2
+    )
 
 
 def _steady_faults(plant: Plant, nominal: PlantMatrices) -> Iterator[Finding]:
     calm = np.array([float(d.middle) for d in plant.disturbances])
-    actuator = f"`{plant.input.name}` in {span(plant.input.low, plant.input.high)} (line {plant.input.line})"
+    actuator = " and ".join(f"`{u.name}` in {span(u.low, u.high)} (line {u.line})" for u in plant.inputs)
     cases = [
         ({}, nominal),
         *((corner, matrices_at(plant, plant.realisation, corner)) for corner in corners(plant)),
@@ -126,24 +154,36 @@ def _steady_faults(plant: Plant, nominal: PlantMatrices) -> Iterator[Finding]:
 
 
 def _sign_change(plant: Plant) -> Iterator[Finding]:
-    n = plant.order
-
-    def gain_sign(values: dict[str, float]) -> float:
-        """Of the numerator of the transfer function at s = 0."""
+    def steady_gain(values: dict[str, float]) -> Array:
+        """Its determinant is the numerator of the transfer function's, at s = 0."""
         matrices = matrices_at(plant, plant.realisation, values)
-        return np.sign(np.linalg.det(np.vstack([matrices.dynamics, matrices.measurement])[:, : n + 1]))
+        return np.vstack([matrices.dynamics, matrices.measurement])[:, plant.columns.span("state", "input")]
 
-    for p in plant.parameters:
-        if gain_sign({p.name: float(p.low)}) != gain_sign({p.name: float(p.high)}):
+    def effect(values: dict[str, float]) -> float:
+        """Spare sensors or inputs are combined as at the middle of the params."""
+        gain = steady_gain(values)
+        if gain.shape[0] == gain.shape[1]:
+            return np.linalg.det(gain)
+        return np.linalg.det(usual.T @ gain if gain.shape[0] > gain.shape[1] else gain @ usual.T)
+
+    usual = steady_gain({})
+    is_clear = np.linalg.matrix_rank(usual / (abs(usual).max(axis=1, keepdims=True) + 1e-300)) == min(
+        usual.shape
+    )
+    for p in plant.parameters if is_clear or plant.is_single_loop else ():
+        if np.sign(effect({p.name: float(p.low)})) != np.sign(effect({p.name: float(p.high)})):
             yield Finding(
-                p.line, f"the range of `{p.name}` lets the effect of `{plant.input.name}` vanish or reverse"
+                p.line,
+                f"the range of `{p.name}` lets the effect of {_listed(plant.inputs)} vanish or reverse",
             )
 
 
 def _slow_sampling(plant: Plant, nominal: PlantMatrices) -> Iterator[Finding]:
-    growth = np.linalg.eigvals(nominal.dynamics[:, : plant.order]).real.max()
+    growth = _growth(plant, np.linalg.eigvals(nominal.dynamics[:, : plant.order])).max()
     lag = float(plant.period) * (1 + plant.delay)
     if growth * lag > _FAST_GROWTH:
         doubling = duration(float(f"{np.log(2) / growth:.3g}"))
         fault = f"an unstable mode doubles every {doubling}, and an input takes up to {duration(lag)} to act"
-        yield Finding(plant.lines.get("sample", plant.input.line), f"the sample rate is too slow: {fault}")
+        yield Finding(
+            plant.lines.get("sample", plant.inputs[0].line), f"the sample rate is too slow: {fault}"
+        )

@@ -1,10 +1,11 @@
 """Changes to a spec that might let it build, each as a ladder from mild to drastic."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
-from bpcc.model.plant import Plant, Quantity
+from bpcc.language.overrides import noise_settings
+from bpcc.model.plant import Plant, Quantity, Sensor
 from bpcc.text.table import duration, span
 
 _SHRINK = [Fraction(n, 1000) for n in (800, 600, 400, 250, 120, 60, 20, 5)]
@@ -50,9 +51,23 @@ def _stronger(actuator: Quantity, factor: Fraction) -> Change:
     return Change(f"`{actuator.name}` in {ends}", {actuator.name: ends})
 
 
-def _noise(plant: Plant, factor: Fraction) -> Change:
-    noise = _rounded(plant.noise * factor)
-    return Change(f"noise within ±{noise}", {"noise": noise})
+def _noisy_sensors(plant: Plant) -> dict[str, Sensor]:
+    return {
+        setting: sensor
+        for setting, sensor in noise_settings(plant.sensors).items()
+        if sensor and sensor.noise
+    }
+
+
+def _noise(sensors: Mapping[str, Sensor], factor: Fraction) -> Change:
+    bounds = {setting: _rounded(sensor.noise * factor) for setting, sensor in sensors.items()}
+    subjects = (
+        "noise" if setting == "noise" else f"noise of `{sensor.name}`" for setting, sensor in sensors.items()
+    )
+    return Change(
+        ", ".join(f"{what} within ±{bound}" for what, bound in zip(subjects, bounds.values(), strict=True)),
+        bounds,
+    )
 
 
 def _period(period: Fraction) -> Change:
@@ -65,7 +80,7 @@ def _together(changes: Sequence[Change]) -> Change:
 
 def levers(plant: Plant, causes: Sequence[str]) -> Iterator[Lever]:
     """The likeliest first. `causes` are the search's own reasons for failing."""
-    sample_line = plant.lines.get("sample", plant.input.line)
+    sample_line = plant.lines.get("sample", plant.inputs[0].line)
     loads = [load for load in plant.disturbances if load.radius]
     rounding = []
     if plant.precision == "float":
@@ -75,6 +90,8 @@ def levers(plant: Plant, causes: Sequence[str]) -> Iterator[Lever]:
         )
     if "rounding" in causes:
         yield from rounding
+    # A discrete plant's equations hold for its own period alone.
+    if "rounding" in causes and not plant.is_discrete:
         yield Lever(
             sample_line,
             "so short a period lets rounding outweigh the plant's motion",
@@ -86,11 +103,12 @@ def levers(plant: Plant, causes: Sequence[str]) -> Iterator[Lever]:
             f"`{load.name}` is too large for the actuator and the limits",
             [_scaled([load], f) for f in _SHRINK],
         )
-    if plant.noise:
-        yield Lever(
-            plant.lines["measure"], "there is too much sensor noise", [_noise(plant, f) for f in _SHRINK]
-        )
-    yield Lever(sample_line, "faster sampling helps", [_period(plant.period / f) for f in _RATES])
+    noisy = _noisy_sensors(plant)
+    for sensors in [noisy] * (len(noisy) > 1) + [{setting: sensor} for setting, sensor in noisy.items()]:
+        line = next(iter(sensors.values())).line
+        yield Lever(line, "there is too much sensor noise", [_noise(sensors, f) for f in _SHRINK])
+    if not plant.is_discrete:
+        yield Lever(sample_line, "faster sampling helps", [_period(plant.period / f) for f in _RATES])
     if plant.residual:
         yield Lever(
             plant.lines.get("residual", sample_line),
@@ -104,7 +122,12 @@ def levers(plant: Plant, causes: Sequence[str]) -> Iterator[Lever]:
     for group in [plant.parameters] * (len(plant.parameters) > 1) + [(p,) for p in plant.parameters]:
         subject = f"`{group[0].name}` has" if len(group) == 1 else "the params have"
         yield Lever(group[0].line, f"{subject} too much spread", [_scaled(group, f) for f in _SHRINK])
-    yield Lever(plant.input.line, "the actuator is too weak", [_stronger(plant.input, f) for f in _GROW])
+    stronger = [_together([_stronger(actuator, f) for actuator in plant.inputs]) for f in _GROW]
+    yield Lever(
+        plant.inputs[0].line,
+        "the actuator is too weak" if len(plant.inputs) == 1 else "the actuators are too weak",
+        stronger,
+    )
     if plant.delay:
         shorter = [Change(f"`delay {n} samples`", {"delay": str(n)}) for n in reversed(range(plant.delay))]
         yield Lever(plant.lines.get("delay", sample_line), "the delay is too long", shorter)
@@ -115,9 +138,10 @@ def levers(plant: Plant, causes: Sequence[str]) -> Iterator[Lever]:
 def last_resort(plant: Plant) -> Lever | None:
     """Every uncertainty at once."""
     quantities = [*plant.parameters, *(load for load in plant.disturbances if load.radius)]
-    if len(quantities) + bool(plant.noise) < 2:
+    noisy = _noisy_sensors(plant)
+    if not quantities or len(quantities) + len(noisy) < 2:
         return None
-    changes = [_together([_scaled(quantities, f), *[_noise(plant, f)] * bool(plant.noise)]) for f in _SHRINK]
+    changes = [_together([_scaled(quantities, f), *[_noise(noisy, f)] * bool(noisy)]) for f in _SHRINK]
     return Lever(
         quantities[0].line, "the spread, the disturbances and the noise are too much together", changes
     )

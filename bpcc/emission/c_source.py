@@ -1,27 +1,23 @@
 """The .c and the .h of a design."""
 
-from __future__ import annotations
-
-import itertools
-from collections.abc import Mapping
-from functools import lru_cache, partial
-from typing import TYPE_CHECKING, Any
+from functools import lru_cache
 
 import jinja2
 
-from bpcc.emission.c_text import comment_text, fold_long_lines, indexed, literal, weighted_sum
+from bpcc.blueprint import Blueprint
+from bpcc.emission import format1
+from bpcc.emission.c_context import c_context
+from bpcc.emission.c_text import comment_text, fold_long_lines
 from bpcc.resources import c_templates, resource_folder
-from bpcc.runtime.constants import BLEND_HALVINGS, MOST_EXACT_DIRECTIONS
-
-if TYPE_CHECKING:
-    from bpcc.blueprint import Blueprint
 
 
-@lru_cache
-def environment() -> jinja2.Environment:
-    """For every template. HTML is escaped by file name; C comments need the `comment` filter."""
+@lru_cache(maxsize=8)
+def environment(templates: tuple[tuple[str, str], ...] = ()) -> jinja2.Environment:
+    """For these names and texts, or for every template. HTML is escaped; C comments need `comment`."""
     made = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(resource_folder("templates")),
+        loader=jinja2.DictLoader(dict(templates))
+        if templates
+        else jinja2.FileSystemLoader(resource_folder("templates")),
         autoescape=jinja2.select_autoescape(["html", "html.j2"], default_for_string=False),
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
@@ -32,47 +28,15 @@ def environment() -> jinja2.Environment:
     return made
 
 
-@lru_cache(maxsize=8)
-def _compiled(template: str) -> jinja2.Template:
-    return environment().from_string(template)
-
-
-def c_context(design: Blueprint) -> dict[str, Any]:
-    """What the C templates may use. Old certificates carry old templates, so names only get added."""
-    plant, constants, precision = design.plant, design.constants, design.plant.precision
-    suffix = "f" if precision == "float" else ""
+def c_sources(design: Blueprint) -> dict[str, str]:
+    """The header and the source, by file name."""
+    templates = design.templates or c_templates()
+    is_old = set(templates) == format1.TEMPLATE_NAMES
+    context = format1.format1_context(design) if is_old else c_context(design)
+    load = environment(tuple(templates.items())).get_template
     return {
-        "design": design,
-        "plant": plant,
-        "name": plant.name,
-        "NAME": plant.name.upper(),
-        "real": f"{plant.name}_real",
-        "precision": precision,
-        "sqrt": f"sqrt{suffix}",
-        "fabs": f"fabs{suffix}",
-        "states": range(len(constants.weights)),
-        "estimated": range(len(constants.filters.start)),
-        "directions": range(design.directions),
-        "corners": _corners(design.directions),
-        "blend_halvings": BLEND_HALVINGS,
-        "literal": partial(literal, precision=precision),
-        "sum": partial(weighted_sum, precision=precision),
-        "indexed": indexed,
-        **vars(constants),
-    }
-
-
-def _corners(directions: int) -> list[tuple[int, ...]]:
-    """One of each pair of opposite corners, or none when there are too many to visit."""
-    if not 0 < directions <= MOST_EXACT_DIRECTIONS:
-        return []
-    return [(1, *signs) for signs in itertools.product((1, -1), repeat=directions - 1)]
-
-
-def c_sources(design: Blueprint, templates: Mapping[str, str] | None = None) -> dict[str, str]:
-    """The header and the source, by file name. `templates` maps "h" and "c" to template text."""
-    context = c_context(design)
-    return {
-        f"{design.name}.{extension}": fold_long_lines(_compiled(template).render(context))
-        for extension, template in (templates or c_templates()).items()
+        f"{design.name}.{ending}": fold_long_lines(
+            load(ending if is_old else f"c/filter.{ending}.j2").render(context)
+        )
+        for ending in "hc"
     }

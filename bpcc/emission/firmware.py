@@ -1,7 +1,7 @@
 """The files that take a filter into a firmware project: CMake, Arduino and a self-test."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from fractions import Fraction
 from functools import partial
 from typing import Any
@@ -10,11 +10,13 @@ import numpy as np
 
 from bpcc.balls import Array
 from bpcc.blueprint import Blueprint
-from bpcc.emission.c_source import c_context, c_sources, environment
+from bpcc.emission.c_context import basic_context
+from bpcc.emission.c_source import environment
 from bpcc.emission.c_text import literal
 from bpcc.emission.self_test_vectors import self_test_vectors
 from bpcc.errors import InputError
 from bpcc.model.plant import Precision
+from bpcc.runtime.interface import FLAG_FIELDS
 from bpcc.version import __version__
 
 Render = Callable[..., str]
@@ -22,12 +24,18 @@ Render = Callable[..., str]
 _LONGEST_SKETCH_PERIOD = 2**30  # microseconds; the sketch compares times modulo 2^32
 
 
-def firmware_files(design: Blueprint, extras: frozenset[str]) -> dict[str, str]:
-    """Text by relative path, for any of "cmake", "arduino" and "self_test"."""
+def firmware_files(
+    design: Blueprint, extras: frozenset[str], filter_files: Mapping[str, str]
+) -> dict[str, str]:
+    """Text by relative path, for any of "cmake", "arduino" and "self_test".
+
+    `filter_files` are the C and its certificate, which an Arduino library gets copies of.
+    """
     name, files = design.name, {}
-    context = c_context(design) | {
+    context = basic_context(design) | {
         "self_test": "self_test" in extras,
         "version": __version__,
+        "flag_fields": FLAG_FIELDS,
         "initialiser": partial(_initialiser, precision=design.plant.precision),
     }
 
@@ -40,7 +48,7 @@ def firmware_files(design: Blueprint, extras: frozenset[str]) -> dict[str, str]:
             "self_test.c", vectors=self_test_vectors(design), start=design.reference_filter().state()
         )
     if "arduino" in extras:
-        library = _arduino_library(design, render, c_sources(design) | files, "self_test" in extras)
+        library = _arduino_library(design, render, {**filter_files, **files}, "self_test" in extras)
         files |= {f"arduino/{name}/{path}": text for path, text in library.items()}
     if "cmake" in extras:
         files |= {f"{name}.cmake": render("target.cmake"), "CMakeLists.txt": render("CMakeLists.txt")}

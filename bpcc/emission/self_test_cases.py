@@ -26,8 +26,8 @@ _UNDER, _OVER = 1 - _MARGIN, 1 + _MARGIN
 class Case:
     title: str
     before: State
-    y: float
-    u_wanted: float
+    y: Array
+    u_wanted: Array
 
 
 def round_to_bits(values: Array | float, bits: int) -> Array:
@@ -62,33 +62,42 @@ class _Placer:
             low, high = (low, middle) if reaches(middle) else (middle, high)
         return self._along(ray, low, title, status)
 
-    def surprised(self, case: Case, share: float) -> Case:
-        """With a reading that is off by this share of what the spec can explain."""
+    def surprised(self, case: Case, shares: Array) -> Case:
+        """With each reading off by its share of what the spec can explain."""
         self._probe.restore(case.before)
-        expected = self._constants.filters.sensor[0] @ case.before["estimate"]
-        return self.reading(case, expected + share * self._probe.explainable())
+        about_centre = (
+            self._constants.filters.sensor @ case.before["estimate"] + shares * self._probe.explainable()
+        )
+        return replace(case, y=self._rounded(self._constants.ports.sensor_centre + about_centre))
 
-    def drifting(self, case: Case, share: float) -> Case:
+    def drifting(self, case: Case, share: float, chosen: Array) -> Case:
         """With a drift that this step takes to this share of what the spec can explain."""
         drift = self._constants.drift
         assert drift
         self._probe.restore(case.before)
         self._probe.step(case.y, case.u_wanted)
-        after = self._probe.state()
+        after, before = self._probe.state(), case.before["drift"]
         change = (share * (drift.floor + after["explained_drift"]) - after["drift"]) / drift.decay
-        return replace(case, before=case.before | {"drift": round_to_bits(case.before["drift"] + change, 20)})
+        return replace(
+            case,
+            before=case.before | {"drift": round_to_bits(before + chosen * change, 20).reshape(before.shape)},
+        )
 
-    def reading(self, case: Case, about_centre: float) -> Case:
-        return replace(case, y=self._rounded(self._constants.ports.sensor_centre + about_centre))
+    def reading(self, case: Case, about_centre: Array, chosen: Array) -> Case:
+        return replace(
+            case,
+            y=np.where(chosen, self._rounded(self._constants.ports.sensor_centre + about_centre), case.y),
+        )
 
-    def fallback_at(self, case: Case, u: float) -> Case:
+    def fallback_at(self, case: Case, u: Array, chosen: Array) -> Case:
         """With a fallback state that asks for this input."""
-        row, push = self._constants.fallback.output[0], u - self._constants.ports.input_centre
+        index = chosen.argmax()
+        row, push = self._constants.fallback.output[index], (u - self._constants.ports.input_centre)[index]
         state = row * push / (row @ row) if row.any() else row
         return replace(case, before=case.before | {"fallback": round_to_bits(state, 16)})
 
-    def _rounded(self, value: float) -> float:
-        return float(round_to_bits(value, self._bits))
+    def _rounded(self, values: Array) -> Array:
+        return round_to_bits(values, self._bits)
 
     def _signed(self, *shape: int) -> Array:
         draws = [self._random.random() - 0.5 for _ in range(math.prod(shape))]
@@ -97,16 +106,16 @@ class _Placer:
     def _ray(self) -> State:
         c = self._constants
         order, directions = len(c.weights), len(c.filters.spread_input)
-        room = min(c.ports.input_high - c.ports.input_centre, c.ports.input_centre - c.ports.input_low)
+        room = np.minimum(c.ports.input_high - c.ports.input_centre, c.ports.input_centre - c.ports.input_low)
         fallback, estimated = self._signed(order), len(c.filters.start)
         weights = np.append(c.weights, np.ones(estimated - order))
         return {
             "estimate": self._signed(estimated) / math.sqrt(order),
             "spread": self._signed(directions, estimated) / np.sqrt(weights) / (8 * max(directions, 1)),
             "transient": np.array(1 / (16 * c.transient.radius) if c.transient else 0.0),
-            "fallback": fallback * room / (2 * abs(c.fallback.output[0]) @ abs(fallback) + room),
-            "push": self._signed() * room / 2,
-            "surprise": self._signed() / 2,
+            "fallback": fallback * (room / (2 * abs(c.fallback.output) @ abs(fallback) + room)).min(),
+            "push": self._signed(len(room)) * room / 2,
+            "surprise": self._signed(len(c.filters.sensor)) / 2,
         }
 
     def _along(self, ray: State, scale: float, title: str, status: int) -> Case:
@@ -122,15 +131,18 @@ class _Placer:
                 "drift": round_to_bits(drift.floor * ray["surprise"], 16),
                 "explained_drift": round_to_bits(4 * self._constants.steady.innovation + drift.floor, 16),
             }
+        before = {
+            name: before.get(name, 0 * usual).reshape(usual.shape) for name, usual in self._fields.items()
+        }
         wanted = self._rounded(self._constants.ports.input_centre + min(scale, 1) * ray["push"])
-        return self.surprised(Case(title, before, 0.0, wanted), float(ray["surprise"]))
+        return self.surprised(Case(title, before, 0.0, wanted), ray["surprise"])
 
 
 def self_test_cases(design: Blueprint) -> Iterator[Case]:
     place, ports, switching = _Placer(design), design.constants.ports, design.constants.switching
     engage, release, held = switching.engage, switching.release, Status.INTERVENING
     width = ports.input_high - ports.input_low
-    above, below = (float(round_to_bits(u, 24)) for u in (ports.input_high + width, ports.input_low - width))
+    above, below = (round_to_bits(u, 24) for u in (ports.input_high + width, ports.input_low - width))
 
     def calm(title: str, status: int = 0) -> Case:
         return place.at_bound(title, release / 2, status)
@@ -141,19 +153,34 @@ def self_test_cases(design: Blueprint) -> Iterator[Case]:
     yield place.at_bound("Intervening, just over the release threshold", _OVER * release, held)
     yield place.at_bound("Intervening, just under the release threshold", _UNDER * release, held)
     yield place.at_bound("Outside the safe set", 1.5)
-    yield replace(calm("A command above the range"), u_wanted=above)
-    yield replace(calm("A command below the range"), u_wanted=below)
-    yield replace(calm("A NaN command"), u_wanted=math.nan)
-    yield replace(calm("An infinite command"), u_wanted=math.inf)
-    yield replace(calm("A NaN reading"), y=math.nan)
-    yield replace(calm("An infinite reading"), y=-math.inf)
-    yield place.surprised(calm("A reading that the spec just explains"), _UNDER)
-    yield place.surprised(calm("A reading that the spec just fails to explain"), -_OVER)
-    if design.constants.drift:
-        yield place.drifting(calm("A drift that the spec just explains"), -_UNDER)
-        yield place.drifting(calm("A drift that the spec just fails to explain"), _OVER)
-    yield place.reading(calm("A reading that is almost absurd"), _UNDER * ports.sensor_span)
-    yield place.reading(calm("An absurd reading"), -_OVER * ports.sensor_span)
-    yield place.fallback_at(replace(calm("A fallback above the range"), u_wanted=math.nan), above)
-    yield place.fallback_at(replace(calm("A fallback below the range"), u_wanted=-math.inf), below)
+
+    def commanded(title: str, values: Array, chosen: Array) -> Case:
+        case = calm(title)
+        return replace(case, u_wanted=np.where(chosen, values, case.u_wanted))
+
+    for chosen, of in _each(len(width), "input"):
+        yield commanded(f"A command above the range{of}", above, chosen)
+        yield commanded(f"A command below the range{of}", below, chosen)
+        yield commanded(f"A NaN command{of}", math.nan, chosen)
+        yield commanded(f"An infinite command{of}", math.inf, chosen)
+        yield place.fallback_at(commanded(f"A fallback above the range{of}", math.nan, chosen), above, chosen)
+        yield place.fallback_at(
+            commanded(f"A fallback below the range{of}", -math.inf, chosen), below, chosen
+        )
+    for chosen, of in _each(len(ports.sensor_span), "sensor"):
+        yield place.reading(calm(f"A NaN reading{of}"), math.nan, chosen)
+        yield place.reading(calm(f"An infinite reading{of}"), -math.inf, chosen)
+        yield place.surprised(calm(f"A reading that the spec just explains{of}"), _UNDER * chosen)
+        yield place.surprised(calm(f"A reading that the spec just fails to explain{of}"), -_OVER * chosen)
+        if design.constants.drift:
+            yield place.drifting(calm(f"A drift that the spec just explains{of}"), -_UNDER, chosen)
+            yield place.drifting(calm(f"A drift that the spec just fails to explain{of}"), _OVER, chosen)
+        yield place.reading(calm(f"A reading that is almost absurd{of}"), _UNDER * ports.sensor_span, chosen)
+        yield place.reading(calm(f"An absurd reading{of}"), -_OVER * ports.sensor_span, chosen)
     yield calm("Every flag set, of which two last", sum(Status))
+
+
+def _each(count: int, kind: str) -> Iterator[tuple[Array, str]]:
+    """A mask for each input or sensor, and what to add to a title."""
+    for index, chosen in enumerate(np.eye(count, dtype=bool)):
+        yield chosen, f", {kind} {index}" * (count > 1)

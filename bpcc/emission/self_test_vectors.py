@@ -13,7 +13,7 @@ import numpy as np
 from bpcc.blueprint import Blueprint
 from bpcc.emission.self_test_cases import Case, State, round_to_bits, self_test_cases
 from bpcc.runtime.constants import Constants
-from bpcc.runtime.interface import Status
+from bpcc.runtime.interface import FLAG_FIELDS, Status
 from bpcc.runtime.reference import ReferenceFilter
 
 # The reference itself works in double, so it cannot vouch for the last bits of a double.
@@ -52,7 +52,9 @@ def _shaken_outcome(design: Blueprint, case: Case, size: float, source: random.R
     constants = _shaken(design.constants, size, source)
     # The other ports are only compared with, or subtracted from exact inputs.
     ports = replace(design.constants.ports, input_centre=constants.ports.input_centre)
-    before = {name: _shaken(value, size, source) for name, value in case.before.items() if name != "status"}
+    before = {
+        name: _shaken(value, size, source) for name, value in case.before.items() if name not in FLAG_FIELDS
+    }
     return _outcome(design, replace(constants, ports=ports), replace(case, before=case.before | before))
 
 
@@ -63,7 +65,7 @@ def self_test_vectors(design: Blueprint) -> list[Vector]:
     for case in self_test_cases(design):
         after = _outcome(design, design.constants, case)
         trials = [_shaken_outcome(design, case, size, source) for _ in range(_TRIALS)]
-        if any(trial["status"] != after["status"] for trial in trials):
+        if any(trial.get(flags) != after.get(flags) for trial in trials for flags in FLAG_FIELDS):
             continue
         tolerance = {}
         for name, value in after.items():
@@ -71,6 +73,6 @@ def self_test_vectors(design: Blueprint) -> list[Vector]:
             tolerance[name] = 2.0 ** np.ceil(np.log2(2 * moved + 0.7 * size * abs(value) + _UNDERFLOW))
         recorded = {name: round_to_bits(value, bits) for name, value in after.items()}
         if not int(after["status"]) & Status.INTERVENING:
-            recorded["u"], tolerance["u"] = after["u"], np.array(0.0)
+            recorded["u"], tolerance["u"] = after["u"], 0 * after["u"]
         vectors.append(Vector(case, recorded, tolerance))
     return vectors

@@ -95,7 +95,7 @@ def _refuse_spelt_out_tolerance(figure: syntax.Expression, keyword: str) -> None
     number, text = r"[\d.]+(?:[eE][-+]?\d+)?", _written(figure.span)
     # An offset in a reading is ordinary, so there one signed number is not in doubt.
     count, gap = ("{2}", r"\s+") if keyword == "measure" else ("{1,2}", r"\s*")
-    signed = re.search(rf"(?:\s+[-+]{number}){count}$", text)
+    signed = re.search(rf"(?<=[\w.)'])(?:\s+[-+]{number}){count}$", text)
     split = re.search(rf"(?:\+\s+-{gap}|-\s+\+\s*)[\w.]+$", text)
     values = [_value(term) for term in figure.terms]
     centre, *offsets = (float(value or 0) for value in values)
@@ -103,7 +103,7 @@ def _refuse_spelt_out_tolerance(figure: syntax.Expression, keyword: str) -> None
     tight = len(values) == 3 and re.search(rf"\+{number}\s*-{number}$|-{number}\s*\+{number}$", text)
     # Without the telling gaps, it takes offsets as small as a tolerance to raise the doubt.
     is_plausible = (
-        not is_numeric or max(map(abs, offsets)) < abs(centre) or re.search(r"[-+]\s+[\w.]+$", text)
+        not is_numeric or max(map(abs, offsets)) < abs(centre) or re.search(r"[-+]\s+[-+]\s+[\w.]+$", text)
     )
     if signed or ((split or (tight and is_numeric)) and is_plausible):
         offsets = [offsets[-1], -offsets[-1]] if split else [0, *offsets]
@@ -130,6 +130,7 @@ def _refuse_listed_ends(value: syntax.Expression) -> None:
         isinstance(value, syntax.Sum)
         and len(value.terms) == 2
         and isinstance(value.terms[1], syntax.Negation)
+        and "+" not in value.span.source.text[value.terms[0].span.end : value.terms[1].operand.span.start]
     ):
         parts = [value.terms[0], value.terms[1].operand]
     elif isinstance(value, syntax.Product) and value.divides == (False, True, True):

@@ -9,24 +9,42 @@ from bpcc.language.diagnostics import Refusal, closest
 from bpcc.language.tokens import OPERAND_ENDS, Token, nesting
 
 _SETTINGS = ("controller", "sample", "delay", "residual", "switch", "precision")
+_MARKS = ("PRIMES", "INDEX")
 _UNITS = {*vocabulary.PERIOD_UNITS, *vocabulary.RATE_UNITS, *vocabulary.DELAY_UNITS}
 
 
 def statement_keyword(tokens: list[Token]) -> str | None:
     """The kind of statement that the tokens open with, if any."""
-    if tokens[0].kind != "NAME":
-        return None
-    if len(tokens) > 1 and tokens[1].kind == "PRIMES":
+    kinds = [token.kind for token in tokens]
+    if _is_solved(tokens):
         return "equation"
-    word = tokens[0].text.lower()
-    return word if word in vocabulary.KEYWORDS else None
+    if (
+        kinds[0] == "NAME"
+        and tokens[0].text.lower() in vocabulary.KEYWORDS
+        and kinds[1:2] not in (["TIMES"], ["DIVIDE"])
+    ):
+        return tokens[0].text.lower()
+    if "EQUALS" not in kinds or not primed_names(tokens) or kinds[0] in ("PERCENT", "DIVIDE"):
+        return None
+    # Two names in a row are a product, as in `m x''`, unless the first is nearly a keyword that fits.
+    meant = _meant_keyword(tokens[0]) if kinds[:2] == ["NAME", "NAME"] else None
+    return None if meant in ("start", "limit") or (meant and kinds[2] == "EQUALS") else "equation"
+
+
+def _is_solved(tokens: list[Token]) -> bool:
+    return len(tokens) > 1 and tokens[0].kind == "NAME" and tokens[1].kind in _MARKS
+
+
+def primed_names(tokens: list[Token]) -> set[str]:
+    """What has a prime or an index after it: a name, or the bracket that closes an expression."""
+    return {before.text for before, mark in pairwise(tokens) if mark.kind in _MARKS}
 
 
 def intended_keyword(tokens: list[Token]) -> str | None:
     """The keyword, or the one that the first word misspells."""
     if keyword := statement_keyword(tokens):
         return keyword
-    if _leibniz(tokens) or _unsolved(tokens):
+    if _leibniz(tokens):
         return "equation"
     if tokens[0].kind != "NAME" or _is_bare_assignment(tokens):
         return None
@@ -41,9 +59,9 @@ def _meant_keyword(token: Token) -> str | None:
 def declared_name(tokens: list[Token]) -> str | None:
     """The name that a statement declares, or would if it were well formed."""
     keyword = intended_keyword(tokens)
-    if derivative := _leibniz(tokens) or _unsolved(tokens):
+    if derivative := _leibniz(tokens):
         return derivative.rstrip("'")
-    if keyword == "equation" or _is_bare_assignment(tokens):
+    if _is_solved(tokens) or (keyword is None and (_is_bare_assignment(tokens) or _has_round_index(tokens))):
         return tokens[0].text
     if keyword in vocabulary.DECLARING and len(tokens) > 1 and tokens[1].kind == "NAME":
         return tokens[1].text
@@ -54,6 +72,10 @@ def _is_bare_assignment(tokens: list[Token]) -> bool:
     return len(tokens) > 1 and tokens[0].kind == "NAME" and tokens[1].kind == "EQUALS"
 
 
+def _has_round_index(tokens: list[Token]) -> bool:
+    return [token.text for token in tokens[1:6:2]] == ["(", "+", ")"]
+
+
 def _leibniz(tokens: list[Token]) -> str | None:
     """`x''` for a statement that opens with `d2x/dt2` or `d^2x/dt^2`."""
     match = re.match(r"d(?:\^?([2-9]))?(\w+)/dt", "".join(token.text for token in tokens[:6]))
@@ -62,37 +84,16 @@ def _leibniz(tokens: list[Token]) -> str | None:
     return match[2] + "'" * int(match[1] or 1)
 
 
-def _unsolved(tokens: list[Token]) -> str | None:
-    """The highest derivative on the left of an equation, if it does not stand there alone."""
-    kinds = [token.kind for token in tokens]
-    left = tokens[: kinds.index("EQUALS")] if "EQUALS" in kinds else []
-    if len(left) < 3 or statement_keyword(tokens) not in (None, "equation"):
-        return None
-    if kinds[1] == "NAME" and _meant_keyword(tokens[0]) in ("start", "limit"):
-        return None
-    primed = [(b.text, a.text) for a, b in pairwise(left) if (a.kind, b.kind) == ("NAME", "PRIMES")]
-    if not primed:
-        return None
-    primes, name = max(primed, key=lambda pair: len(pair[0]))
-    return name + "'" * len(primes)
-
-
-def refuse_unsolved(tokens: list[Token]) -> None:
-    if derivative := _unsolved(tokens):
-        equals = next(index for index, token in enumerate(tokens) if token.kind == "EQUALS")
-        raise Refusal(
-            f"`{derivative}` must stand alone on the left of its equation",
-            f"solve for `{derivative}`, and write `{derivative} = ...`",
-            tokens[0].span.through(tokens[equals - 1].span),
-        )
-
-
 def signal_names(statements: list[list[Token]]) -> set[str]:
     """The names that vary in time, as far as the tokens show."""
     kinds = [(intended_keyword(tokens), declared_name(tokens), tokens) for tokens in statements]
     names = {
         name for kind, name, _ in kinds if name and kind in ("input", "disturbance", "plant", "equation")
     }
+    constants = {name for kind, name, _ in kinds if kind in ("param", "let")}
+    names |= {
+        name for kind, _, tokens in kinds if kind == "equation" for name in primed_names(tokens)
+    } - constants
     lets = {name: {token.text for token in tokens} for kind, name, tokens in kinds if name and kind == "let"}
     while more := {name for name, used in lets.items() if name not in names and used & names}:
         names |= more
@@ -108,6 +109,8 @@ def unknown_statement(tokens: list[Token]) -> Refusal:
         fix = "a statement goes on to the next line only while a bracket is open, so put brackets round it"
     elif _is_bare_assignment(tokens):
         fix = f"write `param {word} = ...`, `let {word} = ...`, `plant {word} = ...` or `{word}' = ...`"
+    elif _has_round_index(tokens):
+        fix = f"write the next sample in square brackets: `{word}[k+1] = ...`"
     elif derivative := _leibniz(tokens):
         fix = f"write the derivative with a prime: `{derivative} = ...`"
     elif keyword := intended_keyword(tokens):
@@ -118,7 +121,9 @@ def unknown_statement(tokens: list[Token]) -> Refusal:
 
 
 def mark_keywords(tokens: list[Token], keyword: str, declared: Set[str]) -> list[Token]:
-    marked = [tokens[0] if keyword == "equation" else tokens[0].as_kind(keyword.upper())]
+    if keyword == "equation":
+        tokens = [tokens[0], *tokens]
+    marked = [tokens[0].as_kind(keyword.upper())]
     depth = 0
     for index, token in enumerate(tokens[1:], 1):
         previous = marked[-1]
@@ -168,8 +173,8 @@ def _name_kind(token: Token, following: Token | None, keyword: str, declared: Se
         return "STATE"
     if following is None or following.kind != "OPEN" or token.text in declared:
         return "NAME"
-    if token.text == "abs" and keyword == "limit":
-        return "ABS"
+    if token.text in ("abs", "norm") and keyword == "limit":
+        return token.text.upper()
     if token.text in (vocabulary.LAPLACE, *vocabulary.PI, *vocabulary.IMAGINARY_UNITS):
         return "NAME"
     return "FUNCTION" if token.text in vocabulary.ARGUMENT_COUNTS or token.touches(following) else "NAME"

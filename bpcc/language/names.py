@@ -12,6 +12,7 @@ _HINTS = {
     **dict.fromkeys(("inf", "Inf"), "leave that side out, as in `limit x >= 0`"),
     "ln": "did you mean `log`?",
     "abs": "a magnitude can only be one whole side of a limit",
+    "norm": "a norm can only be one whole side of a limit",
     "feedback": "write it out, as in `G / (1 + G*H)`",
 }
 
@@ -21,12 +22,30 @@ def names_are_known(
 ) -> bool:
     known = {*declared, *vocabulary.PI}
     if spec.first(syntax.Plant) or not spec.first(syntax.Equation):
-        known.add(vocabulary.LAPLACE)
+        known.add(vocabulary.SHIFT if spec.is_discrete else vocabulary.LAPLACE)
     sound = True
-    for problem in _problems(statement, known):
+    for problem in (*_problems(statement, known), *_other_kind_of_time(statement, spec)):
         report.add(*problem)
         sound = False
     return sound
+
+
+def _other_kind_of_time(statement: syntax.Statement, spec: syntax.Spec) -> Iterator[tuple[Span, str, str]]:
+    for node in statement.walk() if "equation" not in spec.faulty_keywords else ():
+        if spec.is_discrete and isinstance(node, syntax.Derivative):
+            yield (
+                node.span,
+                "a discrete plant has no derivatives",
+                "use one form or the other; a rate can be a state",
+            )
+        elif spec.is_discrete and isinstance(node, syntax.Call) and node.function in ("tf", "zpk"):
+            yield node.span, f"`{node.function}` is in continuous time", "write the polynomials in `z`"
+        elif isinstance(node, syntax.Indexed) and not (spec.is_discrete and spec.first(syntax.Equation)):
+            yield (
+                node.span,
+                "an index belongs to the discrete form",
+                "write each equation as `x[k+1] = ...`, or none",
+            )
 
 
 def _problems(statement: syntax.Statement, known: Set[str]) -> Iterator[tuple[Span, str, str]]:
@@ -51,7 +70,7 @@ def _problems(statement: syntax.Statement, known: Set[str]) -> Iterator[tuple[Sp
         elif id(node) in dead_times:
             yield node.span, "`s` cannot be in an exponent", vocabulary.DEAD_TIME_FIX
         elif is_transfer and "z" not in known and isinstance(node, syntax.Name) and node.name == "z":
-            fix = "plants are in continuous time: write this one in `s`, and bpcc samples it; or declare `z`"
+            fix = "write the whole plant in `s`, or the whole plant in `z`; or declare `z`"
             yield node.span, "`z` is not declared", fix
         elif isinstance(node, syntax.Name) and node.name not in known:
             yield node.span, *_unknown_name(node, known)

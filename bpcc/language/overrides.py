@@ -1,7 +1,8 @@
 """`--set NAME=VALUE`: replace one declaration or setting of a spec."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import TypeVar
 
 from bpcc.language import syntax
 from bpcc.language.diagnostics import AlreadyReported, Refusal, Report, did_you_mean
@@ -10,7 +11,8 @@ from bpcc.language.size_limits import MAX_CHARACTERS
 from bpcc.language.spans import Source, Span
 from bpcc.language.tokens import Token, canonical_name, scan
 
-_SETTINGS = ("sample", "delay", "precision", "switch", "residual", "noise")
+Sensor = TypeVar("Sensor")
+_SETTINGS = ("sample", "delay", "precision", "switch", "residual")
 _SETTABLE = (syntax.Param, syntax.Input, syntax.Disturbance)
 
 
@@ -22,6 +24,13 @@ def apply_overrides(report: Report, spec: syntax.Spec, overrides: Mapping[str, s
     return spec
 
 
+def noise_settings(sensors: Sequence[Sensor]) -> dict[str, Sensor | None]:
+    """`noise`, or with several sensors `noise1`, `noise2` and so on."""
+    if len(sensors) < 2:
+        return {"noise": next(iter(sensors), None)}
+    return {f"noise{number}": sensor for number, sensor in enumerate(sensors, 1)}
+
+
 def _apply(spec: syntax.Spec, name: str, span: Span) -> syntax.Spec:
     if name in spec.faulty_names:
         raise AlreadyReported
@@ -29,10 +38,14 @@ def _apply(spec: syntax.Spec, name: str, span: Span) -> syntax.Spec:
         raise Refusal(f"the value is too long: the limit is {MAX_CHARACTERS:,} characters", "shorten it")
     declarations = {statement.name: statement for statement in reversed(spec.every(syntax.Declaration))}
     old: syntax.Statement | None = declarations.get(name)
-    if old is None and name not in _SETTINGS:
+    sensors = noise_settings(spec.every(syntax.Measure))
+    if old is None and name not in (*_SETTINGS, *sensors):
         choices = [other for other, statement in declarations.items() if isinstance(statement, _SETTABLE)]
-        choices = [*reversed(choices), *_SETTINGS]
+        choices = [*reversed(choices), *_SETTINGS, *sensors]
         fix = did_you_mean(name, choices, f"choose from {', '.join(choices)}")
+        if name == "noise":
+            fix = f"name one sensor, in the order of the `measure` lines: {', '.join(sensors)}"
+            raise Refusal("the spec has several sensors", fix)
         raise Refusal(f"the spec declares no `{name}`", fix)
     if old is not None and not isinstance(old, _SETTABLE):
         message = f"`{name}` is not a param, an input or a disturbance, so it cannot be set"
@@ -57,8 +70,8 @@ def _apply(spec: syntax.Spec, name: str, span: Span) -> syntax.Spec:
         new = parsed(implied(old.keyword), implied(name), *value)
         if isinstance(new, syntax.Disturbance) and isinstance(old, syntax.Disturbance):
             new = replace(new, slew=new.slew or old.slew)
-    elif name == "noise":
-        old = spec.first(syntax.Measure)
+    elif name in sensors:
+        old = sensors[name]
         if old is None:
             return spec  # the missing statement is reported in its own right
         bound = value[1:] if value[0].kind == "PLUS_MINUS" else value

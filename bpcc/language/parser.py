@@ -10,6 +10,8 @@ from lark.lexer import Lexer
 from bpcc.language import doubts, keywords, syntax, vocabulary
 from bpcc.language.commas import separate_items
 from bpcc.language.diagnostics import Refusal, Report, closest
+from bpcc.language.equations import declare_states
+from bpcc.language.indices import refuse_other_samples, with_indices
 from bpcc.language.size_limits import MAX_EXPRESSION_DEPTH, MAX_NAME_LENGTH, MAX_STATEMENTS
 from bpcc.language.source import normalise
 from bpcc.language.spans import Source, Span
@@ -18,7 +20,16 @@ from bpcc.language.tokens import OPERAND_ENDS, Token, check_characters_and_brack
 from bpcc.resources import resource_folder
 from bpcc.version import READING
 
-_DROPPED = {"IN", "SLEW", "CARET", "EQUALS", "COLON", "COMMA", *map(str.upper, vocabulary.KEYWORDS)}
+_DROPPED = {
+    "IN",
+    "SLEW",
+    "CARET",
+    "EQUALS",
+    "COLON",
+    "COMMA",
+    "EQUATION",
+    *map(str.upper, vocabulary.KEYWORDS),
+}
 
 
 def parse(text: str, filename: str) -> syntax.Spec:
@@ -33,13 +44,15 @@ def parse_into(report: Report, text: str, filename: str, reading: int = READING)
     """The well-formed statements of a spec. Problems with the others go to `report`."""
     source = Source(filename, normalise(text, filename))
     lines, comments = scan(source)
-    groups = list(statements(lines))
+    groups = [with_indices(tokens) for tokens in statements(lines)]
     if len(groups) > MAX_STATEMENTS:
         message = f"too many statements: the limit is {MAX_STATEMENTS}"
         report.add(groups[MAX_STATEMENTS][0].span, message, "check that this is the right file")
         report.raise_if_any()
     declared = {name for tokens in groups if (name := keywords.declared_name(tokens))}
     signals = keywords.signal_names(groups)
+    unsolved = signals - declared
+    declared |= signals
     parsed, faulty_names, faulty_keywords = [], set(), set()
     for tokens in groups:
         span = tokens[0].span.through(tokens[-1].span)
@@ -47,8 +60,10 @@ def parse_into(report: Report, text: str, filename: str, reading: int = READING)
             parsed.append(statement)
         else:
             faulty_names.add(keywords.declared_name(tokens) or "")
+            if keywords.statement_keyword(tokens) == "equation":
+                faulty_names |= keywords.primed_names(tokens) & unsolved
             faulty_keywords.add(keywords.intended_keyword(tokens) or "unknown")
-    return syntax.Spec(
+    spec = syntax.Spec(
         source,
         tuple(parsed),
         tuple(comments),
@@ -56,6 +71,7 @@ def parse_into(report: Report, text: str, filename: str, reading: int = READING)
         frozenset(faulty_keywords),
         reading,
     )
+    return declare_states(report, spec)
 
 
 def parse_statement(
@@ -65,7 +81,7 @@ def parse_statement(
         if token.kind == "NAME" and len(token.text) > MAX_NAME_LENGTH:
             message = f"this name is too long: the limit is {MAX_NAME_LENGTH} characters"
             raise Refusal(message, "shorten it", token.span)
-    keywords.refuse_unsolved(tokens)
+    refuse_other_samples(tokens)
     keyword = keywords.statement_keyword(tokens)
     if keyword is None:
         raise keywords.unknown_statement(tokens)
@@ -147,6 +163,8 @@ def _unexpected(tokens: list[Token], index: int, keyword: str) -> Refusal:
         fix = "a comment starts with `#`"
     elif token.kind == "PLUS_MINUS" and keyword in ("plant", "equation", "let"):
         fix = "give the tolerance to a `param`; to add a negative term, write `+ -` with a space"
+    elif token.kind == "NORM":
+        fix = "a norm must be one whole side of a limit, as in `limit norm(x, y) <= 2`"
     elif token.kind in ("BAR", "ABS"):
         fix = "a magnitude must be one whole side of a limit, as in `limit |x - 1| <= 2`"
     return Refusal(f"`{token.span.excerpt}` is not expected here", fix, token.span)

@@ -6,7 +6,7 @@ from typing import Any
 
 from bpcc.language import syntax, vocabulary
 from bpcc.language.diagnostics import Refusal, did_you_mean
-from bpcc.language.expression_builder import ExpressionBuilder, derivative_order
+from bpcc.language.expression_builder import ExpressionBuilder
 from bpcc.language.spans import Span
 from bpcc.language.syntax import Amount, Expression, Statement
 from bpcc.language.tokens import Token
@@ -48,8 +48,8 @@ class StatementBuilder(ExpressionBuilder):
     def plant(self, name: Token, value: Expression) -> Statement:
         return syntax.Plant(self._span, _word(name), value)
 
-    def equation(self, name: Token, primes: Token, value: Expression) -> Statement:
-        return syntax.Equation(self._span, _word(name), derivative_order(primes), value)
+    def equation(self, left: Expression, right: Expression) -> Statement:
+        return syntax.Balance(self._span, left, right)
 
     def let(self, name: Token, value: Expression) -> Statement:
         return syntax.Let(self._span, _word(name), value)
@@ -91,6 +91,12 @@ class StatementBuilder(ExpressionBuilder):
 
     def _limit(self, sides: tuple[Expression, ...]) -> Statement:
         for side in sides[1:]:
+            if isinstance(side, syntax.Norm):
+                raise Refusal(
+                    "a norm can only be bounded from above, because the safe set has no holes",
+                    f"write `limit {side.span.excerpt} <= r`, or keep to one side with a linear limit",
+                    side.span,
+                )
             if isinstance(side, syntax.Magnitude):
                 raise Refusal(
                     "a magnitude can only be bounded from above, because the safe set is in one piece",

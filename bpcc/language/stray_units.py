@@ -53,10 +53,12 @@ def _terms_in_doubt(statement: syntax.Statement, signals: Set[str]) -> Iterator[
             yield from ((term, False) for term in _summands(side) if is_bound or not is_signal(term))
         return
     formula = statement.signal if isinstance(statement, syntax.Measure) else None
-    if isinstance(statement, syntax.Equation | syntax.Plant | syntax.Let) and _is_formula(statement, signals):
+    if isinstance(statement, syntax.Balance):
+        formula = syntax.Sum(statement.span, (statement.left, statement.right))
+    if isinstance(statement, syntax.Plant | syntax.Let) and _is_formula(statement, signals):
         formula = statement.value
     for part in statement.children():
-        if part is not formula and not isinstance(statement, syntax.Direction):
+        if part is not formula and not isinstance(statement, syntax.Direction | syntax.Balance):
             yield from ((term, False) for term in _summands(part))
     for node in formula.walk() if formula else ():
         if isinstance(node, syntax.Sum) and is_signal(node):
@@ -66,7 +68,7 @@ def _terms_in_doubt(statement: syntax.Statement, signals: Set[str]) -> Iterator[
 def _is_formula(statement: syntax.Declaration, signals: Set[str]) -> bool:
     return statement.name in signals or any(
         (isinstance(node, syntax.Call) and node.function in ("tf", "zpk"))
-        or _name(node) == vocabulary.LAPLACE
+        or _name(node) in (vocabulary.LAPLACE, vocabulary.SHIFT)
         for node in statement.walk()
     )
 

@@ -2,16 +2,23 @@
 
 from dataclasses import replace
 
-from bpcc.capacity import MAX_DIRECTIONS, MAX_DISTURBANCES, MAX_ORDER
+from bpcc.capacity import MAX_DIRECTIONS, MAX_DISTURBANCES, MAX_INPUTS, MAX_ORDER, MAX_SENSORS
 from bpcc.language import syntax, vocabulary
 from bpcc.language.diagnostics import Report
 from bpcc.language.names import names_are_known
 from bpcc.language.size_limits import MAX_LIMITS
 from bpcc.language.spans import Span
 
-_ONCE = ("controller", "input", "plant", "measure", "sample", "delay", "residual", "switch", "precision")
+_ONCE = ("controller", "sample", "delay", "residual", "switch", "precision")
 _REQUIRED = ("input", "plant", "measure", "limit", "sample")
-_MOST = {"disturbance": MAX_DISTURBANCES, "direction": MAX_DIRECTIONS, "limit": MAX_LIMITS}
+_MOST = {
+    "input": MAX_INPUTS,
+    "measure": MAX_SENSORS,
+    "plant": MAX_ORDER,
+    "disturbance": MAX_DISTURBANCES,
+    "direction": MAX_DIRECTIONS,
+    "limit": MAX_LIMITS,
+}
 
 
 def check_structure(report: Report, spec: syntax.Spec) -> syntax.Spec:

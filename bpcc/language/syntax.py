@@ -57,6 +57,14 @@ class Derivative(Expression):
 
 
 @dataclass(frozen=True)
+class Indexed(Expression):
+    """`x[k]`, or `x[k+1]` with an order of 1."""
+
+    operand: Expression
+    order: int
+
+
+@dataclass(frozen=True)
 class Negation(Expression):
     operand: Expression
 
@@ -92,6 +100,11 @@ class Vector(Expression):
 @dataclass(frozen=True)
 class Magnitude(Expression):
     operand: Expression
+
+
+@dataclass(frozen=True)
+class Norm(Expression):
+    parts: tuple[Expression, ...]
 
 
 @dataclass(frozen=True)
@@ -159,9 +172,25 @@ class Plant(Declaration):
 
 
 @dataclass(frozen=True)
+class Balance(Statement):
+    """An equation as it is written. `equations.py` gives each one a state to declare."""
+
+    left: Expression
+    right: Expression
+
+    @property
+    def keyword(self) -> str:
+        return "equation"
+
+
+@dataclass(frozen=True)
 class Equation(Declaration):
+    """left = value. It is solved if the left is just the highest derivative of the name that it declares."""
+
     order: int
+    left: Expression
     value: Expression
+    is_solved: bool
 
 
 @dataclass(frozen=True)
@@ -247,6 +276,7 @@ class Spec:
     faulty_names: frozenset[str] = frozenset()
     faulty_keywords: frozenset[str] = frozenset()
     reading: int = READING
+    is_discrete: bool = False
 
     def every(self, kind: type[Kind]) -> list[Kind]:
         return [statement for statement in self.statements if isinstance(statement, kind)]

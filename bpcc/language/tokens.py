@@ -46,7 +46,7 @@ _STRAY_FIXES = {
 }
 OPENERS = {"OPEN": "CLOSE", "OPEN_LIST": "CLOSE_LIST"}
 CLOSERS = frozenset(OPENERS.values())
-OPERAND_ENDS = frozenset({"NAME", "NUMBER", "PRIMES", *CLOSERS})
+OPERAND_ENDS = frozenset({"NAME", "NUMBER", "PRIMES", "INDEX", *CLOSERS})
 
 
 @dataclass(frozen=True)

@@ -37,6 +37,7 @@ SYNONYMS = {
 }
 
 LAPLACE = "s"
+SHIFT = "z"
 DEAD_TIME_FIX = "the plant must be rational in `s`; for a dead time write `delay N samples`"
 PI = ("pi", "π")
 IMAGINARY_UNITS = ("i", "j")

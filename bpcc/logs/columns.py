@@ -11,15 +11,15 @@ _READING = ("reading", "measurement", "meas", "sensor", "pv", "feedback", "outpu
 _APPLIED = ("input", "control", "actuator", "mv")
 
 # `bpcc simulate` logs what the filter returns, which a delay has yet to hold back.
-_SIMULATED = {"scenario", "wanted", "applied", "barrier"}
+_SIMULATED = {"scenario", "status", "bound", "barrier"}
 
 
 @dataclass(frozen=True)
 class LogOptions:
-    """Columns go by name or 1-based number. None leaves the choice to bpcc."""
+    """Columns go by name or 1-based number. What is left out, bpcc chooses."""
 
-    y: str | None = None
-    u: str | None = None
+    y: tuple[str, ...] = ()  # one for each sensor, or none
+    u: tuple[str, ...] = ()
     time: str | None = None  # "none" for a log with one row a sample, whatever its stamps say
     time_unit: str | None = None
     commands: bool = False  # u is logged when it is computed, before the spec's delay
@@ -29,13 +29,39 @@ class LogOptions:
 
 @dataclass(frozen=True)
 class Columns:
-    y: int
-    u: int
+    y: list[int]
+    u: list[int]
     time: int | None
     holds_commands: bool
 
 
 def choose_columns(table: Table, plant: Plant, options: LogOptions) -> Columns:
+    y, u = (_by_usual_names if plant.is_single_loop else _by_own_names)(table, plant, options)
+    signals = {port.name for port in plant.inputs} | {sensor.name for sensor in plant.sensors}
+    time = None if options.time == "none" else find_clock(table, options.time, "--time", signals)
+    if len({*y, *u, time}) <= len(y) + len(u):
+        what = "the reading, the input" if plant.is_single_loop else "every reading, every input"
+        raise InputError(
+            f"{table.filename}: {what} and the time need a column each. Choose them with --y, --u and --time."
+        )
+    return Columns(y, u, time, options.commands or (not options.u and set(table.names) >= _SIMULATED))
+
+
+def _by_own_names(table: Table, plant: Plant, options: LogOptions) -> tuple[list[int], list[int]]:
+    names = [sensor.name for sensor in plant.sensors]
+    if len(set(names)) < len(names):
+        names = [f"{name} #{number}" for number, name in enumerate(names, 1)]
+    readings = {name: (f"y {name}", name, f"{name}_measured") for name in names}
+    inputs = {u.name: (f"applied {u.name}", f"{u.name}_applied", u.name) for u in plant.inputs}
+    return (
+        table.require_each(options.y, readings, "the reading of", "--y"),
+        table.require_each(options.u, inputs, "the input", "--u"),
+    )
+
+
+def _by_usual_names(table: Table, plant: Plant, options: LogOptions) -> tuple[list[int], list[int]]:
+    if len(options.y) > 1 or len(options.u) > 1:
+        raise InputError("the spec has one sensor and one input, so give --y and --u once each")
     # A common name such as y or u does not count where the spec gives it to something else.
     declared = {
         *plant.realisation.states,
@@ -56,17 +82,5 @@ def choose_columns(table: Table, plant: Plant, options: LogOptions) -> Columns:
     role = "the command (--u)" if options.commands else "the applied input (--u)"
     if plant.delay and not options.commands:
         role = "the applied input (--u, with --commands if it was logged before the delay)"
-    columns = Columns(
-        y=table.require(options.y, "the reading (--y)", reading),
-        u=table.require(options.u, role, inputs),
-        time=None
-        if options.time == "none"
-        else find_clock(table, options.time, "--time", {applied, measured}),
-        holds_commands=options.commands or (options.u is None and set(table.names) >= _SIMULATED),
-    )
-    if len({columns.y, columns.u, columns.time}) < 3:
-        raise InputError(
-            f"{table.filename}: the reading, the input and the time need a column each. "
-            "Choose them with --y, --u and --time."
-        )
-    return columns
+    y, u = (next(iter(given), None) for given in (options.y, options.u))
+    return [table.require(y, "the reading (--y)", reading)], [table.require(u, role, inputs)]

@@ -25,12 +25,12 @@ class ErrorDynamics:
             signs = np.random.default_rng(0).choice((1, -1), (_MOST_CORNERS, count))
         deltas = np.vstack([np.zeros((1, count)), signs])
         channels = f.spread_channel * deltas[:, None, list(f.channel_owners)]
-        self.sensor = f.sensor[0]
-        self.gain = (f.gain + channels @ f.channel_innovation)[..., 0]
-        self.input = f.input[:, 0] + deltas @ f.spread_input
+        self.sensor = f.sensor
+        self.gain = f.gain + channels @ f.channel_innovation
+        self.input = f.input + np.tensordot(deltas, f.spread_input, 1)
         self.coasting = np.eye(len(f.step)) + f.step + channels @ f.channel_state
-        self.corrected = self.coasting - self.gain[:, :, None] * self.sensor
-        self.negligible = _FADED * float(constants.steady.innovation)
+        self.corrected = self.coasting - self.gain @ self.sensor
+        self.telling = f.sensor / (_FADED * constants.steady.innovation[:, None])  # 1 is too small to matter
 
     def transition(self, has_reading: bool) -> Array:
         return self.corrected if has_reading else self.coasting
@@ -43,26 +43,30 @@ class GapDoubt:
         self._dynamics = dynamics
         self._shapes: Array | None = None
         # Sums of ellipsoids are made tight in what the sensor will come to see.
-        seen = np.outer(dynamics.sensor, dynamics.sensor)
+        seen = dynamics.telling.T @ dynamics.telling
         self._metric = solve_discrete_lyapunov(dynamics.corrected[0].T, seen)
         self._metric += 1e-9 * np.trace(self._metric) * np.eye(len(seen))
 
-    def in_reading(self) -> float:
-        if self._shapes is None:
-            return 0.0
-        return float(np.sqrt(abs(self._shapes @ self._dynamics.sensor @ self._dynamics.sensor).max()))
+    def in_readings(self) -> Array:
+        sensor = self._dynamics.sensor
+        return (
+            0.0
+            if self._shapes is None
+            else np.sqrt(abs((sensor @ self._shapes * sensor).sum(axis=2)).max(axis=0))
+        )
 
-    def advance(self, lost_innovation: float, lost_input: float) -> None:
+    def advance(self, lost_innovations: Array, lost_inputs: Array) -> None:
         """Each argument bounds what this sample lacks, and is 0 if it lacks nothing."""
         dynamics = self._dynamics
         if self._shapes is not None:
-            transition = dynamics.transition(not lost_innovation)
+            transition = dynamics.transition(not lost_innovations.any())
             self._shapes = transition @ self._shapes @ transition.mT
-            if self._cost(self._shapes) < dynamics.negligible**2:
+            if self._cost(self._shapes) < 1:
                 self._shapes = None
-        for size, columns in ((lost_innovation, dynamics.gain), (lost_input, dynamics.input)):
-            if size and columns.any():
-                self._add(size**2 * columns[:, :, None] * columns[:, None, :])
+        for sizes, gains in ((lost_innovations, dynamics.gain), (lost_inputs, dynamics.input)):
+            for index in sizes.nonzero()[0]:
+                if (column := gains[..., index, None] * sizes[index]).any():
+                    self._add(column * column.mT)
 
     def _cost(self, shapes: Array) -> float:
         return float((shapes * self._metric).sum(axis=(1, 2)).max())
@@ -77,15 +81,15 @@ class GapDoubt:
 def start_response(dynamics: ErrorDynamics, has_reading: Array) -> tuple[Array, Array, Array]:
     """How an error e in the first state shows at each sample, until it has faded.
 
-    The innovation moves by rows · e, give or take slack · |e|, and the estimate by at most sizes · |e|.
+    Each innovation moves by rows · e, give or take slack · |e|, and the estimate by at most sizes · |e|.
     """
-    response = np.broadcast_to(np.eye(len(dynamics.sensor)), dynamics.corrected.shape)
-    faded = min(dynamics.negligible / np.linalg.norm(dynamics.sensor), _FADED) / _LARGE_START
+    response = np.broadcast_to(np.eye(dynamics.sensor.shape[1]), dynamics.corrected.shape)
+    faded = min(1 / np.linalg.norm(dynamics.telling), _FADED) / _LARGE_START
     rows, slack, sizes = [], [], []
     for present in has_reading:
         seen = dynamics.sensor @ response
         rows.append(seen[0].copy())
-        slack.append(np.sqrt(((seen - seen[0]) ** 2).sum(axis=1).max()))
+        slack.append(np.sqrt(((seen - seen[0]) ** 2).sum(axis=2).max(axis=0)))
         sizes.append(np.sqrt((response**2).sum(axis=(1, 2)).max()))
         if not faded < sizes[-1] < 1e100:
             break

@@ -9,6 +9,7 @@ from bpcc.balls import Array
 from bpcc.building.design import Design
 from bpcc.logs.doubt import ErrorDynamics, GapDoubt, start_response
 from bpcc.logs.start_fit import StartFit
+from bpcc.model.numeric import input_ends
 
 _START_REACH = 3  # an unknown first state may be this many times further out than the log suggests
 _SETTLED_STATE = 0.02  # of the safe set
@@ -19,6 +20,7 @@ _PROGRESS_EVERY = 20_000
 class Findings:
     """One entry a sample."""
 
+    sensor: Array  # the one that is furthest out, which the next two are about
     innovation: Array  # the reading less the filter's estimate of it
     allowed: Array  # the most of that which the spec explains
     bound: Array  # NaN while the first state is in doubt
@@ -54,25 +56,28 @@ def judge_stretch(
     """
     dynamics = ErrorDynamics(design.constants)
     trace = _observe(design, dynamics, y, u, progress)
-    seen = ~np.isnan(trace.innovation)
-    absurd = ~seen & ~np.isnan(y)
+    seen = ~np.isnan(trace.innovation[:, 0])
+    absurd, ports = ~seen & ~np.isnan(y[:, 0]), design.constants.ports
+    innovation = np.where(absurd[:, None], y - ports.sensor_centre, trace.innovation)
     sharp, gaps = _allowance(design, trace, u)
 
     def findings(start_reading: Array, start_state: Array) -> Findings:
         allowed, settled = sharp + gaps + start_reading, start_state < _SETTLED_STATE
-        contradicts = absurd | (abs(trace.innovation) > allowed)
+        contradicts = absurd | (abs(trace.innovation) > allowed).any(axis=1)
+        shares = np.nan_to_num(abs(innovation) / np.where(absurd[:, None], ports.sensor_span, allowed))
+        worst = np.arange(len(y)), shares.argmax(axis=1)
         return Findings(
-            innovation=np.where(absurd, y - design.constants.ports.sensor_centre, trace.innovation),
-            allowed=allowed,
+            sensor=worst[1],
+            innovation=innovation[worst],
+            allowed=allowed[worst],
             bound=np.where(settled, trace.bound, np.nan),
             steps_in=trace.overruled & settled,
             bad_reading=absurd,
             contradicts=contradicts,
-            judged=contradicts | (seen & (allowed <= 2 * sharp)),
+            judged=contradicts | (seen & (allowed <= 2 * sharp).all(axis=1)),
         )
 
-    nothing = np.zeros(len(y))
-    as_specified = findings(nothing, nothing)
+    as_specified, usual = findings(0.0, np.zeros(len(y))), sharp + gaps
     mismatches = np.flatnonzero(as_specified.contradicts & seen)
     if may_start and (must_start or not len(mismatches)):
         return as_specified, True
@@ -84,16 +89,14 @@ def judge_stretch(
     rows, slack, sizes = start_response(dynamics, seen)
     reach = _start_reach(design, y[seen])
     start_reading, start_state = (
-        np.pad(reach * part, (0, len(y) - len(rows)))
-        for part in (np.linalg.norm(rows, axis=1) + slack, sizes)
+        np.concatenate([reach * part, np.zeros((len(y) - len(rows), *part.shape[1:]))])
+        for part in (np.linalg.norm(rows, axis=2) + slack, sizes)
     )
-    window = 1 + np.flatnonzero(start_reading > 0.1 * as_specified.allowed).max(initial=0)
+    window = 1 + np.flatnonzero((start_reading > 0.1 * usual).any(axis=1)).max(initial=0)
     if may_start and mismatches[0] >= window:
         return as_specified, True
     free = findings(start_reading, start_state)
-    fit = StartFit(
-        trace.innovation[:window], as_specified.allowed[:window], rows[:window], slack[:window], reach
-    )
+    fit = StartFit(trace.innovation[:window], usual[:window], rows[:window], slack[:window], reach)
     unexplained = fit.first_unexplained()
     if unexplained is not None:
         if first_reading_fits:
@@ -109,29 +112,29 @@ def _observe(
     transient, order = design.constants.transient, len(design.constants.weights)
     steady_reach = np.linalg.norm(design.constants.steady.shape, 2)
     transient_reach = np.linalg.norm(transient.shape, 2) if transient else 0.0
-    columns, command = np.empty((len(y), 7)), float(ports.input_centre)
-    for index, (reading, logged) in enumerate(zip(y.tolist(), u.tolist(), strict=True)):
+    (innovation, explainable, from_params, from_gaps), (reaches, bound, overruled) = (
+        np.empty((4, *y.shape)),
+        np.empty((3, len(y))),
+    )
+    # One absurd reading counts against its whole sample, as a missing one does.
+    is_usable = (abs(y - ports.sensor_centre) <= ports.sensor_span).all(axis=1)
+    command, readings = ports.input_centre, np.where(is_usable[:, None], y, np.nan)
+    for index, (reading, logged, is_lost) in enumerate(zip(readings, u, np.isnan(u), strict=True)):
         if index and index % _PROGRESS_EVERY == 0:
             progress(index)
-        lost_input = 0.0
-        if np.isnan(logged):
-            lost_input = max(ports.input_high - command, command - ports.input_low)
-        else:
-            command = logged
+        lost_inputs = np.maximum(ports.input_high - command, command - ports.input_low) * is_lost
+        command = np.where(is_lost, command, logged)
         seen = observer.observe(reading, command)
         now = seen.prediction
         reach = np.linalg.norm(now.estimate[:order]) + np.linalg.norm(now.spread[:, :order], axis=1).sum()
-        columns[index] = (
-            seen.innovation,
-            seen.explainable,
-            abs(now.spread @ dynamics.sensor).sum(),
-            doubt.in_reading(),
-            reach + steady_reach + transient_reach * now.transient,
-            seen.bound,
-            seen.overruled,
+        innovation[index], explainable[index] = seen.innovation, seen.explainable
+        from_params[index], from_gaps[index] = (
+            abs(now.spread @ dynamics.sensor.T).sum(axis=0),
+            doubt.in_readings(),
         )
-        doubt.advance(seen.explainable if np.isnan(seen.innovation) else 0.0, lost_input)
-    innovation, explainable, from_params, from_gaps, reaches, bound, overruled = columns.T
+        reaches[index] = reach + steady_reach + transient_reach * now.transient
+        bound[index], overruled[index] = seen.bound, seen.overruled
+        doubt.advance(seen.explainable * (not is_usable[index]), lost_inputs)
     reaches[1:] = np.minimum(reaches[1:], bound[:-1])
     return _Trace(innovation, explainable, from_params, from_gaps, reaches, bound, overruled > 0)
 
@@ -142,19 +145,25 @@ def _allowance(design: Design, trace: _Trace, u: Array) -> tuple[Array, Array]:
     The filter's error terms are sized for the safe set and the input's range, which a run without the
     filter may leave. The plant is linear, so beyond them the terms grow at most in proportion.
     """
-    actuator = design.plant.input
-    drive = np.nan_to_num(abs(u - float(actuator.middle)) / float(actuator.radius))
+    (low, high), noise = input_ends(design.plant), [float(sensor.noise) for sensor in design.plant.sensors]
+    drive = np.nan_to_num(abs(2 * u - low - high) / (high - low)).max(axis=1)
     excess = np.maximum(np.maximum(trace.reach, np.append(0, drive[:-1])) - 1, 1e-12)
     fading = np.arange(len(u)) * np.log(float(design.witness.error.decay)) / 2
-    remembered = np.exp(np.maximum.accumulate(np.log(excess) - fading) + fading)
-    growing = np.maximum(trace.explainable - trace.from_params - float(design.plant.noise), 0)
+    remembered = np.exp(np.maximum.accumulate(np.log(excess) - fading) + fading)[:, None]
+    growing = np.maximum(trace.explainable - trace.from_params - noise, 0)
     return trace.explainable + remembered * growing, trace.from_gaps * (1 + remembered)
 
 
 def _start_reach(design: Design, readings: Array) -> float:
     """How far the first state may be from the spec's, in radii of the safe set."""
     constants, order = design.constants, design.plant.order
-    out = abs(readings[:1] - constants.ports.sensor_centre).sum() / np.linalg.norm(constants.filters.sensor)
-    pending = np.linalg.norm(np.linalg.inv(design.witness.basis)[:, order:], axis=0).sum()
-    furthest = max(1.0, out, pending * float(design.plant.input.radius))
+    out = abs(readings[:1] - constants.ports.sensor_centre) / (
+        np.linalg.norm(constants.filters.sensor, axis=1) + 1e-300
+    )
+    radii = design.plant.memory.under(
+        np.append(np.zeros(order), [float(u.radius) for u in design.plant.inputs])
+    )
+    furthest = max(
+        1.0, out.max(initial=0), np.linalg.norm(np.linalg.inv(design.witness.basis), axis=0) @ radii
+    )
     return float(_START_REACH * furthest + np.linalg.norm(constants.filters.start))

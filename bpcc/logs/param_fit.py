@@ -86,7 +86,7 @@ class _Search:
 
     def _shares(self, point: Array, strides: list[int]) -> Array:
         found = zip(strides, relations(self._plant, self._params(point), strides), strict=True)
-        return np.concatenate([self._windows[stride].shares(relation) for stride, relation in found])
+        return np.concatenate([self._windows[stride].shares(relation).ravel() for stride, relation in found])
 
     def _cost(self, point: Array) -> float:
         return float(np.linalg.norm(self._shares(point, self.strides)))
@@ -111,7 +111,7 @@ class _Search:
         worst = np.full(self._samples, np.nan)
         found = relations(self._plant, self._params(point), self.strides)
         for (stride, firsts), relation in zip(self._firsts.items(), found, strict=True):
-            shares = abs(self._log.many(stride, firsts).shares(relation))
+            shares = abs(self._log.many(stride, firsts).shares(relation)).max(axis=1)
             lasts = firsts + self._plant.order * stride
             worst[lasts] = np.fmax(worst[lasts], shares)
             parts = np.array_split(np.arange(len(firsts)), min(_ADDED_WINDOWS, len(firsts)))

@@ -12,9 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bpcc.balls import Array
-from bpcc.model.numeric import corners, matrices_at
+from bpcc.model.numeric import advance, calm_loads, corners, matrices_at
 from bpcc.model.plant import Plant
-from bpcc.simulation.physics import exponential
 
 _SUBSTEPS = 16  # in each of which a disturbance may take its worst value
 _LONGEST_WINDOW = 8192  # samples
@@ -23,22 +22,32 @@ _MOST_GROWTH = 14  # nepers in a window; beyond it an unstable plant's relation 
 
 @dataclass(frozen=True)
 class Relation:
-    """|readings · y[k :: stride] - inputs · u[k:] - offset| <= from_loads, for readings without noise."""
+    """For each sensor, and readings without noise,
+
+    |readings · (y - direct · previous u)[k :: stride] - inputs · u[k:] - offset| <= from_loads.
+    """
 
     readings: Array
-    inputs: Array
-    offset: float
-    from_loads: float
+    direct: Array  # by sensor and input
+    inputs: Array  # by sample, input and sensor
+    offset: Array
+    from_loads: Array
+
+
+def _poles(plant: Plant, dynamics: Array) -> Array:
+    """In z."""
+    poles = np.linalg.eigvals(dynamics[:, plant.columns.state]) * float(plant.period)
+    return 1 + poles if plant.is_discrete else np.exp(poles)
 
 
 def strides_for(plant: Plant, samples: int) -> list[int]:
     """Powers of two, as far as the log's length and the plant's instability allow."""
     n = plant.order
-    rate = max(
-        np.linalg.eigvals(matrices_at(plant, plant.realisation, values).dynamics[:, :n]).real.max()
+    largest = max(
+        abs(_poles(plant, matrices_at(plant, plant.realisation, values).dynamics)).max()
         for values in corners(plant)
     )
-    longest = min(samples - 1, _LONGEST_WINDOW, max(n, _MOST_GROWTH / max(rate * plant.period, 1e-9)))
+    longest = min(samples - 1, _LONGEST_WINDOW, max(n, _MOST_GROWTH / np.log(max(largest, 1 + 1e-9))))
     return [2**power for power in range(_LONGEST_WINDOW.bit_length()) if n * 2**power <= longest]
 
 
@@ -51,37 +60,35 @@ def _powers(matrix: Array, count: int) -> Array:
 
 
 def relations(plant: Plant, params: Mapping[str, float], strides: Sequence[int]) -> list[Relation]:
-    matrices, n, period = matrices_at(plant, plant.realisation, params), plant.order, float(plant.period)
-    generator = np.zeros((matrices.dynamics.shape[1],) * 2)
-    generator[:n] = matrices.dynamics * period / _SUBSTEPS
-    substep = exponential(generator)[:n]
+    matrices, xi, calm = matrices_at(plant, plant.realisation, params), plant.columns, calm_loads(plant)
+    substeps, fixed = 1 if plant.is_discrete else _SUBSTEPS, xi.span("load", "one")
+    substep = advance(plant, xi.stack(state=matrices.dynamics * float(plant.period) / substeps))[xi.state]
     # What [u, d, 1] in each substep leaves in the state at the end of the period.
-    pushes = _powers(substep[:, :n], _SUBSTEPS) @ substep[:, n:]
-    held, loads = pushes.sum(axis=0), np.concatenate(list(pushes[:, :, 1:-1]), axis=1)
-    middles = np.array([*(float(d.middle) for d in plant.disturbances), 1.0])
-    radii = np.array([float(d.radius) for d in plant.disturbances])
-    sensor, direct = matrices.measurement[0, :n], matrices.measurement[0, n + 1 :]
-    poles = np.linalg.eigvals(matrices.dynamics[:, :n]) * period
-    transition = np.linalg.matrix_power(substep[:, :n], _SUBSTEPS)
+    pushes = _powers(substep[:, xi.state], substeps) @ substep
+    held, loads = pushes.sum(axis=0), np.concatenate(list(pushes[:, :, xi.load]), axis=1)
+    radii, sensors = np.array([float(d.radius) for d in plant.disturbances]), matrices.measurement
+    poles, transition = (
+        _poles(plant, matrices.dynamics),
+        np.linalg.matrix_power(substep[:, xi.state], substeps),
+    )
     powers = _powers(transition, max(strides))
 
     found = []
     for stride in strides:
-        weights, leap = np.poly(np.exp(poles * stride)).real, powers[stride - 1] @ transition
-        rows = [sensor]
+        weights, leap = np.poly(poles**stride).real, powers[stride - 1] @ transition
+        rows = [sensors[:, xi.state]]
         for weight in weights[1:-1]:
-            rows.append(rows[-1] @ leap + weight * sensor)
-        # How a change of state shows in the sum, from the window's last period back to its first.
-        seen = (np.array(rows) @ powers[:stride]).transpose(1, 0, 2).reshape(-1, n)
+            rows.append(rows[-1] @ leap + weight * rows[0])
+        # How a change of state shows in each sum, from the window's last period back to its first.
+        seen = (np.array(rows)[:, None] @ powers[:stride]).reshape(-1, *rows[0].shape)
         found.append(
             Relation(
                 readings=weights[::-1],
-                inputs=(seen @ held[:, 0])[::-1],
-                offset=float((seen.sum(axis=0) @ held[:, 1:] + weights.sum() * direct) @ middles),
-                from_loads=float(
-                    abs(seen @ loads).sum(axis=0) @ np.tile(radii, _SUBSTEPS)
-                    + abs(weights).sum() * abs(direct[:-1]) @ radii
-                ),
+                direct=sensors[:, xi.input],
+                inputs=(seen @ held[:, xi.input])[::-1].mT,
+                offset=(seen.sum(axis=0) @ held[:, fixed] + weights.sum() * sensors[:, fixed]) @ calm,
+                from_loads=abs(seen @ loads).sum(axis=0) @ np.tile(radii, substeps)
+                + abs(weights).sum() * abs(sensors[:, xi.load]) @ radii,
             )
         )
     return found

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bpcc.balls import Array
+from bpcc.blocks import Blocks
 from bpcc.logs.outcome import Outcome, Span
 from bpcc.simulation.drawing import BLUE, GREY, ORANGE, RED, house_style, label, render, shared_legend
 
@@ -17,13 +18,19 @@ _FAR = 1e30
 
 def plot_bytes(replay: Outcome, kind: str) -> bytes:
     with house_style():
-        figure = Figure(figsize=(9, 9))
-        panels = list(figure.subplots(5 if replay.param_fit else 4, sharex=True))
-        _draw(replay, *panels[:4])
+        rows = Blocks(
+            readings=len(replay.log.y_names),
+            inputs=len(replay.log.u_names),
+            verdict=2,
+            fit=bool(replay.param_fit),
+        )
+        figure = Figure(figsize=(9, max(9, 1.4 * rows.size)))
+        panels = list(figure.subplots(rows.size, sharex=True))
+        _draw(replay, panels[rows.readings], panels[rows.inputs], *panels[rows.verdict])
         if replay.param_fit:
-            _line(panels[4], replay.log.time, replay.param_fit.shares, "best params: misfit")
-            panels[4].axhline(1, color=GREY, linestyle="--")
-            panels[4].set_ylim(bottom=0)
+            _line(panels[-1], replay.log.time, replay.param_fit.shares, "misfit of the\nbest params")
+            panels[-1].axhline(1, color=GREY, linestyle="--")
+            panels[-1].set_ylim(bottom=0)
         panels[-1].set_xlabel("time (s)")
         shared_legend(figure, panels)
         figure.align_ylabels()
@@ -32,16 +39,18 @@ def plot_bytes(replay: Outcome, kind: str) -> bytes:
         return render(figure, kind)
 
 
-def _draw(replay: Outcome, reading: Axes, drive: Axes, bound: Axes, mismatch: Axes) -> None:
+def _draw(replay: Outcome, readings: list[Axes], drives: list[Axes], bound: Axes, mismatch: Axes) -> None:
     log, found, design = replay.log, replay.findings, replay.design
     ports = design.constants.ports
     # A few wild readings would flatten the rest. Many are a wrong unit or offset, which must show.
     are_few = found.bad_reading.sum() < _FEW * np.count_nonzero(log.lines)
-    shown = np.where(found.bad_reading & are_few, np.nan, log.y.clip(-_FAR, _FAR))
-    _line(reading, log.time, shown, f"reading: {log.y_name}")
-    _line(drive, log.time, log.u, f"input: {log.u_name}")
-    for end in (ports.input_low, ports.input_high):
-        drive.axhline(end, color=GREY, linestyle="--", label="range, threshold or allowance")
+    shown = np.where(found.bad_reading[:, None] & are_few, np.nan, log.y.clip(-_FAR, _FAR))
+    for panel, values, name in zip(readings, shown.T, log.y_names, strict=True):
+        _line(panel, log.time, values, f"reading: {name}")
+    for index, (panel, name) in enumerate(zip(drives, log.u_names, strict=True)):
+        _line(panel, log.time, log.u[:, index], f"input: {name}")
+        for ends in (ports.input_low, ports.input_high):
+            panel.axhline(ends[index], color=GREY, linestyle="--", label="range, threshold or allowance")
 
     _line(bound, log.time, found.bound, "barrier bound")
     switching = design.constants.switching
@@ -50,12 +59,12 @@ def _draw(replay: Outcome, reading: Axes, drive: Axes, bound: Axes, mismatch: Ax
     bound.set_ylim(bottom=0)
 
     # Clipped, so that one wild reading does not flatten the rest.
-    _line(mismatch, log.time, np.clip(found.innovation / found.allowed, -5, 5), "mismatch / allowed")
+    _line(mismatch, log.time, np.clip(found.innovation / found.allowed, -5, 5), "mismatch\n/ allowed")
     for side in (-1, 1):
         mismatch.axhline(side, color=GREY, linestyle="--")
 
-    _shade([bound, drive], replay.interventions, ORANGE, "filter would step in")
-    _shade([mismatch, reading], replay.contradictions, RED, "contradicts the spec")
+    _shade([bound, *drives], replay.interventions, ORANGE, "filter would step in")
+    _shade([mismatch, *readings], replay.contradictions, RED, "contradicts the spec")
     _shade([mismatch], replay.unjudged, GREY, "not judged")
 
 

@@ -1,4 +1,4 @@
-"""A log as one reading and one input for each sample of the spec."""
+"""A log as a row of readings and a row of inputs for each sample of the spec."""
 
 from dataclasses import dataclass, replace
 
@@ -8,7 +8,7 @@ from bpcc.balls import Array
 from bpcc.errors import InputError
 from bpcc.logs import timeline
 from bpcc.logs.columns import Columns, LogOptions, choose_columns
-from bpcc.model.plant import Plant
+from bpcc.model.plant import Input, Plant
 from bpcc.tables.clock import SECONDS, clock_unit
 from bpcc.tables.table import Table, shown
 from bpcc.text.table import duration, span
@@ -23,11 +23,11 @@ class Recording:
     """A sample without a row has line 0 and NaN for y and u. Long gaps are cut short."""
 
     filename: str
-    y_name: str
-    u_name: str
+    y_names: tuple[str, ...]
+    u_names: tuple[str, ...]
     time: Array  # s, on the log's own clock, which counts on where it restarts
     lines: Array
-    y: Array
+    y: Array  # a column a sensor; a row is NaN throughout if any of its readings is missing
     u: Array
     holds_commands: bool  # u is logged before the spec's delay
     run_starts: Array  # 0, and each sample at which the log's clock started again
@@ -58,7 +58,11 @@ def read_recording(table: Table, plant: Plant, options: LogOptions) -> Recording
         notes.append(counted(np.array(table.skipped), "Lines of text passed over"))
     slots, period = np.arange(len(table.lines)), float(plant.period)
     rows = _Rows(
-        slots, 0 * slots, slots * period, table.lines, table.numbers(columns.y), table.numbers(columns.u)
+        slots,
+        0 * slots,
+        slots * period,
+        table.lines,
+        *(_side_by_side(table, of) for of in (columns.y, columns.u)),
     )
     _require_two(rows, table)
     if columns.time is None:
@@ -67,10 +71,18 @@ def read_recording(table: Table, plant: Plant, options: LogOptions) -> Recording
         )
     else:
         rows = _by_stamps(rows, table, columns, options, period, notes)
-    rows = replace(rows, u=_checked_input(rows, plant, options, table.filename, notes))
+    rows = replace(
+        rows,
+        u=np.column_stack(
+            [
+                _checked_input(replace(rows, u=column), actuator, options, table.filename, notes)
+                for actuator, column in zip(plant.inputs, rows.u.T, strict=True)
+            ]
+        ),
+    )
     for column, what in ((rows.y, "Missing readings"), (rows.u, "Missing inputs")):
         if np.isnan(column).any():
-            notes.append(counted(rows.lines[np.isnan(column)], what))
+            notes.append(counted(rows.lines[np.isnan(column).any(axis=1)], what))
 
     steps = np.diff(rows.slots)
     if (steps > 1).any():
@@ -86,22 +98,26 @@ def read_recording(table: Table, plant: Plant, options: LogOptions) -> Recording
     places = np.append(0, np.cumsum(np.where((steps < 1) | (steps > LONGEST_GAP), LONGEST_GAP + 1, steps)))
 
     def spread_out(column: Array, filler: float) -> Array:
-        filled = np.full(places[-1] + 1, filler)
+        filled = np.full((places[-1] + 1, *column.shape[1:]), filler)
         filled[places] = column
         return filled
 
     return Recording(
         filename=table.filename,
-        y_name=shown(table.names[columns.y]),
-        u_name=shown(table.names[columns.u]),
+        y_names=tuple(shown(table.names[index]) for index in columns.y),
+        u_names=tuple(shown(table.names[index]) for index in columns.u),
         time=np.interp(np.arange(places[-1] + 1), places, rows.time),
         lines=spread_out(rows.lines, 0),
-        y=spread_out(rows.y, np.nan),
+        y=spread_out(np.where(np.isnan(rows.y).any(axis=1, keepdims=True), np.nan, rows.y), np.nan),
         u=spread_out(rows.u, np.nan),
         holds_commands=columns.holds_commands,
         run_starts=places[np.diff(rows.runs, prepend=-1) > 0],
         notes=tuple(notes),
     )
+
+
+def _side_by_side(table: Table, columns: list[int]) -> Array:
+    return np.column_stack([table.numbers(index) for index in columns])
 
 
 def _require_two(rows: _Rows, table: Table) -> None:
@@ -164,7 +180,7 @@ def _by_stamps(
 
 def _thinned(rows: _Rows, count: int, filename: str, period: float) -> _Rows:
     """Of a log that is `count` times too fast, the rows at which the input may change."""
-    changes = 1 + np.flatnonzero((abs(np.diff(rows.u)) > 0) & (np.diff(rows.slots) == 1))
+    changes = 1 + np.flatnonzero((abs(np.diff(rows.u, axis=0)) > 0).any(axis=1) & (np.diff(rows.slots) == 1))
     phase = rows.slots[changes[0]] % count if len(changes) else 0
     strays = changes[rows.slots[changes] % count != phase]
     if len(strays):
@@ -177,8 +193,10 @@ def _thinned(rows: _Rows, count: int, filename: str, period: float) -> _Rows:
     return replace(kept, slots=kept.slots // count)
 
 
-def _checked_input(rows: _Rows, plant: Plant, options: LogOptions, filename: str, notes: list[str]) -> Array:
-    low, high = float(plant.input.low), float(plant.input.high)
+def _checked_input(
+    rows: _Rows, actuator: Input, options: LogOptions, filename: str, notes: list[str]
+) -> Array:
+    low, high = float(actuator.low), float(actuator.high)
     # A logger that prints few digits may round an input at its limit outwards.
     excess = np.maximum(rows.u - high, low - rows.u) / (high - low)
     if options.clip:

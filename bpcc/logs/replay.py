@@ -1,7 +1,7 @@
 """Replay a log against a design. docs/replay.md is the manual."""
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import fields
 from os import PathLike
 from pathlib import Path
@@ -31,8 +31,8 @@ def replay(
     log: str | PathLike[str],
     overrides: api.Overrides | None = None,
     *,
-    y: str | None = None,
-    u: str | None = None,
+    y: str | Sequence[str] | None = None,
+    u: str | Sequence[str] | None = None,
     time: str | None = None,
     time_unit: str | None = None,
     commands: bool = False,
@@ -45,7 +45,13 @@ def replay(
     """
     table = read_log(spec, log)
     design = design_of(spec, overrides)
-    return replay_table(design, table, LogOptions(y, u, time, time_unit, commands, clip, from_start))
+    return replay_table(
+        design, table, LogOptions(_names(y), _names(u), time, time_unit, commands, clip, from_start)
+    )
+
+
+def _names(given: str | Sequence[str] | None) -> tuple[str, ...]:
+    return (given,) if isinstance(given, str) else tuple(map(str, given or ()))
 
 
 def read_log(spec: object, log: object) -> Table:
@@ -79,7 +85,10 @@ def replay_table(
     # An applied input is the command of `delay` samples earlier. A run's last few commands never show.
     delay = 0 if log.holds_commands else design.plant.delay
     commands = np.concatenate(
-        [np.append(run, np.full(delay, np.nan))[delay:] for run in np.split(log.u, log.run_starts[1:])]
+        [
+            np.pad(run, [(0, delay), (0, 0)], constant_values=np.nan)[delay:]
+            for run in np.split(log.u, log.run_starts[1:])
+        ]
     )
     fit = fit_params(design, log)
     model_fails = fit is not None and not fit.explains
@@ -96,7 +105,7 @@ def replay_table(
         parts.append(part)
         begins_at_start &= at_start or not fresh
     findings = Findings(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Findings)))
-    unknown = np.isnan(commands) | np.isnan(log.y)
+    unknown = np.isnan(np.hstack([commands, log.y])).any(axis=1)
     findings.steps_in[unknown], findings.bound[unknown] = False, np.nan
     findings.steps_in[findings.bad_reading] = True
     if not (findings.judged.any() or model_fails):
@@ -115,7 +124,7 @@ def replay_table(
 def _breaks(design: Design, log: Recording) -> Array:
     """Cuts that leave no stretch with `LONGEST_GAP` unusable readings in a row."""
     ports, places = design.constants.ports, np.arange(len(log.y))
-    usable = abs(log.y - ports.sensor_centre) <= ports.sensor_span
+    usable = (abs(log.y - ports.sensor_centre) <= ports.sensor_span).all(axis=1)
     blind_for = places - np.maximum.accumulate(np.where(usable, places, -1))
     resumes = 1 + np.flatnonzero((blind_for[:-1] >= LONGEST_GAP) & usable[1:])
     overlong = np.flatnonzero((blind_for > LONGEST_GAP) & (blind_for % LONGEST_GAP == 1))

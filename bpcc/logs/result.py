@@ -28,17 +28,24 @@ class Replay(Outcome):
         """One row for each row of the log that was used. It holds numbers and fixed names only."""
         check_destinations([Path(path)], self._inputs())
         log, found = self.log, self.findings
+        signals = {"y": log.y, "u": log.u}
+        if not self.design.plant.is_single_loop:
+            signals = {
+                f"{kind}{n}": column
+                for kind, values in signals.items()
+                for n, column in enumerate(values.T, 1)
+            }
+            signals["worst_sensor"] = found.sensor + 1
         columns = {
             "time_s": log.time,
             "line": log.lines,
-            "y": log.y,
-            "u": log.u,
+            **signals,
             **{name: getattr(found, name) for name in ("innovation", "allowed", "bound")},
             **{name: getattr(found, name) for name in ("steps_in", "contradicts", "judged")},
             "fit_share": self.param_fit.shares if self.param_fit else np.full(len(log.y), np.nan),
         }
         rows = np.column_stack(list(columns.values()))[log.lines > 0]
-        pattern = ",".join(["%.12g"] * 4 + ["%.6g"] * 7) + "\n"
+        pattern = ",".join(["%.12g"] * (2 + len(signals)) + ["%.6g"] * 7) + "\n"
         body = "".join(pattern % tuple(row) for row in rows).replace("nan", "")
         write_file(Path(path), ",".join(columns) + "\n" + body)
 

@@ -14,7 +14,10 @@ _ROUNDS = 30
 
 @dataclass(frozen=True)
 class StartFit:
-    """Is there an e with |innovation - rows · e| <= allowed + slack · |e|, and no entry above `reach`?"""
+    """Is there an e with |innovation - rows · e| <= allowed + slack · |e|, and no entry above `reach`?
+
+    The arrays run over the samples, and then over the sensors.
+    """
 
     innovation: Array
     allowed: Array
@@ -30,8 +33,8 @@ class StartFit:
         return bisect_left(range(1, count), True, key=lambda length: not self._explains(length))
 
     def _explains(self, length: int) -> bool:
-        used = np.flatnonzero(~np.isnan(self.innovation[:length]))
-        if not len(used):
+        used = np.nonzero(~np.isnan(self.innovation[:length]))
+        if not len(used[0]):
             return True
         misfit, error = self._best(used, self.allowed[used])
         if misfit > 1:
@@ -43,7 +46,7 @@ class StartFit:
         """The least worst share of `allowed`, by a linear program over the samples that matter."""
         rows, target = self.rows[used] / allowed[:, None], self.innovation[used] / allowed
         order = rows.shape[1]
-        active = np.unique(np.geomspace(1, len(used), _ROWS_A_ROUND).astype(int) - 1)
+        active = np.unique(np.geomspace(1, len(rows), _ROWS_A_ROUND).astype(int) - 1)
         misfit, error = 0.0, np.zeros(order)
         for _ in range(_ROUNDS):
             ones = np.ones((len(active), 1))

@@ -23,7 +23,7 @@ def summary_text(replay: Outcome) -> str:
     heading = (
         f"{log.filename} against {replay.design.name}: {rows.sum():,} samples over "
         f"{rounded_duration(log.time[-1] - log.time[0], 4)}, "
-        f"reading `{log.y_name}`, input `{log.u_name}`."
+        f"{_named('reading', log.y_names)}, {_named('input', log.u_names)}."
     )
     notes = list(log.notes)
     if not replay.begins_at_start:
@@ -37,6 +37,10 @@ def summary_text(replay: Outcome) -> str:
         sections.append(_listing(title, unjudged, replay, lambda _: ""))
 
     return "\n\n".join([*sections, _interventions(replay), _fit(replay) if replay.fits else _misfit(replay)])
+
+
+def _named(kind: str, names: tuple[str, ...]) -> str:
+    return f"{kind}{'s' * (len(names) > 1)} " + ", ".join(f"`{name}`" for name in names)
 
 
 def _interventions(replay: Outcome) -> str:
@@ -110,7 +114,9 @@ def _contradictions(replay: Outcome) -> str:
         at = np.argmax(np.where(found.contradicts[span.indices], gap / allowed, -1))
         if gap[at] <= allowed[at]:
             return "no first state explains the readings up to here"
-        return f"reading off by {gap[at]:.3g}, where the spec allows {allowed[at]:.3g}"
+        names = replay.log.y_names
+        which = f"`{names[found.sensor[span.indices][at]]}`" if len(names) > 1 else "reading"
+        return f"{which} off by {gap[at]:.3g}, where the spec allows {allowed[at]:.3g}"
 
     return _listing(f"The data contradict the spec at {_share(spans, replay)}.", spans, replay, worst)
 
@@ -118,21 +124,23 @@ def _contradictions(replay: Outcome) -> str:
 def _advice(replay: Outcome) -> str:
     found, ports = replay.findings, replay.design.constants.ports
     advice = (
-        "Check the units, signs and delay of both columns. Then widen the params, disturbances or noise "
+        "Check the units, signs and delay of the columns. Then widen the params, disturbances or noise "
         "(try them with --set), or add what the model leaves out."
     )
     if found.bad_reading.any():
         first = found.bad_reading.argmax()
-        usable = interval(ports.sensor_centre - ports.sensor_span, ports.sensor_centre + ports.sensor_span, 3)
+        centre, reach = ports.sensor_centre[found.sensor[first]], ports.sensor_span[found.sensor[first]]
+        usable, value = interval(centre - reach, centre + reach, 3), replay.log.y[first, found.sensor[first]]
         advice = (
-            f"The filter refuses a reading outside {usable}, such as {replay.log.y[first]:g} at line "
+            f"The filter refuses a reading outside {usable}, such as {value:g} at line "
             f"{replay.log.lines[first]}. {advice}"
         )
-    step = printed_step(replay.log.y)
-    if step / 2 > max(replay.design.plant.noise, 0.1 * found.allowed.min()):
-        advice += (
-            f" The readings are rounded to {step:g}, more than the spec's noise covers: log more digits."
-        )
+    for index, sensor in enumerate(replay.design.plant.sensors):
+        step, allowed = printed_step(replay.log.y[:, index]), found.allowed[found.sensor == index]
+        if step / 2 > max(sensor.noise, 0.1 * allowed.min(initial=np.inf)):
+            which = f" of `{replay.log.y_names[index]}`" * (len(replay.log.y_names) > 1)
+            advice += f" The readings{which} are rounded to {step:g}, more than the spec's noise covers: "
+            advice += "log more digits."
     return advice
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.signal import oaconvolve
@@ -10,6 +11,8 @@ from bpcc.balls import Array
 from bpcc.building.design import Design
 from bpcc.logs.parity import Relation
 from bpcc.logs.recording import LONGEST_GAP, Recording
+from bpcc.model.numeric import input_ends
+from bpcc.model.plant import Plant
 from bpcc.tables.cells import printed_step
 
 _MARGIN = 1.1  # for the finite substeps, and so that a search need not hit the true params exactly
@@ -21,33 +24,53 @@ _COARSEST_INPUT = 0.01  # of its radius; rounder values are taken to be exact le
 class Windows:
     """Some windows of one stride. A lost input stands at the middle of its range."""
 
-    readings: Array  # a row a window
+    readings: Array  # by window, sensor and place in the window
     reading_slack: Array
+    previous: Array  # the inputs that those readings saw, in the same way
+    previous_slack: Array
     weigh_inputs: Callable[[Array], Array]
     weigh_input_slack: Callable[[Array], Array]
 
     def shares(self, relation: Relation) -> Array:
-        """The signed mismatch of each window, over the most that the spec allows."""
-        mismatch = self.readings @ relation.readings - self.weigh_inputs(relation.inputs) - relation.offset
-        allowed = self.reading_slack @ abs(relation.readings) + self.weigh_input_slack(abs(relation.inputs))
-        return mismatch / (_MARGIN * (allowed + relation.from_loads) + np.finfo(float).tiny)
+        """The signed mismatch of each window and sensor, over the most that the spec allows."""
+        weights, direct = relation.readings, relation.direct.T
+        mismatch = (
+            self.readings @ weights - self.previous @ weights @ direct - self.weigh_inputs(relation.inputs)
+        )
+        allowed = self.reading_slack @ abs(weights) + self.previous_slack @ abs(weights) @ abs(direct)
+        allowed += self.weigh_input_slack(abs(relation.inputs)) + relation.from_loads
+        return (mismatch - relation.offset) / (_MARGIN * allowed + np.finfo(float).tiny)
+
+
+def _rounding(columns: Array) -> Array:
+    return np.array([printed_step(column) for column in columns.T]) / 2
+
+
+def _applied(plant: Plant, log: Recording, earlier: int) -> tuple[Array, Array]:
+    """The inputs in effect so many samples before each one, and how far they may be off."""
+    late = earlier + plant.delay * log.holds_commands
+    runs = np.split(log.u, log.run_starts[1:])
+    applied = np.vstack(
+        [np.pad(run, [(late, 0), (0, 0)], constant_values=np.nan)[: len(run)] for run in runs]
+    )
+    low, high = input_ends(plant)
+    lost, middle, radius = np.isnan(applied), (low + high) / 2, (high - low) / 2
+    values = np.where(lost, middle, applied)
+    reach = np.maximum(radius, abs(values - middle).max(axis=0))
+    rounding = np.minimum(_rounding(applied), _COARSEST_INPUT * radius)
+    return values, np.where(lost, reach, rounding) + _SIX_DIGITS * (abs(middle) + reach)
 
 
 class WindowedLog:
     def __init__(self, design: Design, log: Recording) -> None:
         plant, ports, self._order = design.plant, design.constants.ports, design.plant.order
         self._y = np.where(abs(log.y - ports.sensor_centre) <= ports.sensor_span, log.y, np.nan)
-        noise = float(plant.noise)
-        self._y_slack = noise + min(printed_step(self._y) / 2, noise) + _SIX_DIGITS * abs(self._y)
-
-        delay = plant.delay if log.holds_commands else 0
-        runs = np.split(log.u, log.run_starts[1:])
-        applied = np.concatenate([np.append(np.full(delay, np.nan), run)[: len(run)] for run in runs])
-        lost, middle, radius = np.isnan(applied), float(plant.input.middle), float(plant.input.radius)
-        self._u = np.where(lost, middle, applied)
-        reach = max(radius, abs(self._u - middle).max())
-        rounding = min(printed_step(applied) / 2, _COARSEST_INPUT * radius)
-        self._u_slack = np.where(lost, reach, rounding) + _SIX_DIGITS * (abs(middle) + reach)
+        noise = np.array([float(sensor.noise) for sensor in plant.sensors])
+        y_slack = noise + np.minimum(_rounding(self._y), noise) + _SIX_DIGITS * abs(self._y)
+        self._at_readings, self._inputs = (
+            (self._y, y_slack, *_applied(plant, log, 1)),
+            _applied(plant, log, 0),
+        )
 
         # No window may span a restart, or a gap whose true length the recording does not keep.
         rows = np.flatnonzero(log.lines)
@@ -58,21 +81,29 @@ class WindowedLog:
         """The first sample of every window that has all its readings."""
         length = self._order * stride
         firsts = np.flatnonzero(self._stretch[:-length] == self._stretch[length:])
-        return firsts[~np.isnan(self._y[self._read_at(stride, firsts)]).any(axis=1)]
+        return firsts[~np.isnan(self._y.sum(axis=1)[self._read_at(stride, firsts)]).any(axis=1)]
 
     def few(self, stride: int, firsts: Array) -> Windows:
         """Quick to weigh again and again."""
-        read, driven = self._read_at(stride, firsts), firsts[:, None] + np.arange(self._order * stride)
-        return Windows(self._y[read], self._y_slack[read], self._u[driven].dot, self._u_slack[driven].dot)
+        driven = firsts[:, None] + np.arange(self._order * stride)
+        return self._windows(stride, firsts, lambda values: partial(np.tensordot, values[driven]))
 
     def many(self, stride: int, firsts: Array) -> Windows:
         """Needs little memory, however long the windows."""
 
         def weigh(values: Array) -> Callable[[Array], Array]:
-            return lambda weights: oaconvolve(values, weights[::-1], "valid")[firsts]
+            return lambda weights: oaconvolve(values[..., None], weights[::-1], "valid", axes=0)[firsts].sum(
+                axis=1
+            )
 
+        return self._windows(stride, firsts, weigh)
+
+    def _windows(
+        self, stride: int, firsts: Array, weigh: Callable[[Array], Callable[[Array], Array]]
+    ) -> Windows:
         read = self._read_at(stride, firsts)
-        return Windows(self._y[read], self._y_slack[read], weigh(self._u), weigh(self._u_slack))
+        y, y_slack, previous, previous_slack = (values[read].mT for values in self._at_readings)
+        return Windows(y, y_slack, previous, previous_slack, *map(weigh, self._inputs))
 
     def _read_at(self, stride: int, firsts: Array) -> Array:
         return firsts[:, None] + stride * np.arange(self._order + 1)

@@ -12,9 +12,9 @@ from bpcc.capacity import MAX_ORDER
 from bpcc.language import syntax
 from bpcc.language.diagnostics import Refusal
 from bpcc.model import forms
-from bpcc.model.algebra import Polynomial, Ratio, common_factor, degree_in_s, powers_of_s
+from bpcc.model.algebra import Polynomial, common_factor, degree_in_s, powers_of_s
 from bpcc.model.forms import ONE, Form, Signal
-from bpcc.model.param_space import ParamSpace
+from bpcc.model.poles import check_cancellation, improper
 from bpcc.model.scope import Scope
 from bpcc.model.state_space import StateSpace
 
@@ -23,6 +23,8 @@ def from_transfer_function(
     scope: Scope, plant: syntax.Plant, actuator: Signal, measured: Form | None
 ) -> StateSpace:
     algebra = scope.algebra
+    if scope.spec.is_discrete:
+        refuse_counted_states(scope, "a `plant` in continuous time")
     try:
         tops, bottom = _over_one_denominator(scope, plant, actuator)
     except Refusal as refusal:
@@ -54,6 +56,17 @@ def from_transfer_function(
     )
 
 
+def _counts_states(scope: Scope) -> syntax.Node | None:
+    nodes = (node for statement in scope.spec.statements for node in statement.walk())
+    return next((node for node in nodes if isinstance(node, syntax.CanonicalState | syntax.Direction)), None)
+
+
+def refuse_counted_states(scope: Scope, owner: str) -> None:
+    if node := _counts_states(scope):
+        fix = "use the outputs, and put uncertain params in the plant; or write state equations"
+        raise Refusal(f"canonical states belong to {owner}", fix, node.span)
+
+
 def _over_one_denominator(
     scope: Scope, plant: syntax.Plant, actuator: Signal
 ) -> tuple[dict[Signal, Polynomial], Polynomial]:
@@ -72,7 +85,7 @@ def _over_one_denominator(
     bottom = algebra.one.top
     for signal, path in paths.items():
         if degree_in_s(path.top) >= degree_in_s(path.bottom):
-            raise _improper(signal, path)
+            raise improper(signal, path)
         bottom = algebra.ratio(algebra.times(bottom, path.bottom / bottom.gcd(path.bottom))).top
     tops = {
         signal: algebra.ratio(algebra.times(path.top, bottom / path.bottom)).top
@@ -80,13 +93,8 @@ def _over_one_denominator(
     }
     hidden = common_factor([bottom, *tops.values()])
     # Directions and state[i] count the states as written, so then every mode is kept.
-    counted = any(
-        isinstance(node, syntax.CanonicalState | syntax.Direction)
-        for statement in scope.spec.statements
-        for node in statement.walk()
-    )
-    if degree_in_s(hidden) and not counted:
-        _check_cancellation(scope.space, hidden)
+    if degree_in_s(hidden) and not _counts_states(scope):
+        check_cancellation(scope, hidden)
         tops, bottom = {signal: top / hidden for signal, top in tops.items()}, bottom / hidden
     if degree_in_s(bottom) > MAX_ORDER:
         raise Refusal(
@@ -94,48 +102,6 @@ def _over_one_denominator(
             "leave out the fastest modes",
         )
     return tops, bottom
-
-
-def _improper(signal: Signal, path: Ratio) -> Refusal:
-    if signal == ONE:
-        return Refusal(
-            "the plant is not strictly proper: it adds a constant to its output",
-            "put the offset in `measure` and the limits",
-        )
-    degrees = f"numerator degree {degree_in_s(path.top)} and denominator degree {degree_in_s(path.bottom)}"
-    fix = "add the lag of the actuator or the sensor, as in `/ (0.001*s + 1)`"
-    if signal.kind == "disturbance":
-        fix = f"if `{signal}` only corrupts the reading, add it in `measure`; otherwise give it a lag"
-    return Refusal(f"the plant is not strictly proper: the path from `{signal}` has {degrees}", fix)
-
-
-def _check_cancellation(space: ParamSpace, hidden: Polynomial) -> None:
-    for factor, _ in hidden.factor()[1]:
-        *lower, leading = powers_of_s(factor)
-        monic = [space.algebra.ratio(coefficient, leading) for coefficient in (leading, *reversed(lower))]
-        if not _is_stable(space, monic):
-            s = sympy.Symbol("s")
-            shown = sympy.Add(
-                *(space.algebra.expression(c) * s**power for power, c in enumerate(reversed(monic)))
-            )
-            text = str(shown).replace("**", "^")[:60]
-            raise Refusal(
-                f"the factor `{text}` cancels between numerator and denominator, "
-                "which hides a mode that may be unstable or marginal",
-                "if the plant has that mode, write state equations; if not, remove the factor from both",
-            )
-
-
-def _is_stable(space: ParamSpace, monic: list[Ratio]) -> bool:
-    """Routh's test, proved over all the params. The coefficients run from the highest power."""
-    upper, lower = monic[::2], monic[1::2]
-    while lower:
-        if space.sign(lower[0]) <= 0:
-            return False
-        step = upper[0] / lower[0]
-        padded = [*lower[1:], space.algebra.zero]
-        upper, lower = lower, [above - step * below for above, below in zip(upper[1:], padded, strict=False)]
-    return True
 
 
 def _direction_output(scope: Scope, plant: syntax.Plant, last_state: Signal, measured: Form | None) -> Form:

@@ -20,16 +20,25 @@ def realise(plant: Plant, kind: str) -> Realisation | None:
         return plant.realisation
     space = ParamSpace(Algebra(_WORK), plant.parameters)
     try:
-        if apart := re.fullmatch(r"(\w+(?:, fast \d){0,8}), fast (\d)", kind):
-            base = realise(plant, apart[1])
-            return base and _with_fast_state_apart(base, space, int(apart[2]))
-        return _in_derivatives(plant.realisation, space) if kind == "derivatives" else None
+        if changed := re.fullmatch(r"(\w+(?:, \w+ \d\d?){0,23}), (fast|driven) (\d\d?)", kind):
+            base, state = realise(plant, changed[1]), int(changed[3])
+            if base is None or state >= plant.order:
+                return None
+            if changed[2] == "fast":
+                return _with_fast_state_apart(base, space, state)
+            return _with_state_as_input(base, space, state, plant.columns.input)
+        has_one_output = len(plant.sensors) == 1 or plant.realisation.kind == "canonical"
+        return _in_derivatives(plant.realisation, space) if kind == "derivatives" and has_one_output else None
     except Refusal:
         return None
 
 
 def fast_state_kind(base: str, fast: Sequence[int]) -> str:
     return base + "".join(f", fast {index}" for index in fast)
+
+
+def driven_state_kind(base: str, driven: Sequence[int]) -> str:
+    return base + "".join(f", driven {index}" for index in driven)
 
 
 def _lifted(matrix: sympy.ImmutableMatrix, algebra: Algebra) -> Rows:
@@ -43,7 +52,7 @@ def _with_fast_state_apart(own: Realisation, space: ParamSpace, fast: int) -> Re
     """
     algebra, order = space.algebra, len(own.states)
     dynamics = _lifted(own.dynamics, algebra)
-    if fast >= order or not space.sign(dynamics[fast][fast]):
+    if not space.sign(dynamics[fast][fast]):
         return None
     change = [[algebra.one if i == j else algebra.zero for j in range(order)] for i in range(order)]
     for i in set(range(order)) - {fast}:
@@ -52,6 +61,25 @@ def _with_fast_state_apart(own: Realisation, space: ParamSpace, fast: int) -> Re
         name if i == fast or not change[i][fast] else f"{name} (settled)" for i, name in enumerate(own.states)
     )
     return _changed(own, space, change, fast_state_kind(own.kind, [fast]), names)
+
+
+def _with_state_as_input(
+    own: Realisation, space: ParamSpace, state: int, inputs: slice
+) -> Realisation | None:
+    """Replace a state that one input drives by the value of that input which would hold it still.
+
+    A winding's current becomes R i + k ω. It then follows the voltage whatever the params are, and they
+    act on the limit instead, where they cost far less than as a push in every sample.
+    """
+    algebra, order = space.algebra, len(own.states)
+    row = _lifted(own.dynamics, algebra)[state]
+    gains = [gain for gain in row[inputs] if gain]
+    if len(gains) != 1 or not space.sign(gains[0]):
+        return None
+    change = [[algebra.one if i == j else algebra.zero for j in range(order)] for i in range(order)]
+    change[state] = [-entry / gains[0] for entry in row[:order]]
+    names = tuple(f"{name} (as input)" if i == state else name for i, name in enumerate(own.states))
+    return _changed(own, space, change, driven_state_kind(own.kind, [state]), names)
 
 
 def _in_derivatives(own: Realisation, space: ParamSpace) -> Realisation | None:

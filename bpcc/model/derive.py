@@ -1,6 +1,7 @@
 """From the text of a spec to the plant that it states."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from types import MappingProxyType
 from typing import TypeVar
 
@@ -14,10 +15,14 @@ from bpcc.language.spans import Span
 from bpcc.language.structure import check_structure
 from bpcc.model import forms, held, limits, settings, start
 from bpcc.model.canonical import from_transfer_function
+from bpcc.model.cascade import from_transfer_matrix
+from bpcc.model.default_switch import default_switch
+from bpcc.model.equations import from_equations
 from bpcc.model.forms import ONE, Form, Signal
-from bpcc.model.plant import Plant, Realisation, Switch
+from bpcc.model.memory import Memory
+from bpcc.model.plant import Input, Plant, Realisation, Switch
 from bpcc.model.scope import Scope
-from bpcc.model.state_space import StateSpace, from_equations
+from bpcc.model.state_space import StateSpace
 from bpcc.version import READING
 
 Result = TypeVar("Result")
@@ -47,29 +52,31 @@ def derive(
     delay = sum(each(syntax.Delay, settings.delay))
     residual = next(iter(each(syntax.Residual, settings.residual)), None)
     switch = next(iter(each(syntax.Switch, settings.switch, residual)), Switch())
-    measured = next(iter(each(syntax.Measure, lambda _, statement: scope.value(statement.signal))), None)
+    measures, read = (
+        spec.every(syntax.Measure),
+        each(syntax.Measure, lambda _, s: (s, _reading(scope, s.signal))),
+    )
     limited = [signal for signals in each(syntax.Limit, limits.read_limit) for signal in signals]
     initials = [initial for statement in spec.every(syntax.Start) for initial in statement.values]
     start_values = _present(report.attempt(i.span, start.read_start_value, scope, i) for i in initials)
-
-    actuators = (
-        [
-            report.attempt(initials[0].span, held.with_stated_hold, scope.space, a, start_values) or a
-            for a in actuators
-        ]
-        if initials
-        else actuators
-    )
+    whole = Span(spec.source, 0, 0)
+    actuators = [
+        report.attempt(whole, held.with_stated_hold, scope.space, u, start_values) or u for u in actuators
+    ]
 
     dynamics = spec.first(syntax.Plant) or spec.first(syntax.Equation)
-    measure, start_states = spec.first(syntax.Measure), None
+    measured, start_states = [form for _, form in read], None
     system = report.attempt(dynamics.span, _dynamics, scope, measured) if dynamics else None
     if dynamics and system:
-        for statement in spec.every(syntax.Delay):
-            report.attempt(statement.span, settings.check_order, len(system.names), delay, statement)
-        if measure and measured is not None:
-            measured = report.attempt(measure.signal.span, _measurement, system, measured)
+        measured = _present(report.attempt(s.signal.span, _measurement, system, form) for s, form in read)
         limited = _present(report.attempt(s.span, limits.in_states, system, s) for s in limited)
+        sensed = _inputs_in(measured, actuators)
+        in_limits = (
+            set() if delay else _inputs_in((form for signal in limited for form in signal.parts), actuators)
+        )
+        memory = Memory(len(system.names), len(actuators), delay, tuple(sorted(sensed | in_limits)))
+        for statement in spec.every(syntax.Delay):
+            report.attempt(statement.span, settings.check_size, memory, statement.samples.span)
         if len(start_values) == len(initials) and "start" not in spec.faulty_keywords:
             start_states = report.attempt(
                 dynamics.span, start.start_set, scope, system, start_values, actuators, disturbances
@@ -80,12 +87,16 @@ def derive(
             )
     report.raise_if_any()
 
-    assert name and dynamics and measure and system and measured and start_states
-    realisation = _realisation(report, scope, system, measured, limited, start_states)
-    if delay:
-        actuators = held.with_steady_holds(scope.space, system, start_states, actuators, disturbances)
+    assert name and system and start_states
+    rows = [(statement.span, form) for statement, form in zip(measures, measured, strict=True)]
+    realisation = _realisation(report, scope, system, rows, limited, start_states)
     report.raise_if_any()
-    return Plant(
+    if memory.size > memory.order:
+        actuators = held.with_steady_holds(scope.space, system, start_states, actuators, disturbances)
+    # No limit is claimed before init, so an input that only a limit remembers may start at any one value.
+    for index in in_limits - sensed:
+        actuators[index] = replace(actuators[index], held=(actuators[index].held_middle,) * 2)
+    plant = Plant(
         name=name,
         filename=filename,
         text=spec.source.text,
@@ -98,7 +109,9 @@ def derive(
         sensors=tuple(sensors),
         limits=tuple(signal.limit for signal in limited),
         period=periods[0],
+        is_discrete=spec.is_discrete,
         delay=delay,
+        remembered=memory.remembered,
         start_ranges=tuple(
             dict(zip(system.rates, system.names, strict=True)).get(s, str(s)) for s in start_states.spreads
         ),
@@ -109,33 +122,57 @@ def derive(
         else "float",
         realisation=realisation,
     )
+    return plant if spec.first(syntax.Switch) or reading < 2 else replace(plant, switch=default_switch(plant))
 
 
 def _present(results: Iterable[Result | None]) -> list[Result]:
     return [result for result in results if result is not None]
 
 
-def _dynamics(scope: Scope, measured: Form | None) -> StateSpace | None:
+def _inputs_in(signals: Iterable[Form], inputs: Sequence[Input]) -> set[int]:
+    used = {signal for form in signals for signal in form}
+    return {index for index, actuator in enumerate(inputs) if Signal("input", actuator.name) in used}
+
+
+def _dynamics(scope: Scope, measured: list[Form]) -> StateSpace | None:
     """None where a statement that the dynamics need has already been reported."""
-    statement, plant = scope.spec.first(syntax.Input), scope.spec.first(syntax.Plant)
-    if statement is None or scope.spec.faulty_keywords & _DYNAMICS_KEYWORDS:
+    inputs, plants = scope.spec.every(syntax.Input), scope.spec.every(syntax.Plant)
+    if not inputs or scope.spec.faulty_keywords & _DYNAMICS_KEYWORDS:
         return None
-    actuator = Signal("input", statement.name)
-    system = from_transfer_function(scope, plant, actuator, measured) if plant else from_equations(scope)
-    if not any(actuator in rate for rate in system.rates.values()):
-        message = f"the plant does not depend on the input `{actuator}`"
-        raise Refusal(
-            message, f"use `{actuator}` in the dynamics, with a gain that is not zero", statement.span
+    if len(plants) == len(inputs) == 1:
+        system = from_transfer_function(
+            scope, plants[0], Signal("input", inputs[0].name), next(iter(measured), None)
         )
+    else:
+        system = from_transfer_matrix(scope) if plants else from_equations(scope)
+    for statement in inputs:
+        if not any(Signal("input", statement.name) in rate for rate in system.rates.values()):
+            message = f"the plant does not depend on the input `{statement.name}`"
+            fix = f"use `{statement.name}` in the dynamics, with a gain that is not zero"
+            raise Refusal(message, fix, statement.span)
     return system
+
+
+def _reading(scope: Scope, signal: syntax.Expression) -> Form:
+    form, pending, seen = scope.value(signal), [signal], set()
+    for node in (node for expression in pending for node in expression.walk()):
+        named = scope.declarations.get(node.name) if isinstance(node, syntax.Name) else None
+        if isinstance(named, syntax.Let) and named.name not in seen:
+            seen.add(named.name)
+            pending.append(named.value)
+        if isinstance(node, syntax.Indexed) and (
+            node.order or any(part.kind == "input" for part in scope.value(node.operand))
+        ):
+            raise Refusal(
+                f"a reading cannot hold `{node.span.excerpt}`, which is not known until after the call",
+                "measure the present state; an input without an index is the one of the sample before",
+                signal.span,
+            )
+    return form
 
 
 def _measurement(system: StateSpace, measured: Form) -> Form:
     form = system.in_states(measured)
-    for signal in form:
-        if signal.kind == "input":
-            fix = "add the sensor's lag to the plant, or subtract the input's share before the filter"
-            raise Refusal(f"the measurement cannot depend directly on the input `{signal}`", fix)
     if not any(signal in system.rates for signal in form):
         raise Refusal(
             "the measurement holds no state", f"measure a signal of the plant, such as `{system.names[-1]}`"
@@ -147,7 +184,7 @@ def _realisation(
     report: Report,
     scope: Scope,
     system: StateSpace,
-    measured: Form,
+    measured: list[tuple[Span, Form]],
     limited: list[limits.LimitedSignal],
     start_states: start.StartSet,
 ) -> Realisation:
@@ -176,8 +213,8 @@ def _realisation(
         kind=system.kind,
         states=system.names,
         dynamics=matrix(((source_of(state), system.rates[state]) for state in states), columns),
-        measurement=matrix(((statement.span, measured) for statement in spec.every(syntax.Measure)), columns),
-        signals=matrix(((signal.span, signal.form) for signal in limited), [*states, ONE]),
+        measurement=matrix(measured, columns),
+        signals=matrix(((signal.span, form) for signal in limited for form in signal.parts), columns),
         start=matrix(((source_of(s), start_states.states[s]) for s in states), [*start_states.spreads, ONE]),
     )
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import sympy
 
 from bpcc.balls import Array, approximate, ball, high_precision
 from bpcc.capacity import MAX_DIRECTIONS
@@ -14,6 +15,7 @@ from bpcc.model.numeric import corners, evaluate
 from bpcc.model.plant import Plant, Realisation
 from bpcc.model.terms import Terms
 
+_LARGEST_DIVIDED = 60  # monomials
 _CANCELLED = 1e-10
 _WORTH_SHEARING = 0.9  # of a direction's width
 _NEARLY_DEPENDENT = 0.3
@@ -39,7 +41,7 @@ def choose_directions(
     None if there are too many, or if the shears are for another plant.
     """
     with high_precision():
-        terms = plant_terms(plant, realisation)
+        divided, terms = _best_terms(plant, realisation)
         shape = terms.constant.shape
         patterns, readers = _basis(_scaled_coefficients(terms))
         if len(patterns) > MAX_DIRECTIONS or any(max(shear[:2]) >= len(patterns) for shear in shears):
@@ -60,13 +62,15 @@ def choose_directions(
         columns=np.reshape([column for _, column, _ in channels], (-1, shape[0])).T,
         rows=np.reshape([row for _, _, row in channels], (-1, shape[1])),
         owners=tuple(owner for owner, _, _ in channels),
+        divided=divided,
+        by_vertices=True,
     )
 
 
 @high_precision()
 def promising_shears(plant: Plant, realisation: Realisation, applied: Sequence[Shear]) -> list[Shear]:
     """Further shears that narrow a direction and add no channel, the most narrowing first."""
-    terms = plant_terms(plant, realisation)
+    _, terms = _best_terms(plant, realisation)
     patterns, readers = _basis(_scaled_coefficients(terms))
     if len(patterns) < 2:
         return []
@@ -89,6 +93,18 @@ def promising_shears(plant: Plant, realisation: Realisation, applied: Sequence[S
                 )
             )
     return [shear for _, shear in sorted(found)]
+
+
+def _best_terms(plant: Plant, realisation: Realisation) -> tuple[bool, Terms]:
+    plain = plant_terms(plant, realisation, False)
+    if (
+        any(monomial.has(sympy.Add) for monomial in plain.monomials)
+        and len(plain.monomials) <= _LARGEST_DIVIDED
+    ):
+        divided = plant_terms(plant, realisation, True)
+        if divided.rank < plain.rank:
+            return True, divided
+    return False, plain
 
 
 def _apply(shears: Sequence[Shear], patterns: list[Array], readers: list[Array]) -> None:

@@ -8,14 +8,19 @@ The directions are a witness. `enclose` bounds each δ_i itself, and whatever th
 to explain widens the balls of the nominal matrix, so a poor witness can only spoil a later check.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 
 from bpcc.balls import Array, approximate, ball, between, size, upper
+from bpcc.blocks import Blocks
+from bpcc.model.memory import Memory
 from bpcc.model.plant import Plant, Realisation
-from bpcc.model.terms import Terms, combine, split, weighted_range
+from bpcc.model.terms import Terms, combine, divided_out, split, vertices, weighted_range
+
+_MOST_VERTICES = 16
 
 
 @dataclass(frozen=True)
@@ -29,43 +34,66 @@ class Directions:
     columns: Array
     rows: Array
     owners: tuple[int, ...]
+    divided: bool  # whether the entries are split after `terms.divided_out`
+    by_vertices: bool  # whether a limit with few params is checked at each of their vertices
 
 
 @dataclass(frozen=True)
 class LimitRows:
-    """signal = rows[0] · [x, 1] + Σ ±rows[i] · [x, 1] at worst, for i >= 1."""
+    """signal = rows[0] · ξ + Σ ±rows[i] · ξ at worst, for i >= 1. Each has one row, unless it is round."""
 
     rows: Array
     low: Array | None
     high: Array | None
+    owner: int  # the spec's limit, which holds if all of its LimitRows do
+
+    @property
+    def is_round(self) -> bool:
+        return self.rows.shape[1] > 1
 
 
 @dataclass(frozen=True)
 class UncertainModel:
-    """In balls, over [x, u, d, 1] with each disturbance rescaled to |d| <= 1."""
+    """In balls, over ξ = [x, u, d, 1] with each disturbance rescaled to |d| <= 1."""
 
+    xi: Blocks
+    outputs: Blocks  # the rows of `nominal` and `columns`: state, sensor
+    memory: Memory
     nominal: Array
     columns: Array
     rows: Array
     owners: tuple[int, ...]
     largest_delta: Array
     limits: tuple[LimitRows, ...]
-    start_middle: Array  # x, then the inputs that a delay holds back, oldest first
+    start_middle: Array  # of the whole state of `memory`
     start_radius: Array
     input_low: Array
     input_high: Array
     noise: Array
     period: Array
-    delay: int
+    is_discrete: bool
     drift_per_period: tuple[Fraction | None, ...]  # how far each rescaled disturbance can move
 
     @property
     def order(self) -> int:
-        return len(self.nominal) - 1
+        return self.memory.order
+
+    @property
+    def nominal_signals(self) -> Array:
+        """The rows of the spec's limits, near the middle of the params."""
+        owners = sorted({limit.owner for limit in self.limits})
+        return np.vstack(
+            [np.mean([each.rows[0] for each in self.limits if each.owner == i], axis=0) for i in owners]
+        )
+
+    @property
+    def dynamics(self) -> Array:
+        return self.nominal[self.outputs.state]
 
 
-def plant_terms(plant: Plant, realisation: Realisation) -> Terms:
-    return split(realisation.dynamics.col_join(realisation.measurement), plant.box)
+def plant_terms(plant: Plant, realisation: Realisation, divided: bool) -> Terms:
+    matrix = realisation.dynamics.col_join(realisation.measurement)
+    return split(matrix.applyfunc(divided_out) if divided else matrix, plant.box)
 
 
 def reading_range(plant: Plant, terms: Terms, reader: Array) -> tuple[Array, Array]:
@@ -76,7 +104,7 @@ def reading_range(plant: Plant, terms: Terms, reader: Array) -> tuple[Array, Arr
 
 
 def enclose(plant: Plant, realisation: Realisation, directions: Directions) -> UncertainModel:
-    terms = plant_terms(plant, realisation)
+    terms = plant_terms(plant, realisation, directions.divided)
     columns, rows = ball(directions.columns), ball(directions.rows)
     constant, coefficients, largest = terms.constant, terms.coefficients, ball(0)
     for index, reader in enumerate(ball(directions.readers)):
@@ -90,19 +118,22 @@ def enclose(plant: Plant, realisation: Realisation, directions: Directions) -> U
     rescale = _disturbance_scaling(plant)
     start_middle, start_radius = _start_box(plant, realisation)
     return UncertainModel(
+        xi=plant.columns,
+        outputs=Blocks(state=plant.order, sensor=len(plant.sensors)),
+        memory=plant.memory,
         nominal=(constant + combine(terms.values, coefficients)) @ rescale,
         columns=columns,
         rows=rows @ rescale,
         owners=directions.owners,
         largest_delta=largest,
-        limits=tuple(_limit_rows(plant, realisation, index) for index in range(len(plant.limits))),
+        limits=tuple(_limit_rows(plant, realisation, rescale, directions.by_vertices)),
         start_middle=start_middle,
         start_radius=start_radius,
-        input_low=ball(plant.input.low),
-        input_high=ball(plant.input.high),
-        noise=ball(plant.noise),
+        input_low=ball([actuator.low for actuator in plant.inputs]),
+        input_high=ball([actuator.high for actuator in plant.inputs]),
+        noise=ball([sensor.noise for sensor in plant.sensors]),
         period=ball(plant.period),
-        delay=plant.delay,
+        is_discrete=plant.is_discrete,
         drift_per_period=tuple(
             None if d.slew is None or not d.radius else d.slew * plant.period / d.radius
             for d in plant.disturbances
@@ -111,24 +142,38 @@ def enclose(plant: Plant, realisation: Realisation, directions: Directions) -> U
 
 
 def _disturbance_scaling(plant: Plant) -> Array:
-    scaling = np.eye(plant.order + len(plant.disturbances) + 2, dtype=object)
-    for place, disturbance in enumerate(plant.disturbances, plant.order + 1):
-        scaling[place, place], scaling[place, -1] = disturbance.radius, disturbance.middle
+    xi = plant.columns
+    scaling = np.eye(xi.size, dtype=object)
+    for place, disturbance in enumerate(plant.disturbances, xi.load.start):
+        scaling[place, place], scaling[place, xi.one] = disturbance.radius, disturbance.middle
     return ball(scaling)
 
 
-def _limit_rows(plant: Plant, realisation: Realisation, index: int) -> LimitRows:
-    terms, limit = split(realisation.signals[index, :], plant.box), plant.limits[index]
-    middles = ball([(low + high) / 2 for low, high in terms.ranges])
-    radii = ball([(high - low) / 2 for low, high in terms.ranges])
-    nominal = terms.constant + combine(middles, terms.coefficients)
-    low, high = (None if end is None else ball(end) for end in (limit.low, limit.high))
-    return LimitRows(np.vstack([nominal, radii[:, None] * terms.coefficients[:, 0]]), low, high)
+def _limit_rows(
+    plant: Plant, realisation: Realisation, rescale: Array, by_vertices: bool
+) -> Iterator[LimitRows]:
+    """Vertices keep what a row's entries share: where V = k ω, no R moves the current (V - k ω)/R."""
+    for owner, (limit, own) in enumerate(zip(plant.limits, plant.limit_rows, strict=True)):
+        terms = split(realisation.signals[own, :], plant.box)
+        low, high = (None if end is None else ball(end) for end in (limit.low, limit.high))
+        corners = (
+            vertices(terms, plant.box, _MOST_VERTICES) if by_vertices and len(terms.monomials) > 1 else None
+        )
+        if corners is not None:
+            yield from (LimitRows(corner[None] @ rescale, low, high, owner) for corner in corners)
+            continue
+        middles = ball([(least + most) / 2 for least, most in terms.ranges])
+        radii = ball([(most - least) / 2 for least, most in terms.ranges])
+        nominal = terms.constant + combine(middles, terms.coefficients)
+        yield LimitRows(
+            np.vstack([nominal[None], radii[:, None, None] * terms.coefficients]) @ rescale, low, high, owner
+        )
 
 
 def _start_box(plant: Plant, realisation: Realisation) -> tuple[Array, Array]:
-    hull = split(realisation.start, plant.box).hull()
-    values = np.array([*hull[:, -1], *[between(*plant.held_input)] * plant.delay], dtype=object)
+    hull, memory = split(realisation.start, plant.box).hull(), plant.memory
+    values = memory.under(
+        np.array([*hull[:, -1], *(between(*u.held) for u in plant.inputs)], dtype=object), 1
+    )
     middle = ball(approximate(values))
-    ranged = np.concatenate([size(hull[:, :-1]).sum(axis=1), np.zeros(plant.delay, int)])
-    return middle, upper(size(values - middle) + ranged)
+    return middle, upper(size(values - middle) + memory.blocks.join(plant=size(hull[:, :-1]).sum(axis=1)))

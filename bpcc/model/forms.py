@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from typing import Literal, NamedTuple
 
+from bpcc.language.diagnostics import Refusal
 from bpcc.model.algebra import Algebra, Ratio
 
 
@@ -60,3 +61,14 @@ def substituted(form: Form, meaning: Callable[[Signal], Form]) -> Form:
 def row(form: Form, columns: Sequence[Signal], algebra: Algebra) -> list[Ratio]:
     assert set(form) <= set(columns), "a term would be dropped"
     return [form.get(column, algebra.zero) for column in columns]
+
+
+def raised(form: Form, primes: int) -> Form:
+    """The derivative, as signals of a higher order."""
+    for signal in form if primes else ():
+        if signal.is_external:
+            message = f"this needs the derivative of the {signal.kind} `{signal}`, which may jump"
+            raise Refusal(message, "use a lower derivative, or give the signal a lag of its own")
+        if signal.kind == "canonical":
+            raise Refusal("`state[i]` takes no prime", "use a derivative of the plant's output")
+    return {s._replace(order=s.order + primes): gain for s, gain in form.items() if s != ONE or not primes}

@@ -10,14 +10,14 @@ from bpcc.model import forms
 from bpcc.model.forms import ONE, Form
 from bpcc.model.param_space import show
 from bpcc.model.plant import Limit
-from bpcc.model.scope import Scope
+from bpcc.model.scope import NONLINEAR, Scope
 from bpcc.model.state_space import StateSpace, refuse_laplace
 
 
 @dataclass(frozen=True)
 class LimitedSignal:
     limit: Limit
-    form: Form
+    parts: tuple[Form, ...]  # one, unless the limit is round
     span: Span
 
 
@@ -34,6 +34,41 @@ class _Side:
 
 def read_limit(scope: Scope, statement: syntax.Limit) -> list[LimitedSignal]:
     """One signal, or one for each bound that is not a known constant."""
+    try:
+        return (
+            _round(scope, statement)
+            if isinstance(statement.sides[0], syntax.Norm)
+            else _flat(scope, statement)
+        )
+    except Refusal as refusal:
+        if (
+            refusal.message.startswith(NONLINEAR)
+            and sum(isinstance(n, syntax.Power) for n in statement.walk()) > 1
+        ):
+            refusal.fix = "for a disc or a ball, write `limit norm(a, b) <= r`"
+        raise
+
+
+def _round(scope: Scope, statement: syntax.Limit) -> list[LimitedSignal]:
+    """A radius that holds params counts at its least."""
+    norm, *bounds = statement.sides
+    assert isinstance(norm, syntax.Norm)
+    if len(bounds) > 1:
+        raise Refusal("a norm takes one bound", "write `limit norm(a, b) <= r`")
+    radius = scope.space.range(scope.scalar(bounds[0]))[0]
+    if radius <= 0:
+        raise Refusal(
+            f"this limit leaves no room: its radius is {show(radius)}",
+            "give a radius above 0",
+            bounds[0].span,
+        )
+    parts, names = tuple(map(scope.value, norm.parts)), tuple(part.span.text for part in norm.parts)
+    return [
+        LimitedSignal(Limit(norm.span.text, None, radius, statement.span.line, names), parts, statement.span)
+    ]
+
+
+def _flat(scope: Scope, statement: syntax.Limit) -> list[LimitedSignal]:
     first = statement.sides[0]
     nodes = [first.operand, *statement.sides[1:]] if isinstance(first, syntax.Magnitude) else statement.sides
     sides = [_Side(node.span.text, scope.value(node), isinstance(node, syntax.Sum)) for node in nodes]
@@ -76,31 +111,16 @@ def _bounded(
         at_zero = {end: Fraction(0)}
         form = forms.total([signal.form, forms.negated(bound.form)])
         moved.append(
-            LimitedSignal(Limit(name, at_zero.get("low"), at_zero.get("high"), span.line), form, span)
+            LimitedSignal(Limit(name, at_zero.get("low"), at_zero.get("high"), span.line), (form,), span)
         )
     if fixed:
         limit = Limit(signal.text, fixed.get("low"), fixed.get("high"), span.line)
-        moved.insert(0, LimitedSignal(limit, signal.form, span))
-    for limited in moved:
-        _check_signals(limited.form, limited.limit.name)
+        moved.insert(0, LimitedSignal(limit, (signal.form,), span))
     return moved
 
 
 def in_states(system: StateSpace, limited: LimitedSignal) -> LimitedSignal:
-    form = system.in_states(limited.form)
-    outputs = [signal for signal in limited.form if signal.kind == "output"]
-    if any(signal.is_external for signal in form):
-        raise system.beyond_relative_degree(max(outputs))
-    _check_signals(form, limited.limit.name)
-    return replace(limited, form=form)
-
-
-def _check_signals(form: Form, name: str) -> None:
-    for signal in form:
-        if signal.is_external:
-            fix = f"limit states only; the range of `{signal}` belongs in its `{signal.kind}` statement"
-            raise Refusal(
-                f"a limit cannot depend on the {signal.kind} `{signal}`, and `{name[:60]}` does", fix
-            )
-    if not forms.signals_of(form):
-        raise Refusal("this limit holds no state", "limit a state, the plant's output, or a sum of them")
+    parts = tuple(map(system.in_states, limited.parts))
+    if not any(signal.kind == "input" or signal in system.rates for form in parts for signal in form):
+        raise Refusal("this limit holds no state", "limit a state, an output, an input, or a sum of them")
+    return replace(limited, parts=parts)

@@ -41,6 +41,29 @@ def matrices_at(plant: Plant, realisation: Realisation, values: Mapping[str, flo
     return PlantMatrices(*(np.reshape([evaluate(entry, chosen) for entry in m], m.shape) for m in matrices))
 
 
+def calm_loads(plant: Plant) -> Array:
+    """[d, 1] with each disturbance at its middle."""
+    return np.array([*(float(d.middle) for d in plant.disturbances), 1.0])
+
+
+def input_ends(plant: Plant) -> tuple[Array, Array]:
+    low, high = np.array([(u.low, u.high) for u in plant.inputs], float).T
+    return low, high
+
+
+def exponential(matrix: Array) -> Array:
+    # Imported here, since the checker has no use for scipy.
+    from scipy.linalg import expm, matrix_balance
+
+    scale = matrix_balance(matrix, permute=False, separate=True)[1][0]
+    return expm(matrix * scale / scale[:, None]) * scale[:, None] / scale
+
+
+def advance(plant: Plant, generator: Array) -> Array:
+    """The transition of a square generator that is already multiplied by its span of time."""
+    return np.eye(len(generator)) + generator if plant.is_discrete else exponential(generator)
+
+
 def corners(plant: Plant, most: int = 32) -> list[dict[str, float]]:
     """Every corner of the params' box, or a fixed sample of `most` when there are more."""
     count = len(plant.parameters)
@@ -57,7 +80,10 @@ def corners(plant: Plant, most: int = 32) -> list[dict[str, float]]:
 
 @high_precision()
 def nominal_poles(plant: Plant) -> Array:
-    """From the factors of the exact characteristic polynomial, so that repeated poles stay equal."""
+    """From the factors of the exact characteristic polynomial, so that repeated poles stay equal.
+
+    Those of a discrete plant are (z - 1) / period.
+    """
     dynamics = matrices_at(plant, plant.realisation, {}).dynamics[:, : plant.order]
     exact = fmpq_mat(
         plant.order,
@@ -73,5 +99,5 @@ def nominal_poles(plant: Plant) -> Array:
 def fast_states(plant: Plant, realisation: Realisation) -> list[int]:
     """States that die away by themselves well within a period."""
     rates = -np.diag(matrices_at(plant, realisation, {}).dynamics) * float(plant.period)
-    fast = np.flatnonzero(rates > 2).tolist()
+    fast = [] if plant.is_discrete else np.flatnonzero(rates > 2).tolist()
     return fast if len(fast) < plant.order else []

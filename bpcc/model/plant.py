@@ -4,7 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import accumulate, pairwise
 from typing import TYPE_CHECKING, Literal
+
+from bpcc.blocks import Blocks
+from bpcc.model.memory import Memory
 
 if TYPE_CHECKING:
     import sympy
@@ -69,6 +73,7 @@ class Limit:
     low: Fraction | None
     high: Fraction | None
     line: int
+    parts: tuple[str, ...] = ()  # of a round limit, whose signal is their norm
 
 
 @dataclass(frozen=True)
@@ -85,16 +90,16 @@ class Realisation:
     """The plant in one choice of state x. Values are absolute, in the spec's units.
 
     `kind` is stored in certificates, so each kind keeps its meaning and its order of states:
-    "written" is the states of the equations, "canonical" the paper's form, and "derivatives"
-    c x, c A x, c A² x, ... for the plant's output c x. A suffix ", fast 2" sets state 2 apart from the
-    others, as `coordinates` describes.
+    "written" is the states of the equations, "canonical" the paper's form, "cascade" the states of a
+    transfer matrix, and "derivatives" c x, c A x, c A² x, ... for the plant's output c x. Suffixes such as
+    ", fast 2" change one state further, as `coordinates` describes.
     """
 
     kind: str
     states: tuple[str, ...]
-    dynamics: sympy.ImmutableMatrix  # dx/dt, over [x, u, d, 1]
-    measurement: sympy.ImmutableMatrix  # y before noise, one row over [x, u, d, 1]; zero for u
-    signals: sympy.ImmutableMatrix  # one row a limit, over [x, 1]
+    dynamics: sympy.ImmutableMatrix  # dx/dt, or (x[k+1] - x[k]) / period, over `Plant.columns`
+    measurement: sympy.ImmutableMatrix  # y before noise, one row a sensor, over the same
+    signals: sympy.ImmutableMatrix  # the rows of `Plant.limit_rows`, over the same
     start: sympy.ImmutableMatrix  # x at init, over [σ, 1], with one |σ_i| <= 1 for each ranged start
 
 
@@ -114,7 +119,9 @@ class Plant:
     sensors: tuple[Sensor, ...]
     limits: tuple[Limit, ...]
     period: Fraction
+    is_discrete: bool  # known, and limited, only at the samples
     delay: int
+    remembered: tuple[int, ...]  # inputs whose last value a reading or a limit needs
     start_ranges: tuple[str, ...]  # what each σ of the start stands for
     residual: Fraction | None
     switch: Switch
@@ -124,6 +131,34 @@ class Plant:
     @property
     def order(self) -> int:
         return len(self.realisation.states)
+
+    @property
+    def columns(self) -> Blocks:
+        return Blocks(state=self.order, input=len(self.inputs), load=len(self.disturbances), one=1)
+
+    @property
+    def memory(self) -> Memory:
+        return Memory(self.order, len(self.inputs), self.delay, self.remembered)
+
+    @property
+    def limit_rows(self) -> list[slice]:
+        ends = accumulate((len(limit.parts) or 1 for limit in self.limits), initial=0)
+        return [slice(*pair) for pair in pairwise(ends)]
+
+    @property
+    def is_single_loop(self) -> bool:
+        """One input and one sensor, so that `step` takes numbers and not arrays."""
+        return len(self.inputs) == len(self.sensors) == 1
+
+    @property
+    def held_inputs(self) -> list[Input]:
+        """Those whose value before init is part of the start."""
+        sensed = self.realisation.measurement[:, self.columns.input]
+        return [
+            u
+            for index, u in enumerate(self.inputs)
+            if self.delay or (index in self.remembered and any(sensed[:, index]))
+        ]
 
     @property
     def input(self) -> Input:

@@ -6,6 +6,7 @@ settled: they are where constant disturbances and a smooth input keep them on th
 
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
+from itertools import groupby
 
 from bpcc.language.diagnostics import Refusal
 from bpcc.model import forms
@@ -59,14 +60,20 @@ def settled_start(
     for signal, value in named.items():
         if not equate(at_init(system.in_states({signal: algebra.one})), value):
             raise Refusal(f"the other start values already fix `{signal}`", "remove it from `start`")
-    for signal in system.smooth_outputs():
-        equations.add(at_init(system.in_states({signal: algebra.one})))
+    all_named = all(Signal("output", name) in named for name in system.outputs)
+    for _, group in groupby(system.smooth_outputs(), lambda signal: signal.order):
+        values = {signal: at_init(system.in_states({signal: algebra.one})) for signal in group}
+        follow = [signal for signal in values if not equations.unknowns(equations.reduced(values[signal]))]
+        for signal, value in values.items():
+            if not equate(value, named.get(signal, {})) and not (all_named and signal in follow):
+                message = f"`{signal}` shares its states with the other outputs, so it cannot start at 0 here"
+                raise Refusal(message, f"give each output and its rate a start, or {_NAME_THEM}")
     is_open = any(map(equations.unknowns, states().values()))
-    if is_open and not any(named.values()):
+    if is_open and not named:
         for state in system.rates:
             equations.add({_unknown(state): algebra.one})
     elif is_open:
-        highest = max(signal.order for signal, value in named.items() if value)
+        highest = max((signal.order for signal, value in named.items() if value), default=0)
         pairs = [
             (at_init(rate, order), {_unknown(state, order + 1): algebra.one} if order < highest else {})
             for order in range(highest + 1)

@@ -14,6 +14,7 @@ from bpcc.model.amounts import centre_and_radius, outer_range
 from bpcc.model.forms import ONE, Form, Signal
 from bpcc.model.param_space import ParamSpace
 
+NONLINEAR = "the model must be linear"
 _LINEARISE = "linearise about the operating point, and cover the rest with a `param` range or a `disturbance`"
 
 
@@ -26,7 +27,7 @@ class Scope:
         self._report = report
         self._definitions: dict[str, Form | None] = dict.fromkeys(spec.faulty_names)
         self._in_progress: list[str] = []
-        self._depth = 0
+        self._depth, self._is_timing = 0, False
 
     def define_all(self) -> None:
         """Report every faulty definition, used or not."""
@@ -48,7 +49,7 @@ class Scope:
                 pending += [(name, True), *((other, False) for other in reversed(named))]
 
     def definition(self, name: str) -> Form:
-        """The value of a param or let, or the right side of a plant or an equation."""
+        """The value of a param, a let or a plant, or an equation's right side less its left."""
         if name not in self._definitions:
             if name in self._in_progress:
                 raise self._cycle(name)
@@ -62,19 +63,18 @@ class Scope:
         return form
 
     def _cycle(self, name: str) -> Refusal:
-        ring = [
-            self.declarations[other] for other in (*self._in_progress[self._in_progress.index(name) :], name)
-        ]
-        path = [s.name + "'" * (s.order if isinstance(s, syntax.Equation) else 0) for s in ring]
+        path = [*self._in_progress[self._in_progress.index(name) :], name]
         fix = "solve for one of them, so that it no longer uses the others"
         if len(path) == 2:
-            fix = f"solve for `{path[0]}`, so that it stands only on the left"
-        return Refusal(f"`{path[0]}` is defined in a cycle: {' -> '.join(path)}", fix)
+            fix = f"solve for `{name}`, so that it stands only on the left"
+        return Refusal(f"`{name}` is defined in a cycle: {' -> '.join(path)}", fix)
 
     def _define(self, statement: syntax.Declaration) -> Form:
         if isinstance(statement, syntax.Param):
             return forms.constant(self._param(statement))
-        if isinstance(statement, syntax.Plant | syntax.Equation | syntax.Let):
+        if isinstance(statement, syntax.Equation):
+            return forms.total([self.value(statement.value), forms.negated(self.value(statement.left))])
+        if isinstance(statement, syntax.Plant | syntax.Let):
             return self.value(statement.value)
         return {
             Signal(
@@ -96,6 +96,22 @@ class Scope:
             return centre * space.add(self.unused_name(f"{statement.name}_factor"), factor, line)
         spread = outer_range(space, self.algebra.zero, one)
         return centre + radius * space.add(self.unused_name(f"{statement.name}_spread"), spread, line)
+
+    def period(self) -> Ratio:
+        """In a discrete plant, s stands for (z - 1) / period."""
+        statement = self.spec.first(syntax.Sample)
+        if statement is None:
+            raise AlreadyReported
+        if self._is_timing:
+            raise Refusal("the period cannot depend on `z`", "write a number")
+        self._is_timing = True
+        try:
+            value = self.scalar(statement.value) * self.algebra.number(statement.unit)
+        finally:
+            self._is_timing = False
+        if not value:
+            raise AlreadyReported
+        return self.algebra.one / value if statement.is_rate else value
 
     def unused_name(self, name: str) -> str:
         while name in self.declarations or sympy.Symbol(name) in self.space.box:
@@ -149,7 +165,7 @@ class Scope:
                 return self._name(node.name)
             case syntax.CanonicalState():
                 return self._canonical_state(node)
-            case syntax.Derivative():
+            case syntax.Derivative() | syntax.Indexed():
                 return self._derivative(node)
             case syntax.Negation():
                 return forms.negated(self.value(node.operand))
@@ -179,6 +195,8 @@ class Scope:
             return self.definition(name)
         if name in vocabulary.PI:
             return {ONE: self.algebra.lift(sympy.pi)}
+        if name == vocabulary.SHIFT:
+            return {ONE: self.algebra.one + self.period() * self.algebra.s}
         return {ONE: self.algebra.s if name == vocabulary.LAPLACE else self.algebra.imaginary_unit}
 
     def _canonical_state(self, node: syntax.CanonicalState) -> Form:
@@ -191,28 +209,24 @@ class Scope:
             )
         return {forms.canonical_state(int(number)): self.algebra.one}
 
-    def _derivative(self, node: syntax.Derivative) -> Form:
+    def _derivative(self, node: syntax.Derivative | syntax.Indexed) -> Form:
+        """Derivatives beyond the states stay as they are, until the equations are solved."""
         form = self.value(node.operand)
         if not forms.signals_of(form):
+            if isinstance(node, syntax.Indexed):
+                raise Refusal(
+                    f"`{node.operand.span.excerpt}` is a constant, so it takes no index", "remove the index"
+                )
             raise Refusal(
                 f"`{node.operand.span.excerpt}` is a constant, so it has no derivative", "remove the prime"
             )
-        for _ in range(node.order):
-            form = forms.substituted(form, self._rate)
-        return form
-
-    def _rate(self, signal: Signal) -> Form:
-        if signal == ONE:
-            return {}
-        if signal.is_external:
-            message = f"this needs the derivative of the {signal.kind} `{signal}`, which may jump"
-            raise Refusal(message, "use a lower derivative, or give the signal a lag of its own")
-        if signal.kind == "canonical":
-            raise Refusal("`state[i]` takes no prime", "use a derivative of the plant's output")
-        statement = self.declarations[signal.name]
-        if isinstance(statement, syntax.Equation) and signal.order + 1 == statement.order:
-            return self.definition(signal.name)
-        return {signal._replace(order=signal.order + 1): self.algebra.one}
+        if isinstance(node, syntax.Derivative):
+            return forms.raised(form, node.order)
+        if node.order and any(signal.is_external or signal.order for signal in form):
+            raise Refusal(f"`{node.span.excerpt}` is not known at this sample", "only a state takes `[k+1]`")
+        return forms.total(
+            [forms.raised(form, node.order), {ONE: form[ONE]} if node.order and ONE in form else {}]
+        )
 
     def _product(self, node: syntax.Product) -> Form:
         result = self.value(node.factors[0])
@@ -269,4 +283,4 @@ class Scope:
 
 
 def _nonlinear(reason: str, span: Span) -> Refusal:
-    return Refusal(f"the model must be linear, but {reason}", _LINEARISE, span)
+    return Refusal(f"{NONLINEAR}, but {reason}", _LINEARISE, span)

@@ -4,12 +4,14 @@ import re
 import unicodedata
 from fractions import Fraction
 
-from bpcc.capacity import MAX_ORDER
+from bpcc.capacity import MAX_STATES
 from bpcc.language import syntax
 from bpcc.language.diagnostics import Refusal
 from bpcc.language.size_limits import MAX_NAME_LENGTH
+from bpcc.language.spans import Span
 from bpcc.model import amounts
 from bpcc.model.header_names import HIDDEN_HEADERS
+from bpcc.model.memory import Memory
 from bpcc.model.param_space import show
 from bpcc.model.plant import Disturbance, Input, Sensor, Switch
 from bpcc.model.scope import Scope
@@ -19,7 +21,7 @@ _NAME_RULE = "ASCII letters, digits and underscores, starting with a letter"
 
 def controller_name(spec: syntax.Spec) -> str:
     name, statement = _stated_name(spec), spec.first(syntax.Controller)
-    if name.lower() in HIDDEN_HEADERS:
+    if name.lower() in HIDDEN_HEADERS and spec.reading >= 2:
         message = f"the header `{name}.h` would hide one of the C library's or Arduino's"
         raise Refusal(
             message, f"write `controller {name}_filter`", statement.word.span if statement else None
@@ -93,12 +95,15 @@ def delay(scope: Scope, statement: syntax.Delay) -> int:
     return int(samples)
 
 
-def check_order(order: int, samples: int, statement: syntax.Delay) -> None:
-    if order + samples > MAX_ORDER:
+def check_size(memory: Memory, span: Span) -> None:
+    if memory.size > MAX_STATES:
+        room = (MAX_STATES - memory.order - len(memory.remembered)) // memory.inputs
+        held = memory.size - memory.order
         raise Refusal(
-            f"order {order} plus a delay of {show(Fraction(samples))} is too large: the limit is {MAX_ORDER}",
-            f"reduce the model, or sample more slowly to bring the delay down to {MAX_ORDER - order}",
-            statement.samples.span,
+            f"order {memory.order} plus {show(Fraction(held))} delayed or remembered inputs is too large: "
+            f"the limit is {MAX_STATES}",
+            f"reduce the model, or sample more slowly to bring the delay down to {room}",
+            span,
         )
 
 

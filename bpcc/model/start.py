@@ -1,7 +1,7 @@
 """The state at init, and what follows from it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import sympy
@@ -15,7 +15,7 @@ from bpcc.model.amounts import centre_and_radius
 from bpcc.model.forms import ONE, Form, Signal
 from bpcc.model.limits import LimitedSignal
 from bpcc.model.param_space import ParamSpace, show
-from bpcc.model.plant import Disturbance, Quantity
+from bpcc.model.plant import Disturbance, Input
 from bpcc.model.ranges import Box, UnboundedError, plain_range
 from bpcc.model.rest import settled_start
 from bpcc.model.scope import Scope
@@ -66,7 +66,7 @@ def start_set(
     scope: Scope,
     system: StateSpace,
     values: list[StartValue],
-    inputs: Sequence[Quantity],
+    inputs: Sequence[Input],
     disturbances: Sequence[Disturbance],
 ) -> StartSet:
     given: dict[Signal, StartValue] = {}
@@ -88,13 +88,15 @@ def start_set(
     kinds = {value.signal.kind for value in given.values()}
     if system.kind == "written":
         return StartSet({state: named.get(state, {}) for state in system.rates}, spreads)
-    settles = scope.spec.reading >= 2 and kinds == {"output"} and any(named.values())
+    settles = scope.spec.reading >= 2 and kinds == {"output"}
     if system.kind == "canonical" and not settles:
         return _with_inner_states_at_zero(system, given, StartSet({}, spreads), named)
     try:
         outputs = {value.signal: named[state] for state, value in given.items()}
         states = settled_start(scope.space, system, outputs, inputs, disturbances)
     except Refusal as refusal:
+        if not any(named.values()) and _can_rest_at_zero(system, inputs, disturbances):
+            return StartSet({state: {} for state in system.rates}, ())
         refusal.span = next((value.span for value in given.values()), None)
         refusal.fix += "; or name a `state[i]`, and the others start at 0" * (system.kind == "canonical")
         raise
@@ -102,6 +104,11 @@ def start_set(
     return StartSet(
         states, (*spreads, *(load for load in loads if any(load in form for form in states.values())))
     )
+
+
+def _can_rest_at_zero(system: StateSpace, inputs: Sequence[Input], loads: Sequence[Disturbance]) -> bool:
+    ranges = [*(u.held for u in inputs if u.hold_is_stated), *((load.low, load.high) for load in loads)]
+    return all(low <= 0 <= high for low, high in ranges) and not any(ONE in r for r in system.rates.values())
 
 
 def _state_fixed_by(system: StateSpace, signal: Signal) -> Signal:
@@ -138,8 +145,22 @@ def check_within_limit(
     report: Report, space: ParamSpace, start: StartSet, limited: LimitedSignal, values: list[StartValue]
 ) -> None:
     """Refuse only a start that is shown to be outside; synthesis judges the close cases."""
-    expression, box = over_box(space, start.value_of(limited.form))
     limit = limited.limit
+    for index, form in enumerate(limited.parts):
+        if not any(signal.is_external for signal in form):
+            part = (
+                replace(limit, name=limit.parts[index], low=limit.high and -limit.high)
+                if limit.parts
+                else limit
+            )
+            _check_part(report, space, start, LimitedSignal(part, (form,), limited.span), values)
+
+
+def _check_part(
+    report: Report, space: ParamSpace, start: StartSet, limited: LimitedSignal, values: list[StartValue]
+) -> None:
+    limit, (form,) = limited.limit, limited.parts
+    expression, box = over_box(space, start.value_of(form))
     for sign, bound in ((-1, limit.low), (1, limit.high)):
         if bound is None:
             continue
@@ -150,9 +171,7 @@ def check_within_limit(
                 f"the start is outside the limit on line {limit.line}: `{limit.name[:60]}` {verb} at "
                 f"{show(sign * reached)}, {'above' if sign > 0 else 'below'} {show(bound)}"
             )
-            culprits = [
-                value for value in values if value.signal in limited.form or value.signal.kind == "output"
-            ]
+            culprits = [value for value in values if value.signal in form or value.signal.kind == "output"]
             if culprits:
                 report.add(culprits[0].span, message, "move the start inside the limit, or widen the limit")
             else:

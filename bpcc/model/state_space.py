@@ -2,14 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import islice, pairwise
+from itertools import islice
 
-from bpcc.language import syntax
 from bpcc.language.diagnostics import Refusal
 from bpcc.model import forms
 from bpcc.model.algebra import Algebra
 from bpcc.model.forms import Form, Signal
-from bpcc.model.scope import Scope
 
 
 @dataclass(frozen=True)
@@ -19,6 +17,7 @@ class StateSpace:
     rates: dict[Signal, Form]  # in the order of the states
     algebra: Algebra
     outputs: dict[str, Form] = field(default_factory=dict)  # of the `plant` form
+    highest: dict[Signal, Form] = field(default_factory=dict)  # what the equations determine
 
     def derivatives(self, output: str) -> Iterator[Form]:
         """From the output itself up to the first that can jump. High orders are large, so none is kept."""
@@ -56,6 +55,12 @@ class StateSpace:
             if signal.order > self.relative_degree(signal.name):
                 raise self.beyond_relative_degree(signal)
             return next(islice(self.derivatives(signal.name), signal.order, None))
+        if signal.kind == "state" and signal not in self.rates:
+            (top,) = (known for known in self.highest if known.name == signal.name)
+            form = self.highest[top]
+            for _ in range(signal.order - top.order):
+                form = forms.substituted(forms.raised(form, 1), self._meaning)
+            return form
         if signal.kind == "canonical" and signal not in self.rates:
             order = len(self.rates)
             raise Refusal(f"there is no `{signal}`: the plant has order {order}", f"count from 1 to {order}")
@@ -74,12 +79,3 @@ class StateSpace:
 def refuse_laplace(form: Form) -> None:
     if any(coefficient.holds_s for coefficient in form.values()):
         raise Refusal("`s` can only be used in the plant", "write a derivative with a prime, as in `y'`")
-
-
-def from_equations(scope: Scope) -> StateSpace:
-    rates: dict[Signal, Form] = {}
-    for equation in scope.spec.every(syntax.Equation):
-        chain = [Signal("state", equation.name, order) for order in range(equation.order)]
-        rates |= {state: {following: scope.algebra.one} for state, following in pairwise(chain)}
-        rates[chain[-1]] = scope.definition(equation.name)
-    return StateSpace("written", tuple(map(str, rates)), rates, scope.algebra)

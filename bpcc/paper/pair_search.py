@@ -17,8 +17,8 @@ from bpcc.synthesis.lmi import (
     from_lower_triangle,
     input_matrix,
     recover_controller,
-    solve,
 )
+from bpcc.synthesis.solver import solve
 
 _STRICT = 1e-6  # room in each scaled inequality, for the solver's tolerance
 _COUPLING = 1.01  # keeps X - Y⁻¹ invertible, so that the controller can be recovered

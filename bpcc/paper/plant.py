@@ -95,7 +95,7 @@ def paper_plant(plant: Plant) -> PaperPlant:
             f"the params give {len(rows)} directions, and bpcc.paper takes at most {_MOST_DIRECTIONS}",
             "give the least important params exact values",
         )
-    limits = [_limit_rows(plant, *pair) for pair in zip(plant.limits, model.limits, strict=True)]
+    limits = [_limit_rows(plant, plant.limits[rows.owner], rows) for rows in model.limits]
     return PaperPlant(
         output_column=nominal[:n, n - 1],
         input_column=nominal[:n, n],
@@ -114,6 +114,13 @@ def _outside(plant: Plant, where: str | int, assumption: str, fix: str) -> SpecE
 
 
 def _check_statements(plant: Plant) -> None:
+    if not plant.is_single_loop:
+        raise _outside(
+            plant,
+            (plant.inputs[1:] or plant.sensors[1:])[0].line,
+            "has one input and one sensor",
+            "remove the others",
+        )
     if plant.realisation.kind != "canonical":
         raise _outside(plant, "plant", "starts from a transfer function", "write a `plant` statement")
     if plant.delay:
@@ -134,7 +141,12 @@ def _check_statements(plant: Plant) -> None:
 
 def _limit_rows(plant: Plant, limit: Limit, enclosed: LimitRows) -> Array:
     """A signal that holds params gives one f for each of their vertices."""
-    rows = approximate(enclosed.rows)
+    xi = plant.columns
+    if limit.parts or approximate(enclosed.rows[..., xi.span("input", "load")]).any():
+        raise _outside(
+            plant, limit.line, "limits linear signals of the state alone", "write `|E| <= b` for such an E"
+        )
+    rows = approximate(np.delete(enclosed.rows[:, 0], xi.span("input", "load"), axis=1))
     if limit.low is None or limit.high != -limit.low or rows[:, -1].any():
         raise _outside(plant, limit.line, "needs limits that are symmetric about zero", "write `|E| <= b`")
     if len(rows) > 1 + _MOST_DIRECTIONS:

@@ -5,6 +5,7 @@ which covers subnormals whether they are kept or flushed. A fused multiply-add m
 error in place of two, so every bound here holds with or without it.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +13,7 @@ import numpy as np
 
 from bpcc.balls import Array, like, upper
 from bpcc.model.plant import Precision
+from bpcc.runtime.formulas import Sum
 
 
 @dataclass(frozen=True)
@@ -37,13 +39,14 @@ class Arithmetic:
         underflow = (2 * terms + abs(emitted).sum(axis=-1)) * like(2 * self.tiny, sizes)
         return upper(abs(emitted - ideal) @ sizes + self.relative(terms + 1, sizes) * total + underflow)
 
-    def update_error(
-        self, state_sizes: Array, emitted: Array, ideal: Array, sizes: Array, adds: int
-    ) -> Array:
-        """The same for state + emitted · v, where the state takes part in only `adds` additions."""
-        error = self.sum_error(emitted, ideal, sizes)
-        result = state_sizes + abs(emitted) @ sizes + error
-        return upper(error + self.relative(adds, sizes) * result + like(4 * adds * self.tiny, sizes))
+    def error(self, emitted: Sum, ideal: Sum, sizes: Mapping[str, Array]) -> Array:
+        """The same for a formula of the step, given a bound on each of its operands."""
+        rows, operands = emitted.side_by_side(), np.concatenate([sizes[name] for name in emitted.terms])
+        error = self.sum_error(rows, ideal.side_by_side(), operands)
+        if emitted.base is None:
+            return error
+        result, adds = sizes[emitted.base] + abs(rows) @ operands + error, emitted.base_additions
+        return upper(error + self.relative(adds, operands) * result + like(4 * adds * self.tiny, operands))
 
     def is_exact(self, values: Array) -> bool:
         """Whether each value is zero or a normal number of this precision."""

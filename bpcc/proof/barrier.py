@@ -5,11 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from bpcc.balls import Array, like, norm, product, root, upper
+from bpcc.blocks import Blocks
 from bpcc.proof.arithmetic import Arithmetic
 from bpcc.proof.ellipsoids import box_cover, support, weighted_radius
 from bpcc.proof.rounding import reading_error
 from bpcc.proof.sampled import Sampled
 from bpcc.proof.witness import Multipliers
+from bpcc.runtime import formulas
 from bpcc.runtime.constants import Fallback, Ports
 
 
@@ -35,13 +37,18 @@ def start_value(sampled: Sampled, weights: Array, start: Array) -> Array:
 class ClosedLoop:
     """[s⁺; q] = [successor; channels] · [s, p, w], and s⁺ also gets jitter · v with |v_l| <= 1."""
 
+    columns: Blocks  # plant, fallback, push, source, one
     successor: Array
     channels: Array
     coupling: Array  # p_i² <= Σ_j coupling[i, j] q_j²
     source_sizes: Array
     jitter: Array
-    output: Array  # the fallback's input, about the centre, from s
+    output: Array  # the fallback's inputs, about the centre, from s
     output_error: Array
+
+    @property
+    def states(self) -> slice:
+        return self.columns.span("plant", "fallback")
 
     def dissipation(self, matrix: Array, multipliers: Multipliers) -> Array:
         """Positive definite if V⁺ <= decay · V + Σ sources · w² for V = sᵀ matrix s, jitter aside."""
@@ -73,56 +80,55 @@ class ClosedLoop:
 def close_loop(
     sampled: Sampled, ports: Ports, fallback: Fallback, weights: Array, arithmetic: Arithmetic
 ) -> ClosedLoop:
-    n, feedback = sampled.order, sampled.feedback
-    identity, sizes = like(np.eye(n), weights), fallback_sizes(weights)
+    n, feedback, sources = sampled.order, sampled.feedback, sampled.sources
+    halves = Blocks(plant=n, fallback=n)
+    # The constant 1 is one more source, which carries the channels' offsets.
+    columns = Blocks(plant=n, fallback=n, push=len(feedback.coupling), source=sources.size, one=1)
     reading = reading_error(sampled, ports, arithmetic)
-    measured = np.hstack([sampled.sensor, 0 * sampled.sensor, feedback.to_sensor, sampled.source_to_sensor])
-    plant_rows = [
-        sampled.transition,
-        sampled.input @ fallback.output,
-        feedback.to_state,
-        sampled.source_to_state,
-    ]
-    controller_rows = fallback.gain @ measured
-    controller_rows[:, n : 2 * n] = identity + fallback.step
-    channel_rows = [
-        feedback.from_state,
-        feedback.from_input @ fallback.output,
-        0 * feedback.coupling.T,
-        feedback.from_source,
-        feedback.offset[:, None],
-    ]
+    sizes = {
+        "fallback": fallback_sizes(weights),
+        "centre": abs(ports.input_centre),
+        "reading": sampled.sensor_size + reading,
+    }
+    to_input, to_next = formulas.fallback_input(fallback), formulas.next_fallback(fallback)
+    output_error, state_error = (arithmetic.error(rule, rule, sizes) for rule in (to_input, to_next))
 
-    centre = abs(np.array([ports.input_centre]))
-    output_error = arithmetic.update_error(centre, fallback.output, fallback.output, sizes, adds=1)[0]
-    rows = np.hstack([fallback.step, fallback.gain])
-    state_error = arithmetic.update_error(
-        sizes, rows, rows, np.append(sizes, sampled.sensor_size + reading), adds=1
+    operands = {
+        "fallback": columns.join(fallback=like(np.eye(n), weights)),
+        "reading": columns.join(
+            plant=sampled.sensor, push=feedback.to_sensor, source=sampled.source_to_sensor
+        ),
+    }
+    output = to_input.change(operands)
+    plant_rows = columns.join(
+        plant=sampled.transition, push=feedback.to_state, source=sampled.source_to_state
     )
-    # A wrong input also reaches each channel, and through it the state and the sensor.
-    through_channels = np.vstack([feedback.to_state, fallback.gain @ feedback.to_sensor])
-    on_plant = np.column_stack([sampled.input * output_error, sampled.drift])
-    input_on_channels = norm(feedback.coupling * feedback.from_input[:, 0]) * output_error
+    channel_rows = columns.join(
+        plant=feedback.from_state, source=feedback.from_source, one=feedback.offset[:, None]
+    )
+
+    # A wrong input also reaches each channel, and through it the state and the sensors.
+    through_channels = halves.stack(plant=feedback.to_state, fallback=fallback.gain @ feedback.to_sensor)
     jitter = [
-        np.vstack([on_plant, 0 * on_plant]),
-        through_channels * input_on_channels,
-        np.vstack([0 * identity, np.diag(state_error)]),
+        halves.stack(plant=np.column_stack([sampled.input * output_error, sampled.drift])),
+        through_channels * norm(feedback.coupling * (abs(feedback.from_input) @ output_error)),
+        halves.stack(fallback=np.diag(state_error)),
     ]
-    # The last source is the constant 1, which carries the channels' offsets.
-    source_sizes = np.append(feedback.source_sizes, like(1, weights))
-    source_sizes[0] += reading
-    successor = np.vstack([np.hstack(plant_rows), controller_rows])
     return ClosedLoop(
-        successor=np.hstack([successor, 0 * successor[:, :1]]),
-        channels=np.hstack(channel_rows),
+        columns=columns,
+        successor=halves.stack(
+            plant=plant_rows + sampled.input @ output,
+            fallback=operands["fallback"] + to_next.change(operands),
+        ),
+        channels=channel_rows + feedback.from_input @ output,
         coupling=feedback.coupling,
-        source_sizes=source_sizes,
+        source_sizes=np.append(feedback.source_sizes + sources.join(noise=reading), like(1, weights)),
         jitter=np.hstack(jitter),
-        output=np.hstack([0 * fallback.output, fallback.output]),
+        output=halves.join(fallback=fallback.output),
         output_error=output_error,
     )
 
 
 def largest_output(loop: ClosedLoop, fallback: Fallback, weights: Array) -> Array:
-    """A bound on the fallback's |u - input_centre| where B <= 1."""
-    return upper(norm(fallback.output[0] * fallback_sizes(weights)) + loop.output_error)
+    """Bounds on each |u - input_centre| of the fallback where B <= 1."""
+    return upper(norm(fallback.output * fallback_sizes(weights)) + loop.output_error)

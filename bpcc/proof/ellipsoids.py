@@ -1,6 +1,9 @@
 """Ellipsoids that hold the state of a stable filter. The matrix E stands for {E^½ v : |v| <= 1}."""
 
+from collections.abc import Iterator
+
 import numpy as np
+from flint import arb_mat
 
 from bpcc.balls import (
     Array,
@@ -11,9 +14,12 @@ from bpcc.balls import (
     is_positive_definite,
     is_zero,
     like,
+    middles,
     product,
+    radii,
     root,
     to_flint,
+    upper,
 )
 
 _THICKNESS = 1e-9
@@ -31,15 +37,24 @@ class Reach:
     def __init__(self, matrix: Array, decay: Array, metric: Array) -> None:
         self.matrix = matrix
         self.decay, self.identity = decay, like(np.eye(len(matrix)), matrix)
-        operator = like(np.eye(matrix.size), matrix) - np.kron(matrix, matrix) / decay
-        self._solver = inverse(operator)
+        # Lyapunov's equation, over the entries of one triangle.
+        self._triangle = i, j = np.triu_indices(len(matrix))
+        mirrored = np.where(i == j, 0, 1)
+        paired = matrix[i][:, i] * matrix[j][:, j] + matrix[i][:, j] * matrix[j][:, i] * mirrored
+        self._solver = inverse(like(np.eye(len(i)), matrix) - paired / decay)
         # Lyapunov's theorem: a positive solution for a positive forcing shows that A/√decay is stable.
         if not (0 < decay < 1 and is_positive_definite(self._solve(self.identity))):
             raise UnstableError("the estimator does not decay at its stated rate")
-        self._cost = (approximate(self._solver).T @ approximate(metric).ravel()).reshape(matrix.shape)
+        costs = (approximate(metric)[i, j] * (1 + mirrored)) @ approximate(self._solver)
+        self._cost = self._symmetric(costs / (1 + mirrored))
+
+    def _symmetric(self, entries: Array) -> Array:
+        whole = np.empty(self.matrix.shape, entries.dtype)
+        whole[self._triangle] = whole[self._triangle[::-1]] = entries
+        return whole
 
     def _solve(self, forcing: Array) -> Array:
-        return product(self._solver, forcing.reshape(-1, 1)).reshape(forcing.shape)
+        return self._symmetric(product(self._solver, forcing[self._triangle][:, None])[:, 0])
 
     def accumulate(self, forcing: Array) -> Array:
         """A positive definite E with E >= A E Aᵀ / decay + forcing."""
@@ -59,21 +74,47 @@ class Reach:
         e is a sum over the past of A^t · column · v. By Cauchy-Schwarz, a block of m such terms
         lies in m times the block's Gramian. Blocks lengthen as the response slows.
         """
-        acting = [to_flint(column[:, None]) for column in columns.T if not is_zero(column).all()]
-        gramians, jump, reached = (
-            [g * g.transpose() for g in acting],
-            to_flint(self.matrix),
-            to_flint(self.identity),
+        matrix, exact, rest = self._exactly(columns)
+        acting = [to_flint(column[:, None]) for column in exact.T if not is_zero(column).all()]
+        parts = []
+        for length, reached, gramians in self._blocks(matrix, [g * g.transpose() for g in acting]):
+            back = reached.transpose() * length
+            parts += [from_flint(reached * gramian * back) for gramian in gramians]
+        return [*parts, self.invariant(from_flint(reached) @ exact), rest]
+
+    def peak_along(self, row: Array, columns: Array) -> Array:
+        """The reach of `peak_to_peak` along one row, from the row's own Gramians, which is far quicker."""
+        matrix, exact, rest = self._exactly(columns)
+        total, inputs = support(row, rest), to_flint(exact)
+        for length, reached, gramians in self._blocks(matrix.transpose(), [to_flint(np.outer(row, row))]):
+            moved = reached.transpose() * inputs
+            for gramian in gramians:
+                total += root((from_flint(moved) * from_flint(gramian * moved)).sum(axis=0) * length).sum()
+        return upper(total + support(row, self.invariant(from_flint(moved))))
+
+    def _exactly(self, columns: Array) -> tuple[arb_mat, Array, Array]:
+        """The middles of A and the columns, and an ellipsoid for what their radii add to e.
+
+        Left in place, the radii would grow with each of the many products that follow.
+        """
+        slack = radii(self.matrix) @ support(self.identity, self.invariant(columns)) + radii(columns).sum(
+            axis=1
         )
-        parts, length, time = [], 1, 0
+        return to_flint(middles(self.matrix)), middles(columns), self.invariant(np.diag(upper(slack)))
+
+    def _blocks(self, jump: arb_mat, gramians: list[arb_mat]) -> Iterator[tuple[int, arb_mat, list[arb_mat]]]:
+        """Each block's length, the power that it starts at, and the Gramians over that length.
+
+        Last comes the power that the tail starts at, with no Gramians.
+        """
+        reached, length, time = jump**0, 1, 0
         while time < _TIME_CONSTANTS / (1 - float(self.decay)):
             for _ in range(_BLOCKS_AN_OCTAVE * (1 if time else 2)):
-                back = reached.transpose() * length
-                parts += [from_flint(reached * gramian * back) for gramian in gramians]
+                yield length, reached, gramians
                 reached, time = jump * reached, time + length
             gramians = [gramian + jump * gramian * jump.transpose() for gramian in gramians]
             jump, length = jump * jump, 2 * length
-        return [*parts, self.invariant(from_flint(reached) @ columns)]
+        yield length, reached, []
 
 
 def cover(parts: Array, metric: Array) -> Array:
@@ -117,3 +158,9 @@ def covering_scale(inner: Array, outer: Array) -> Array:
 def weighted_radius(ellipsoid: Array, weights: Array) -> Array:
     """A bound on √Σ weights[i] e[i]² over the ellipsoid."""
     return covering_scale(ellipsoid, np.diag(1 / weights))
+
+
+def largest_norm(rows: Array, ellipsoid: Array | None = None) -> Array:
+    """A bound on |rows · e| over the ellipsoid, or over the unit ball."""
+    image = rows @ rows.T if ellipsoid is None else rows @ ellipsoid @ rows.T
+    return root(image[0, 0]) if len(rows) == 1 else covering_scale(image, like(np.eye(len(rows)), rows))

@@ -44,12 +44,10 @@ class ErrorAnalysis:
         self.tracked = approximate(witness.mismatch_scales) > 0
 
         sizes, correction = sampled.source_sizes, filters.channel_innovation
-        self.sensed_channels = (abs(sampled.channel_to_sensor) @ sampled.channel_sizes)[
-            0
-        ] + self.errors.innovation
+        self.sensed_channels = abs(sampled.channel_to_sensor) @ sampled.channel_sizes + self.errors.innovation
         self.fixed_mismatch = (
             abs(sampled.source_to_channel - correction @ sampled.source_to_sensor) @ sizes
-            + abs(correction[:, 0]) * self.sensed_channels
+            + abs(correction) @ self.sensed_channels
             + self.errors.channels
         )
         self.outside_inputs = np.hstack([

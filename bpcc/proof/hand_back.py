@@ -26,29 +26,29 @@ def settled_bound(
     sampled, filters, weights = analysis.sampled, constants.filters, constants.weights
     n, settled = analysis.order, inverse(matrix)
     channels = loop.channels[: len(sampled.owners)]
-    others = abs(channels[:, -len(loop.source_sizes) :]) @ loop.source_sizes
-    channel_sizes = support(channels[:, : 2 * n], settled) + others
-    channel_sizes = channel_sizes + abs(sampled.input_to_channel[:, 0]) * loop.output_error
+    others = abs(channels[:, loop.columns.span("source", "one")]) @ loop.source_sizes
+    channel_sizes = support(channels[:, loop.states], settled) + others
+    channel_sizes = channel_sizes + abs(sampled.input_to_channel) @ loop.output_error
     excursion = analysis.excursion(
         np.minimum(upper(channel_sizes), sampled.channel_sizes), 0 * analysis.from_start
     )
-    input_gap = abs(band) + support(loop.output, settled)[0] + loop.output_error
+    input_gap = abs(band) + support(loop.output, settled) + loop.output_error
 
     def spread_sum(metric: Array) -> Array:
         parts = zip(excursion.spreads, filters.spread_input, analysis.errors.spreads, strict=True)
         scale = np.sqrt(metric)
         return sum(
             weighted_radius(spread[:n, :n], metric)
-            + norm(scale * column[:n]) * input_gap
+            + norm(scale * columns[:n].T) @ input_gap
             + 4 * norm(scale * rounding[:n])
-            for spread, column, rounding in parts
+            for spread, columns, rounding in parts
         )
 
     ones = weights / weights
     estimate = (
         weighted_radius(settled[:n, :n], ones)
         + weighted_radius(excursion.deviation[:n, :n], ones)
-        + norm(filters.input[:n, 0]) * input_gap
+        + norm(filters.input[:n].T) @ input_gap
         + 4 * norm(analysis.errors.estimate)
     )
     along = spread_sum(ones) + weighted_radius(constants.steady.shape.T @ constants.steady.shape, ones)

@@ -4,18 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bpcc.balls import Array, approximate, like, norm, upper
-from bpcc.model.enclosure import LimitRows
-from bpcc.proof.envelope import Frame, Remainders
+from bpcc.balls import Array, approximate, is_zero, like, norm, upper
+from bpcc.model.enclosure import LimitRows, UncertainModel
+from bpcc.proof.ellipsoids import largest_norm
+from bpcc.proof.envelope import Frame
 from bpcc.proof.period import Period
+from bpcc.proof.remainders import Remainders
 
 
 @dataclass(frozen=True)
 class SignalReach:
     """The signal stays within centre ± (offset + at_samples + between_samples)."""
 
-    centre: Array
-    offset: Array  # what the params can add at the centre
+    centre: Array  # for a round limit, its distance from the middle of the disc
+    offset: Array  # what the params and the disturbances can add at the centre
     at_samples: Array
     between_samples: Array
 
@@ -25,31 +27,57 @@ class SignalReach:
         return [sign * (end - self.centre) - self.offset for end, sign in sides if end is not None]
 
 
+def over_state(model: UncertainModel, limit: LimitRows) -> Array:
+    """The limit's rows over the barrier's state, which holds every input that they need."""
+    return limit.rows[..., model.xi.span("state", "input")] @ model.memory.limited
+
+
 def signal_reach(period: Period, frame: Frame, remainders: Remainders, limit: LimitRows) -> SignalReach:
-    n = period.model.order
-    rows = limit.rows[:, :n]
-    at_centre = rows @ frame.centre[:n] + limit.rows[:, n]
+    model, rows = period.model, over_state(period.model, limit)
+    at_centre = rows @ frame.centre + limit.rows[..., model.xi.one][..., 0]
+    from_loads = norm(limit.rows[..., model.xi.load].mT).sum()
+    blends = _blends_for(model, limit)
     return SignalReach(
-        centre=at_centre[0],
-        offset=abs(at_centre[1:]).sum(),
-        at_samples=norm(rows @ frame.basis[:n]).sum(),
-        between_samples=sum(overshoot(period, remainders, row[None]) for row in rows),
+        centre=norm(at_centre[0]) if limit.is_round else at_centre[0, 0],
+        offset=norm(at_centre[1:]).sum() + from_loads,
+        at_samples=sum(largest_norm(term @ frame.basis) for term in rows),
+        between_samples=sum(
+            overshoot(period, remainders, term[:, model.xi.state], blends) for term in limit.rows if blends
+        ),
     )
 
 
-def overshoot(period: Period, remainders: Remainders, row: Array) -> Array:
-    """A bound on how far row · x(t) leaves the span of its values at the two ends of a period.
+def _blends_for(model: UncertainModel, limit: LimitRows) -> tuple[str, ...]:
+    """An input jumps at the samples, so the safe set bounds a signal that holds one at only one end."""
+    if is_zero(limit.rows[..., model.xi.input]).all():
+        return () if model.is_discrete else ("uniform", "fitted")
+    if model.memory.delay:
+        return () if model.is_discrete else ("start",)
+    return ("end",)
 
-    For any λ(t) in [0, 1] it is at most the distance from (1 - λ) · start + λ · end. A slow signal
-    suits λ = t/T; a fast one jumps early, and a fitted λ follows it.
+
+def overshoot(period: Period, remainders: Remainders, rows: Array, blends: tuple[str, ...]) -> Array:
+    """A bound on how far rows · x(t) is from (1 - λ) · start + λ · end, for some λ(t) in [0, 1].
+
+    A slow signal suits λ = t/T; a fast one jumps early, and a fitted λ follows it.
     """
-    path = period.path.seen_by(row)
-    moved = approximate(path.values[:, 0] - path.values[0, 0]) * approximate(remainders.envelope.radius)
-    fitted = moved @ moved[-1] / (moved[-1] @ moved[-1] + 1e-300)
-    uniform = approximate(path.times) / float(period.model.period)
+    if period.cells:
+        return max(
+            overshoot(cell.period, own, rows, blends)
+            for cell, own in zip(period.cells, remainders.cells, strict=True)
+        )
+    path = period.path.seen_by(rows)
+    moved = approximate(path.values - path.values[0]) * approximate(remainders.envelope.radius)
+    moved, uniform = moved.reshape(len(moved), -1), approximate(path.times) / float(period.model.period)
+    shapes = {
+        "uniform": uniform,
+        "fitted": moved @ moved[-1] / (moved[-1] @ moved[-1] + 1e-300),
+        "start": 0 * uniform,
+        "end": 0 * uniform + 1,
+    }
     return min(
-        _distance_from_blend(period, remainders, row, like(np.clip(blend, 0, 1), row))
-        for blend in (uniform, fitted)
+        norm(np.array([_distance_from_blend(period, remainders, row[None], blend) for row in rows]))
+        for blend in (like(np.clip(shapes[name], 0, 1), rows) for name in blends)
     )
 
 

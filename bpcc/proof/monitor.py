@@ -1,4 +1,4 @@
-"""What the innovation, y - c x̄, can do while the model holds.
+"""What each sensor's innovation, y - c x̄, can do while the model holds.
 
 The C tests it twice. Each sample it must be within what the spreads, the transient error and a
 constant explain. And its leaky sum, the drift, must be within the leaky sum of the first two plus
@@ -8,6 +8,7 @@ another constant. Noise mostly cancels in that sum, so it shows a small error th
 import numpy as np
 
 from bpcc.balls import Array, like, upper
+from bpcc.blocks import Blocks
 from bpcc.proof.ellipsoids import Reach, sum_support, support
 from bpcc.proof.estimator import ErrorAnalysis
 
@@ -15,9 +16,9 @@ from bpcc.proof.estimator import ErrorAnalysis
 class MonitorAnalysis:
     def __init__(self, analysis: ErrorAnalysis, emitted_sensor: Array) -> None:
         self._analysis, self._sampled, self._rounding = analysis, analysis.sampled, analysis.scale_rounding
-        self._largest_spreads = (analysis.witness.spread_sizes @ abs(emitted_sensor).T).sum()
+        self._largest_spreads = (analysis.witness.spread_sizes @ abs(emitted_sensor).T).sum(axis=0)
         # The C reads each spread, and adds up the readings, with rounding.
-        misread = analysis.spread_reading_error(emitted_sensor, self._sampled.sensor)[0]
+        misread = analysis.spread_reading_error(emitted_sensor, self._sampled.sensor)
         self._summing_error = misread + 2 * self._rounding * self._largest_spreads
 
     def steady_innovation(self, steady_parts: Array) -> Array:
@@ -25,42 +26,41 @@ class MonitorAnalysis:
         seen = (
             sum_support(sampled.sensor, steady_parts) + abs(sampled.source_to_sensor) @ sampled.source_sizes
         )
-        return upper((seen[0] + self._analysis.sensed_channels + self._summing_error) / (1 - self._rounding))
+        return upper((seen + self._analysis.sensed_channels + self._summing_error) / (1 - self._rounding))
 
     def transient_innovation(self, transient: Array) -> Array:
-        return upper(support(self._sampled.sensor, transient)[0] / (1 - self._rounding))
+        return upper(support(self._sampled.sensor, transient) / (1 - self._rounding))
 
     def steady_drift(self, decay: Array, steady_innovation: Array, largest_transient: Array) -> Array:
         """The constant for drift⁺ = decay · drift + innovation, by adding the drift to the error's states.
 
         `largest_transient` bounds the transient's share of what the C allows the innovation.
         """
-        analysis, sampled, n = self._analysis, self._sampled, self._sampled.order
+        analysis, sampled = self._analysis, self._sampled
         if not 0 < decay < 1:
             raise ArithmeticError("the monitor's drift does not decay")
-        # The drift is measured in the sensor's range, so that the user's units do not matter.
-        last, unit = like(np.eye(n + 1)[n:], decay), sampled.sensor_size
-        matrix = np.vstack(
-            [
-                np.hstack([analysis.reach.matrix, 0 * sampled.sensor.T]),
-                np.append(sampled.sensor / unit, decay),
-            ]
-        )
-        direct = like(np.zeros(analysis.steady_inputs.shape[1]), decay)
-        direct[: len(sampled.source_sizes)] = sampled.source_to_sensor[0] * sampled.source_sizes / unit
-        slowest = max(upper(analysis.witness.decay), upper(decay))
-        parts = Reach(matrix, slowest, last.T @ last).peak_to_peak(
-            np.vstack([analysis.steady_inputs, direct])
-        )
-
         # Both sums stay below twice their exact limit, since rounding is slower than their decay.
         rounding = analysis.arithmetic.relative(4, decay)
         if not 2 * rounding < 1 - decay:
             raise ArithmeticError("the monitor's drift decays too slowly for the precision")
         largest = 2 * (abs(steady_innovation) + 2 * self._largest_spreads + largest_transient) / (1 - decay)
         each_step = analysis.sensed_channels + self._summing_error + 3 * rounding * largest
-        start = support(sampled.sensor, analysis.from_start)[0] if analysis.start_is_steady else 0
-        return upper(
-            (sum_support(last * unit, np.array(parts))[0] + (each_step + start) / (1 - decay))
-            / (1 - rounding)
+        start = support(sampled.sensor, analysis.from_start) if analysis.start_is_steady else 0
+        summed = np.array([self._summed_error(sensor, decay) for sensor in range(len(sampled.sensor))])
+        return upper((summed + (each_step + start) / (1 - decay)) / (1 - rounding))
+
+    def _summed_error(self, sensor: int, decay: Array) -> Array:
+        analysis, sampled = self._analysis, self._sampled
+        # The drift is measured in the sensor's range, so that the user's units do not matter.
+        states, unit = Blocks(error=sampled.order, drift=1), sampled.sensor_size[sensor]
+        last = states.join(drift=like([[1]], decay))
+        matrix = states.stack(
+            error=states.join(error=analysis.reach.matrix),
+            drift=states.join(error=sampled.sensor[sensor, None] / unit, drift=decay),
         )
+        inputs = states.stack(error=analysis.steady_inputs)
+        inputs[states.drift, : sampled.sources.size] = (
+            sampled.source_to_sensor[sensor] * sampled.source_sizes / unit
+        )
+        slowest = max(upper(analysis.witness.decay), upper(decay))
+        return Reach(matrix, slowest, last.T @ last).peak_along(last[0], inputs) * unit

@@ -10,14 +10,16 @@ from bpcc.model.enclosure import UncertainModel, enclose
 from bpcc.model.plant import Plant, Realisation
 from bpcc.proof.arithmetic import ARITHMETIC
 from bpcc.proof.barrier import barrier_matrix, close_loop, largest_output, start_value
+from bpcc.proof.cells import whole_period
 from bpcc.proof.ellipsoids import covering_scale, support, weighted_radius
-from bpcc.proof.envelope import Frame, bound_remainders
+from bpcc.proof.envelope import Frame
 from bpcc.proof.estimator import ErrorAnalysis
 from bpcc.proof.funnel import held_push, under_fallback, when_accepted
 from bpcc.proof.hand_back import settled_bound
 from bpcc.proof.limits import signal_reach
 from bpcc.proof.monitor import MonitorAnalysis
-from bpcc.proof.period import Period, analyse_period
+from bpcc.proof.period import Period
+from bpcc.proof.remainders import bound_remainders
 from bpcc.proof.rounding import bound_errors
 from bpcc.proof.sampled import sample
 from bpcc.proof.witness import HandBackWitness, Multipliers, Witness
@@ -91,6 +93,8 @@ class Proof:
             yield self.funnel()
         yield self.estimator_error()
         yield self.rounding()
+        if self.plant.switch.engage or self.plant.switch.release:
+            yield self.thresholds()
         yield self.monitor()
         if self.witness.hand_back:
             yield self.hand_back(self.witness.hand_back)
@@ -121,29 +125,31 @@ class Proof:
         return _obligation("invariance", "the fallback keeps the state in the safe set", *tests)
 
     def limits(self) -> Iterator[Obligation]:
-        for limit, rows in zip(self.plant.limits, self.period.model.limits, strict=True):
-            reach = signal_reach(self.period, self.frame, self.remainders, rows)
-            test = _at_most(reach.at_samples + reach.between_samples, reach.rooms(rows))
-            yield _obligation(f"limit {limit.name}", "holds in the safe set, between samples too", test)
+        when = "at the samples" if self.plant.is_discrete else "between samples too"
+        for owner, limit in enumerate(self.plant.limits):
+            tests = []
+            for rows in (rows for rows in self.period.model.limits if rows.owner == owner):
+                reach = signal_reach(self.period, self.frame, self.remainders, rows)
+                tests.append(_at_most(reach.at_samples + reach.between_samples, reach.rooms(rows)))
+            yield _obligation(f"limit {limit.name}", f"holds in the safe set, {when}", *tests)
 
     def input_range(self) -> Obligation:
         model, ports = self.period.model, self.constants.ports
         output = largest_output(self.loop, self.constants.fallback, self.constants.weights)
         rooms = [ports.input_high - ports.input_centre, ports.input_centre - ports.input_low]
-        inward = bool(model.input_low <= ports.input_low and ports.input_high <= model.input_high)
+        inward = np.all(model.input_low <= ports.input_low) and np.all(ports.input_high <= model.input_high)
         tests = _at_most(output, rooms), _fact(inward)
         return _obligation("input range", "the fallback never needs more than the actuator has", *tests)
 
     def funnel(self) -> Obligation:
         slab, constants = self.remainders.envelope.slab, self.constants
-        assert slab
+        if slab is None:
+            raise ArithmeticError("the inputs do not move the plant")
         reached = max(
-            under_fallback(self.sampled, self.loop, constants.weights, slab.heading),
-            when_accepted(self.analysis, constants.filters.gain, slab.heading),
+            under_fallback(self.sampled, self.loop, constants.weights, slab.headings),
+            when_accepted(self.analysis, constants.filters.gain, slab.headings),
         )
-        test = _at_most(
-            reached + held_push(self.sampled, slab.heading, len(self.plant.disturbances)), slab.width
-        )
+        test = _at_most(reached + held_push(self.sampled, slab.headings), slab.width)
         return _obligation("funnel", "no applied input moves the state further than the proof assumes", test)
 
     def _covers(
@@ -193,6 +199,18 @@ class Proof:
         ]
         return _obligation("rounding", "the computed bound is never below the true barrier", *tests)
 
+    def thresholds(self) -> Obligation:
+        """A stated threshold is met to within rounding, or as nearly as the rounding of the bound allows."""
+        switch, switching, slack = self.plant.switch, self.constants.switching, 2 * self.arithmetic.unit
+        highest = 1 - 2 * self.errors.relative - 8 * slack
+        tests = []
+        for stated, emitted in ((switch.engage, switching.engage), (switch.release, switching.release)):
+            if stated is not None:
+                wanted = ball(stated**2)
+                is_reached = emitted >= wanted * (1 - ball(slack)) or emitted >= highest
+                tests.append(_fact(is_reached and emitted <= wanted * (1 + ball(slack))))
+        return _obligation("thresholds", "the C switches where the spec says", *tests)
+
     def monitor(self) -> Obligation:
         constants, transient = self.constants, self.constants.transient
         monitor = MonitorAnalysis(self.analysis, constants.filters.sensor)
@@ -226,4 +244,6 @@ class Proof:
 def check(plant: Plant, realisation: Realisation, constants: Constants, witness: Witness) -> list[Obligation]:
     with high_precision():
         model: UncertainModel = enclose(plant, realisation, witness.directions)
-        return list(Proof(plant, analyse_period(model, witness.halvings), constants, witness).obligations())
+        return list(
+            Proof(plant, whole_period(model, witness.halvings, witness.fit), constants, witness).obligations()
+        )

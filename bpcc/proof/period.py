@@ -14,6 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bpcc.balls import Array, ball, is_zero, size, upper
+from bpcc.blocks import Blocks
 from bpcc.model.enclosure import UncertainModel
 from bpcc.proof.flow import Flow, exponential_flow
 
@@ -21,7 +22,9 @@ from bpcc.proof.flow import Flow, exponential_flow
 @dataclass(frozen=True)
 class Period:
     model: UncertainModel
+    forces: Blocks  # drift, gap: ν, then δ Δq
     path: Flow  # E
+    step: Array  # E(T)
     sensitivities: tuple[Flow, ...]  # S_j
     signals: Flow  # each q_j along the nominal path
     mean_signals: Array
@@ -32,55 +35,103 @@ class Period:
     direct_gain: Array  # from ν straight into Δq
     peak_drift: Array  # of ν
     mean_drift: Array
+    cells: tuple["Cell", ...] = ()  # with any, `step` and the channels' means are a fit: see `cells.py`
+
+
+@dataclass(frozen=True)
+class Cell:
+    """The plants whose δ is centres + widths · δ' for each channel, with |δ'| <= 1."""
+
+    period: Period
+    centres: Array
+    widths: Array
 
 
 def analyse_period(model: UncertainModel, halvings: int) -> Period:
-    n, length = model.order, model.period
-    states, loads = slice(0, n), slice(n + 1, -1)
+    if model.is_discrete:
+        return _one_step(model)
+    xi, length = model.xi, model.period
     held, peak_drift, mean_drift = _split_disturbances(model)
-    mask = np.concatenate([np.ones(n + 1, int), held, [1]]).astype(object)
-    width = len(mask)
-    generator = ball(np.zeros((width, width)))
-    generator[:n] = model.nominal[:n] * mask
-    columns, rows = model.columns[:n], model.rows * mask
+    mask = xi.join(state=1, input=1, load=held, one=1).astype(int).astype(object)
+    generator = xi.stack(state=model.dynamics * mask)
+    columns, rows = model.columns[model.outputs.state], model.rows * mask
 
-    whole = exponential_flow(generator, length, halvings)
+    whole, paired = exponential_flow(generator, length, halvings), Blocks(xi=xi.size, effect=model.order)
     sensitivities = []
     for column, row in zip(columns.T, rows, strict=True):
-        extended = ball(np.zeros((width + n, width + n)))
-        extended[:width, :width], extended[width:, width:] = generator, generator[:n, :n]
-        extended[width:, :width] = np.outer(column, row)
-        sensitivities.append(
-            exponential_flow(extended, length, halvings).part(slice(width, None), slice(width))
+        extended = paired.stack(
+            xi=paired.join(xi=generator),
+            effect=paired.join(xi=np.outer(column, row), effect=generator[xi.state, xi.state]),
         )
+        sensitivities.append(exponential_flow(extended, length, halvings).part(paired.effect, paired.xi))
 
-    forces = np.hstack([model.nominal[:n, loads], columns])
-    response = whole.part(states, states).driven_by(forces)
+    forces = Blocks(drift=xi.count("load"), gap=len(rows))
+    response = whole.part(xi.state, xi.state).driven_by(
+        forces.join(drift=model.dynamics[:, xi.load], gap=columns)
+    )
     mean_response = response.trapezoid()
-    gains = response.seen_by(rows[:, :n]).absolute_integrals().cumsum(axis=0)
-    mean_gain = upper((gains * whole.widths).sum(axis=0) / length)
+    gains = response.seen_by(rows[:, xi.state]).absolute_integrals().cumsum(axis=0)
     signals = whole.seen_by(rows)
     return Period(
         model=model,
-        path=whole.part(states, slice(None)),
+        forces=forces,
+        path=whole.part(xi.state, slice(None)),
+        step=whole.values[-1, xi.state],
         sensitivities=tuple(sensitivities),
         signals=signals,
         mean_signals=signals.trapezoid() / length,
         mean_response=mean_response,
         ripple_response=upper(response.minus(mean_response / length).absolute_integrals().sum(axis=0)),
         peak_gain=upper(gains[-1]),
-        mean_gain=mean_gain,
-        direct_gain=size(model.rows[:, loads]),
+        mean_gain=upper((gains * whole.widths).sum(axis=0) / length),
+        direct_gain=size(model.rows[:, xi.load]),
         peak_drift=peak_drift,
         mean_drift=mean_drift,
     )
 
 
+def _one_step(model: UncertainModel) -> Period:
+    """A discrete plant is exact from sample to sample: every disturbance is h, and no force acts."""
+    xi, length = model.xi, model.period
+    forces, columns = (
+        Blocks(drift=xi.count("load"), gap=len(model.rows)),
+        model.columns[model.outputs.state] * length,
+    )
+
+    def flow(before: Array, after: Array) -> Flow:
+        return Flow(
+            np.array([0 * length, length]), np.array([before, after]), ball(np.zeros((1, *before.shape)))
+        )
+
+    state, effects = ball(np.eye(xi.size)[xi.state]), map(np.outer, columns.T, model.rows)
+    step = state + model.dynamics * length
+    no_gain, no_drift = ball(np.zeros((len(model.rows), forces.size))), ball(np.zeros(xi.count("load")))
+    return Period(
+        model=model,
+        forces=forces,
+        path=flow(state, step),
+        step=step,
+        sensitivities=tuple(flow(0 * state, effect) for effect in effects),
+        signals=flow(model.rows, model.rows),
+        mean_signals=model.rows,
+        mean_response=forces.join(gap=columns),
+        ripple_response=ball(np.zeros((model.order, forces.size))),
+        peak_gain=no_gain,
+        mean_gain=no_gain,
+        direct_gain=no_gain[:, forces.drift],
+        peak_drift=no_drift,
+        mean_drift=no_drift,
+    )
+
+
+def sensed_channels(model: UncertainModel) -> Array:
+    return np.flatnonzero(~is_zero(model.columns[model.outputs.sensor]).all(axis=0))
+
+
 def _split_disturbances(model: UncertainModel) -> tuple[Array, Array, Array]:
     """Which disturbances are held at h, and the peak and mean size of each ν."""
-    n = model.order
-    sensed_rows = np.vstack([model.nominal[n], model.rows[~is_zero(model.columns[n])]])
-    sensed = ~is_zero(sensed_rows[:, n + 1 : -1]).all(axis=0)
+    sensed_rows = np.vstack([model.nominal[model.outputs.sensor], model.rows[sensed_channels(model)]])
+    sensed = ~is_zero(sensed_rows[:, model.xi.load]).all(axis=0)
     drifts = [
         drift if seen and drift is not None and drift < 1 else None
         for drift, seen in zip(model.drift_per_period, sensed, strict=True)

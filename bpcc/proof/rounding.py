@@ -8,6 +8,7 @@ from bpcc.balls import Array, like, root, upper
 from bpcc.proof.arithmetic import Arithmetic
 from bpcc.proof.sampled import Sampled
 from bpcc.proof.witness import ErrorWitness
+from bpcc.runtime import formulas
 from bpcc.runtime.constants import Filters, Ports
 
 
@@ -20,7 +21,10 @@ class FilterErrors:
 
 
 def ideal_filters(sampled: Sampled, gain: Array, channel_innovation: Array) -> Filters:
-    """The filters' constants before rounding. The two gains are free, so they are exact as given."""
+    """The filters' constants before rounding. The two gains are free, so they are exact as given.
+
+    The gains may have leading axes, for many estimators at once.
+    """
     step = sampled.transition - like(np.eye(sampled.order), gain)
     spread_channel = sampled.channel_to_state - gain @ sampled.channel_to_sensor
     return Filters(
@@ -35,7 +39,8 @@ def ideal_filters(sampled: Sampled, gain: Array, channel_innovation: Array) -> F
         channel_owners=sampled.owners,
         spread_step=step - gain @ sampled.sensor,
         spread_channel=spread_channel,
-        spread_input=sampled.ownership @ (spread_channel.T * sampled.input_to_channel),
+        spread_input=(spread_channel[..., None, :, :] * sampled.ownership[:, None])
+        @ sampled.input_to_channel,
     )
 
 
@@ -50,37 +55,30 @@ def filter_errors(
     sampled: Sampled, ports: Ports, emitted: Filters, witness: ErrorWitness, arithmetic: Arithmetic
 ) -> FilterErrors:
     """These hold while the filters' states are within the witness's sizes."""
-    ideal = ideal_filters(sampled, emitted.gain, emitted.channel_innovation)
-    estimate, one = witness.estimate_sizes, like(np.ones((1, 1)), emitted.gain)
-
-    def side_by_side(*names: str) -> tuple[Array, Array]:
-        return np.hstack([getattr(emitted, n) for n in names]), np.hstack([getattr(ideal, n) for n in names])
-
-    reading = reading_error(sampled, ports, arithmetic)
-    operands = np.append(estimate, sampled.sensor_size + reading)
-    row = np.hstack([emitted.sensor, one])
-    innovation = arithmetic.sum_error(row, np.hstack([ideal.sensor, one]), operands)[0]
-    innovation_size = (abs(row) @ operands)[0] + innovation
-
-    operands = np.append(estimate, [innovation_size, one[0, 0]])
-    rows, ideal_rows = side_by_side("channel_state", "channel_innovation", "channel_offset")
-    channels = arithmetic.sum_error(rows, ideal_rows, operands)
-    channel_sizes = abs(rows) @ operands + channels
-
-    operands = np.append(estimate, [innovation_size, sampled.input_size])
-    estimate_error = arithmetic.update_error(
-        estimate, *side_by_side("step", "gain", "input"), operands, adds=2
+    ideal, reading = (
+        ideal_filters(sampled, emitted.gain, emitted.channel_innovation),
+        reading_error(sampled, ports, arithmetic),
     )
-
-    spreads = 0 * witness.spread_sizes
-    for i, (sizes, owned) in enumerate(zip(witness.spread_sizes, sampled.ownership, strict=True)):
-        rows, ideal_rows = (
-            np.hstack([f.spread_step, f.spread_channel * owned, f.spread_input[i][:, None]])
-            for f in (emitted, ideal)
+    sizes = {
+        "estimate": witness.estimate_sizes,
+        "reading": sampled.sensor_size + reading,
+        "push": sampled.input_size,
+        "one": like(np.ones(1), reading),
+    }
+    errors = {}
+    for name, rule in (("innovation", formulas.innovation), ("signals", formulas.signals)):
+        errors[name] = arithmetic.error(rule(emitted), rule(ideal), sizes)
+        sizes[name] = errors[name] + sum(
+            abs(matrix) @ sizes[of] for of, matrix in rule(emitted).terms.items()
         )
-        operands = np.concatenate([sizes, channel_sizes, [sampled.input_size]])
-        spreads[i] = arithmetic.update_error(sizes, rows, ideal_rows, operands, adds=2)
-    return FilterErrors(innovation + reading, channels, estimate_error + abs(sampled.drift), spreads)
+    estimate = arithmetic.error(formulas.next_estimate(emitted), formulas.next_estimate(ideal), sizes)
+
+    spreads, rules = 0 * witness.spread_sizes, (formulas.next_spreads(emitted), formulas.next_spreads(ideal))
+    for k, spread in enumerate(witness.spread_sizes):
+        spreads[k] = arithmetic.error(rules[0].pick(k), rules[1].pick(k), sizes | {"spread": spread})
+    return FilterErrors(
+        errors["innovation"] + reading, errors["signals"], estimate + abs(sampled.drift), spreads
+    )
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@
     y  = c z + sensor_offset + H p + D_y w
     q  = C z + D u + q_offset + D_q w,        p_j = δ[owners[j]] q_j,   |w_l| <= source_sizes[l].
 
-Source 0 is the sensor's noise. The others are disturbances and the remainders of sampling.
+The sources w are the sensors' noise, the disturbances, and the remainders of sampling.
 """
 
 from dataclasses import dataclass, replace
@@ -12,8 +12,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bpcc.balls import Array, inverse, is_zero, like, norm, size, upper
-from bpcc.proof.envelope import Frame, Remainders, split_remainders
-from bpcc.proof.period import Period
+from bpcc.blocks import Blocks
+from bpcc.proof.envelope import Frame
+from bpcc.proof.period import Period, sensed_channels
+from bpcc.proof.remainders import Remainders, split_remainders
 
 
 @dataclass(frozen=True)
@@ -48,12 +50,13 @@ class Sampled:
     channel_offset: Array
     channel_sizes: Array  # bounds on |q| inside the safe set
     owners: tuple[int, ...]
+    sources: Blocks  # noise, held, drift, gap, rest
     source_to_state: Array  # B
     source_to_sensor: Array  # D_y
     source_to_channel: Array  # D_q
     source_sizes: Array
     feedback: Feedback
-    input_size: Array  # bound on |u|, about the centre
+    input_size: Array  # bounds on each |u|, about the centre
     start: Array
     start_spread: Array  # the start is within start + start_spread · [-1, 1]
 
@@ -72,15 +75,15 @@ class Sampled:
 
     @property
     def sensor_error(self) -> Array:
-        """A bound on what the channels and the sources add to y inside the safe set, as an array of one."""
+        """A bound on what the channels and the sources add to each y inside the safe set."""
         return (
             abs(self.channel_to_sensor) @ self.channel_sizes + abs(self.source_to_sensor) @ self.source_sizes
         )
 
     @property
     def sensor_size(self) -> Array:
-        """A bound on |y - sensor_offset| inside the safe set."""
-        return upper((norm(self.sensor) + self.sensor_error)[0])
+        """A bound on each |y - sensor_offset| inside the safe set."""
+        return upper(norm(self.sensor) + self.sensor_error)
 
 
 def with_bias(sampled: Sampled, columns: Array) -> Sampled:
@@ -105,82 +108,109 @@ def with_bias(sampled: Sampled, columns: Array) -> Sampled:
     return replace(sampled, transition=transition, **changes)
 
 
+class _Coordinates:
+    """Maps from [z, u, h, 1], where z and u are about their centres."""
+
+    def __init__(self, period: Period, frame: Frame) -> None:
+        xi, memory = period.model.xi, period.model.memory
+        self.over = over = Blocks(state=memory.size, input=memory.inputs, load=xi.count("load"), one=1)
+        picks = like(np.eye(over.size), frame.basis)
+        absolute = np.vstack([
+            over.join(state=frame.basis, one=frame.centre[:, None]),
+            picks[over.input] + over.join(one=frame.centre_input[:, None]),
+        ])  # fmt: skip
+        rest = picks[over.span("load", "one")]
+        self.acting = np.vstack([memory.acting @ absolute, rest])  # ξ over the coming period
+        self.sensed = np.vstack([memory.sensed @ absolute, rest])  # ξ as the sensors see it
+        self.to_z = inverse(frame.basis)
+        following = np.vstack([period.step @ self.acting, memory.carried @ absolute])
+        self.successor = self.to_z @ (following - over.join(one=frame.centre[:, None]))
+
+
 def sample(period: Period, frame: Frame, remainders: Remainders, gauge: Array) -> Sampled:
     """`gauge` is square over ξ, or has no rows."""
-    model = period.model
-    n, loads, total = model.order, len(period.peak_drift), len(frame.centre)
+    model, forces, maps = period.model, period.forces, _Coordinates(period, frame)
+    over, outputs, successor, envelope = maps.over, model.outputs, maps.successor, remainders.envelope
 
-    def zeros(*shape: int) -> Array:
-        return like(np.zeros(shape), frame.basis)
-
-    # A channel acts on the state through its mean over the period, and on the sensor at once.
+    # A channel acts on the state through its mean over the period, and on the sensors at once.
     moving = np.flatnonzero(
-        ~is_zero(model.columns[:n]).all(axis=0) & ~is_zero(period.mean_signals).all(axis=1)
+        ~is_zero(period.mean_response[:, forces.gap]).all(axis=0) & ~is_zero(period.mean_signals).all(axis=1)
     )
-    sensed = np.flatnonzero(~is_zero(model.columns[n]))
-    channel_rows = np.vstack([period.mean_signals[moving], model.rows[sensed]])
+    sensed = sensed_channels(model)
     owners = np.unique([model.owners[j] for j in (*moving, *sensed)], return_inverse=True)[1]
+    sensor, count = model.nominal[outputs.sensor] @ maps.sensed, len(owners)
+    signals = np.vstack(
+        [period.mean_signals[moving] @ maps.acting, model.rows[sensed] @ maps.sensed, gauge @ maps.acting]
+    )
+    # Only the box holds of an input that is past.
+    sensed_extent = envelope.extent_without_slab if model.memory.remembered else envelope.extent
 
-    # `to_xi` gives ξ from [state, new input, h, 1]; `substitute` gives that from [z, u, h, 1].
-    identity = like(np.eye(total + loads + 2), frame.basis)
-    to_xi = np.vstack([identity[: n + 1], identity[total + 1 :]])
-    substitute = identity.copy()
-    substitute[:total, :total], substitute[:total, -1] = frame.basis, frame.centre
-    substitute[total, -1] = frame.centre_input
-    successor = np.vstack([period.path.values[-1] @ to_xi, identity[n + 1 : total + 1]]) @ substitute
-    successor[:, -1] -= frame.centre
-    to_z = inverse(frame.basis)
-    successor = to_z @ successor
-    sensor, channels = model.nominal[n:] @ to_xi @ substitute, channel_rows @ to_xi @ substitute
-
-    held, unseen = slice(total + 1, -1), len(remainders.mean_force) + n
-    response = to_z[:, :n] @ period.mean_response
-    input_size = max(
+    input_size = np.maximum(
         upper(model.input_high - frame.centre_input), upper(frame.centre_input - model.input_low)
     )
-    # The true sensor does not see u, but a witness can move such a term into the nominal model.
-    noise = model.noise + size(sensor[0, total]) * input_size
+    # No true sensor sees the new u, but a witness can move such a term into the nominal model.
+    noise = model.noise + size(sensor[:, over.input]) @ input_size
+    sources = Blocks(
+        noise=len(noise),
+        held=over.count("load"),
+        drift=forces.count("drift"),
+        gap=forces.count("gap"),
+        rest=model.order,
+    )
 
     def source_sizes(found: Remainders) -> Array:
-        return np.concatenate([[noise], zeros(loads) + 1, found.mean_force, found.rest])
+        force = found.mean_force
+        return sources.join(
+            noise=noise, held=1, drift=force[forces.drift], gap=force[forces.gap], rest=found.rest
+        )
 
-    source_to_state = np.hstack([zeros(total, 1), successor[:, held], response, to_z[:, :n]])
-    fixed, growing, count = remainders, zeros(total, 0), len(channels)
+    from_plant = maps.to_z[:, model.memory.blocks.plant]
+    response = from_plant @ period.mean_response
+    source_to_state = sources.join(
+        held=successor[:, over.load],
+        drift=response[:, forces.drift],
+        gap=response[:, forces.gap],
+        rest=from_plant,
+    )
+    fixed, growing = remainders, source_to_state[:, :0]
     if len(gauge):
         fixed, relative = split_remainders(period, gauge)
-        growing = (source_to_state * source_sizes(relative))[:, 1 + 2 * loads :]
-    signals = np.vstack([channels, gauge @ to_xi @ substitute])
-    coupling = np.zeros((count + growing.shape[1], len(signals)))
-    coupling[:count, :count], coupling[count:, count:] = np.eye(count), 1
+        growing = (source_to_state * source_sizes(relative))[:, sources.span("gap", "rest")]
+    pushes = Blocks(moving=len(moving), sensed=len(sensed), growing=growing.shape[1])
+    channels, coupling = pushes.span("moving", "sensed"), np.zeros((pushes.size, len(signals)))
+    coupling[channels, channels], coupling[pushes.growing, count:] = np.eye(count), 1
     feedback = Feedback(
-        to_state=np.hstack([response[:, loads + moving], zeros(total, len(sensed)), growing]),
-        to_sensor=np.hstack([zeros(1, len(moving)), model.columns[n:, sensed], 0 * growing[:1]]),
-        from_state=signals[:, :total],
-        from_input=signals[:, total : total + 1],
-        from_source=np.hstack([zeros(len(signals), 1), signals[:, held], zeros(len(signals), unseen)]),
-        offset=signals[:, -1],
+        to_state=pushes.join(moving=response[:, forces.gap][:, moving], growing=growing),
+        to_sensor=pushes.join(sensed=model.columns[outputs.sensor][:, sensed]),
+        from_state=signals[:, over.state],
+        from_input=signals[:, over.input],
+        from_source=sources.join(held=signals[:, over.load]),
+        offset=signals[:, over.one][:, 0],
         coupling=like(coupling, frame.basis),
         source_sizes=source_sizes(fixed),
     )
     return Sampled(
-        transition=successor[:, :total],
-        input=successor[:, total : total + 1],
-        drift=successor[:, -1],
-        sensor=sensor[:, :total],
-        sensor_offset=sensor[0, -1],
-        channel_to_state=feedback.to_state[:, :count],
-        channel_to_sensor=feedback.to_sensor[:, :count],
-        state_to_channel=feedback.from_state[:count],
-        input_to_channel=feedback.from_input[:count],
-        channel_offset=feedback.offset[:count],
-        channel_sizes=remainders.envelope.extent(channel_rows),
+        transition=successor[:, over.state],
+        input=successor[:, over.input],
+        drift=successor[:, over.one][:, 0],
+        sensor=sensor[:, over.state],
+        sensor_offset=sensor[:, over.one][:, 0],
+        channel_to_state=feedback.to_state[:, channels],
+        channel_to_sensor=feedback.to_sensor[:, channels],
+        state_to_channel=feedback.from_state[channels],
+        input_to_channel=feedback.from_input[channels],
+        channel_offset=feedback.offset[channels],
+        channel_sizes=np.append(
+            envelope.extent(period.mean_signals[moving]), sensed_extent(model.rows[sensed])
+        ),
         owners=tuple(int(owner) for owner in owners),
+        sources=sources,
         source_to_state=source_to_state,
-        source_to_sensor=np.hstack([zeros(1, 1) + 1, sensor[:, held], zeros(1, unseen)]),
-        source_to_channel=feedback.from_source[:count],
+        source_to_sensor=sources.join(noise=np.eye(len(noise)), held=sensor[:, over.load]),
+        source_to_channel=feedback.from_source[channels],
         source_sizes=source_sizes(remainders),
         feedback=feedback,
         input_size=input_size,
-        start=to_z @ (model.start_middle - frame.centre),
-        start_spread=to_z * model.start_radius,
+        start=maps.to_z @ (model.start_middle - frame.centre),
+        start_spread=maps.to_z * model.start_radius,
     )

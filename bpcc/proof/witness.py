@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from bpcc.balls import Array
 from bpcc.model.enclosure import Directions
+from bpcc.proof.cells import SampledFit
 
 
 @dataclass(frozen=True)
@@ -36,13 +37,14 @@ class HandBackWitness:
 
     matrix: Array
     multipliers: Multipliers
-    band: Array
+    band: Array  # one entry an input
 
 
 @dataclass(frozen=True)
 class Witness:
     directions: Directions
     halvings: int
+    fit: SampledFit | None
     centre: Array
     basis: Array
     funnel: Array

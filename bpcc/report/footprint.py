@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from bpcc.building.design import Design
+from bpcc.runtime.interface import FLAG_FIELDS
 
 _CORTEX_M4 = ("arm-none-eabi-gcc", "-mcpu=cortex-m4", "-mthumb", "-mfloat-abi=hard", "-mfpu=fpv4-sp-d16")
 _OPTIONS = ("-std=c99", "-Os", "-fno-math-errno", "-fno-asynchronous-unwind-tables", "-c")
@@ -23,9 +24,10 @@ class Footprint:
 
 
 def state_bytes(design: Design) -> int:
-    """sizeof(NAME_state) on a 32-bit target, where `status` is padded to the size of a real."""
-    numbers = sum(field.size for field in design.reference_filter().state().values())
-    return numbers * (4 if design.plant.precision == "float" else 8)
+    """sizeof(NAME_state) on a 32-bit target, where the flags are padded to the size of a real."""
+    fields, real = design.reference_filter().state(), 4 if design.plant.precision == "float" else 8
+    flags = [fields.pop(name) for name in FLAG_FIELDS if name in fields]
+    return real * sum(field.size for field in fields.values()) + max(4 * len(flags), real)
 
 
 def _measure(design: Design, target: str, compiler: list[str], size_tool: str) -> Footprint | None:

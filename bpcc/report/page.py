@@ -21,7 +21,7 @@ from bpcc.simulation.loop import simulate
 from bpcc.simulation.scenarios import SCENARIOS
 from bpcc.simulation.summary import filter_rows, findings, share_text
 from bpcc.text.design import advice, hand_back_text, margin_text
-from bpcc.text.model import model_text
+from bpcc.text.model import held_text, model_text
 from bpcc.text.table import duration, span
 from bpcc.version import __version__
 
@@ -67,6 +67,7 @@ def report_html(design: Design) -> str:
             state_bytes=state_bytes(design),
             footprints=footprints(design, compiler),
             duration=duration,
+            held_text=held_text,
             margin_text=margin_text,
             share_text=share_text,
             span=span,

@@ -1,23 +1,24 @@
 """Where the steady range goes: how far a plant at rest can be held as each allowance is added.
 
 The allowances are added in a fixed order, and each figure is for the worst corner of the params and
-the worse end of the range, with disturbances at their middle. This is a forecast, not a proof.
+the worst end of any axis, with disturbances at their middle. This is a forecast, not a proof.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.optimize import brentq
 
 from bpcc.balls import Array
 from bpcc.building.design import Design
-from bpcc.model.motions import Motions
+from bpcc.model.motions import Motions, axes_of
 from bpcc.model.numeric import corners, matrices_at
-from bpcc.runtime.constants import Constants
 from bpcc.runtime.reference import Prediction, ReferenceFilter
+from bpcc.runtime.response import settled_response
 
 _HALVINGS = 11
-_SHORTEST_LEG = 0.1  # of the range: an end that the plant starts at is no test of reach
+_FAR_ABOVE = 1e12  # times the transient's first step, which it settles well below
 
 _CAUSES = (
     (
@@ -57,40 +58,42 @@ class OpenEnd:
 
 
 def open_end(design: Design) -> OpenEnd | None:
-    matrices = matrices_at(design.plant, design.realisation, {})
-    motions = Motions(design.plant, matrices)
-    if motions.primary is None:
-        return None
-    use, slopes = design.limit_use()[motions.primary], motions.signals @ motions.line
-    for end in (motions.low, motions.high):
-        values = motions.signals @ (motions.rest + end * motions.line)
-        gaps = abs(motions.bounds - values[:, None]).min(axis=1)
-        if (gaps > 1e-6 * abs(slopes) * (motions.high - motions.low)).all():
-            reached = float(values[motions.primary] + matrices.signals[motions.primary, -1])
-            if end * slopes[motions.primary] > 0:
-                return OpenEnd(use.name, "above", reached, use.reached_high)
-            return OpenEnd(use.name, "below", reached, use.reached_low)
+    for motions in axes_of(design.plant, matrices_at(design.plant, design.realisation, {})):
+        if motions.primary is None:
+            continue
+        use, slopes = (
+            design.limit_use()[motions.statics.limit_of[motions.primary]],
+            motions.signals @ motions.line,
+        )
+        for end in (motions.low, motions.high):
+            values = motions.signals @ (motions.rest + end * motions.line)
+            gaps = abs(motions.bounds - values[:, None]).min(axis=1)
+            if (gaps > 1e-6 * abs(slopes) * (motions.high - motions.low)).all():
+                reached = float(values[motions.primary] + motions.statics.offsets[motions.primary])
+                if end * slopes[motions.primary] > 0:
+                    return OpenEnd(use.name, "above", reached, use.reached_high)
+                return OpenEnd(use.name, "below", reached, use.reached_low)
     return None
 
 
-def settled_prediction(constants: Constants, y: float, u: float) -> Prediction:
-    """What the estimator settles to under a constant reading and input."""
-    f, transient = constants.filters, constants.transient
-    reading, push = y - constants.ports.sensor_centre, u - constants.ports.input_centre
-    estimate = np.linalg.solve(f.gain @ f.sensor - f.step, f.gain[:, 0] * reading + f.input[:, 0] * push)
-    innovation = reading - f.sensor[0] @ estimate
-    signals = f.channel_state @ estimate + f.channel_innovation[:, 0] * innovation + f.channel_offset[:, 0]
-    ownership = np.equal.outer(range(len(f.spread_input)), f.channel_owners)
-    forcing = (ownership * signals) @ f.spread_channel.T + f.spread_input * push
-    spread = np.linalg.solve(-f.spread_step, forcing.T).T
-    if transient is None:
-        return Prediction(estimate, spread, 0.0)
-    # The scale s solves s² = floor + decay s² + |mismatch + feedback s|².
-    mismatch = abs(spread @ transient.mismatch_rows.T).sum(axis=0) + transient.mismatch_floor
-    feedback = transient.mismatch_feedback
-    room, cross = 1 - transient.decay - feedback @ feedback, mismatch @ feedback
-    scale = (cross + np.sqrt(cross**2 + room * (transient.floor + mismatch @ mismatch))) / room
-    return Prediction(estimate, spread, float(scale))
+def settled_predictions(guard: ReferenceFilter) -> Callable[[Array], Prediction]:
+    """What the estimator settles to under a constant [u, y]."""
+    ports, response = guard.constants.ports, settled_response(guard.constants.filters, np.ones(1))
+
+    def settled(signals: Array) -> Prediction:
+        about_centre = np.append(signals - np.append(ports.input_centre, ports.sensor_centre), 1)
+        now = Prediction(response.estimate[0] @ about_centre, response.spreads[0] @ about_centre, 0.0)
+
+        def rise(scale: float) -> float:
+            return guard.next_transient(replace(now, transient=scale)) - scale
+
+        return (
+            replace(now, transient=brentq(rise, 0, _FAR_ABOVE * rise(0), xtol=1e-30, rtol=1e-9))
+            if rise(0)
+            else now
+        )
+
+    return settled
 
 
 def _furthest(passes: Callable[[float], bool], low: float, high: float) -> float:
@@ -111,15 +114,14 @@ def _reaches(design: Design, motions: Motions, end: float) -> list[float]:
     certain = replace(constants.steady, shape=0 * constants.steady.shape, radius=0.0)
     errorless = ReferenceFilter(replace(constants, steady=certain), plant.precision, plant.switch.blend)
     whole = design.reference_filter()
+    settle = settled_predictions(whole)
 
     def position(share: float) -> Array:
-        motion = motions.rest + share * end * motions.line
-        state = np.append(motion[:-1], [motion[-1]] * plant.delay)
+        state = plant.memory.under(motions.rest + share * end * motions.line)
         return np.linalg.solve(design.witness.basis, state - design.witness.centre)
 
     def settled(share: float) -> Prediction:
-        motion = motions.rest + share * end * motions.line
-        return settled_prediction(constants, motions.sensor @ motion + motions.bias, motion[-1])
+        return settle(motions.steady_ports(motions.rest + share * end * motions.line))
 
     stages: list[Callable[[float], bool]] = [
         lambda share: (position(share) ** 2).sum() <= 1,
@@ -138,15 +140,12 @@ def range_budget(design: Design) -> RangeBudget | None:
     """None where no limit restricts the plant at rest."""
     reaches = []
     for values in corners(design.plant):
-        motions = Motions(design.plant, matrices_at(design.plant, design.realisation, values))
-        if motions.primary is None:
-            return None
-        ends = [
-            end
-            for end in (motions.low, motions.high)
-            if abs(end) > _SHORTEST_LEG * (motions.high - motions.low)
-        ]
-        reaches += [_reaches(design, motions, end) for end in ends]
+        for motions in axes_of(design.plant, matrices_at(design.plant, design.realisation, values)):
+            reaches += [
+                _reaches(design, motions, end) for end in motions.far_ends() if motions.primary is not None
+            ]
+    if not reaches:
+        return None
     left = np.minimum.accumulate([1.0, *np.min(reaches, axis=0)])
     losses = (Loss(*cause, float(share)) for cause, share in zip(_CAUSES, -np.diff(left) + 0.0, strict=True))
     return RangeBudget(float(left[-1]), tuple(losses))

@@ -9,8 +9,10 @@ import cffi
 import numpy as np
 
 from bpcc.balls import Array
-from bpcc.runtime.interface import Status
+from bpcc.runtime.interface import FLAG_FIELDS, Signal, Status, checked_signal
 from bpcc.runtime.toolchain import compile_and_load
+
+_STATUSES = tuple(map(Status, range(1 << len(Status))))
 
 
 @dataclass(frozen=True)
@@ -18,16 +20,22 @@ class Library:
     name: str
     ffi: Any
     functions: Any
+    sizes: tuple[int, int] | None  # of y and u, where `step` takes arrays
 
 
 @lru_cache(maxsize=64)
-def load_library(name: str, header: str, source: str) -> Library:
+def load_library(name: str, header: str, source: str, sizes: tuple[int, int] | None = None) -> Library:
     ffi = cffi.FFI()
     code = re.sub(r"/\*.*?\*/", "", header, flags=re.DOTALL)
     code = re.sub(r"#ifdef __cplusplus.*?#endif", "", code, flags=re.DOTALL)
+    code = re.sub(
+        rf"\[{name.upper()}_(SENSORS|INPUTS)\]", lambda m: f"[{(sizes or (1, 1))[m[1] == 'INPUTS']}]", code
+    )
     ffi.cdef(re.sub(r"^#.*", "", code, flags=re.MULTILINE))
     functions = [f"{name}_{function}" for function in ("init", "step", "status", "bound")]
-    return Library(name, ffi, compile_and_load(ffi, {f"{name}.h": header, f"{name}.c": source}, functions))
+    return Library(
+        name, ffi, compile_and_load(ffi, {f"{name}.h": header, f"{name}.c": source}, functions), sizes
+    )
 
 
 class CompiledFilter:
@@ -41,7 +49,9 @@ class CompiledFilter:
         )
         ffi, fields = library.ffi, library.ffi.typeof(f"{library.name}_state").fields
         real = f"f{ffi.sizeof(f'{library.name}_real')}"
-        formats = [(real, _shape(field.type)) if name != "status" else "uintc" for name, field in fields]
+        formats = [
+            (real, _shape(field.type)) if name not in FLAG_FIELDS else "uintc" for name, field in fields
+        ]
         layout = {
             "names": [name for name, _ in fields],
             "formats": formats,
@@ -53,12 +63,26 @@ class CompiledFilter:
     def reset(self) -> None:
         self._init(self._state)
 
-    def step(self, y: float, u_wanted: float) -> float:
-        return self._step(self._state, y, u_wanted)
+    def step(self, y: Signal, u_wanted: Signal) -> Signal:
+        if self._library.sizes is None:
+            return self._step(self._state, y, u_wanted)
+        sensors, inputs = self._library.sizes
+        u = self._library.ffi.new(
+            f"{self._library.name}_real[]", checked_signal(u_wanted, inputs, "u_wanted").tolist()
+        )
+        self._step(self._state, checked_signal(y, sensors, "y").tolist(), u, u)
+        return np.array(list(u))
+
+    @property
+    def doubted(self) -> tuple[int, ...]:
+        """The sensors of NAME_doubted."""
+        if self._library.sizes is None:
+            return (0,) * bool(self.status & (Status.BAD_MEASUREMENT | Status.MODEL_VIOLATED))
+        return tuple(sensor for sensor in range(self._library.sizes[0]) if self._state.doubted >> sensor & 1)
 
     @property
     def status(self) -> Status:
-        return Status(self._status(self._state))
+        return _STATUSES[self._status(self._state)]
 
     @property
     def bound(self) -> float:
@@ -68,6 +92,10 @@ class CompiledFilter:
     def state_bytes(self) -> int:
         """sizeof(NAME_state) on this machine."""
         return self._library.ffi.sizeof(self._state[0])
+
+    def view(self, field: str) -> Array:
+        """An array of NAME_state, which changes with each step."""
+        return self._fields[field][0]
 
     def state(self) -> dict[str, Array]:
         return {name: self._fields[name][0].astype(float) for name in self._fields.dtype.names}

@@ -9,6 +9,8 @@ A `step` matrix has the identity taken off, so that fast sampling loses no digit
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from bpcc.balls import Array
 
 # Up to here the bound visits the corners of the uncertainty; above, it sums a Gram matrix.
@@ -19,6 +21,8 @@ BLEND_HALVINGS = 6
 
 @dataclass(frozen=True)
 class Ports:
+    """One entry an input, or a sensor."""
+
     input_low: Array
     input_high: Array
     input_centre: Array
@@ -44,7 +48,12 @@ class Filters:
     channel_owners: tuple[int, ...]
     spread_step: Array
     spread_channel: Array
-    spread_input: Array
+    spread_input: Array  # by direction, state and input
+
+    @property
+    def ownership(self) -> Array:
+        """1 where a direction (row) drives a channel (column)."""
+        return np.equal.outer(range(len(set(self.channel_owners))), self.channel_owners).astype(int)
 
 
 @dataclass(frozen=True)
@@ -53,7 +62,7 @@ class SteadyError:
 
     shape: Array  # the error is shapeᵀ · v for some |v| <= 1
     radius: Array
-    innovation: Array
+    innovation: Array  # one entry a sensor
 
 
 @dataclass(frozen=True)
@@ -62,7 +71,7 @@ class TransientError:
 
     shape: Array
     radius: Array
-    innovation: Array
+    innovation: Array  # one entry a sensor
     start: Array
     decay: Array
     floor: Array
@@ -73,7 +82,7 @@ class TransientError:
 
 @dataclass(frozen=True)
 class Drift:
-    """The monitor's leaky sum of innovations, and what the steady error can add to it."""
+    """The monitor's leaky sum of each sensor's innovations, and what the steady error can add to it."""
 
     decay: Array
     floor: Array

@@ -3,7 +3,13 @@
 import enum
 from typing import Protocol
 
+import numpy as np
+
 from bpcc.balls import Array
+from bpcc.errors import InputError
+
+Signal = Array  # one number for a plant with one input and one sensor, and otherwise a sequence
+FLAG_FIELDS = ("status", "doubted")  # of NAME_state: the others are reals
 
 
 class Status(enum.IntFlag):
@@ -17,7 +23,7 @@ class Filter(Protocol):
     def reset(self) -> None:
         """NAME_init."""
 
-    def step(self, y: float, u_wanted: float) -> float:
+    def step(self, y: Signal, u_wanted: Signal) -> Signal:
         """NAME_step."""
 
     @property
@@ -30,3 +36,13 @@ class Filter(Protocol):
 
     def state(self) -> dict[str, Array]:
         """A copy of the fields of NAME_state."""
+
+
+def checked_signal(values: Signal, count: int, name: str) -> Array:
+    try:
+        array = np.array(values, float).ravel()
+    except (TypeError, ValueError):
+        array = np.zeros(0)
+    if len(array) != count or values is None:
+        raise InputError(f"{name} must be {count} number{'s' * (count != 1)}, not {values!r}")
+    return array

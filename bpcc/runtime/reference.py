@@ -1,4 +1,4 @@
-"""The runtime in numpy and double precision: the readable twin of the C."""
+"""The runtime in numpy and double precision: the independent copy that checks the C."""
 
 import itertools
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ import numpy as np
 from bpcc.balls import Array
 from bpcc.model.plant import Precision
 from bpcc.runtime.constants import BLEND_HALVINGS, MOST_EXACT_DIRECTIONS, Constants
-from bpcc.runtime.interface import Status
+from bpcc.runtime.interface import Signal, Status, checked_signal
 
 _LASTING = Status.BAD_MEASUREMENT | Status.MODEL_VIOLATED
 
@@ -25,8 +25,8 @@ class Observation:
     """One sample of a run that the filter watches but does not control."""
 
     prediction: Prediction  # of this sample's state, made before its reading
-    innovation: float  # the reading less its estimate; NaN without a usable reading
-    explainable: float
+    innovation: Array  # each reading less its estimate; NaN without a usable reading
+    explainable: Array
     bound: float  # what the input leads to
     overruled: bool  # whether the filter would have refused the input
 
@@ -49,38 +49,48 @@ class ReferenceFilter:
     def __init__(self, constants: Constants, precision: Precision, blend: bool) -> None:
         self.constants, self._blends = constants, blend
         self._dtype = np.float32 if precision == "float" else np.float64
-        filters = constants.filters
-        self._ownership = np.equal.outer(range(len(filters.spread_input)), filters.channel_owners)
+        self._sensors, self._inputs = len(constants.ports.sensor_span), len(constants.ports.input_low)
+        self._is_single_loop = self._sensors == self._inputs == 1
+        self._ownership = constants.filters.ownership
         self._plant = slice(len(constants.weights))  # the barrier does not see a bias state
         self.reset()
 
     def reset(self) -> None:
         c = self.constants
-        self._now = Prediction(
-            c.filters.start, 0 * c.filters.spread_input, c.transient.start if c.transient else 0.0
-        )
+        no_spread = np.zeros(c.filters.spread_input.shape[:2])
+        self._now = Prediction(c.filters.start, no_spread, c.transient.start if c.transient else 0.0)
         self._fallback, self._bound_squared = c.filters.start[self._plant], c.switching.start
-        self._status, self._drift = Status(0), np.zeros(2)  # the drift, and what explains it
+        self._drift, self._explained_drift = np.zeros((2, self._sensors))
+        self._status, self._doubted = Status(0), 0
 
     @property
     def status(self) -> Status:
         return self._status
 
     @property
+    def doubted(self) -> tuple[int, ...]:
+        if self._is_single_loop:
+            return (0,) * bool(self._status & _LASTING)
+        return tuple(sensor for sensor in range(self._sensors) if self._doubted >> sensor & 1)
+
+    @property
     def bound(self) -> float:
         return float(self.constants.switching.report_gain * np.sqrt(self._bound_squared))
 
     def state(self) -> dict[str, Array]:
+        each = 0 if self._is_single_loop else slice(None)
         fields = {
             **vars(self._now),
             "fallback": self._fallback,
-            "drift": self._drift[0],
-            "explained_drift": self._drift[1],
+            "drift": self._drift[each],
+            "explained_drift": self._explained_drift[each],
             "bound_squared": self._bound_squared,
             "status": self._status,
+            "doubted": self._doubted,
         }
         unused = {"spread": not len(self._now.spread), "transient": self.constants.transient is None}
         unused |= dict.fromkeys(("drift", "explained_drift"), self.constants.drift is None)
+        unused["doubted"] = self._is_single_loop
         return {name: np.array(value, float) for name, value in fields.items() if not unused.get(name)}
 
     def restore(self, state: dict[str, Array]) -> None:
@@ -89,24 +99,27 @@ class ReferenceFilter:
             state["estimate"], state.get("spread", self._now.spread), float(state.get("transient", 0))
         )
         self._fallback, self._bound_squared = state["fallback"], float(state["bound_squared"])
-        self._status = Status(int(state["status"]))
-        self._drift = np.array([state.get("drift", 0.0), state.get("explained_drift", 0.0)])
+        self._status, self._doubted = Status(int(state["status"])), int(state.get("doubted", 0))
+        self._drift, self._explained_drift = (
+            state.get(name, 0.0) + np.zeros(self._sensors) for name in ("drift", "explained_drift")
+        )
 
-    def step(self, y: float, u_wanted: float) -> float:
+    def step(self, y: Signal, u_wanted: Signal) -> Signal:
         c, status = self.constants, self._status & _LASTING
-        with np.errstate(over="ignore"):
-            reading, wanted = float(self._dtype(y)) - c.ports.sensor_centre, float(self._dtype(u_wanted))
-        expected = c.filters.sensor[0] @ self._now.estimate
-        if not abs(reading) <= c.ports.sensor_span:
+        reading = self._rounded(checked_signal(y, self._sensors, "y")) - c.ports.sensor_centre
+        wanted = self._rounded(checked_signal(u_wanted, self._inputs, "u_wanted"))
+        expected = c.filters.sensor @ self._now.estimate
+        if (doubts := ~(abs(reading) <= c.ports.sensor_span)).any():
             status |= Status.BAD_MEASUREMENT | Status.INTERVENING
-            reading = expected if abs(expected) <= c.ports.sensor_span else 0.0
-        if not np.isfinite(wanted):
+            reading = np.where(doubts, np.where(abs(expected) <= c.ports.sensor_span, expected, 0.0), reading)
+        if not np.isfinite(wanted).all():
             status |= Status.BAD_COMMAND | Status.INTERVENING
-        if self._contradicts(reading - expected):
-            status |= Status.MODEL_VIOLATED
+        if (surprises := self._surprises(reading - expected)).any() and not status & Status.MODEL_VIOLATED:
+            status, doubts = status | Status.MODEL_VIOLATED, doubts | surprises
+        self._doubted |= sum(1 << int(sensor) for sensor in np.flatnonzero(doubts))
 
         coasting, u, accepted = self._coast(reading - expected), self._clamp(wanted), False
-        fallback_input = c.ports.input_centre + c.fallback.output[0] @ self._fallback
+        fallback_input = c.ports.input_centre + c.fallback.output @ self._fallback
         if not status & Status.INTERVENING:
             bound = self.bound_squared(self._drive(coasting, u))
             if self._blends and bound > c.switching.release:
@@ -121,43 +134,43 @@ class ReferenceFilter:
         else:
             status |= Status.INTERVENING
             u = self._clamp(fallback_input)
-            if c.ports.input_low <= fallback_input <= c.ports.input_high:
-                self._fallback = (
-                    self._fallback + c.fallback.step @ self._fallback + c.fallback.gain[:, 0] * reading
-                )
+            if np.all((c.ports.input_low <= fallback_input) & (fallback_input <= c.ports.input_high)):
+                self._fallback = self._fallback + c.fallback.step @ self._fallback + c.fallback.gain @ reading
             else:
                 status |= Status.MODEL_VIOLATED
                 self._fallback = coasting.estimate[self._plant]
             self._bound_squared = c.switching.decay * self._bound_squared + c.switching.floor
         self._now, self._status = self._drive(coasting, u), status
-        return u
+        return float(u[0]) if self._is_single_loop else u
 
-    def observe(self, y: float, u: float) -> Observation:
+    def observe(self, y: Array, u: Array) -> Observation:
         """Advance on an input that took effect, even if `step` would have refused or clamped it."""
         c, before, explainable = self.constants, self._now, self.explainable()
         reading = y - c.ports.sensor_centre
-        usable = abs(reading) <= c.ports.sensor_span
-        innovation = reading - c.filters.sensor[0] @ before.estimate if usable else np.nan
-        self._now = self._drive(self._coast(innovation if usable else 0.0), u)
+        usable, gap = abs(reading) <= c.ports.sensor_span, reading - c.filters.sensor @ before.estimate
+        self._now = self._drive(self._coast(np.where(usable, gap, 0.0)), u)
         self._fallback, self._bound_squared = self._now.estimate[self._plant], self.bound_squared(self._now)
         held = self._blends or self._status & Status.INTERVENING
         overruled = bool(self._bound_squared > (c.switching.release if held else c.switching.engage))
         self._status = Status.INTERVENING if overruled else Status(0)
-        return Observation(before, float(innovation), explainable, self.bound, overruled)
+        return Observation(before, np.where(usable, gap, np.nan), explainable, self.bound, overruled)
 
-    def explainable(self) -> float:
-        """The largest gap between the next reading and its estimate that the spec can explain."""
+    def explainable(self) -> Array:
+        """The largest gap between each next reading and its estimate that the spec can explain."""
         c, now = self.constants, self._now
         transient = c.transient.innovation * now.transient if c.transient else 0.0
-        return float(c.steady.innovation + transient + abs(now.spread @ c.filters.sensor[0]).sum())
+        return c.steady.innovation + transient + abs(now.spread @ c.filters.sensor.T).sum(axis=0)
 
-    def _contradicts(self, innovation: float) -> bool:
+    def _surprises(self, innovation: Array) -> Array:
         c, explainable = self.constants, self.explainable()
+        found = abs(innovation) > explainable
         if c.drift:
-            self._drift = c.drift.decay * self._drift + [innovation, explainable - c.steady.innovation]
-        return abs(innovation) > explainable or bool(
-            c.drift and abs(self._drift[0]) > c.drift.floor + self._drift[1]
-        )
+            self._drift = c.drift.decay * self._drift + innovation
+            self._explained_drift = c.drift.decay * self._explained_drift + (
+                explainable - c.steady.innovation
+            )
+            found |= abs(self._drift) > c.drift.floor + self._explained_drift
+        return found
 
     def bound_squared(self, prediction: Prediction) -> float:
         c, estimate = self.constants, prediction.estimate[self._plant]
@@ -172,36 +185,39 @@ class ReferenceFilter:
             + worst(estimate, prediction.spread[:, self._plant], c.weights, radius)
         )
 
-    def _clamp(self, u: float) -> float:
-        return float(self._dtype(np.clip(u, self.constants.ports.input_low, self.constants.ports.input_high)))
+    def next_transient(self, now: Prediction) -> float:
+        transient = self.constants.transient
+        if transient is None:
+            return 0.0
+        mismatch = abs(now.spread @ transient.mismatch_rows.T).sum(axis=0) + transient.mismatch_floor
+        mismatch += transient.mismatch_feedback * now.transient
+        return float(np.sqrt(transient.floor + transient.decay * now.transient**2 + mismatch @ mismatch))
 
-    def _coast(self, innovation: float) -> Prediction:
-        f, transient, now = self.constants.filters, self.constants.transient, self._now
-        signals = (
-            f.channel_state @ now.estimate + f.channel_innovation[:, 0] * innovation + f.channel_offset[:, 0]
-        )
-        scale = 0.0
-        if transient:
-            mismatch = abs(now.spread @ transient.mismatch_rows.T).sum(axis=0) + transient.mismatch_floor
-            mismatch += transient.mismatch_feedback * now.transient
-            scale = np.sqrt(transient.floor + transient.decay * now.transient**2 + mismatch @ mismatch)
+    @np.errstate(over="ignore")
+    def _rounded(self, values: Array) -> Array:
+        return values.astype(self._dtype).astype(float)
+
+    def _clamp(self, u: Array) -> Array:
+        return self._rounded(u.clip(self.constants.ports.input_low, self.constants.ports.input_high))
+
+    def _coast(self, innovation: Array) -> Prediction:
+        f, now = self.constants.filters, self._now
+        signals = f.channel_state @ now.estimate + f.channel_innovation @ innovation + f.channel_offset[:, 0]
         return Prediction(
-            estimate=now.estimate + f.step @ now.estimate + f.gain[:, 0] * innovation,
+            estimate=now.estimate + f.step @ now.estimate + f.gain @ innovation,
             spread=now.spread
             + now.spread @ f.spread_step.T
             + (self._ownership * signals) @ f.spread_channel.T,
-            transient=scale,
+            transient=self.next_transient(now),
         )
 
-    def _drive(self, coasting: Prediction, u: float) -> Prediction:
+    def _drive(self, coasting: Prediction, u: Array) -> Prediction:
         f, push = self.constants.filters, u - self.constants.ports.input_centre
         return Prediction(
-            coasting.estimate + f.input[:, 0] * push,
-            coasting.spread + f.spread_input * push,
-            coasting.transient,
+            coasting.estimate + f.input @ push, coasting.spread + f.spread_input @ push, coasting.transient
         )
 
-    def _blend(self, coasting: Prediction, anchor: float, wanted: float) -> float:
+    def _blend(self, coasting: Prediction, anchor: Array, wanted: Array) -> Array:
         engage, release = self.constants.switching.engage, self.constants.switching.release
 
         def room(share: float) -> float:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bpcc.building.design import Design
+from bpcc.model.plant import Sensor
 from bpcc.simulation.error_response import leading_response
 from bpcc.simulation.loop import Command, FilterChoice, simulate
 from bpcc.simulation.run import Run
@@ -40,7 +41,7 @@ def compare(
     """`options` go to `simulate`. The command "paper" is the trapezoid under the worst sine."""
     name = command if isinstance(command, str) else "commands"
     if name == PAPER:
-        noise = "sine" if leading_response(design).source is None else "none"
+        noise = "sine" if isinstance(leading_response(design).source, Sensor) else "none"
         command, options = "trapezoid", {"disturbance": "sine", "noise": noise} | options
     worst: tuple[Run, Run] | None = None
     shares = []

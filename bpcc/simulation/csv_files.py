@@ -9,7 +9,7 @@ import numpy as np
 
 from bpcc.balls import Array
 from bpcc.errors import InputError
-from bpcc.model.plant import Plant
+from bpcc.model.plant import Input, Plant, Sensor
 from bpcc.simulation.comparison import Comparison
 from bpcc.simulation.loop import MOST_STEPS
 from bpcc.tables.clock import SECONDS, clock_unit, find_clock
@@ -28,18 +28,31 @@ def _filled(table: Table, index: int, role: str) -> Array:
     return values
 
 
-def read_commands(plant: Plant, path: Path, column: str | None, time_column: str | None) -> Array:
-    """One command a sample. With a time column, each row holds until the next; without, a row is a sample."""
+def _command_columns(table: Table, plant: Plant, given: Sequence[str], clock: int | None) -> list[int]:
+    names, others = (
+        [u.name for u in plant.inputs],
+        [index for index in range(len(table.names)) if index != clock],
+    )
+    if not given and len(others) == len(names) and (len(names) == 1 or not table.has_header):
+        return others
+    if len(names) == 1 and len(given) < 2:
+        return [
+            table.require(
+                next(iter(given), None), _COMMAND_ROLE, ("wanted", "u_wanted", *COMMAND_NAMES, *names, "u")
+            )
+        ]
+    return table.require_each(
+        given, {name: (f"wanted {name}", name) for name in names}, "the command for", "--column"
+    )
+
+
+def read_commands(plant: Plant, path: Path, columns: Sequence[str], time_column: str | None) -> Array:
+    """A row of commands a sample. With a time column, each row of the file holds until the next."""
     table = read_table(path)
-    clock = find_clock(table, time_column, "--time-column", {plant.input.name})
-    others = [index for index in range(len(table.names)) if index != clock]
-    if column is None and len(others) == 1:
-        index = others[0]
-    else:
-        index = table.require(
-            column, _COMMAND_ROLE, ("wanted", "u_wanted", *COMMAND_NAMES, plant.input.name, "u")
-        )
-    commands = _filled(table, index, "the command")
+    clock = find_clock(table, time_column, "--time-column", {actuator.name for actuator in plant.inputs})
+    commands = np.column_stack(
+        [_filled(table, index, "the command") for index in _command_columns(table, plant, columns, clock)]
+    )
     if clock is None:
         return commands
 
@@ -60,11 +73,23 @@ def read_commands(plant: Plant, path: Path, column: str | None, time_column: str
 def _columns(comparison: Comparison) -> dict[str, Array]:
     run, bare = comparison.filtered, comparison.unfiltered
     plant = run.design.plant
-    columns = {
-        name: getattr(run, name) for name in ("time", "y", "wanted", "applied", "status", "bound", "barrier")
-    }
-    columns |= {"unfiltered_y": bare.y, "unfiltered_applied": bare.applied}
+
     # A word of ours leads every name from the spec, so that no spreadsheet reads one as a formula.
+    def named(word: str, ports: Sequence[Input | Sensor], values: Array) -> dict[str, Array]:
+        names = [" ".join([word, *port.name.split()]) for port in ports]
+        if len(set(names)) < len(names):
+            names = [f"{name} #{number}" for number, name in enumerate(names, 1)]
+        return dict(zip([word] if plant.is_single_loop else names, values.T, strict=True))
+
+    columns = {
+        "time": run.time,
+        **named("y", plant.sensors, run.readings),
+        **named("wanted", plant.inputs, run.commands),
+        **named("applied", plant.inputs, run.inputs),
+        **{name: getattr(run, name) for name in ("status", "bound", "barrier")},
+        **named("unfiltered_y", plant.sensors, bare.readings),
+        **named("unfiltered_applied", plant.inputs, bare.inputs),
+    }
     for load, values in zip(plant.disturbances, run.disturbance.T, strict=True):
         columns[f"disturbance {load.name}"] = values
     for word, signals in (("filtered", run.signals), ("unfiltered", bare.signals)):

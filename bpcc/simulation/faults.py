@@ -2,22 +2,35 @@
 
 from collections.abc import Callable
 
-Fault = Callable[[float, float], float]
+import numpy as np
+
+from bpcc.errors import InputError
+from bpcc.runtime.interface import Signal
+
+Fault = Callable[[float, Signal], Signal]
 
 
-def stuck_sensor(at: float) -> Fault:
-    """From `at` seconds on, the sensor repeats its last reading."""
-    last: float | None = None
+def _with_fault(healthy: Signal, faulty: Signal, index: int | None) -> Signal:
+    if index is None:
+        return faulty
+    if index not in range(np.size(healthy)):
+        raise InputError(f"the fault is on number {index}, but they count from 0 to {np.size(healthy) - 1}")
+    return np.where(np.arange(np.size(healthy)) == index, faulty, healthy)
 
-    def reading(time: float, y: float) -> float:
+
+def stuck_sensor(at: float, sensor: int | None = None) -> Fault:
+    """From `at` seconds on, that sensor, or every one, repeats its last reading."""
+    last: Signal = None
+
+    def reading(time: float, y: Signal) -> Signal:
         nonlocal last
         if time < at or time == 0 or last is None:
             last = y
-        return last
+        return _with_fault(y, last, sensor)
 
     return reading
 
 
-def reversed_actuator(at: float, about: float = 0.0) -> Fault:
-    """From `at` seconds on, the input is mirrored about a value."""
-    return lambda time, u: u if time < at else 2 * about - u
+def reversed_actuator(at: float, about: float = 0.0, input: int | None = None) -> Fault:
+    """From `at` seconds on, that input, or every one, is mirrored about a value."""
+    return lambda time, u: u if time < at else _with_fault(u, 2 * about - u, input)

@@ -11,6 +11,7 @@ from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from bpcc.balls import Array
 from bpcc.building.design import Design
+from bpcc.model.plant import Sensor
 from bpcc.runtime.interface import Status
 from bpcc.simulation.comparison import Comparison
 from bpcc.simulation.drawing import (
@@ -90,13 +91,13 @@ def _signal_panel(panel: Axes, each: Comparison, index: int) -> None:
     panel.set_ylabel(label(use.name))
 
 
-def _input_panel(panel: Axes, run: Run) -> None:
-    actuator = run.design.plant.input
+def _input_panel(panel: Axes, run: Run, index: int = 0) -> None:
+    actuator, applied = run.design.plant.inputs[index], run.inputs[:, index]
     _timeline(panel, run)
-    _trace(panel, run, run.applied, "with the filter", color=BLUE, linewidth=0.7, drawstyle="steps-post")
-    wanted = np.clip(run.wanted, float(actuator.low), float(actuator.high))
+    _trace(panel, run, applied, "with the filter", color=BLUE, linewidth=0.7, drawstyle="steps-post")
+    wanted = np.clip(run.commands[:, index], float(actuator.low), float(actuator.high))
     _trace(panel, run, wanted, "wanted input", color="#2c9a5b", linewidth=0.9, drawstyle="steps-post")
-    _frame(panel, (float(actuator.low), float(actuator.high)), run.applied, [], 0)
+    _frame(panel, (float(actuator.low), float(actuator.high)), applied, [], 0)
     panel.set_ylabel(label(actuator.name))
 
 
@@ -125,16 +126,17 @@ def _plant_title(run: Run) -> str:
 
 @house_style()
 def responses_picture(comparisons: Sequence[Comparison], kind: str = "png") -> bytes:
-    """A column for each scenario: the limited signals, the input, and the barrier."""
+    """A column for each scenario: the limited signals, the inputs, and the barrier."""
     shown, first = _telling_limits(comparisons, _MOST_LIMITS), comparisons[0].filtered
     alike = all(each.filtered.params == first.params for each in comparisons)
-    rows, columns = len(shown) + 2, len(comparisons)
+    rows, columns = len(shown) + len(first.design.plant.inputs) + 1, len(comparisons)
     figure = Figure(figsize=(max(9.5, 3.6 * columns), 0.9 + 1.65 * rows))
     grid = figure.subplots(rows, columns, sharex="col", squeeze=False)
     for panels, each in zip(grid.T, comparisons, strict=True):
         for panel, index in zip(panels, shown, strict=False):
             _signal_panel(panel, each, index)
-        _input_panel(panels[-2], each.filtered)
+        for index, panel in enumerate(panels[len(shown) : -1]):
+            _input_panel(panel, each.filtered, index)
         _barrier_panel(panels[-1], each.filtered)
         panels[0].set_title(each.name, loc="left", fontweight="bold")
         if not alike:
@@ -151,7 +153,7 @@ def responses_picture(comparisons: Sequence[Comparison], kind: str = "png") -> b
 
 def _error_panel(panel: Axes, design: Design) -> str:
     response = leading_response(design)
-    source = "the noise" if response.source is None else label(response.source.name)
+    source = "the noise" if isinstance(response.source, Sensor) else label(response.source.name)
     hertz, gain = response.hertz[response.worst], response.gains[response.worst]
     panel.semilogx(response.hertz, response.gains, color=BLUE)
     panel.plot(hertz, gain, "o", color=ORANGE, clip_on=False, zorder=3)

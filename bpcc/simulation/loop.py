@@ -1,8 +1,8 @@
-"""Close the loop: command, filter, actuator, plant, sensor."""
+"""Set up one run from a user's choices."""
 
+import inspect
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any, Literal
 
@@ -12,16 +12,18 @@ from bpcc.api import Spec
 from bpcc.balls import Array
 from bpcc.building.design import Design
 from bpcc.errors import InputError
+from bpcc.model.plant import Plant
 from bpcc.runtime.interface import Filter
+from bpcc.simulation.closed_loop import Loop, as_given, as_numbers
 from bpcc.simulation.faults import Fault
 from bpcc.simulation.physics import ParamChoice, Physics, StartChoice, choose_params, choose_start
 from bpcc.simulation.run import Run
 from bpcc.simulation.scenarios import SCENARIOS, Scenario, Script
 from bpcc.simulation.subject import design_of
-from bpcc.simulation.surroundings import Signal, Surroundings, make_surroundings
+from bpcc.simulation.surroundings import Signal, make_surroundings
 from bpcc.simulation.tracker import Tracker
 
-Controller = Callable[[float, float], Any]  # returns one number, bare or in an array
+Controller = Callable[..., Any]  # of t and y, and perhaps of the input last applied
 Command = str | Controller | Sequence[float] | Array
 FilterChoice = Literal["c", "reference"] | Filter | None
 
@@ -47,16 +49,18 @@ def simulate(
     seed: int = 0,
     substeps: int = 8,
 ) -> Run:
-    """Run a filter against the continuous plant. docs/simulate.md describes every choice.
+    """Run a filter against the plant. docs/simulate.md describes every choice.
 
     `design` may also be a build folder, or spec text or a path.
-    `command` is a scenario's name, one value a sample, or `controller(t, y) -> u`. Unless chosen,
+    `command` is a scenario's name, one value a sample, `controller(t, y) -> u`, or for anti-windup
+    `controller(t, y, applied) -> u`, which also gets the result of the step before. Unless chosen,
     disturbance, noise and start are random within the spec, and extreme for "hostile". Runs with
     the same seed meet the same plant and surroundings, whatever the filter.
     """
     _require_whole("seed", seed, 0)
     _require_whole("substeps", substeps, 1)
     design = design_of(design)
+    substeps = 1 if design.plant.is_discrete else substeps
     param_rng, start_rng, load_rng, command_rng = np.random.default_rng(seed).spawn(4)
     hostile = isinstance(command, str) and command == "hostile"
     physics = Physics(design, choose_params(design.plant, params, param_rng), substeps)
@@ -68,7 +72,7 @@ def simulate(
     usual = "hostile" if hostile else "random"
     disturbance, noise = (usual if signal is None else signal for signal in (disturbance, noise))
     surroundings = make_surroundings(design, disturbance, noise, steps, substeps, load_rng)
-    loop = _Loop(design, physics, picks, surroundings, sensor_fault, actuator_fault)
+    loop = Loop(design, physics, picks, surroundings, sensor_fault, actuator_fault)
     return loop.run(script, _make_filter(design, filter))
 
 
@@ -107,16 +111,39 @@ def _script(
     if callable(command):
         if steps is None:
             raise InputError("a controller in the loop needs a duration or a number of steps")
-        controller, period = command, float(design.plant.period)
-        return _affordable(steps, physics), Script(lambda k, y, _: controller(k * period, y))
+        return _affordable(steps, physics), _controlled(design.plant, command)
     try:
         values = np.asarray(command, float)
     except (TypeError, ValueError):
         values = np.zeros(0)
-    if values.ndim != 1 or not len(values):
-        raise InputError("a command is a scenario's name, a list of numbers, or a function of t and y")
+    count = len(design.plant.inputs)
+    values = values[:, None] if values.ndim == count == 1 else values
+    if values.shape[1:] != (count,) or not len(values):
+        rows = "numbers" if count == 1 else f"rows of {count} numbers"
+        raise InputError(f"a command is a scenario's name, a list of {rows}, or a function of t and y")
     last = len(values) - 1
-    return _affordable(steps or len(values), physics), Script(lambda k, _, __: values[min(k, last)])
+    return _affordable(steps or len(values), physics), Script(lambda k, *_: values[min(k, last)])
+
+
+def _controlled(plant: Plant, controller: Controller) -> Script:
+    try:
+        parameters = list(inspect.signature(controller).parameters.values())
+    except (TypeError, ValueError):
+        parameters = []
+    required = [
+        p
+        for p in parameters
+        if p.default is p.empty and p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)
+    ]
+    by_place = len(required) == 3
+    by_name, period = not by_place and any(p.name == "applied" for p in parameters[2:]), float(plant.period)
+
+    def driver(k: int, y: Array, _state: Array, last: Array) -> Array:
+        arguments, applied = (k * period, as_given(plant, y)), as_given(plant, last)
+        wanted = controller(*arguments, *[applied] * by_place, **({"applied": applied} if by_name else {}))
+        return as_numbers(wanted, len(last), "controller")
+
+    return Script(driver)
 
 
 def _fit_scenario(design: Design, params: dict[str, float], name: str) -> Scenario:
@@ -139,7 +166,7 @@ def _fit_scenario(design: Design, params: dict[str, float], name: str) -> Scenar
             continue
         steps = scenario.trial_steps
         calm = make_surroundings(design, "none", "none", steps, 1, rng)
-        loop = _Loop(design, physics, choose_start(design.plant, "nominal", rng), calm)
+        loop = Loop(design, physics, choose_start(design.plant, "nominal", rng), calm)
         trial = loop.run(scenario.script(steps, rng), None)
         if trial.worst_share > _CLEARLY_BROKEN:
             return scenario
@@ -157,97 +184,3 @@ def _make_filter(design: Design, choice: FilterChoice) -> Filter | None:
         raise InputError(f'filter is {choice!r}: choose "c", "reference" or None, or give a Filter')
     choice.reset()
     return choice
-
-
-@dataclass(frozen=True)
-class _Loop:
-    design: Design
-    physics: Physics
-    picks: Array
-    surroundings: Surroundings
-    sensor_fault: Fault | None = None
-    actuator_fault: Fault | None = None
-
-    @property
-    def _model_holds(self) -> bool:
-        values = self.physics.params
-        return (
-            all(
-                float(p.low) <= values.get(p.name, float(p.middle)) <= float(p.high)
-                for p in self.design.plant.parameters
-            )
-            and bool((abs(self.picks) <= 1).all())
-            and self.surroundings.allowed
-            and self.sensor_fault is None
-            and self.actuator_fault is None
-        )
-
-    # Left alone, an unstable plant overflows. The run then shows an infinite share of its limits.
-    @np.errstate(over="ignore", invalid="ignore")
-    def run(self, script: Script, guard: Filter | None) -> Run:
-        plant, physics, knots = self.design.plant, self.physics, self.surroundings.knots
-        n, total, period = plant.order, plant.order + plant.delay, float(plant.period)
-        low, high = float(plant.input.low), float(plant.input.high)
-        offsets = (physics.sensor_offsets(self.surroundings.sensed) + self.surroundings.noise).tolist()
-        steps, advance = len(offsets), np.column_stack([physics.transition, physics.input])
-
-        # A row is x, the inputs on their way, and the new one; so column n is what the plant feels.
-        rows = np.zeros((steps + 1, total + 1))
-        rows[0, :total], rows[1:, :n] = physics.start(self.picks), physics.forcing(knots)
-        ys, wanted, applied, felt = np.zeros((4, steps))
-        status, bound = np.zeros(steps, int), np.full(steps, np.nan)
-        fallback = np.full((steps, total), np.nan)
-        shows_fallback = guard is not None and np.shape(guard.state().get("fallback", ())) == (total,)
-
-        for k in range(steps):
-            row = rows[k]
-            y = float(physics.sensor @ row[:n]) + offsets[k]
-            if self.sensor_fault:
-                y = _number(self.sensor_fault(k * period, y), "sensor fault")
-            command = _number(script.driver(k, y, row[:total]), "controller")
-            if guard is None:
-                u = min(max(command, low), high)
-            else:
-                bound[k] = guard.bound
-                if shows_fallback:
-                    fallback[k] = guard.state()["fallback"]
-                u = guard.step(y, command)
-                status[k] = guard.status
-            ys[k], wanted[k], applied[k], row[total] = y, command, u, u
-            acting = row[: n + 1]
-            if self.actuator_fault:
-                faulty = _number(self.actuator_fault(k * period, row[n]), "actuator fault")
-                acting = np.append(row[:n], faulty)
-            felt[k] = acting[n]
-            rows[k + 1, :n] += advance @ acting
-            if plant.delay:
-                rows[k + 1, n:total] = row[n + 1 :]
-
-        states = rows[:-1, :total]
-        lowest, highest = physics.signal_extremes(states[:, :n], felt, knots)
-        return Run(
-            design=self.design,
-            params=physics.params,
-            filtered=guard is not None,
-            model_holds=self._model_holds,
-            state=states,
-            disturbance=self.surroundings.sensed,
-            y=ys,
-            wanted=wanted,
-            applied=applied,
-            status=status,
-            bound=bound,
-            barrier=self.design.barrier(states, fallback),
-            signals=physics.signals(states[:, :n]),
-            lowest=lowest,
-            highest=highest,
-            reference=None if script.reference is None else physics.signals(script.reference),
-        )
-
-
-def _number(value: float | Array, source: str) -> float:
-    """An array of one element counts, since that is what `-K @ x` gives."""
-    try:
-        return float(value if isinstance(value, float) else np.asarray(value).item())
-    except (TypeError, ValueError):
-        raise InputError(f"the {source} returned {value!r}, which is not one number") from None

@@ -1,16 +1,16 @@
-"""One true plant, and its exact motion under a held input and piecewise linear disturbances."""
+"""One true plant, and its exact motion under held inputs and piecewise linear disturbances."""
 
 import math
 from collections.abc import Mapping, Sequence
 from numbers import Real
 
 import numpy as np
-from scipy.linalg import expm, matrix_balance
 
 from bpcc.balls import Array
+from bpcc.blocks import Blocks
 from bpcc.building.design import Design
 from bpcc.errors import InputError
-from bpcc.model.numeric import PlantMatrices, matrices_at
+from bpcc.model.numeric import PlantMatrices, advance, calm_loads, input_ends, matrices_at
 from bpcc.model.plant import Plant, Realisation
 
 ParamChoice = Mapping[str, float] | str | None
@@ -87,13 +87,12 @@ def _matrices(plant: Plant, realisation: Realisation, params: Mapping[str, float
     raise InputError(f"the plant is not defined at {params_text(params)}")
 
 
+def params_hold(plant: Plant, values: Mapping[str, float]) -> bool:
+    return all(float(p.low) <= values.get(p.name, float(p.middle)) <= float(p.high) for p in plant.parameters)
+
+
 def params_text(params: Mapping[str, float]) -> str:
     return ", ".join(f"{name} = {value:.6g}" for name, value in params.items())
-
-
-def exponential(matrix: Array) -> Array:
-    scale = matrix_balance(matrix, permute=False, separate=True)[1][0]
-    return expm(matrix * scale / scale[:, None]) * scale[:, None] / scale
 
 
 class Physics:
@@ -104,62 +103,74 @@ class Physics:
 
     def __init__(self, design: Design, params: Mapping[str, float], substeps: int) -> None:
         self.plant, self.params, self.substeps = design.plant, dict(params), substeps
-        self.matrices = _matrices(design.plant, design.realisation, params)
-        n, loads = design.plant.order, len(design.plant.disturbances)
-        width = n + loads + 2
+        self.matrices, xi = _matrices(design.plant, design.realisation, params), design.plant.columns
 
-        # Over [x, u, d, 1, the change of d in a substep], with a substep as the unit of time.
-        generator = np.zeros((width + loads, width + loads))
-        generator[:n, :width] = self.matrices.dynamics * float(design.plant.period) / substeps
-        generator[n + 1 : width - 1, width:] = np.eye(loads)
+        # `rise` is the change of d in a substep, and a substep is the unit of time.
+        over = Blocks(xi=xi.size, rise=xi.count("load"))
+        generator = np.zeros((over.size, over.size))
+        generator[xi.state, over.xi] = self.matrices.dynamics * float(design.plant.period) / substeps
+        generator[xi.load, over.rise] = np.eye(xi.count("load"))
         with np.errstate(all="ignore"):
-            substep = exponential(generator)
+            substep = advance(design.plant, generator)
             period = np.linalg.matrix_power(substep, substeps)
         if not np.isfinite(period).all():
             raise InputError(f"the plant overflows within one sample at {params_text(params)}")
-        self._substep = substep[:n]
-        self.transition, self.input = period[:n, :n], period[:n, n]
-        self.sensor = self.matrices.measurement[0, :n]
+        self._substep, self._xi, self._moved = substep[xi.state], xi, xi.span("state", "input")
+        self.step = period[xi.state, self._moved]  # over [x, u], as is `sensors`
+        self.sensors = self.matrices.measurement[:, self._moved]
+
+    def held_inputs(self, picks: Array) -> Array:
+        """As `model.held` defines them, in the coordinates that the spec is written in."""
+        plant, xi = self.plant, self._xi
+        written, held = (
+            _matrices(plant, plant.realisation, self.params),
+            np.array([u.held for u in plant.inputs], float),
+        )
+        inputs, free = held.mean(axis=1), np.array([not u.hold_is_stated for u in plant.inputs])
+        point = np.concatenate([written.start @ np.append(picks, 1.0), inputs, calm_loads(plant)])
+        inputs[free] -= np.linalg.lstsq(written.dynamics[:, xi.input][:, free], written.dynamics @ point)[0]
+        is_within_spec = (abs(picks) <= 1).all() and params_hold(plant, self.params)
+        return inputs.clip(*(held.T if is_within_spec else input_ends(plant)))
 
     def start(self, picks: Array) -> Array:
-        """x, then the inputs that a delay holds back."""
-        plant, point = self.plant, np.append(picks, 1.0)
-        # The held input is defined in the coordinates that the spec is written in.
-        written, n = _matrices(plant, plant.realisation, self.params), plant.order
-        loads = [float(d.middle) for d in plant.disturbances]
-        drift = written.dynamics @ np.concatenate([written.start @ point, [0.0], loads, [1.0]])
-        push = written.dynamics[:, n]
-        steady = -(push @ drift) / (push @ push) if push.any() else float(plant.input.middle)
-        if plant.input.hold_is_stated:
-            steady = float(plant.input.held_middle)
-        held = np.clip(steady, float(plant.input.low), float(plant.input.high))
-        return np.append(self.matrices.start @ point, [held] * plant.delay)
+        """The whole state of `plant.memory`."""
+        return self.plant.memory.under(
+            np.append(self.matrices.start @ np.append(picks, 1.0), self.held_inputs(picks))
+        )
+
+    def _knots_of(self, knots: Array, substep: int) -> Array:
+        return knots[substep :: self.substeps][: (len(knots) - 1) // self.substeps]
 
     def _advance(self, states: Array, inputs: Array, knots: Array, substep: int) -> Array:
-        before, after = knots[substep : -1 : self.substeps], knots[substep + 1 :: self.substeps]
-        parts = [states, inputs, before, np.ones(len(states)), after - before]
-        return np.column_stack(parts) @ self._substep.T
+        before, after = self._knots_of(knots, substep), self._knots_of(knots, substep + 1)
+        return (
+            np.hstack([self._xi.join(state=states, input=inputs, load=before, one=1), after - before])
+            @ self._substep.T
+        )
 
     def forcing(self, knots: Array) -> Array:
         """What the disturbances and constants add to x over each period."""
-        steps = (len(knots) - 1) // self.substeps
-        states = np.zeros((steps, self.plant.order))
+        states = np.zeros(((len(knots) - 1) // self.substeps, self.plant.order))
         for substep in range(self.substeps):
-            states = self._advance(states, np.zeros(steps), knots, substep)
+            states = self._advance(states, 0, knots, substep)
         return states
 
     def sensor_offsets(self, loads: Array) -> Array:
-        row = self.matrices.measurement[0, self.plant.order + 1 :]
-        return loads @ row[:-1] + row[-1]
+        return self._xi.join(load=loads, one=1) @ self.matrices.measurement.T
 
-    def signals(self, states: Array) -> Array:
-        return states @ self.matrices.signals[:, :-1].T + self.matrices.signals[:, -1]
+    def signals(self, states: Array, inputs: Array, loads: Array) -> Array:
+        """A column a limit."""
+        rows = self._xi.join(state=states, input=inputs, load=loads, one=1) @ self.matrices.signals.T
+        parts = [rows[:, own] for own in self.plant.limit_rows]
+        return np.column_stack(
+            [np.linalg.norm(part, axis=1) if part.shape[1] > 1 else part for part in parts]
+        )
 
     def signal_extremes(self, states: Array, inputs: Array, knots: Array) -> tuple[Array, Array]:
         """The least and greatest of each limited signal over the substeps of each period."""
-        lowest = highest = self.signals(states)
-        for substep in range(self.substeps):
+        lowest = highest = self.signals(states, inputs, self._knots_of(knots, 0))
+        for substep in range(0 if self.plant.is_discrete else self.substeps):
             states = self._advance(states, inputs, knots, substep)
-            signals = self.signals(states)
+            signals = self.signals(states, inputs, self._knots_of(knots, substep + 1))
             lowest, highest = np.minimum(lowest, signals), np.maximum(highest, signals)
         return lowest, highest

@@ -7,6 +7,7 @@ import numpy as np
 
 from bpcc.balls import Array
 from bpcc.building.design import Design
+from bpcc.model.numeric import input_ends
 from bpcc.runtime.interface import Status
 
 
@@ -18,11 +19,11 @@ class Run:
     params: dict[str, float]
     filtered: bool
     model_holds: bool  # params, start, disturbances and noise obey the spec, and there is no fault
-    state: Array  # x in `design.realisation`, then the inputs that a delay holds back
+    state: Array  # x in `design.realisation`, then the rest of `plant.memory`
     disturbance: Array  # at the sample instant, one column each
-    y: Array
-    wanted: Array
-    applied: Array  # what the filter returns; without one, `wanted` clamped to the input range
+    readings: Array  # a column a sensor
+    commands: Array  # a column an input
+    inputs: Array  # what the filter returns; without one, the commands clamped to their ranges
     status: Array  # after the step
     bound: Array  # on B at this sample, so from the step before; NaN without a filter
     barrier: Array  # the true B at this sample; NaN without a filter
@@ -38,6 +39,22 @@ class Run:
         )
 
     @property
+    def y(self) -> Array:
+        """Like `wanted` and `applied`, as `step` takes it: for a single loop, a number a sample."""
+        return self._as_given(self.readings)
+
+    @property
+    def wanted(self) -> Array:
+        return self._as_given(self.commands)
+
+    @property
+    def applied(self) -> Array:
+        return self._as_given(self.inputs)
+
+    def _as_given(self, columns: Array) -> Array:
+        return columns[:, 0] if self.design.plant.is_single_loop else columns
+
+    @property
     def time(self) -> Array:
         return np.arange(len(self.y)) * float(self.design.plant.period)
 
@@ -45,15 +62,12 @@ class Run:
     def shares(self) -> Array:
         """How far each signal is towards its limit in each period; above 1 the limit is broken.
 
-        0 is the middle of a two-sided limit, and the centre of the safe set for a one-sided one,
+        0 is the middle of a two-sided or round limit, and the centre of the safe set for a one-sided one,
         of which a signal beyond the centre uses nothing.
         """
         columns = []
         for use, lowest, highest in zip(self.design.limit_use(), self.lowest.T, self.highest.T, strict=True):
-            centre = (use.reached_low + use.reached_high) / 2
-            if use.low is not None and use.high is not None:
-                centre = (use.low + use.high) / 2
-            sides = [(lowest, use.low), (highest, use.high)]
+            centre, sides = use.origin, [(lowest, use.low), (highest, use.high)]
             with np.errstate(all="ignore"):
                 shares = [(reached - centre) / (end - centre) for reached, end in sides if end is not None]
             columns.append(np.max(shares, axis=0).clip(0))
@@ -110,15 +124,17 @@ class Run:
     @property
     def distortion(self) -> float:
         """The root mean square of what the filter changed, as a share of the input's range."""
-        actuator = self.design.plant.input
-        change = self.applied - np.clip(self.wanted, float(actuator.low), float(actuator.high))
-        change = change[np.isfinite(self.wanted)]
-        return float(np.sqrt((change**2).sum() / max(len(change), 1)) / float(2 * actuator.radius))
+        low, high = input_ends(self.design.plant)
+        change = ((self.inputs - self.commands.clip(low, high)) / (high - low))[
+            np.isfinite(self.commands).all(axis=1)
+        ]
+        return float(np.sqrt((change**2).sum() / max(change.size, 1)))
 
     @property
     def variation(self) -> float:
-        """How far the applied input travels in all, in input ranges."""
-        return float(np.nansum(abs(np.diff(self.applied))) / float(2 * self.design.plant.input.radius))
+        """How far the applied inputs travel in all, in input ranges."""
+        low, high = input_ends(self.design.plant)
+        return float(np.nansum(abs(np.diff(self.inputs, axis=0)) / (high - low)))
 
 
 def _first(flags: Array) -> int | None:

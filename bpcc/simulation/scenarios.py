@@ -7,6 +7,7 @@ import numpy as np
 
 from bpcc.balls import Array
 from bpcc.building.design import Design
+from bpcc.model.numeric import input_ends
 from bpcc.simulation.surroundings import dwell_edges, longest_dwell
 from bpcc.simulation.tracker import Tracker
 
@@ -18,14 +19,14 @@ _RADIANS = {"step": 20, "trapezoid": 42, "sine": 8 * np.pi, "hostile": 60}
 _OPENING_PUSH_RADIANS, _OPENING_PUMP_RADIANS = 4, 8
 _SLOWNESSES = (1, 2, 4, 8, 16)
 
-# The command, from the sample's number, the reading and the true state.
-Driver = Callable[[int, float, Array], float]
+# The command, from the sample's number, the readings, the true state and the inputs last applied.
+Driver = Callable[[int, Array, Array, Array], Array]
 
 
 @dataclass(frozen=True)
 class Script:
     driver: Driver
-    reference: Array | None = None  # x at each sample
+    reference: Array | None = None  # [x, u] at each sample
 
 
 @dataclass(frozen=True)
@@ -60,18 +61,21 @@ class Scenario:
         if self.name == "hostile":
             return Script(self._hostile(steps, rng))
         if self.resonant:
-            actuator, phases = self.design.plant.input, np.arange(steps) * self.tracker.resonant_turn
-            inputs = float(actuator.middle) + float(actuator.radius) * np.sin(phases)
-            return Script(lambda k, _, __: inputs[k])
-        levels = self._levels(np.arange(steps + 1) * self._turn)
-        rates = np.zeros(steps) if self.name == "step" else np.diff(levels)
+            (low, high), phases = input_ends(self.design.plant), np.arange(steps) * self.tracker.resonant_turn
+            inputs = (low + high + (high - low) * np.outer(np.sin(phases), self.tracker.resonant_signs)) / 2
+            return Script(lambda k, *_: inputs[k])
+        radians = np.arange(steps + 1) * self._turn
+        levels = np.column_stack(
+            [self._levels(radians, axis) for axis in range(len(self.tracker.rest_level))]
+        )
+        rates = np.diff(levels, axis=0) * (self.name != "step")
         reference, feed = self.tracker.follow(levels[:-1], rates)
         gain = self.tracker.gain
-        return Script(lambda k, _, state: feed[k] - gain @ state, reference)
+        return Script(lambda k, _y, state, _u: feed[k] - gain.dot(state), reference)
 
-    def _levels(self, radians: Array) -> Array:
-        rest, far = self.tracker.rest_level, _OVERREACH * self.tracker.limited_side
-        if self.tracker.free_at_rest:
+    def _levels(self, radians: Array, axis: int) -> Array:
+        rest, far = self.tracker.rest_level[axis], _OVERREACH * self.tracker.limited_side[axis]
+        if self.tracker.free_at_rest[axis]:
             far *= self.slowness  # only speed can break a limit, so a slower motion goes further
         if self.name == "step":
             return np.where(radians < 1, rest, far)
@@ -88,27 +92,26 @@ class Scenario:
 
     def _hostile(self, steps: int, rng: np.random.Generator) -> Driver:
         """Spells of full input, pumping energy in, chatter, and chasing levels in and out of range."""
-        tracker, actuator = self.tracker, self.design.plant.input
-        low, high, centre = float(actuator.low), float(actuator.high), self.design.witness.centre
+        tracker, (low, high), centre = self.tracker, input_ends(self.design.plant), self.design.witness.centre
         edges = dwell_edges(steps, longest_dwell(self.design), rng)
         spell = np.searchsorted(edges, np.arange(steps), side="right") - 1
         moods = rng.choice(["full", "full", "pump", "chatter", "chase", "chase"], len(edges))[spell]
-        inputs = np.where(
-            moods == "full", rng.choice([low, high], len(edges))[spell], rng.uniform(low, high, steps)
-        )
+        ends = np.where(rng.choice([False, True], (len(edges), len(low))), high, low)[spell]
+        inputs = np.where((moods == "full")[:, None], ends, rng.uniform(low, high, (steps, len(low))))
         # The opening is what makes sure of breaking a limit, whatever the seed.
         radians = np.arange(steps) * self._turn
         moods[radians < _OPENING_PUSH_RADIANS + _OPENING_PUMP_RADIANS] = "pump"
         pushing = radians < _OPENING_PUSH_RADIANS
         moods[pushing], inputs[pushing] = "full", tracker.outward_input
-        feed = tracker.follow(rng.uniform(-2, 2, len(edges))[spell], np.zeros(steps))[1]
+        levels = rng.uniform(-2, 2, (len(edges), len(tracker.rest_level)))[spell]
+        feed = tracker.follow(levels, 0 * levels)[1]
         mood_at = moods.tolist()
 
-        def command(k: int, _: float, state: Array) -> float:
+        def command(k: int, _y: Array, state: Array, _u: Array) -> Array:
             if mood_at[k] == "chase":
                 return feed[k] - tracker.gain @ state
             if mood_at[k] == "pump":
-                return high if tracker.outward @ (state - centre) >= 0 else low
+                return np.where(tracker.outward @ (state - centre) >= 0, high, low)
             return inputs[k]
 
         return command

@@ -24,7 +24,7 @@ class Study:
     spec: Path
     scenarios: tuple[str, ...] = ()
     commands: Path | None = None
-    column: str | None = None
+    column: tuple[str, ...] = ()
     time_column: str | None = None
     params: Mapping[str, float] = field(default_factory=dict)
     corners: bool = False

@@ -75,7 +75,7 @@ def findings(comparisons: Sequence[Comparison]) -> list[str]:
 
 def summary_text(comparisons: Sequence[Comparison], runtime: str, plants: int) -> str:
     first, activity = comparisons[0].filtered, filter_rows(comparisons)
-    scope, between = "", []
+    scope, between, kind = "", [], "discrete" if first.design.plant.is_discrete else "continuous"
     if plants > 1:
         scope = ", at any corner"
         between = ["At the corner that came closest to a limit with the filter, which plots and CSV show:"]
@@ -87,7 +87,7 @@ def summary_text(comparisons: Sequence[Comparison], runtime: str, plants: int) -
     else:
         where = params_text(first.params) or "the spec's params"
     return "\n".join([
-        f"{first.design.name}: {runtime} against the continuous plant, at {where}",
+        f"{first.design.name}: {runtime} against the {kind} plant, at {where}",
         f"The most used of each limit{scope}:",
         table(_limit_rows(comparisons)),
         "",

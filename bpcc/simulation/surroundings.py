@@ -8,7 +8,7 @@ import numpy as np
 from bpcc.balls import Array
 from bpcc.building.design import Design
 from bpcc.errors import InputError
-from bpcc.model.plant import Disturbance
+from bpcc.model.plant import Disturbance, Sensor
 from bpcc.simulation.error_response import error_response
 from bpcc.simulation.physics import finite_array
 
@@ -26,7 +26,7 @@ _ROUNDING = 1e-9
 class Surroundings:
     knots: Array  # the disturbances at the ends of the substeps
     sensed: Array  # the disturbances at the sample instants, which is what reaches the sensor
-    noise: Array
+    noise: Array  # a column a sensor
     allowed: bool  # by the spec
 
 
@@ -78,7 +78,7 @@ def _named_load(
         slew = float(load.slew * design.plant.period / load.radius)
     knots = _levels(kind, times, longest, rng, slew)
     # With no slew, what the sensor catches at an instant need not be what drives the plant.
-    aliased = kind == "hostile" and slew is None
+    aliased = kind == "hostile" and slew is None and not design.plant.is_discrete
     sensed = _levels(kind, times[:-1:substeps], longest, rng) if aliased else knots[:-1:substeps]
     middle, radius = float(load.middle), float(load.radius)
     return middle + radius * knots, middle + radius * sensed
@@ -122,13 +122,21 @@ def make_surroundings(
         sensed = knots[:-1:substeps]
         allowed = all(_obeys(load, knots[:, i], period / substeps) for i, load in enumerate(loads))
 
-    if not isinstance(noise, str):
-        errors = _given(noise, samples, steps, period, 1, "noise")[:, 0]
-        allowed = allowed and bool(abs(errors).max() <= float(plant.noise))
-    elif noise == "sine":
-        errors = error_response(design, None).worst_sine(samples)
-    elif noise == "random":
-        errors = float(plant.noise) * noise_rng.uniform(-1, 1, steps)
+    if isinstance(noise, str):
+        errors = np.column_stack(
+            [_named_noise(design, sensor, noise, samples, noise_rng) for sensor in plant.sensors]
+        )
     else:
-        errors = float(plant.noise) * _levels(noise, samples, longest_dwell(design), noise_rng)
+        errors = _given(noise, samples, steps, period, len(plant.sensors), "noise")
+        allowed = allowed and bool((abs(errors) <= [float(sensor.noise) for sensor in plant.sensors]).all())
     return Surroundings(knots, sensed, errors, allowed)
+
+
+def _named_noise(
+    design: Design, sensor: Sensor, kind: str, samples: Array, rng: np.random.Generator
+) -> Array:
+    if kind == "sine":
+        return error_response(design, sensor).worst_sine(samples)
+    if kind == "random":
+        return float(sensor.noise) * rng.uniform(-1, 1, len(samples))
+    return float(sensor.noise) * _levels(kind, samples, longest_dwell(design), rng)

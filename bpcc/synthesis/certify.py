@@ -7,6 +7,7 @@ import numpy as np
 
 from bpcc.blueprint import Blueprint, Search
 from bpcc.proof.obligations import Proof
+from bpcc.synthesis.probes import HOLD, SWING
 from bpcc.synthesis.quantise import quantise
 from bpcc.synthesis.search import Candidate
 from bpcc.synthesis.settling import find_hand_back
@@ -35,10 +36,13 @@ def certify(
     if hand_back and (extra := proof.hand_back(hand_back)).holds:
         witness, obligations = replace(witness, hand_back=hand_back), [*obligations, extra]
     assert candidate.iterate.tuning
+    shares = np.minimum(candidate.shares, 1).reshape(-1, 2)
     search = Search(
-        hold=float(min(candidate.shares[0], 1)),
-        swing=float(min(candidate.shares[1], 1)),
+        hold=float(shares[:, HOLD].min()),
+        swing=float(shares[:, SWING].min()),
         frequency=task.probes.frequency,
+        axes=np.column_stack([shares, task.probes.turns / float(task.plant.period)]),
+        axis_names=task.probes.names,
         solves=0,
         warm=False,
         shears=np.array(task.shears, float).reshape(-1, 3),

@@ -5,15 +5,17 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import solve_discrete_are
+from scipy.linalg import solve_discrete_are, solve_discrete_lyapunov
 
 from bpcc.balls import Array
+from bpcc.blocks import Blocks
 from bpcc.synthesis.forecast import Forecast, Setting, Tuning, batch
-from bpcc.synthesis.probes import SWING, group_weights
+from bpcc.synthesis.probes import group_weights
 
 _PROBES_A_GROUP = 12
 _WORTH_TRACKING = 0.002  # of error radius
 _MOST_FEEDBACK = 0.9
+_MOST_FREE_GAINS = 16  # with more, only the moves that a Kalman filter would make are tried
 
 
 def forecast_for(setting: Setting, tuning: Tuning) -> Forecast:
@@ -22,7 +24,7 @@ def forecast_for(setting: Setting, tuning: Tuning) -> Forecast:
 
 def worst_probes(values: Array, groups: Array, count: int) -> Array:
     """The `count` largest of each group, repeated if the group is smaller."""
-    members = [np.flatnonzero(groups == group) for group in range(2)]
+    members = [np.flatnonzero(groups == group) for group in np.unique(groups)]
     return np.concatenate([np.resize(m[np.argsort(-values[m], kind="stable")], count) for m in members])
 
 
@@ -44,29 +46,53 @@ def tune(setting: Setting, start: Tuning, shares: Array, rounds: int = 6) -> tup
     setting = replace(setting, metric=metric / np.trace(metric))
 
     # Steps in the gain are measured against the error's own shape and the filter's own speed.
-    sensor, shape = setting.sampled.sensor[0], forecast.steady[0] + forecast.transient[0]
-    speed = max(abs(sensor @ start.gain[:n]), 1 - forecast.decay[0])
-    values, vectors = np.linalg.eigh(shape)
+    values, vectors = np.linalg.eigh(forecast.steady[0] + forecast.transient[0])
     axes = vectors * np.sqrt(np.maximum(values, 1e-8 * values[-1]) / values[-1])
-    gain_stride = axes * speed / np.linalg.norm(sensor @ axes)
+    strides = _gain_strides(setting, start.gain[:n], axes, 1 - forecast.decay[0])
     bias_stride = axes * np.linalg.norm(start.bias)
+    parts = Blocks(patience=1, gain=len(strides), bias_gain=start.gain[n:].size, bias=start.bias.size)
 
     def moved(steps: Array) -> Tuning:
-        patience, gain, bias_gain, bias = np.split(steps, [1, 1 + n, 1 + len(start.gain)], axis=-1)
-        gains = np.append(
-            start.gain[:n] + gain @ gain_stride.T, start.gain[n:] * np.exp(2 * bias_gain), axis=-1
+        lead = steps.shape[:-1]
+        gains = start.gain[:n] + np.tensordot(steps[..., parts.gain], strides, 1)
+        bias_gains = start.gain[n:] * np.exp(
+            2 * steps[..., parts.bias_gain].reshape(*lead, *start.gain[n:].shape)
         )
-        biases = start.bias + bias_stride @ bias.reshape(*steps.shape[:-1], *start.bias.shape)
-        return Tuning(gains, biases, start.patience + 2 * patience[..., 0], tracked)
+        biases = start.bias + bias_stride @ steps[..., parts.bias].reshape(*lead, *start.bias.shape)
+        patience = start.patience + 2 * steps[..., parts.patience][..., 0]
+        return Tuning(np.concatenate([gains, bias_gains], axis=-2), biases, patience, tracked)
 
-    size = 1 + len(start.gain) + start.bias.size
     return setting, moved(
-        _minimise(lambda steps: _cost(Forecast(setting, moved(steps), chosen), shares), size, rounds)
+        _minimise(lambda steps: _cost(Forecast(setting, moved(steps), chosen), shares), parts.size, rounds)
     )
 
 
+def _gain_strides(setting: Setting, gain: Array, axes: Array, least_speed: float) -> Array:
+    """Changes of the gain that are each about as telling as the gain itself."""
+    s = setting.sampled
+    speeds = np.maximum(abs(np.diag(s.sensor @ gain)), least_speed)
+    units = speeds / (np.linalg.norm(s.sensor @ axes, axis=1) + 1e-300)
+    if gain.size <= _MOST_FREE_GAINS or len(units) == 1:
+        return np.array([np.outer(axis, column) for column in np.diag(units) for axis in axes.T])
+    # Trusting one sensor less, or expecting more disturbance along one axis of the error.
+    matrix, sensor = s.transition - gain @ s.sensor, s.sensor * (units / speeds)[:, None]
+    pushes = [gain * np.eye(len(units))[index] for index in range(len(units))]
+    for column in [*axes.T, *gain.T]:
+        spread = solve_discrete_lyapunov(matrix, np.outer(column, column))
+        pushes.append(matrix @ spread @ sensor.T * units / speeds)
+    whitened = np.array([(np.linalg.solve(axes, push) / units).ravel() for push in pushes])
+    whitened /= np.linalg.norm(whitened, axis=1, keepdims=True) + 1e-300
+    _, sizes, moves = np.linalg.svd(whitened, full_matrices=False)
+    return axes @ moves[sizes > 0.05 * sizes[0]].reshape(-1, *gain.shape) * units
+
+
+def _reading_shares(setting: Setting) -> Array:
+    readings = setting.probes.modes[:, len(setting.centre_input) :].real
+    return abs(readings / setting.sampled.sensor_size).max(axis=1)
+
+
 def _cheapest(setting: Setting, tunings: list[Tuning], shares: Array) -> Tuning:
-    chosen = worst_probes(abs(setting.probes.modes[:, 1].real), setting.probes.groups, _PROBES_A_GROUP)
+    chosen = worst_probes(_reading_shares(setting), setting.probes.groups, _PROBES_A_GROUP)
     costs = _cost(Forecast(setting, batch(tunings), chosen), shares) if tunings else np.array([np.inf])
     if not np.isfinite(costs.min()):
         raise ArithmeticError("no stable estimator was found")
@@ -75,23 +101,27 @@ def _cheapest(setting: Setting, tunings: list[Tuning], shares: Array) -> Tuning:
 
 def with_bias_state(setting: Setting, plain: Tuning, shares: Array, channel: int) -> Tuning:
     """A start for an estimator whose bias state pushes the plant as this channel does."""
-    s, turn = setting.sampled, np.angle(setting.probes.growth[SWING])
+    s, turn = setting.sampled, setting.probes.turns.min()
     column = s.channel_to_state[:, channel : channel + 1]
     column = column * turn / (np.linalg.norm(column) or 1.0)
-    settled = (
-        s.sensor @ np.linalg.solve(np.eye(s.order) - s.transition + np.outer(plain.gain, s.sensor), column)
-    ).item()
+    settled = s.sensor @ np.linalg.solve(np.eye(s.order) - s.transition + plain.gain @ s.sensor, column)
+    weighted = settled.T / (s.sensor_error + 1e-6 * s.sensor_size) ** 2
     options = [
-        replace(plain, gain=np.append(plain.gain, speed * turn / settled), bias=column)
+        replace(
+            plain, gain=np.vstack([plain.gain, speed * turn * weighted / (weighted @ settled)]), bias=column
+        )
         for speed in (0.1, 0.3, 1)
-        if settled
+        if settled.any()
     ]
     return _cheapest(setting, options, shares)
 
 
 def _cost(forecast: Forecast, shares: Array) -> Array:
     logs = np.log(forecast.terms(shares).value)
-    worst = [np.logaddexp.reduce(60 * logs[:, forecast.groups == group], axis=1) / 60 for group in range(2)]
+    worst = [
+        np.logaddexp.reduce(60 * logs[:, forecast.groups == group], axis=1) / 60
+        for group in range(len(shares))
+    ]
     total = group_weights(shares) @ worst + 10 * np.maximum(forecast.feedback - _MOST_FEEDBACK, 0)
     return np.where(forecast.stable & np.isfinite(total), total, np.inf)
 
@@ -101,14 +131,19 @@ def best_kalman_gain(setting: Setting, known: Tuning | None, shares: Array) -> T
     s = setting.sampled
     inputs = np.hstack([s.source_to_state * s.source_sizes, s.channel_to_state * s.channel_sizes / 3])
     process = inputs @ inputs.T + np.eye(s.order) * (1e-8 * (inputs**2).sum() + 1e-14)
-    sensor, tracked = s.sensor / s.sensor_size, np.ones(len(s.owners), bool)
+    errors, tracked = s.sensor_error + 1e-6 * s.sensor_size, np.ones(len(s.owners), bool)
+    # Each sensor in units of its own error, and all of them in units of the sharpest one's range.
+    sharpest = (errors / s.sensor_size).min()
+    scale, noise = sharpest / errors, np.eye(len(errors))
+    sensor = s.sensor * scale[:, None]
     options = [replace(known, tracked=tracked)] if known else []
     for factor in 10.0 ** np.arange(-4, 7, 1.5):
-        variance = factor * (s.sensor_error[0] / s.sensor_size + 1e-6) ** 2
         with contextlib.suppress(np.linalg.LinAlgError, ValueError):
-            covariance = solve_discrete_are(s.transition.T, sensor.T, process / variance, np.eye(1))
-            gain = s.transition @ covariance @ sensor.T / (sensor @ covariance @ sensor.T + 1)
-            options.append(Tuning(gain[:, 0] / s.sensor_size, np.zeros((s.order, 0)), 0.0, tracked))
+            covariance = solve_discrete_are(s.transition.T, sensor.T, process / factor / sharpest**2, noise)
+            gain = (
+                s.transition @ covariance @ sensor.T @ np.linalg.inv(sensor @ covariance @ sensor.T + noise)
+            )
+            options.append(Tuning(gain * scale, np.zeros((s.order, 0)), 0.0, tracked))
     return _cheapest(setting, options, shares)
 
 

@@ -11,7 +11,9 @@ import numpy as np
 
 from bpcc.balls import Array
 from bpcc.proof.ellipsoids import box_cover
+from bpcc.proof.rounding import ideal_filters
 from bpcc.proof.sampled import Sampled, with_bias
+from bpcc.runtime.response import settled_response
 from bpcc.synthesis.probes import Probes
 
 
@@ -22,7 +24,7 @@ class Setting:
     sampled: Sampled
     weights: Array
     probes: Probes
-    centre_input: float
+    centre_input: Array
     unit: float  # of rounding
     metric: Array
 
@@ -31,7 +33,7 @@ class Setting:
 class Tuning:
     """An estimator, or with a leading axis on all but `tracked`, a batch of them."""
 
-    gain: Array
+    gain: Array  # a column a sensor
     bias: Array  # the column that a bias state pushes along, or no column
     patience: Array  # puts the decay of the error sets between the poles and 1
     tracked: Array  # which channels' mismatch the C follows
@@ -39,7 +41,7 @@ class Tuning:
     def in_coordinates(self, change: Array) -> "Tuning":
         """For z = change · z_new."""
         n = len(change)
-        gain = np.append(np.linalg.solve(change, self.gain[:n]), self.gain[n:])
+        gain = np.vstack([np.linalg.solve(change, self.gain[:n]), self.gain[n:]])
         return replace(self, gain=gain, bias=np.linalg.solve(change, self.bias))
 
 
@@ -76,7 +78,7 @@ class Forecast:
         self.setting, self.tracked, self._order = setting, tunings.tracked, setting.sampled.order
         self._sampled = s = with_bias(setting.sampled, 0 * tunings.bias[0])
         n, patience = s.order, tunings.patience
-        self.gains = gains = tunings.gain[:, :, None]
+        self.gains = gains = tunings.gain
         self.metric = np.pad(setting.metric, (0, n - self._order))
         matrix = s.transition - gains @ s.sensor
         matrix[:, : self._order, self._order :] += tunings.bias
@@ -122,19 +124,23 @@ class Forecast:
     def _error_sets(self) -> None:
         s, unit = self._sampled, self.setting.unit
         sizes = s.source_sizes.copy()
-        sizes[0] += unit * (2 * abs(s.sensor_offset) + 4 * (s.order + 2) * s.sensor_size)
+        noise = s.sources.noise
+        sizes[noise] += unit * (2 * abs(s.sensor_offset) + 4 * (s.order + 2) * s.sensor_size)
         rounding = np.broadcast_to(6 * unit * np.eye(s.order), self.matrix.shape)
         outside = np.concatenate(
             [(s.source_to_state - self.gains @ s.source_to_sensor) * sizes, rounding], axis=2
         )
         # Ordinary noise also shakes the estimate itself, and more so the quicker the estimator is.
-        outside[:, :, 0] *= 1 + np.minimum(0.5, np.sqrt(abs(s.sensor @ self.gains)[:, 0] / 5))
+        outside[:, :, noise] *= (
+            1 + np.minimum(0.5, np.sqrt(abs((s.sensor * self.gains.mT).sum(axis=2)) / 5))[:, None]
+        )
         self._deviation = deviation = self._invariant(outside, self.channel_gains * s.channel_sizes)
 
         # The innovation corrects each channel's guess by least squares; exactly so if q is measured.
         sensed = s.source_to_sensor * sizes
         together = s.state_to_channel @ deviation @ s.sensor.T + (s.source_to_channel * sizes) @ sensed.T
-        self.correction = together / (s.sensor @ deviation @ s.sensor.T + sensed @ sensed.T + 1e-300)
+        seen = s.sensor @ deviation @ s.sensor.T + sensed @ sensed.T
+        self.correction = together @ np.linalg.inv(seen + np.eye(len(sensed)) * (1e-12 * seen + 1e-300))
         self.correction *= not s.channel_to_sensor.any()
         self.unseen = s.state_to_channel - self.correction @ s.sensor
         fixed = abs(s.source_to_channel - self.correction @ s.source_to_sensor) @ sizes
@@ -154,26 +160,22 @@ class Forecast:
         """x̄ and the x̃_i at each chosen probe, as a base and a part that grows with the share."""
         s, probes, n = self._sampled, self.setting.probes, self._order
         self.groups = probes.groups[chosen]
-        growth = np.append(probes.growth, 1.0)[:, None, None, None]
-        resolvents = np.linalg.inv(growth * np.eye(s.order) - self.matrix)
-        into_estimate = np.concatenate([np.broadcast_to(s.input, self.gains.shape), self.gains], axis=2)
-        estimates = resolvents @ into_estimate
-        direct = np.concatenate(
-            [np.broadcast_to(s.input_to_channel, self.correction.shape), self.correction], axis=2
-        )
-        guesses = self.unseen @ estimates + direct
-        into_spreads = (resolvents @ self.channel_gains)[:, :, None, :n] * s.ownership[:, None]
-        spreads = into_spreads @ guesses[:, :, None]
+        ideal, step = ideal_filters(s, self.gains, self.correction), self.matrix - np.eye(s.order)
+        # Each candidate has its own bias, which only `matrix` holds.
+        filters = replace(ideal, step=step + self.gains @ s.sensor, spread_step=step)
+        response = settled_response(filters, np.append(probes.growth, 1.0))
+        estimates, spreads = response.estimate[..., :n, :], response.spreads[..., :n, :]
 
-        bases, modes = (
-            probes.bases[chosen] - [self.setting.centre_input, s.sensor_offset],
-            probes.modes[chosen],
-        )
-        self.base = np.einsum("pic,qc->pqi", estimates[-1, :, :n].real, bases)
-        self.mode = np.einsum("qpic,qc->pqi", estimates[self.groups, :, :n], modes).real
-        offsets = (into_spreads[-1].real @ s.channel_offset)[:, None]
-        self.spread_base = np.einsum("pkic,qc->pqki", spreads[-1].real, bases) + offsets
-        self._spread_phasor = np.einsum("qpkic,qc->pqki", spreads[self.groups], modes)
+        centre = np.append(self.setting.centre_input, s.sensor_offset)
+        bases = np.pad(probes.bases[chosen] - centre, [(0, 0), (0, 1)], constant_values=1)
+        modes = np.pad(probes.modes[chosen], [(0, 0), (0, 1)])
+        self.base = np.moveaxis(estimates[-1].real @ bases.T, -1, 1)
+        self.spread_base = np.moveaxis(spreads[-1].real @ bases.T, -1, 1)
+        self.mode, self._spread_phasor = np.zeros(self.base.shape), np.zeros(self.spread_base.shape, complex)
+        for group in np.unique(self.groups):
+            members = self.groups == group
+            self.mode[:, members] = np.moveaxis(estimates[group] @ modes[members].T, -1, 1).real
+            self._spread_phasor[:, members] = np.moveaxis(spreads[group] @ modes[members].T, -1, 1)
         self.spread_mode = self._spread_phasor.real
 
     def _mismatch(self, spreads: Array) -> Array:
@@ -192,12 +194,12 @@ class Forecast:
         self.transient_radius = self.radius(self.transient)
         self.feedback = np.sqrt((self.mixture * _support(self.unseen, whole) ** 2).sum(axis=1))
 
-    def largest_surprise(self, heading: Array) -> float:
-        """For the first candidate, how far its prediction can miss the nominal step along `heading`."""
-        s, row = self._sampled, np.pad(heading, (0, self._sampled.order - self._order))[None]
+    def largest_surprise(self, headings: Array) -> float:
+        """For the first candidate, how far its prediction can miss the nominal step along `headings`."""
+        s, rows = self._sampled, headings @ np.eye(self._order, self._sampled.order)
         start = self._accumulate(box_cover(s.start_spread)[None] + 0 * self.matrix) * (1 - self.decay[0])
-        unknown = sum(_support(row @ self.matrix[0], part[0]) for part in (self._deviation, start))
-        return float((unknown + abs(row @ self.gains[0, :, 0]) * s.sensor_error)[0])
+        unknown = sum(_support(rows @ self.matrix[0], part[0]) for part in (self._deviation, start))
+        return float(np.linalg.norm(unknown + abs(rows @ self.gains[0]) @ s.sensor_error))
 
     def untracked_cost(self) -> Array:
         """Roughly what each channel's mismatch would add to the error radius if it were not tracked."""
@@ -232,10 +234,11 @@ class Forecast:
 
     def reachable_shares(self, threshold: float) -> Array:
         """For the first candidate, the share of each group at which the bound meets `threshold`."""
-        low, high = np.zeros(2), np.full(2, 1.28)
+        count = len(self.setting.probes.growth)
+        low, high = np.zeros(count), np.full(count, 1.28)
         for _ in range(12):
             middle = (low + high) / 2
             values = self.terms(middle).value[0]
-            passes = np.array([values[self.groups == group].max() <= threshold for group in range(2)])
+            passes = np.array([values[self.groups == group].max() <= threshold for group in range(count)])
             low, high = np.where(passes, middle, low), np.where(passes, high, middle)
         return low

@@ -14,11 +14,12 @@ _FLOOR = 1e-5  # keeps the gauge a norm
 
 def choose_gauge(survey: Survey) -> Array:
     period, envelope, frame = survey.task.period, survey.remainders.envelope, survey.iterate.frame
-    n, width = period.model.order, len(envelope.middle)
+    xi, width = period.model.xi, period.model.xi.size
     # ξ = from_unit · [offsets from the centre, each in units of its range, 1].
-    from_unit = np.diag(np.append(envelope.radius[:-1], 1))
-    from_unit[: n + 1, -1] = np.append(frame.centre[:n], frame.centre_input)
-    signals = period.signals.values
+    from_unit = np.diag(envelope.radius)
+    from_unit[:, xi.one] = xi.join(state=frame.centre[xi.state], input=frame.centre_input, one=1)[:, None]
+    # A channel that only reaches the sensors leaves no remainder.
+    signals = period.signals.values[:, period.model.columns[period.model.outputs.state].any(axis=0)]
     sizes = envelope.extent(signals).max(axis=0)
     rows = (signals[:, sizes > 0] / sizes[sizes > 0, None]).reshape(-1, width) @ from_unit
     gram = rows.T @ rows / max(len(rows), 1) + _FLOOR * np.eye(width)

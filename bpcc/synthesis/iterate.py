@@ -12,10 +12,12 @@ from bpcc.model.enclosure import Directions
 from bpcc.model.plant import Plant, Realisation
 from bpcc.proof.arithmetic import ARITHMETIC
 from bpcc.proof.barrier import ClosedLoop, barrier_matrix, close_loop, largest_output, start_value
-from bpcc.proof.envelope import Frame, Remainders, bound_remainders, slab_for
+from bpcc.proof.cells import SampledFit
+from bpcc.proof.envelope import Frame, slab_for
 from bpcc.proof.funnel import held_push, under_fallback
 from bpcc.proof.limits import signal_reach
 from bpcc.proof.period import Period
+from bpcc.proof.remainders import Remainders, bound_remainders
 from bpcc.proof.sampled import sample
 from bpcc.proof.witness import Multipliers
 from bpcc.runtime.constants import Fallback, Ports
@@ -37,6 +39,7 @@ class Task:
     exact_period: Period
     probes: Probes
     gauge: Array
+    fit: SampledFit | None = None
 
     @cached_property
     def period(self) -> Period:
@@ -49,10 +52,10 @@ class Task:
         engage = float(switch.engage or max(DEFAULT_ENGAGE, switch.release or 0))
         return engage, float(switch.release or DEFAULT_RELEASE * engage)
 
-    def rounded_input(self, value: float) -> float:
+    def rounded_input(self, values: Array) -> Array:
         """In the spec's precision. A value that is only numerical noise becomes 0, which is free in C."""
-        negligible = abs(value) < 1e-12 * self.plant.input.radius
-        return 0.0 if negligible else float(ARITHMETIC[self.plant.precision].dtype(value))
+        negligible = abs(values) < 1e-12 * np.array([float(u.radius) for u in self.plant.inputs])
+        return np.where(negligible, 0.0, values).astype(ARITHMETIC[self.plant.precision].dtype).astype(float)
 
     @property
     def level(self) -> float:
@@ -65,7 +68,7 @@ class Iterate:
     frame: Frame
     weights: Array
     rate: float  # at which B² falls under the fallback, per second
-    channel_scales: Array  # the expected multipliers, per period: one a channel, and one for a gauge
+    channel_scales: Array  # the expected multipliers, per period: one for each p of `Feedback`
     fallback: Fallback | None = None
     multipliers: Multipliers | None = None
     tuning: Tuning | None = None
@@ -114,17 +117,12 @@ class Survey:
             for room in reach.rooms(rows)
             if reach.at_samples > 0
         ]
+        rooms, error = self.input_rooms.min(axis=0), self.loop.output_error
         slack = (
-            4
-            * ARITHMETIC[self.task.plant.precision].unit
-            * (abs(self.iterate.frame.centre_input) + self.input_rooms.min())
+            4 * ARITHMETIC[self.task.plant.precision].unit * (abs(self.iterate.frame.centre_input) + rooms)
         )
         output = largest_output(self.loop, self.iterate.fallback, self.iterate.weights)
-        return min(
-            *factors,
-            (self.input_rooms.min() - slack - self.loop.output_error)
-            / (output - self.loop.output_error + 1e-300),
-        )
+        return min([*factors, *((rooms - slack - error) / (output - error + 1e-300))])
 
     def loads(self) -> tuple[float, float]:
         """The shares of the invariance budget that the sources and that rounding take."""
@@ -140,10 +138,9 @@ class Survey:
         multipliers = self.iterate.multipliers
         if multipliers is None:
             return 0.0
-        sizes = np.append(remainders.mean_force, remainders.rest)[len(self.task.plant.disturbances) :]
-        return (
-            multipliers.sources[-1 - len(sizes) : -1] @ sizes**2 / (1 - multipliers.decay) / self.task.level
-        )
+        sizes = np.append(remainders.mean_force[self.task.period.forces.gap], remainders.rest)
+        load = multipliers.sources[self.sampled.sources.span("gap", "rest")] @ sizes**2
+        return load / (1 - multipliers.decay) / self.task.level
 
     def load_gradient(self) -> Array:
         """How the sampling remainders' share of the budget grows with Y, by finite differences."""
@@ -172,11 +169,11 @@ class Survey:
         slab = None if task.plant.delay else slab_for(task.period, replace(self.iterate.frame, funnel=1.0))
         if slab is None:
             return 0.0
-        needed = 1 + forecast.largest_surprise(slab.heading)
+        needed = 1 + forecast.largest_surprise(slab.headings)
         if self.iterate.fallback:
-            needed = max(needed, under_fallback(self.sampled, self.loop, self.iterate.weights, slab.heading))
-        needed += held_push(self.sampled, slab.heading, len(task.plant.disturbances))
-        useful = self.remainders.envelope.extent_without_slab(slab.row[None])[0] > 1.3 * needed
+            needed = max(needed, under_fallback(self.sampled, self.loop, self.iterate.weights, slab.headings))
+        needed += held_push(self.sampled, slab.headings)
+        useful = self.remainders.envelope.extent_without_slab(slab.rows).max() > 1.3 * needed
         return float(needed) if useful else 0.0
 
     def dissipates(self) -> bool:

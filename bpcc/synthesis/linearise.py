@@ -12,6 +12,7 @@ from bpcc.balls import Array
 from bpcc.proof.arithmetic import ARITHMETIC
 from bpcc.proof.ellipsoids import box_cover
 from bpcc.proof.envelope import Frame
+from bpcc.proof.limits import over_state
 from bpcc.proof.witness import Multipliers
 from bpcc.runtime.constants import Fallback
 from bpcc.synthesis.iterate import Iterate, Survey
@@ -23,41 +24,61 @@ _INFLATION = 1.001  # the same for the inputs
 
 
 class Linearisation:
-    def __init__(self, survey: Survey, line: Array, reference: Array) -> None:
-        """`line` is a steady [state, u]; `reference` an ellipsoid of ordinary motions."""
+    def __init__(self, survey: Survey, lines: Array, reference: Array) -> None:
+        """Each of `lines` is a steady [state, u]; `reference` an ellipsoid of ordinary motions."""
         self.survey, self.iterate, self.sampled = survey, survey.iterate, survey.sampled
         self.task, s = survey.task, survey.sampled
         self.period = float(self.task.plant.period) * self.task.probes.frequency
         self.balance = self.iterate.weights**0.25
-        self.input_scale = survey.input_rooms.mean()
-        self.sensor_scale = np.linalg.norm(s.sensor / self.balance)
+        self.input_scale = survey.input_rooms.mean(axis=0)
+        self.sensor_scale = (
+            np.linalg.norm(s.sensor / self.balance, axis=1, keepdims=True) + 1e-12 * s.sensor_size[:, None]
+        )
         to_z = np.linalg.inv(self.iterate.frame.basis)
-        self.line = line / (np.linalg.norm(to_z @ line[:-1]) or 1.0)
-        self.line_z, self.reference = to_z @ self.line[:-1], to_z @ reference @ to_z.T
+        self.line_states, self.line_inputs = np.split(lines, [s.order])
+        # A line that moves only spare inputs is measured in their ranges.
+        lengths = np.linalg.norm(to_z @ self.line_states, axis=0)
+        lengths = np.where(
+            lengths > 0, lengths, np.linalg.norm(self.line_inputs.T / self.input_scale, axis=1)
+        )
+        self.line_states, self.line_inputs = self.line_states / lengths, self.line_inputs / lengths
+        self.line_z, self.reference = to_z @ self.line_states, to_z @ reference @ to_z.T
 
         # Sources that reach the sensor or a channel keep their own multiplier; the rest share one.
         self.separate = s.source_to_sensor.any(axis=0) | s.feedback.from_source.any(axis=0)
         self.unit = ARITHMETIC[self.task.plant.precision].unit
         self.sizes = s.feedback.source_sizes.copy()
-        self.sizes[0] += 3 * self.unit * (abs(s.sensor_offset) + 2 * s.sensor_size) + 1e-7 * s.sensor_size
+        self.sizes[s.sources.noise] += (
+            3 * self.unit * (abs(s.sensor_offset) + 2 * s.sensor_size) + 1e-7 * s.sensor_size
+        )
         costs = np.sqrt(self.iterate.weights @ s.source_to_state**2)
         self.lump_costs = (costs * self.sizes)[~self.separate]
         self.lump_costs += 1e-3 * self.lump_costs.sum() + 1e-9 * self.period
         unit_costs = costs[~self.separate]
         self.sizes[~self.separate] = np.where(unit_costs > 0, self.lump_costs / (unit_costs + 1e-300), 1.0)
 
-        self.growing = s.feedback.to_state[:, len(s.owners) :]
-        self.growing_costs = np.sqrt(self.iterate.weights @ self.growing**2)
-        self.growing_costs += 1e-3 * self.growing_costs.sum() + 1e-100
+        # The remainders that grow with the gauge all draw on its rows, so their multipliers add up there.
+        scales, count = self.iterate.channel_scales, len(s.owners)
+        self.pools = np.eye(count + bool(len(self.task.gauge)))[np.minimum(np.arange(len(scales)), count)].T
+        self.pooled_scales = self.pools @ scales
 
     @property
     def shape(self) -> Shape:
-        sides = sum(
-            (rows.low is not None) + (rows.high is not None) for rows in self.task.period.model.limits
-        )
-        s = self.sampled
+        s, limits = self.sampled, self.task.period.model.limits
         return Shape(
-            s.order, int(self.separate.sum()) + 1, len(s.owners), len(self.task.gauge), sides, self.period
+            order=s.order,
+            sources=int(self.separate.sum()) + 1,
+            channels=len(s.owners),
+            gauge_rows=len(self.task.gauge),
+            growing=len(s.feedback.coupling) - len(s.owners),
+            limits=sum(
+                (rows.low is not None) + (rows.high is not None) for rows in limits if not rows.is_round
+            ),
+            discs=tuple(limit.rows.shape[1] for limit in limits if limit.is_round),
+            inputs=len(self.input_scale),
+            sensors=len(s.sensor),
+            groups=len(self.task.probes.growth),
+            period=self.period,
         )
 
     def of_y(self, matrix: Array) -> Array:
@@ -76,26 +97,25 @@ class Linearisation:
         s, n, count, left = self.sampled, self.sampled.order, len(self.sampled.owners), self.balance[:, None]
         feedback, scales = s.feedback, np.sqrt(self.iterate.channel_scales / self.period)
         lump = self._lump((s.source_to_state * self.sizes)[:, ~self.separate], self.lump_costs)
-        pushes = s.channel_to_state * left / scales[:count]
-        if len(self.task.gauge):
-            pushes = np.hstack([pushes, self._lump(self.growing, self.growing_costs) / scales[-1]])
+        pushes = feedback.to_state * left / scales
 
         def sources(matrix: Array, offset: Array) -> Array:
             return np.column_stack([(matrix * self.sizes)[:, self.separate], offset])
 
         to_state = [sources(s.source_to_state, np.zeros(n)) * left, lump, pushes]
-        sensed = np.pad(s.channel_to_sensor / scales[:count], [(0, 0), (0, pushes.shape[1] - count)])
-        to_sensor = [sources(s.source_to_sensor, np.zeros(1)), np.zeros((1, n)), sensed]
-        offset_shift = feedback.from_state @ self.line_z + feedback.from_input[:, 0] * self.line[-1]
+        to_sensor = [
+            sources(s.source_to_sensor, 0 * s.sensor_offset),
+            0 * s.sensor,
+            feedback.to_sensor / scales,
+        ]
+        offset_shift = feedback.from_state @ self.line_z + feedback.from_input @ self.line_inputs
+        pooled = np.sqrt(self.pooled_scales / self.period)
         rows = (
-            _INFLATION * np.append(scales[:count], np.repeat(scales[count:], len(self.task.gauge)))[:, None]
+            _INFLATION * np.append(pooled[:count], np.repeat(pooled[count:], len(self.task.gauge)))[:, None]
         )
         rest = np.zeros((len(rows), n + pushes.shape[1]))
-
-        def to_channel(matrix: Array, offset: Array) -> Array:
-            return _INFLATION * rows * np.hstack([sources(matrix, offset), rest])
-
         return {
+            "pooling": self.pools * self.iterate.channel_scales / self.pooled_scales[:, None],
             "state": (s.transition - np.eye(n)) * left / self.balance / self.period,
             "input": s.input * left * self.input_scale / self.period,
             "sensor": s.sensor / self.balance / self.sensor_scale,
@@ -103,21 +123,38 @@ class Linearisation:
             "to_sensor": _INFLATION * np.hstack(to_sensor) / self.sensor_scale,
             "state_to_channel": rows * feedback.from_state / self.balance,
             "input_to_channel": rows * feedback.from_input * self.input_scale,
-            "to_channel": to_channel(feedback.from_source, feedback.offset),
-            "to_channel_shift": to_channel(0 * feedback.from_source, offset_shift),
+            "to_channel": _INFLATION
+            * rows
+            * np.hstack([sources(feedback.from_source, feedback.offset), rest]),
+            "offset_shift": _INFLATION * rows * offset_shift,
         }
 
-    def constraint_values(self, budget: float) -> dict[str, Any]:
+    def _limit_values(self) -> dict[str, Any]:
         """A room r(shift)² lies above its tangent, so the tangent is a safe stand-in."""
-        n, basis = self.task.period.model.order, self.iterate.frame.basis
-        limits, shifts = [], []
-        for reach, limit in zip(self.survey.reaches, self.task.period.model.limits, strict=True):
-            cover = box_cover((limit.rows[:, :n] @ basis[:n]).T)
+        model, frame = self.task.period.model, self.iterate.frame
+        limits, shifts, discs = [], [], list[dict[str, Any]]()
+        for reach, limit in zip(self.survey.reaches, model.limits, strict=True):
+            rows = over_state(model, limit)
+            extents, moves = rows @ frame.basis, rows[0] @ self.line_states
             signs = [sign for sign, end in ((1, limit.high), (-1, limit.low)) if end is not None]
             for sign, room in zip(signs, reach.rooms(limit), strict=True):
                 room = max(room - reach.between_samples, 0.2 * room)
-                limits.append(self.of_y(cover) / room**2)
-                shifts.append(-2 * sign * (limit.rows[0, :n] @ self.line[:n]) / room)
+                if not limit.is_round:
+                    limits.append(self.of_y(box_cover(extents[:, 0].T)) / room**2)
+                    shifts.append(-2 * sign * moves[0] / room)
+                    continue
+                # As in `box_cover`, each term of the params gets a share of the disc.
+                shares = np.linalg.norm(extents, 2, axis=(1, 2)) + 1e-9 * room
+                image = np.einsum("t,tai,tbj->abij", shares.sum() / shares, extents, extents)
+                centre = rows[0] @ frame.centre + limit.rows[0, :, model.xi.one][:, 0]
+                parts = {"": self.of_y(image) / room**2, "_room": 1 + 2 * reach.centre / room}
+                discs.append(parts | {"_centre": centre / room, "_shift": moves.T / room})
+        named = {
+            f"disc{index}{key}": value for index, disc in enumerate(discs) for key, value in disc.items()
+        }
+        return {"limits": limits, "limit_shift": shifts, **named}
+
+    def constraint_values(self, budget: float) -> dict[str, Any]:
         rooms = self.survey.input_rooms / self.input_scale * (1 - 1e-4)
 
         # Rounding grows with √X, which lies below its tangent.
@@ -136,10 +173,9 @@ class Linearisation:
             "jitter_constant": constant,
             "remainders": self.of_y(growth),
             "budget": budget - constant + np.trace(growth),
-            "limits": limits,
-            "limit_shift": shifts,
-            "input_room": rooms**2,
-            "input_shift": 2 * rooms * np.array([-1, 1]) * self.line[-1] / self.input_scale,
+            **self._limit_values(),
+            "input_room": rooms.ravel() ** 2,
+            "input_shift": (2 * rooms * [[-1], [1]] / self.input_scale)[..., None] * self.line_inputs,
         }
 
     def next_iterate(self, step: Step, values: dict[str, Any]) -> Iterate:
@@ -155,8 +191,8 @@ class Linearisation:
         a, b, c = recover_controller(values["state"], values["input"], values["sensor"], found)
         fallback = Fallback(
             self.period * to_axes @ a @ axes,
-            self.period * to_axes @ b / self.sensor_scale,
-            c @ axes * self.input_scale,
+            self.period * to_axes @ b / self.sensor_scale.T,
+            c @ axes * self.input_scale[:, None],
         )
 
         *separate, offset, lump = np.maximum(step.source_multipliers, 1e-12)
@@ -165,25 +201,26 @@ class Linearisation:
             separate,
             lump * self.lump_costs / self.lump_costs.sum(),
         )
-        channels, count = step.channel_multipliers * old.channel_scales, len(self.sampled.owners)
+        channels = np.maximum(step.channel_multipliers, 1e-9)
         multipliers = Multipliers(
             decay=1 - RATE_KEPT * values["rate"] * self.period,
-            channels=np.append(
-                channels[:count], channels[count:] * self.growing_costs / self.growing_costs.sum()
-            ),
+            channels=channels * old.channel_scales,
             sources=self.period * np.append(sources / self.sizes**2, offset),
         )
-        moved, change = step.shift * self.line, axes / self.balance[:, None]
-        balanced = np.clip(step.channel_multipliers, 1e-6, None) / np.clip(step.channel_inverses, 1e-6, None)
+        change = axes / self.balance[:, None]
+        used = np.maximum(values["pooling"] @ channels, 1e-6)
+        balanced = np.maximum(channels, 1e-6) / (
+            np.sqrt(used * np.maximum(step.channel_inverses, 1e-6)) @ self.pools
+        )
         return Iterate(
             frame=Frame(
-                old.frame.centre + moved[:-1],
-                self.task.rounded_input(old.frame.centre_input + moved[-1]),
+                old.frame.centre + self.line_states @ step.shift,
+                self.task.rounded_input(old.frame.centre_input + self.line_inputs @ step.shift),
                 old.frame.basis @ change,
             ),
             weights=weights,
             rate=old.rate,
-            channel_scales=old.channel_scales * np.clip(np.sqrt(balanced), 0.03, 30),
+            channel_scales=old.channel_scales * np.clip(balanced, 0.03, 30),
             fallback=fallback,
             multipliers=multipliers,
             tuning=old.tuning and old.tuning.in_coordinates(change),

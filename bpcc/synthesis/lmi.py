@@ -14,15 +14,6 @@ from bpcc.balls import Array
 
 Expression = Any  # a numpy array or a cvxpy expression
 
-# One thread and no reuse of the solver, so that a build repeats bit for bit.
-_SETTINGS: dict[str, Any] = {
-    "accept_unknown": True,
-    "max_threads": 1,
-    "max_iter": 60,
-    "tol_gap_abs": 1e-5,
-    "tol_gap_rel": 1e-5,
-}
-
 
 @dataclass(frozen=True)
 class DeltaPlant:
@@ -47,9 +38,9 @@ class Unknowns:
     g: Expression
 
     @classmethod
-    def of_order(cls, n: int) -> "Unknowns":
+    def of_order(cls, n: int, inputs: int = 1, sensors: int = 1) -> "Unknowns":
         symmetric = (cp.Variable((n, n), symmetric=True) for _ in "xy")
-        return cls(*symmetric, cp.Variable((n, n)), cp.Variable((n, 1)), cp.Variable((1, n)))  # type: ignore[call-arg]
+        return cls(*symmetric, cp.Variable((n, n)), cp.Variable((n, sensors)), cp.Variable((inputs, n)))  # type: ignore[call-arg]
 
     def values(self) -> "Unknowns":
         return Unknowns(self.x.value, self.y.value, self.e.value, self.f.value, self.g.value)
@@ -106,9 +97,9 @@ def _diagonal(vector: Expression) -> Expression:
     return cp.diag(vector) if vector.size > 1 else cp.reshape(vector, (1, 1), order="C")
 
 
-def input_matrix(unknowns: Unknowns, squared_range: Expression) -> Expression:
-    """Positive semidefinite if the fallback's input stays within its range where B <= 1."""
-    row = cp.hstack([unknowns.g, np.zeros(unknowns.g.shape)])
+def input_matrix(unknowns: Unknowns, squared_range: Expression, index: int = 0) -> Expression:
+    """Positive semidefinite if this input of the fallback stays within its range where B <= 1."""
+    row = cp.hstack([unknowns.g[index : index + 1], np.zeros((1, unknowns.g.shape[1]))])
     return from_lower_triangle([[unknowns.coupling], [row, cp.reshape(squared_range, (1, 1), order="C")]])
 
 
@@ -121,29 +112,3 @@ def recover_controller(a: Array, b: Array, c: Array, found: Unknowns) -> tuple[A
     z = found.x - inverse_y
     known = found.f @ c @ found.y + found.x @ b @ found.g + found.x @ a @ found.y
     return np.linalg.solve(z, known - found.e) @ inverse_y, -np.linalg.solve(z, found.f), found.g @ inverse_y
-
-
-@np.errstate(all="ignore")
-def solve(problem: cp.Problem) -> bool:
-    """Whether Clarabel returned a point. That is only a hint: callers recheck the point.
-
-    Iterative refinement doubles the time and is seldom needed, so it is the second try.
-    """
-    return any(_attempt(problem, refine) for refine in (False, True))
-
-
-def _attempt(problem: cp.Problem, refine: bool) -> bool:
-    """In cvxpy's three steps, since `problem.solve` warns, and no thread can silence only its own."""
-    options = _SETTINGS | {"iterative_refinement_enable": refine}
-    try:
-        data, chain, inverse = problem.get_problem_data(cp.CLARABEL, solver_opts=options)
-        problem.unpack(chain.invert(chain.solve_via_data(problem, data, solver_opts=options), inverse))
-    except (cp.SolverError, ValueError):
-        return False
-    except BaseException as error:
-        # Clarabel reports a failed eigenvalue routine as a Rust panic.
-        if type(error).__name__ != "PanicException":
-            raise
-        return False
-    answered = all(v.value is not None and np.isfinite(v.value).all() for v in problem.variables())
-    return answered and (refine or problem.status != cp.USER_LIMIT)

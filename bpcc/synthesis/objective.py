@@ -1,7 +1,7 @@
 """The subproblem's objective: the forecast of usable range, linearised about an iterate.
 
-Each row forecasts B̄² at one probe, as a linear function of
-[Y⁻¹, X, the two error radii squared, the centre's shift, the two gains in range, a slack].
+Each row forecasts B̄² at one probe, as a linear function of `Shape.terms`: Y⁻¹, X, the two error radii
+squared, the centre's shift, each group's gain in range, and a slack.
 """
 
 from typing import Any
@@ -32,14 +32,14 @@ def objective_values(linear: Linearisation, forecast: Forecast, shares: Array) -
     )
     values = np.concatenate([terms.value[0, worst], at_rest.value[0, resting], [linear.survey.start_value]])
     levels = np.where(np.arange(len(rows)) < len(worst), threshold, _START_LEVEL * threshold)
-    here = np.concatenate(
-        [np.diag(linear.balance**-2).ravel(), np.diag(linear.balance**2).ravel(), [1, 1, 0]]
+    layout = linear.shape.terms
+    here = layout.join(
+        inverse_y=np.diag(linear.balance**-2).ravel(), x=np.diag(linear.balance**2).ravel(), radii=1
     )
-    gains_and_slack = np.zeros((len(rows), 3))
-    gains_and_slack[np.arange(len(worst)), groups[worst]] = slopes[worst]
-    gains_and_slack[len(worst) :, 2] = -1
+    rows[np.arange(len(worst)), layout.gains.start + groups[worst]] = slopes[worst]
+    rows[len(worst) :, layout.slack] = -1
     return {
-        "rows": np.hstack([rows, gains_and_slack]),
+        "rows": rows,
         "row_bounds": levels - values + rows @ here,
         "steady_inverse": _radius_matrix(linear, forecast.steady[0]),
         "transient_inverse": _radius_matrix(linear, forecast.transient[0]),
@@ -59,8 +59,11 @@ def _probe_rows(linear: Linearisation, terms: Terms, chosen: Array) -> Array:
     radii = np.column_stack([terms.steady[0, chosen], terms.transient[0, chosen]])
     total = spread + radii.sum(axis=1, keepdims=True)
     across = linear.of_x(_squares(terms.across[0, chosen])) * total / spread
-    return np.column_stack(
-        [linear.of_x(_squares(furthest)), across, total * radii, -2 * furthest @ linear.line_z]
+    return linear.shape.terms.join(
+        inverse_y=linear.of_x(_squares(furthest)),
+        x=across,
+        radii=total * radii,
+        shift=-2 * furthest @ linear.line_z,
     )
 
 
@@ -68,7 +71,9 @@ def _start_row(linear: Linearisation) -> Array:
     start, spread = linear.sampled.start, linear.sampled.start_spread
     furthest = start + spread @ np.sign(start @ spread)
     shift = -2 * furthest @ linear.line_z
-    return np.concatenate([linear.of_x(_squares(furthest)), linear.of_x(box_cover(spread)), [0, 0, shift]])
+    return linear.shape.terms.join(
+        inverse_y=linear.of_x(_squares(furthest)), x=linear.of_x(box_cover(spread)), shift=shift
+    )
 
 
 def _radius_matrix(linear: Linearisation, ellipsoid: Array) -> Array:
@@ -82,8 +87,10 @@ def _prices(linear: Linearisation) -> Array:
     """Small ones, which keep what no probe cares about from shrinking to nothing or growing for ever."""
     reference = linear.reference / max(1.0, np.trace(linear.reference))
     # A saturated command that is refused even at the centre would never get control back.
-    kick = linear.sampled.input[:, 0] * linear.sampled.input_size
-    squeeze = 0.05 * min(kick @ kick, 1 / (kick @ kick + 1e-300)) * _squares(kick)
+    kicks = (linear.sampled.input * linear.sampled.input_size).T
+    squeeze = sum(
+        0.05 * min(kick @ kick, 1 / (kick @ kick + 1e-300)) * _squares(kick) for kick in kicks
+    ) / len(kicks)
     on_inverse_y, on_x = linear.of_x(2e-3 * reference + squeeze), 1e-7 * linear.of_x(reference)
     return np.concatenate(
         [on_inverse_y, on_x, 1e-6 * linear.of_y(np.linalg.inv(linear.reference)), [1e-5, 1e-5]]

@@ -3,6 +3,7 @@
 `hold` is a slow ramp from the start to each end of the steady range that the limits and the
 actuator allow. `swing` is the largest allowed sine about the middle of that range, at the
 frequency where the limits halve it. A share of 1 is all that the plant itself can do.
+A plant with several inputs has both for each of its axes, one axis at a time.
 """
 
 from dataclasses import dataclass
@@ -10,11 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from bpcc.balls import Array
-from bpcc.model.motions import Motions
+from bpcc.model.motions import Motions, axes_of, axis_turns
 from bpcc.model.numeric import corners, matrices_at
 from bpcc.model.plant import Plant, Realisation
 
-HOLD, SWING = 0, 1
+HOLD, SWING = 0, 1  # group 2·axis + HOLD is that axis's hold
 _PHASES = np.exp(2j * np.pi * np.arange(16) / 16)
 _RAMP_RADIANS = 42  # the ramp lasts about seven periods of the sine
 _PREFERENCE = np.array([0.65, 0.35])  # for hold and swing
@@ -29,47 +30,60 @@ class Probes:
     modes: Array
     groups: Array
     growth: Array
-    frequency: float  # of the sine, in rad/s
+    frequency: float  # of the slowest sine, in rad/s
+    turns: Array  # of each axis's sine, in radians a sample
+    names: tuple[str, ...]  # of the axes
     typical: Array  # the mean of s sᵀ over the nominal plant's allowed motions of its state s
 
 
+def _preference(shares: Array) -> Array:
+    return np.resize(_PREFERENCE, len(shares)) * 2 / len(shares)
+
+
 def range_score(shares: Array) -> float:
-    """The log of a power mean of the two shares."""
-    return float(-np.log(_PREFERENCE @ np.clip(shares, 1e-3, 1) ** -_FAIRNESS) / _FAIRNESS)
+    """The log of a power mean of the groups' shares."""
+    return float(-np.log(_preference(shares) @ np.clip(shares, 1e-3, 1) ** -_FAIRNESS) / _FAIRNESS)
 
 
 def group_weights(shares: Array) -> Array:
     """The gradient of `range_score` with respect to the logs of the shares."""
-    weights = _PREFERENCE * shares**-_FAIRNESS
+    weights = _preference(shares) * shares**-_FAIRNESS
     return weights / weights.sum()
 
 
 def make_probes(plant: Plant, realisation: Realisation) -> Probes:
-    nominal = Motions(plant, matrices_at(plant, realisation, {}))
-    turn = nominal.halving_turn()
-    slow = np.exp(1j * turn / 4 if nominal.primary is None else (1 + 1j) * turn / _RAMP_RADIANS / 2)
-    growth = np.array([slow, np.exp(1j * turn)], complex)
+    nominal = axes_of(plant, matrices_at(plant, realisation, {}))
+    turns, growth = np.array(axis_turns(nominal)), []
+    for usual, turn in zip(nominal, turns, strict=True):
+        slow = 1j * turn / 4 if usual.primary is None else (1 + 1j) * turn / _RAMP_RADIANS / 2
+        growth += [np.exp(slow), np.exp(1j * turn)]
     found = []
     for values in corners(plant):
-        corner = Motions(plant, matrices_at(plant, realisation, values))
-        motions = [(SWING, corner.middle, corner.sines(np.array([turn]))[0] * phase) for phase in _PHASES]
-        if corner.primary is None or nominal.primary is None:
-            motions += [
-                (HOLD, corner.middle, corner.sines(np.array([turn / 4]))[0] * phase) for phase in _PHASES
-            ]
-        else:
-            motions += [(HOLD, corner.rest, ramp) for ramp in corner.ramps(slow)]
-        for group, base, mode in motions:
-            lead = [growth[group] ** plant.delay, 1]
-            found.append((corner.ports(base) + np.array([0, corner.bias]), corner.ports(mode) * lead, group))
+        axes = axes_of(plant, matrices_at(plant, realisation, values))
+        for axis, (corner, usual, turn) in enumerate(zip(axes, nominal, turns, strict=False)):
+            swing, creep = corner.sines(np.array([turn, turn / 4]))
+            motions = [(SWING, corner.middle, swing * phase) for phase in _PHASES]
+            if corner.primary is None or usual.primary is None:
+                motions += [(HOLD, corner.middle, creep * phase) for phase in _PHASES]
+            else:
+                motions += [(HOLD, corner.rest, ramp) for ramp in corner.ramps(growth[2 * axis + HOLD])]
+            for kind, base, mode in motions:
+                group = 2 * axis + kind
+                found.append((corner.steady_ports(base), corner.ports(mode, growth[group]), group))
     bases, modes, groups = (np.array(part) for part in zip(*found, strict=True))
-    frequency = turn / float(plant.period)
-    return Probes(bases, modes.astype(complex), groups, growth, frequency, _typical(plant, nominal, turn))
+    return Probes(
+        bases=bases,
+        modes=modes.astype(complex),
+        groups=groups,
+        growth=np.array(growth, complex),
+        frequency=float(turns.min()) / float(plant.period),
+        turns=turns,
+        names=tuple(motions.name for motions in nominal),
+        typical=sum(_typical(plant, *pair) for pair in zip(nominal, turns, strict=True)),
+    )
 
 
 def _typical(plant: Plant, nominal: Motions, turn: float) -> Array:
     turns = np.minimum(turn * np.array([0.1, 0.5, 1, 2, 4]), 2.5)
-    sines = nominal.sines(turns)
-    pending = sines[:, -1:] * np.exp(1j * np.outer(turns, np.arange(plant.delay)))
-    states = np.hstack([sines[:, :-1], pending])
+    states = plant.memory.under(nominal.sines(turns), np.exp(1j * turns)[:, None])
     return (states.T @ states.conj()).real / len(turns)

@@ -9,9 +9,9 @@ from bpcc.balls import Array, approximate, ball, in_balls, in_floats, upper
 from bpcc.proof.arithmetic import ARITHMETIC, Arithmetic
 from bpcc.proof.barrier import barrier_matrix, close_loop, start_value
 from bpcc.proof.ellipsoids import covering_scale, support, weighted_radius
-from bpcc.proof.envelope import bound_remainders
 from bpcc.proof.estimator import ErrorAnalysis
 from bpcc.proof.monitor import MonitorAnalysis
+from bpcc.proof.remainders import bound_remainders
 from bpcc.proof.rounding import bound_errors, ideal_filters
 from bpcc.proof.sampled import Sampled, sample, with_bias
 from bpcc.proof.witness import ErrorWitness, Witness
@@ -73,8 +73,8 @@ def quantise(candidate: Candidate) -> tuple[Constants, Witness]:
     sampled = sample(task.exact_period, frame, bound_remainders(task.exact_period, frame), ball(task.gauge))
     rough = in_floats(sampled)
     ports = Ports(
-        input_low=rounder.inward(task.plant.input.low, 1),
-        input_high=rounder.inward(task.plant.input.high, -1),
+        input_low=np.array([rounder.inward(u.low, 1) for u in task.plant.inputs]),
+        input_high=np.array([rounder.inward(u.high, -1) for u in task.plant.inputs]),
         input_centre=iterate.frame.centre_input,
         sensor_centre=rounder.nearest(rough.sensor_offset, arithmetic.unit * rough.sensor_size / 8),
         sensor_span=rounder.up(_ABSURD * rough.sensor_size),
@@ -119,6 +119,7 @@ def quantise(candidate: Candidate) -> tuple[Constants, Witness]:
     witness = Witness(
         task.directions,
         task.halvings,
+        task.fit,
         iterate.frame.centre,
         iterate.frame.basis,
         float(iterate.frame.funnel),
@@ -135,12 +136,12 @@ def quantise(candidate: Candidate) -> tuple[Constants, Witness]:
 
 
 def _drift(
-    monitor: MonitorAnalysis, turn: float, innovation: float, passing: Array, rounder: _Rounder
+    monitor: MonitorAnalysis, turn: float, innovation: Array, passing: Array, rounder: _Rounder
 ) -> Drift | None:
     """Left out where it would see little that the test of single samples does not."""
     decay = rounder.nearest(1 - 1 / np.clip(0.5 / turn, *_DRIFT_SAMPLES))
     floor = rounder.up(monitor.steady_drift(ball(decay), ball(innovation), passing))
-    return Drift(decay, floor) if floor * (1 - decay) < _WORTH_SUMMING * innovation else None
+    return Drift(decay, floor) if np.any(floor * (1 - decay) < _WORTH_SUMMING * innovation) else None
 
 
 def _filters(candidate: Candidate, sampled: Sampled, rounder: _Rounder) -> Filters:
@@ -153,7 +154,7 @@ def _filters(candidate: Candidate, sampled: Sampled, rounder: _Rounder) -> Filte
     return replace(
         ideal,
         start=rounder.nearest(ideal.start, speck),
-        sensor=rounder.nearest(ideal.sensor, speck * sampled.sensor_size),
+        sensor=rounder.nearest(ideal.sensor, speck * sampled.sensor_size[:, None]),
         step=rounder.nearest(ideal.step, speck),
         input=rounder.nearest(ideal.input, speck / sampled.input_size),
         channel_state=rounder.nearest(ideal.channel_state, channel_speck),

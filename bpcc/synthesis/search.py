@@ -18,6 +18,7 @@ from bpcc.synthesis.problem import RangeProblem, Shape
 from bpcc.synthesis.start import FirstGuess
 
 _MOST_SOLVES = 40
+_MOST_WORK = 800  # the equal of this many solves of a fourth-order plant
 _PROGRESS = 0.001  # in the log of the range
 _PATIENCE = 3
 _FUNNEL_ROOM = 1.06  # for the next iterate to need more than this one
@@ -69,9 +70,10 @@ class Search:
         self.work, self._budget, self._most_budget = 0.0, 0.95, 0.95
         self.survey = Survey(task, self.guess.recentred(start) if start else self.guess.iterate())
         self._problems = problems
-        self._shares, self._penalty = np.array([0.7, 0.7]), 10.0
+        self._shares, self._penalty = np.full(len(task.probes.growth), 0.7), 10.0
         self._rate = _Stride(0.1 if start else 0.7, 1.0)
-        self._shift = _Stride(0.0 if self.guess.is_symmetric else 0.02 if start else 0.15, 0.3)
+        first_shift = 0.0 if self.guess.is_symmetric else 0.02 if start else 0.15
+        self._shifts = [_Stride(first_shift, 0.3) for _ in task.plant.inputs]
 
     @property
     def best(self) -> Candidate | None:
@@ -108,7 +110,7 @@ class Search:
             self._on_solve(self)
             nearly = self.best is None and self._shortfall < 0.5
             patience, progress = (_PATIENCE, _PROGRESS) if self.best else (8, 0.01) if nearly else (4, 0.05)
-            if self.score >= enough:
+            if self.score >= enough or (self.best and self.work > _MOST_WORK):
                 return
             if count > patience and merits[-1] - merits[-1 - patience] < progress * patience:
                 return
@@ -135,7 +137,7 @@ class Search:
     def try_bias_state(self) -> None:
         """Integral action costs a state and some instructions, so it stays only if it buys range."""
         plain = self.best
-        if plain is None or plain.iterate.tuning is None or plain.shares[HOLD] > _NEEDS_NO_BIAS:
+        if plain is None or plain.iterate.tuning is None or plain.shares[HOLD::2].min() > _NEEDS_NO_BIAS:
             return
         setting, shares, found = plain.forecast.setting, np.clip(plain.shares, 0.1, 1), []
         pushes = np.linalg.norm(setting.sampled.channel_to_state * setting.sampled.channel_sizes, axis=0)
@@ -183,7 +185,7 @@ class Search:
 
     def _step(self, forecast: Forecast) -> float | None:
         """Move to the next iterate. Returns how far it is from feasible, or None if the solver failed."""
-        linear = Linearisation(self.survey, self.guess.line, self.guess.reference)
+        linear = Linearisation(self.survey, self.guess.lines, self.guess.reference)
         if linear.shape not in self._problems:
             self._problems[linear.shape] = RangeProblem(linear.shape)
         values = (
@@ -192,9 +194,9 @@ class Search:
             | objective_values(linear, forecast, self._shares)
         )
         step = self._problems[linear.shape].solve(
-            values | {"penalty": self._penalty, "most_shift": self._shift.length}
+            values | {"penalty": self._penalty, "most_shift": np.array([s.length for s in self._shifts])}
         )
-        self.solves, self.work = self.solves + 1, self.work + linear.shape.work
+        self.solves, self.work = self.solves + 1, self.work + linear.shape.work + len(self.task.period.cells)
         try:
             if step is None:
                 raise ArithmeticError("the solver gave up")
@@ -218,8 +220,8 @@ class Search:
             self.survey.iterate = replace(self.survey.iterate, rate=rate * (2.5 if slow else 1 / 3))
             self._penalty = max(1.0, self._penalty / 3)
             return None
-        if self._shift.length:
-            self._shift.follow(step.shift if abs(step.shift) > 0.9 * self._shift.length else 0.0)
+        for stride, shift in zip(self._shifts, step.shift, strict=True):
+            stride.follow(shift if abs(shift) > 0.9 * stride.length else 0.0)
         if step.shortfall > 1e-4:
             self._penalty = min(300.0, self._penalty * 2)
         self.survey = survey

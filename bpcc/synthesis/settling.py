@@ -11,7 +11,7 @@ from bpcc.proof.estimator import ErrorAnalysis
 from bpcc.proof.hand_back import settled_bound
 from bpcc.proof.obligations import Proof
 from bpcc.proof.witness import HandBackWitness, Multipliers, Witness
-from bpcc.synthesis.lmi import solve
+from bpcc.synthesis.solver import solve
 
 _SPEEDS = (5.0, 25.0, 100.0)  # rates of settling to try, as multiples of the barrier's own
 
@@ -24,7 +24,7 @@ def find_hand_back(
     sampled = in_floats(proof.sampled)
     analysis = ErrorAnalysis(sampled, constants.ports, constants.filters, witness.error, proof.arithmetic)
 
-    def excess(matrix: Array, band: float) -> float:
+    def excess(matrix: Array, band: Array) -> float:
         return (
             settled_bound(analysis, loop, constants, errors, matrix, band) / constants.switching.release
             - 0.995
@@ -35,15 +35,15 @@ def find_hand_back(
         speeds = [(1 - earlier.hand_back.multipliers.decay) / (1 - witness.invariance.decay), *speeds]
     elif earlier:
         speeds = speeds[:1]
-    best = np.inf
+    best, none = np.inf, 0 * sampled.input_size
     for matrix, multipliers in _ellipsoids(
         loop, barrier_matrix(constants.weights), witness.invariance, speeds, on_solve
     ):
-        here = excess(matrix, 0.0)
+        here = excess(matrix, none)
         if here < 0:
-            bands = sampled.input_size * 0.5 ** np.arange(0, 12, 0.5)
+            bands = np.outer(0.5 ** np.arange(0, 12, 0.5), sampled.input_size)
             return HandBackWitness(
-                matrix, multipliers, float(next((b for b in bands if excess(matrix, b) < 0), 0.0))
+                matrix, multipliers, next((b for b in bands if excess(matrix, b) < 0), none)
             )
         if here > best:
             break

@@ -1,12 +1,13 @@
-"""Where the search begins: a centre on the line of steady states, and a scale for each state."""
+"""Where the search begins: a centre among the steady states, and a scale for each state."""
 
 from dataclasses import replace
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from bpcc.balls import Array
 from bpcc.blueprint import Blueprint
-from bpcc.model.motions import Motions
+from bpcc.model.motions import Motions, axes_of
 from bpcc.model.numeric import PlantMatrices
 from bpcc.proof.envelope import Frame
 from bpcc.synthesis.forecast import Tuning
@@ -17,65 +18,79 @@ _FIRST_WEIGHT = 9.0
 _FIRST_RATE = 0.1  # of the bandwidth
 
 
+def _first_offset(motions: Motions) -> float:
+    """Half-way from the start to the middle of the steady range, and clear of its ends."""
+    margin = 0.1 * (motions.high - motions.low)
+    return float(np.clip((motions.low + motions.high) / 4, motions.low + margin, motions.high - margin))
+
+
 class FirstGuess:
     def __init__(self, task: Task) -> None:
         self.task, plant, model = task, task.plant, task.period.model
-        n = model.order
+        xi, memory = model.xi, model.memory
         # The enclosure's disturbances are already centred, and its nominal is not the params' middle.
-        nominal = model.nominal.copy()
-        nominal[:, n + 1 : -1] = 0
-        signals = np.array([limit.rows[0] for limit in model.limits])
-        motions = Motions(
-            plant, PlantMatrices(nominal[:n], nominal[n:], signals, model.start_middle[:n, None])
+        nominal, signals = model.nominal.copy(), model.nominal_signals
+        nominal[:, xi.load] = signals[:, xi.load] = 0
+        start = model.start_middle[xi.state]
+        axes = axes_of(
+            plant,
+            PlantMatrices(
+                nominal[model.outputs.state], nominal[model.outputs.sensor], signals, start[:, None]
+            ),
         )
-        self.line = self._with_pending(motions.line)
-        span = motions.high - motions.low
-        along = np.clip((motions.low + motions.high) / 4, motions.low + 0.1 * span, motions.high - 0.1 * span)
-        self.centre = self._with_pending(motions.rest + motions.line * along)
-        self.reference = self._reference(motions)
-        values = motions.signals @ motions.rest
-        lopsided = abs(motions.bounds.sum(axis=1) - 2 * values) > 1e-9 * motions.rooms
-        away = abs(model.start_middle[:n] - motions.rest[:n]) > 1e-9 * np.sqrt(np.diag(self.reference))[:n]
-        self.is_symmetric = not (
-            lopsided.any() or away.any() or model.rows[:, -1].any() or motions.rest.any()
-        )
+        statics, rest = axes[0].statics, axes[0].rest
+        self.lines = self._with_memory(statics.lines.T).T
+        moves = sum(motions.line * _first_offset(motions) for motions in axes)
+        self.centre = self._with_memory(rest + (moves if statics.holds(rest + moves) else moves / len(axes)))
+        self._state = slice(memory.size)
+        self.reference = self._reference(axes[0])
+        lopsided = abs(statics.bounds.sum(axis=1) - 2 * statics.signals @ rest) > 1e-9 * axes[0].rooms
+        away = abs(model.start_middle - memory.under(rest)) > 1e-9 * np.sqrt(np.diag(self.reference))
+        self.is_symmetric = not (lopsided.any() or away.any() or model.rows[:, xi.one].any() or rest.any())
 
-    def _with_pending(self, point: Array) -> Array:
-        return np.append(point, [point[-1]] * self.task.plant.delay)
+    def _with_memory(self, points: Array) -> Array:
+        """[state, u] for steady [x, u]."""
+        plant = self.task.plant
+        return np.concatenate([plant.memory.under(points), points[..., plant.columns.input]], axis=-1)
 
     def _reference(self, motions: Motions) -> Array:
-        """An ellipsoid of ordinary motions, thickened where the input does not reach."""
-        period, model = self.task.period, self.task.period.model
-        n, typical = model.order, self.task.probes.typical
-        offset = abs(model.start_middle - self.centre[:-1]) + model.start_radius
-        loads = np.zeros(len(offset))
-        shifted = np.exp(1j * self.task.probes.frequency * model.period) * np.eye(n) - motions.step[:, :n]
-        loads[:n] = abs(np.linalg.solve(shifted, period.mean_response[:, : len(period.peak_drift)])).sum(
-            axis=1
+        """An ellipsoid of ordinary motions, thickened where the inputs do not reach."""
+        period, model, statics = self.task.period, self.task.period.model, motions.statics
+        typical, x = self.task.probes.typical, statics.x
+        offset = abs(model.start_middle - self.centre[self._state]) + model.start_radius
+        shifted = (
+            np.exp(1j * self.task.probes.frequency * model.period) * np.eye(model.order) - statics.step[:, x]
         )
+        pushes = (
+            period.mean_response[:, period.forces.drift] + period.step[:, model.xi.load] * model.is_discrete
+        )
+        loads = model.memory.blocks.join(plant=abs(np.linalg.solve(shifted, pushes)).sum(axis=1))
         scales = 0.01 * np.diag(typical) + 0.1 * offset**2 + loads**2
-        for signal, room in zip(motions.signals[:-1, :n], motions.rooms, strict=False):
-            unscaled = np.flatnonzero((scales[:n] == 0) & (signal != 0))
+        for signal, room in zip(statics.signals[statics.limited, x], motions.rooms, strict=False):
+            unscaled = np.flatnonzero((scales[x] == 0) & (signal != 0))
             scales[unscaled] = (0.1 * room / signal[unscaled]) ** 2
         return typical + np.diag(np.where(scales > 0, scales, 1e-6))
 
     def _frame(self, centre: Array, basis: Array) -> Frame:
-        return Frame(centre[:-1], self.task.rounded_input(centre[-1]), basis)
+        state, inputs = np.split(centre, [len(basis)])
+        return Frame(state, self.task.rounded_input(inputs), basis)
 
     def recentred(self, earlier: Iterate) -> Iterate:
-        """An iterate of a similar plant, moved onto this one's line of steady states."""
-        to_z = np.linalg.inv(earlier.frame.basis)
-        along, away = to_z @ self.line[:-1], to_z @ (earlier.frame.centre - self.centre[:-1])
-        shift = 0.0 if self.is_symmetric else along @ away / (along @ along or 1.0)
-        frame = self._frame(self.centre + shift * self.line, earlier.frame.basis)
+        """An iterate of a similar plant, moved onto this one's steady states."""
+        radii = [float(u.radius) for u in self.task.plant.inputs]
+        # The inputs count only where the states leave the choice open.
+        metric = block_diag(np.linalg.inv(earlier.frame.basis), np.diag(1e-6 / np.array(radii)))
+        away = np.append(earlier.frame.centre, earlier.frame.centre_input) - self.centre
+        shift = np.linalg.lstsq(metric @ self.lines, metric @ away)[0] * (not self.is_symmetric)
+        frame = self._frame(self.centre + self.lines @ shift, earlier.frame.basis)
         frame = replace(frame, funnel=earlier.frame.funnel)
         moved = replace(earlier, frame=frame, fallback=None, multipliers=None)
-        guessed = self._channel_scales(Survey(self.task, moved))
-        if earlier.tuning and len(earlier.tuning.tracked) != len(guessed) - bool(len(self.task.gauge)):
-            raise ArithmeticError("the earlier design has other channels")
-        return replace(
-            moved, channel_scales=np.append(earlier.channel_scales, guessed[len(earlier.channel_scales) :])
-        )
+        survey = Survey(self.task, moved)
+        guessed = self._channel_scales(survey)
+        is_alike = earlier.tuning and len(earlier.tuning.tracked) == len(survey.sampled.owners)
+        if is_alike and len(guessed) == len(earlier.channel_scales):
+            return moved
+        return replace(moved, channel_scales=guessed, tuning=earlier.tuning if is_alike else None)
 
     def iterate(self) -> Iterate:
         frame = self._frame(self.centre, np.linalg.cholesky(self.reference))
@@ -87,34 +102,35 @@ class FirstGuess:
         """A multiplier balances how hard a channel pushes against how large its signal is."""
         s, feedback, count = survey.sampled, survey.sampled.feedback, len(survey.sampled.owners)
         rows = np.column_stack(
-            [feedback.from_state, feedback.from_input * survey.input_rooms.min(), feedback.offset]
+            [feedback.from_state, feedback.from_input * survey.input_rooms.min(axis=0), feedback.offset]
         )
         turn = self.task.probes.frequency * float(self.task.plant.period)
-        pushes = np.linalg.norm(feedback.to_state, axis=0) + turn * abs(feedback.to_sensor[0]) / s.sensor_size
+        pushes = np.linalg.norm(feedback.to_state, axis=0) + turn * (
+            abs(feedback.to_sensor.T) / s.sensor_size
+        ).sum(axis=1)
         scales = 2 * pushes[:count] / (np.linalg.norm(rows[:count], axis=1) + 1e-6 * s.channel_sizes + 1e-100)
-        return np.append(
-            scales, [2 * pushes[count:].sum() / np.linalg.norm(rows[count:])] if len(self.task.gauge) else []
-        )
+        growing = pushes[count:] + 1e-3 * pushes[count:].sum() + 1e-100
+        return np.append(scales, 2 * growing / (np.linalg.norm(rows[count:]) + 1e-100))
 
 
 def resume_from(task: Task, previous: Blueprint) -> Iterate | None:
     """An earlier design as an iterate, or None if it is for another kind of plant."""
     witness, constants, plant = previous.witness, previous.constants, task.plant
-    alike = (plant.order, plant.delay, plant.period) == (
-        previous.plant.order,
-        previous.plant.delay,
-        previous.plant.period,
+    earlier = previous.plant
+    alike = (plant.memory, plant.period, len(plant.sensors)) == (
+        earlier.memory,
+        earlier.period,
+        len(earlier.sensors),
     )
     if not alike or task.directions.owners != witness.directions.owners:
         return None
-    channels, growing = np.split(witness.invariance.channels, [len(constants.filters.channel_owners)])
     return Iterate(
         frame=Frame(witness.centre, constants.ports.input_centre, witness.basis, witness.funnel),
         weights=constants.weights,
         rate=(1 - witness.invariance.decay) / RATE_KEPT / float(plant.period),
-        channel_scales=np.append(channels, [growing.sum()] * bool(len(growing))),
+        channel_scales=witness.invariance.channels,
         tuning=Tuning(
-            constants.filters.gain[:, 0],
+            constants.filters.gain,
             witness.error.bias,
             previous.search.patience,
             witness.error.mismatch_scales > 0,

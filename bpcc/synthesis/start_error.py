@@ -6,7 +6,7 @@ import numpy as np
 from bpcc.balls import Array
 from bpcc.proof.ellipsoids import covering_scale, weighted_radius
 from bpcc.proof.estimator import ErrorAnalysis
-from bpcc.synthesis.lmi import solve
+from bpcc.synthesis.solver import solve
 
 _NEGLIGIBLE = 1e-3  # of error radius: such a start error is simply allowed for ever
 _SHARES = (0.02, 0.06, 0.15, 0.4, 1.0)  # of the ellipsoid; each widens the lasting error a little more

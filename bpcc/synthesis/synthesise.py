@@ -1,34 +1,31 @@
 """From a plant to a proved design: try the ways of writing the plant, and certify the best."""
 
 import contextlib
-from collections.abc import Callable, Iterator
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
 from bpcc.balls import high_precision
 from bpcc.blueprint import Blueprint
-from bpcc.model.coordinates import fast_state_kind, realise
-from bpcc.model.directions import Shear, checked_directions, choose_directions, promising_shears
-from bpcc.model.enclosure import enclose
-from bpcc.model.motions import NoSteadyStateError
-from bpcc.model.numeric import fast_states
-from bpcc.model.plant import Plant, Realisation
-from bpcc.proof.envelope import SamplingError
-from bpcc.proof.flow import halvings_for
-from bpcc.proof.period import analyse_period
+from bpcc.model.coordinates import realise
+from bpcc.model.directions import Shear, checked_directions
+from bpcc.model.plant import Plant
+from bpcc.model.statics import NoSteadyStateError
+from bpcc.proof.remainders import SamplingError
 from bpcc.synthesis.certify import UnprovedError, certify
-from bpcc.synthesis.gauge import choose_gauge
-from bpcc.synthesis.iterate import Iterate, Survey, Task
-from bpcc.synthesis.probes import make_probes, range_score
+from bpcc.synthesis.probes import HOLD, SWING, range_score
 from bpcc.synthesis.problem import RangeProblem, Shape
 from bpcc.synthesis.search import Search
-from bpcc.synthesis.start import FirstGuess, resume_from
+from bpcc.synthesis.start import resume_from
+from bpcc.synthesis.variants import STAGES, Variant, leader
 
 _GOOD_ENOUGH = np.log(0.93)  # above this score, other ways of writing the plant are not worth the time
 _MOST_WORK = 400  # no further variant is tried after the equal of this many solves of a fourth-order plant
-_SHEAR_TRIALS = 6
-_WORTH_A_GAUGE = 0.2  # of the invariance budget, taken by the remainders of sampling
+_LARGE = 7  # states: from here a solve spends its time outside Python, so two can run side by side
 _WARM_SOLVES = 2
 _WARM_CHANGE = 0.05  # a larger change in score means that the old design is a poor guide
 _BACKED_OFF_BUDGETS = (0.75, 0.4)
@@ -46,6 +43,18 @@ class _OutOfTimeError(Exception):
     pass
 
 
+@contextlib.contextmanager
+def _noting_failure(causes: list[str]) -> Iterator[None]:
+    """An attempt that breaks down is dropped, and its cause kept for the diagnosis."""
+    try:
+        yield
+    except UnprovedError as error:
+        causes += error.obligations
+    except (ArithmeticError, np.linalg.LinAlgError) as error:
+        kinds = {NoSteadyStateError: "steady state", SamplingError: "sampling", OverflowError: "rounding"}
+        causes.append(kinds.get(type(error), "search"))  # type: ignore[arg-type]
+
+
 class Synthesis:
     """A trial, with `enough_range` set, stops at that share of the range, and skips hand-back."""
 
@@ -59,7 +68,9 @@ class Synthesis:
         self.plant, self._progress, self._give_up = plant, progress, give_up
         self._is_trial, self._enough = enough_range is not None, np.log(enough_range or 1.0)
         self._solves, self._causes = 0, list[str]()
-        self._problems: dict[Shape, RangeProblem] = {}
+        # The lanes depend on the plant and not on the cores, so that every machine finds the same design.
+        self._problems = [dict[Shape, RangeProblem]() for _ in range(2 if plant.memory.size >= _LARGE else 1)]
+        self._counting, self._is_abandoned = threading.Lock(), False
         self._searches: list[Search] = []
 
     def run(self, previous: Blueprint | None = None) -> Blueprint:
@@ -73,78 +84,58 @@ class Synthesis:
         return replace(found, search=replace(found.search, solves=self._solves, warm=resumed is not None))
 
     def _count(self, search: Search | None = None) -> None:
-        self._solves += 1
         best = search and search.best
-        reached = f", hold {min(best.shares[0], 1):.0%}, swing {min(best.shares[1], 1):.0%}" if best else ""
-        self._progress(f"searching: solve {self._solves}{reached}" if search else "proving: hand-back")
-        if self._give_up():
+        reached = (
+            f", hold {min(*best.shares[HOLD::2], 1):.0%}, swing {min(*best.shares[SWING::2], 1):.0%}"
+            if best
+            else ""
+        )
+        with self._counting:
+            self._solves += 1
+            self._progress(f"searching: solve {self._solves}{reached}" if search else "proving: hand-back")
+        if self._is_abandoned or self._give_up():
             raise _OutOfTimeError
-
-    @contextlib.contextmanager
-    def _noting_failure(self) -> Iterator[None]:
-        """An attempt that breaks down is dropped, and its cause kept for the diagnosis."""
-        try:
-            yield
-        except UnprovedError as error:
-            self._causes += error.obligations
-        except (ArithmeticError, np.linalg.LinAlgError) as error:
-            kinds = {NoSteadyStateError: "steady state", SamplingError: "sampling", OverflowError: "rounding"}
-            self._causes.append(kinds.get(type(error), "search"))  # type: ignore[arg-type]
-
-    def _task(self, realisation: Realisation, shears: tuple[Shear, ...], gauged: bool) -> Task:
-        directions = choose_directions(self.plant, realisation, shears)
-        if directions is None:
-            raise ArithmeticError("too many directions in these coordinates")
-        model = enclose(self.plant, realisation, directions)
-        halvings = halvings_for(model.nominal[:-1, : model.order], model.period)
-        known = (search.task.probes for search in self._searches if search.task.realisation is realisation)
-        probes = next(known, None) or make_probes(self.plant, realisation)
-        period, no_gauge = analyse_period(model, halvings), np.zeros((0, model.nominal.shape[1]))
-        task = Task(self.plant, realisation, directions, shears, halvings, period, probes, no_gauge)
-        return replace(task, gauge=choose_gauge(Survey(task, FirstGuess(task).iterate()))) if gauged else task
 
     @property
     def _satisfied(self) -> bool:
         """Work is counted, not timed, so that a build repeats on a slower machine."""
         found = any(search.best for search in self._searches)
-        if sum(search.work for search in self._searches) > _MOST_WORK * (1 if found else 2):
+        if self._give_up() or sum(search.work for search in self._searches) > _MOST_WORK * len(
+            self._problems
+        ) * (1 if found else 2):
             return True
         return any(s.score >= min(self._enough, _GOOD_ENOUGH) for s in self._searches)
 
-    def _search(
-        self,
-        realisation: Realisation,
-        shears: tuple[Shear, ...] = (),
-        gauged: bool = False,
-        start: Iterate | None = None,
-    ) -> None:
-        with self._noting_failure():
-            rival = max((search.merit for search in self._searches), default=-np.inf)
-            search = Search(self._task(realisation, shears, gauged), self._problems, self._count, start)
-            self._searches.append(search)
-            search.run(enough=self._enough, rival=rival)
+    def _search(self, variant: Variant, lane: int, rival: float) -> tuple[list[Search], list[str]]:
+        """It shares nothing that changes with the other lanes, so their order does not matter."""
+        found, causes = [], list[str]()
+        with np.errstate(all="ignore"), _noting_failure(causes), contextlib.suppress(_OutOfTimeError):
+            task = variant.task(self.plant, self._searches)
+            found.append(Search(task, self._problems[lane], self._count, variant.start))
+            found[0].run(enough=self._enough, rival=rival)
+        return found, causes
 
-    def _realisations(self) -> Iterator[Realisation]:
-        # A transfer function's own states mix the params into every limit, so they come second.
-        own = self.plant.realisation.kind
-        kinds = ("derivatives", own) if own == "canonical" else (own, "derivatives")
-        for kind in kinds if self.plant.parameters else (own,):
-            if realisation := realise(self.plant, kind):
-                yield realisation
-                fast = fast_states(self.plant, realisation)
-                if fast and (apart := realise(self.plant, fast_state_kind(kind, fast))):
-                    yield apart
+    def _search_side_by_side(self, variants: Sequence[Variant]) -> None:
+        rival = max((search.merit for search in self._searches), default=-np.inf)
+        with ThreadPoolExecutor(len(self._problems)) as pool:
+            others = [pool.submit(self._search, v, lane, rival) for lane, v in enumerate(variants) if lane]
+            try:
+                results = [self._search(variants[0], 0, rival), *(other.result() for other in others)]
+            except BaseException:
+                self._is_abandoned = True
+                raise
+        for found, causes in results:
+            self._searches += found
+            self._causes += causes
 
     def _explore(self) -> None:
-        for realisation in self._realisations():
-            self._search(realisation)
-            if self._satisfied:
-                return
-        self._try_gauge()
-        self._try_shears()
-        if self._leader and not self._satisfied:
-            with self._noting_failure():
-                self._leader.try_bias_state()
+        for stage in STAGES:
+            variants = stage(self.plant, self._searches)
+            while not self._satisfied and (batch := list(islice(variants, len(self._problems)))):
+                self._search_side_by_side(batch)
+        if not self._satisfied and (best := leader(self._searches)):
+            with _noting_failure(self._causes):
+                best.try_bias_state()
 
     def _from_cold(self) -> Blueprint | None:
         with contextlib.suppress(_OutOfTimeError):
@@ -156,46 +147,18 @@ class Synthesis:
                 return found
         return None
 
-    @property
-    def _leader(self) -> Search | None:
-        return max(self._searches, key=lambda search: search.merit, default=None)
-
-    def _try_gauge(self) -> None:
-        leader = self._leader
-        if (
-            leader
-            and not self._satisfied
-            and leader.survey.remainder_load(leader.survey.remainders) > _WORTH_A_GAUGE
-        ):
-            self._search(leader.task.realisation, gauged=True)
-
-    def _try_shears(self) -> None:
-        """Greedily, each from the search that has come nearest."""
-        tried = set()
-        for trial in range(_SHEAR_TRIALS):
-            leader = self._leader
-            if leader is None or self._satisfied or (trial and leader.is_hopeless):
-                return
-            realisation, applied = leader.task.realisation, leader.task.shears
-            options = ((*applied, shear) for shear in promising_shears(self.plant, realisation, applied))
-            if not (shears := next((option for option in options if option not in tried), None)):
-                return
-            tried.add(shears)
-            start = leader.best.iterate if leader.best else None
-            self._search(realisation, shears, bool(len(leader.task.gauge)), start)
-
     def _resume(self, previous: Blueprint) -> Blueprint | None:
         realisation = realise(self.plant, previous.realisation.kind)
         if realisation is None:
             return None
-        earlier = range_score(np.array([previous.search.hold, previous.search.swing]))
+        earlier = range_score(previous.search.axes[:, :2].ravel())
         shears = tuple(
             Shear(int(narrowed), int(leader), slope) for narrowed, leader, slope in previous.search.shears
         )
-        with self._noting_failure():
-            task = self._task(realisation, shears, bool(len(previous.witness.gauge)))
+        with _noting_failure(self._causes):
+            task = Variant(realisation, shears, bool(len(previous.witness.gauge))).task(self.plant, ())
             if start := resume_from(task, previous):
-                search = Search(task, self._problems, self._count, start)
+                search = Search(task, self._problems[0], self._count, start)
                 search.run(enough=earlier - 0.003, most_solves=_WARM_SOLVES)
                 if abs(search.score - earlier) <= _WARM_CHANGE:
                     return self._certify(search, previous)
@@ -204,7 +167,7 @@ class Synthesis:
     def _back_off(self, search: Search) -> Blueprint | None:
         for budget in _BACKED_OFF_BUDGETS:
             self._progress("backing off")
-            with self._noting_failure(), contextlib.suppress(_OutOfTimeError):
+            with _noting_failure(self._causes), contextlib.suppress(_OutOfTimeError):
                 search.back_off(budget)
             if found := self._certify(search):
                 return found
@@ -216,6 +179,6 @@ class Synthesis:
             sorted(search.candidates, key=lambda candidate: -candidate.score)[:3] + search.candidates[:1]
         ):
             self._progress("proving")
-            with self._noting_failure():
+            with _noting_failure(self._causes):
                 return certify(candidate, None if self._is_trial else self._count, previous)
         return None

@@ -4,7 +4,7 @@ import csv
 import io
 import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -52,6 +52,19 @@ class Table:
         if index is None:
             raise InputError(f"{self.filename}: cannot tell which column is {role}. {self._choices()}")
         return index
+
+    def require_each(
+        self, given: Sequence[str], aliases: Mapping[str, Sequence[str]], role: str, option: str
+    ) -> list[int]:
+        """A column for each key of `aliases`. `given` names them all in that order, or is empty."""
+        if given and len(given) != len(aliases):
+            raise InputError(
+                f"give {option} once for each of {', '.join(aliases)}, in that order, or not at all"
+            )
+        return [
+            self.require(given[index] if given else None, f"{role} `{shown(key)}` ({option})", usual)
+            for index, (key, usual) in enumerate(aliases.items())
+        ]
 
     def find(self, name: str | None, role: str, aliases: Sequence[str] = ()) -> int | None:
         """The index of `column`, or None if no name is given and no alias occurs."""

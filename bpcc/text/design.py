@@ -1,25 +1,32 @@
 """What a build achieved, and what was proved."""
 
 import os
+from itertools import product
 from pathlib import Path
 
+import numpy as np
+
 from bpcc.blueprint import Blueprint
+from bpcc.language.diagnostics import SpecError
+from bpcc.model.derive import derive
+from bpcc.model.plant import Plant
 from bpcc.text.model import held_text, ranges_text
 from bpcc.text.table import duration, span, table
+from bpcc.version import READING
 
 _NARROW = 0.6
 _NEAR_ROUNDING = 3e-5  # a change in B² each period that is only some hundreds of roundings
 
 
 def hand_back_text(design: Blueprint) -> str:
-    if design.hand_back_band is None:
+    if design.witness.hand_back is None:
         return "not proved"
-    centre, band, actuator = design.constants.ports.input_centre, design.hand_back_band, design.plant.input
-    low, high = max(centre - band, actuator.low), min(centre + band, actuator.high)
-    whole = low == actuator.low and high == actuator.high
-    return (
-        "proved, for any command" if whole else f"proved, for {actuator.name} in about {span(low, high, 3)}"
-    )
+    centres, bands, narrower = design.constants.ports.input_centre, design.witness.hand_back.band, []
+    for actuator, centre, band in zip(design.plant.inputs, centres, bands, strict=True):
+        low, high = max(centre - band, actuator.low), min(centre + band, actuator.high)
+        if (low, high) != (actuator.low, actuator.high):
+            narrower.append(f"{actuator.name} in about {span(low, high, 3)}")
+    return f"proved, for {' and '.join(narrower) or 'any command'}"
 
 
 def _paths_text(paths: list[Path]) -> str:
@@ -29,17 +36,34 @@ def _paths_text(paths: list[Path]) -> str:
     )
 
 
+def _refuses_saturation(design: Blueprint) -> bool:
+    """Whether some corner of the inputs' ranges is refused even from the centre of the safe set."""
+    ports, push = design.constants.ports, design.constants.filters.input[: len(design.constants.weights)]
+    corners = np.array(list(product(*zip(ports.input_low, ports.input_high, strict=True))))
+    reached = (((corners - ports.input_centre) @ push.T) ** 2).sum(axis=1)
+    return bool(reached.max() > design.constants.switching.release)
+
+
+def _usable_rows(design: Blueprint) -> list[list[str]]:
+    rows, several = list[list[str]](), len(design.search.axes) > 1
+    for name, (hold, swing, frequency) in zip(design.search.axis_names, design.search.axes, strict=True):
+        sine = f"a {frequency:.3g} rad/s sine"
+        shares = f"about {hold:.0%} of the steady range, {swing:.0%} of {sine} (worst corner)"
+        rows.append(["" if rows else "usable", f"{name}: " * several + shares])
+    return rows
+
+
 def advice(design: Blueprint) -> list[str]:
     """What a user might not expect of this design."""
     notes = []
     for use in design.limit_use():
-        if use.low is None or use.high is None:
+        if (use.low is None or use.high is None) and not use.is_round:
             side, end = ("above", use.reached_low) if use.low is None else ("below", use.reached_high)
             notes.append(
                 f"The safe set is bounded, so the filter also keeps {use.name} {side} about {end:.3g}. "
                 "To move that, limit that side too."
             )
-    for actuator in design.plant.inputs if design.plant.delay else ():
+    for actuator in design.plant.held_inputs:
         note = f"The proof takes {actuator.name} to be {held_text(actuator)}."
         if not actuator.hold_is_stated:
             example = max(float(actuator.low), min(0.0, float(actuator.high)))
@@ -49,6 +73,16 @@ def advice(design: Blueprint) -> list[str]:
         notes.append(
             f"After init the fallback is in charge for about {duration(waiting * design.plant.period)}, "
             "until the estimate is sure enough. A narrower `start` shortens that."
+        )
+    if len(design.search.axes) > 1:
+        notes.append(
+            "The shares are for one axis at a time. The safe set is round, so it leaves out the corners "
+            "of a box of limits."
+        )
+    if not design.plant.switch.blend and _refuses_saturation(design):
+        notes.append(
+            "Even at the centre, a command at the end of its range is refused, so a controller that "
+            "saturates would get no control at all. Use `switch blend`."
         )
     if design.search.hold < _NARROW:
         notes.append("The usable range is narrow. `bpcc report` shows what takes the rest.")
@@ -64,12 +98,8 @@ def summary_text(design: Blueprint, paths: list[Path]) -> str:
         [use.name, span(use.low, use.high), span(use.reached_low, use.reached_high, 4), f"{use.share:.0%}"]
         for use in design.limit_use()
     ]
-    sine = f"a {search.frequency:.3g} rad/s sine"
     facts = [
-        [
-            "usable",
-            f"about {search.hold:.0%} of the steady range, {search.swing:.0%} of {sine} (worst corner)",
-        ],
+        *_usable_rows(design),
         ["error radius", f"{design.error_radius:.3g}"],
         ["hand-back", hand_back_text(design)],
         [
@@ -96,7 +126,21 @@ def obligations_text(design: Blueprint) -> str:
     ]
     if design.hand_back_band is None:
         rows.append(["hand-back", "not proved", "", "safety does not depend on it"])
-    return f"{design.name}, for these ranges:\n{ranges_text(design.plant)}\n\n{table(rows)}"
+    text = f"{design.name}, for these ranges:\n{ranges_text(design.plant)}\n\n{table(rows)}"
+    return "\n".join([text, *_other_reading(design.plant)])
+
+
+def _other_reading(plant: Plant) -> list[str]:
+    """A warning, where an earlier bpcc may have misread the spec."""
+    if plant.reading == READING:
+        return []
+    try:
+        today = derive(plant.text, plant.filename, dict(plant.overrides))
+        change = None if today.realisation.start == plant.realisation.start else "it starts at rest."
+    except SpecError as error:
+        change = f"it is refused.\n{error}"
+    warning = "Warning: this proves the spec as an earlier bpcc read it, as shown above. Rebuild, since today"
+    return [f"{warning} {change}"] if change else []
 
 
 def _figures(design: Blueprint) -> dict[str, str]:

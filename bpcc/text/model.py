@@ -6,7 +6,7 @@ import numpy as np
 
 from bpcc.balls import Array
 from bpcc.model.directions import checked_directions
-from bpcc.model.numeric import PlantMatrices, matrices_at, nominal_poles
+from bpcc.model.numeric import PlantMatrices, calm_loads, input_ends, matrices_at, nominal_poles
 from bpcc.model.plant import Input, Limit, Plant, Quantity
 from bpcc.model.start_ranges import start_ranges
 from bpcc.text.table import duration, span, table, value_text
@@ -20,33 +20,44 @@ def _range_facts(item: Quantity | Limit) -> dict[str, Any]:
     }
 
 
+def _poles(plant: Plant) -> list[list[float | None]]:
+    """In continuous time. A discrete pole at z = 0 has no finite equal, and its real part is None."""
+    poles = nominal_poles(plant)
+    if plant.is_discrete:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            poles = np.log(shifted_poles(plant)) / float(plant.period)
+    return [[p.real + 0.0, p.imag + 0.0] if np.isfinite(p) else [None, 0.0] for p in poles.tolist()]
+
+
+def shifted_poles(plant: Plant) -> Array:
+    """Of a discrete plant, in z."""
+    return np.round(1 + float(plant.period) * nominal_poles(plant), 14)
+
+
 def model_facts(plant: Plant) -> dict[str, Any]:
-    return {
+    facts = {
         "name": plant.name,
         "order": plant.order,
         "period": float(plant.period),
         "directions": len(checked_directions(plant).readers),
-        "poles": [[pole.real + 0.0, pole.imag + 0.0] for pole in nominal_poles(plant).tolist()],
+        "poles": _poles(plant),
+        "discrete": plant.is_discrete,
         "delay": plant.delay,
         "precision": plant.precision,
         "states": list(plant.realisation.states),
         "params": [_range_facts(parameter) for parameter in plant.parameters],
-        "input": _range_facts(plant.input),
+        "inputs": [_range_facts(actuator) for actuator in plant.inputs],
         "disturbances": [
             _range_facts(d) | {"slew": None if d.slew is None else float(d.slew)} for d in plant.disturbances
         ],
-        "noise": float(plant.noise),
-        "start": [
-            {"name": state, "low": float(low), "high": float(high)}
-            for state, (low, high) in start_ranges(plant).items()
-        ],
-        "held": [
-            {"name": u.name, "low": float(u.held[0]), "high": float(u.held[1])}
-            for u in plant.inputs
-            if plant.delay
-        ],
+        "sensors": [{"name": sensor.name, "noise": float(sensor.noise)} for sensor in plant.sensors],
+        "start": [_range_facts(Quantity(state, *ends, 0)) for state, ends in start_ranges(plant).items()],
+        "held": [_range_facts(Quantity(u.name, *u.held, 0)) for u in plant.held_inputs],
         "limits": [_range_facts(limit) for limit in plant.limits],
     }
+    if plant.is_single_loop:
+        facts |= {"input": _range_facts(plant.input), "noise": float(plant.noise)}
+    return facts
 
 
 def pole_text(pole: complex) -> str:
@@ -70,11 +81,11 @@ def held_text(actuator: Input) -> str:
 
 def _start_motion(plant: Plant, matrices: PlantMatrices) -> list[str]:
     """Says so where no input keeps the middle of the start set still."""
-    n, loads = plant.order, [*(float(d.middle) for d in plant.disturbances), 1.0]
-    terms = np.delete(matrices.dynamics, n, axis=1) * np.append(matrices.start[:, -1], loads)
-    push, drift = matrices.dynamics[:, n : n + 1], terms.sum(axis=1)
-    steadiest = np.linalg.lstsq(push, -drift)[0].clip(float(plant.input.low), float(plant.input.high))
-    rates = drift + push @ steadiest
+    xi = plant.columns
+    terms, push = matrices.dynamics * xi.join(state=matrices.start[:, -1]), matrices.dynamics[:, xi.input]
+    terms[:, xi.span("load", "one")] = matrices.dynamics[:, xi.span("load", "one")] * calm_loads(plant)
+    drift = terms.sum(axis=1)
+    rates = drift + push @ np.linalg.lstsq(push, -drift)[0].clip(*input_ends(plant))
     moving = [
         f"{state} by {rate:.3g}"
         for state, rate, size in zip(plant.realisation.states, rates, abs(terms).sum(axis=1), strict=True)
@@ -85,7 +96,7 @@ def _start_motion(plant: Plant, matrices: PlantMatrices) -> list[str]:
 
 def ranges_text(plant: Plant) -> str:
     rows = [["param", p.name, span(p.low, p.high)] for p in plant.parameters]
-    rows.append(["input", plant.input.name, span(plant.input.low, plant.input.high)])
+    rows += [["input", u.name, span(u.low, u.high)] for u in plant.inputs]
     for d in plant.disturbances:
         rows.append(
             [
@@ -94,30 +105,37 @@ def ranges_text(plant: Plant) -> str:
                 span(d.low, d.high) + (f", slew {float(d.slew):g}/s" if d.slew is not None else ""),
             ]
         )
-    rows.append(["measure", plant.measured, f"± {float(plant.noise):g}"])
+    rows += [["measure", sensor.name, f"± {float(sensor.noise):g}"] for sensor in plant.sensors]
     rows += [["limit", limit.name, span(limit.low, limit.high)] for limit in plant.limits]
     for state, (low, high) in start_ranges(plant).items():
         rows.append(["start", state, value_text(low, high)])
-    rows += [["start", actuator.name, held_text(actuator)] for actuator in plant.inputs if plant.delay]
+    rows += [["start", actuator.name, held_text(actuator)] for actuator in plant.held_inputs]
     return table(rows)
 
 
 def model_text(plant: Plant) -> str:
     matrices, states = matrices_at(plant, plant.realisation, {}), list(plant.realisation.states)
-    names = [*states, plant.input.name, *(d.name for d in plant.disturbances), ""]
+    names = [*states, *(quantity.name for quantity in (*plant.inputs, *plant.disturbances)), ""]
     directions = len(checked_directions(plant).readers)
     delay = f", applied {plant.delay} later" if plant.delay else ""
+    rows, left, poles = matrices.dynamics, "d/dt {}", nominal_poles(plant)
+    if plant.is_discrete:
+        rows, left, poles = np.eye(*rows.shape) + float(plant.period) * rows, "{}[k+1]", shifted_poles(plant)
     equations = [
-        [f"d/dt {state}", "= " + _linear_text(row, names)]
-        for state, row in zip(states, matrices.dynamics, strict=True)
+        [left.format(state), "= " + _linear_text(row, names)] for state, row in zip(states, rows, strict=True)
     ]
-    equations.append(["measured", "= " + _linear_text(matrices.measurement[0], names)])
+    labels = (
+        ["measured"] if len(plant.sensors) == 1 else [f"y[{index}]" for index in range(len(plant.sensors))]
+    )
+    equations += [
+        [y, "= " + _linear_text(row, names)] for y, row in zip(labels, matrices.measurement, strict=True)
+    ]
     return "\n".join([
         f"{plant.name}: order {plant.order}, {directions} uncertain direction{'s' * (directions != 1)}, "
         f"a sample every {duration(plant.period)}{delay}, in {plant.precision}",
         ranges_text(plant),
         "With each param at the middle of its range:",
         table(equations),
-        "  poles: " + ", ".join(pole_text(pole) for pole in nominal_poles(plant) if pole.imag >= 0),
+        f"  poles{' in z' * plant.is_discrete}: " + ", ".join(pole_text(p) for p in poles if p.imag >= 0),
         *_start_motion(plant, matrices),
     ])  # fmt: skip

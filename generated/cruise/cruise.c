@@ -14,15 +14,32 @@
 #include <float.h>
 #include <math.h>
 
-#if defined(__FAST_MATH__) || defined(__ASSOCIATIVE_MATH__) || defined(_M_FP_FAST) || \
-    (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__)
+/* The proof needs IEEE arithmetic, with tests for NaN kept and sums grouped as written. */
+#if defined(__FAST_MATH__) || defined(__ASSOCIATIVE_MATH__) || defined(__ARM_FP_FAST) || \
+    defined(_M_FP_FAST) || (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__)
+#if defined(__ARMCC_VERSION)
+#error "Compile this file with -ffp-mode=full: the other modes may drop NaN tests or reorder sums."
+#elif defined(_MSC_VER) && defined(__clang__)
+#error "Compile this file with /fp:precise (clang-cl) or -fno-fast-math (clang), to keep NaN tests."
+#elif defined(_M_FP_FAST)
+#error "Compile this file with /fp:precise: /fp:fast drops NaN tests and reorders sums."
+#else
 #error "Compile this file without -ffast-math (add -fno-fast-math): it drops NaN tests and reorders sums."
+#endif
+#elif defined(__TI_STRICT_FP_MODE__) && !__TI_STRICT_FP_MODE__
+#error "Compile this file with --fp_mode=strict --fp_reassoc=off: relaxed mode is not IEEE arithmetic."
 #endif
 #if FLT_RADIX != 2 || FLT_MANT_DIG != 24 || FLT_MAX_EXP != 128
 #error "This filter needs a 32-bit IEEE float. Use a target or compiler option that has one."
 #endif
-#if defined(FLT_EVAL_METHOD) && FLT_EVAL_METHOD != 0 && FLT_EVAL_METHOD != 16 && FLT_EVAL_METHOD != 32
+#if defined(FLT_EVAL_METHOD)
+#if FLT_EVAL_METHOD != 0 && FLT_EVAL_METHOD != 16 && FLT_EVAL_METHOD != 32
 #error "The proof does not cover excess precision. On 32-bit x86, compile with -msse2 -mfpmath=sse."
+#endif
+#elif defined(__FLT_EVAL_METHOD__) /* Before C99 and C++11, float.h does not say. */
+#if __FLT_EVAL_METHOD__ != 0 && __FLT_EVAL_METHOD__ != 16 && __FLT_EVAL_METHOD__ != 32
+#error "The proof does not cover excess precision. On 32-bit x86, compile with -msse2 -mfpmath=sse."
+#endif
 #endif
 
 typedef cruise_real real;
@@ -60,7 +77,7 @@ static inline real dot(const real a[STATES], const real b[STATES])
 /* The barrier's inner product, for errors in the estimate. */
 static inline real weighted_dot(const real a[STATES], const real b[STATES])
 {
-    return 1.0200375f * (a[0] * b[0]);
+    return 1.020118f * (a[0] * b[0]);
 }
 
 /* Whether the gap between the reading and the estimate is more than the spec can explain. */
@@ -113,19 +130,19 @@ static inline real bound_squared(const prediction *p)
     /* The error lies in an ellipsoid: `along` is its reach along x, and `radius` its size. */
     const real steady0 = 0.010892642f * x[0];
     const real along = fabsf(steady0);
-    const real radius = 0.011004529f;
+    const real radius = 0.011004963f;
 
     return x[0] * x[0] + 2.0f * along + corner(x, p->spread[0], radius);
 }
 
 static inline real fallback_input(const real x[STATES])
 {
-    return 0.169f + (-0.0018324922f * x[0]);
+    return 0.169f + (-0.009866907f * x[0]);
 }
 
 static inline void advance_fallback(real x[STATES], real reading)
 {
-    const real change0 = -0.3017883f * x[0] + 0.029897552f * reading;
+    const real change0 = -0.41250584f * x[0] + 0.040637136f * reading;
 
     x[0] += change0;
 }
@@ -133,6 +150,12 @@ static inline void advance_fallback(real x[STATES], real reading)
 static inline void copy(const real from[STATES], real to[STATES])
 {
     to[0] = from[0];
+}
+
+static inline void keep(const prediction *next, cruise_state *s)
+{
+    copy(next->estimate, s->estimate);
+    copy(next->spread[0], s->spread[0]);
 }
 
 void cruise_init(cruise_state *s)
@@ -149,7 +172,7 @@ void cruise_init(cruise_state *s)
     }
     fresh->drift = 0.0f;
     fresh->explained_drift = 0.0f;
-    fresh->bound_squared = 9.432057e-24f;
+    fresh->bound_squared = 1.2787271e-23f;
     fresh->status = 0u;
 }
 
@@ -202,11 +225,10 @@ cruise_real cruise_step(cruise_state *s, cruise_real y, cruise_real u_wanted)
             copy(coasting.estimate, s->fallback);
         }
         drive(&coasting, u, &next);
-        s->bound_squared = 0.9997811f * s->bound_squared + 0.00017690063f;
+        s->bound_squared = 0.9997811f * s->bound_squared + 0.0001850188f;
     }
 
-    copy(next.estimate, s->estimate);
-    copy(next.spread[0], s->spread[0]);
+    keep(&next, s);
     s->status = status;
     return u;
 }

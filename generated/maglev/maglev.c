@@ -14,15 +14,32 @@
 #include <float.h>
 #include <math.h>
 
-#if defined(__FAST_MATH__) || defined(__ASSOCIATIVE_MATH__) || defined(_M_FP_FAST) || \
-    (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__)
+/* The proof needs IEEE arithmetic, with tests for NaN kept and sums grouped as written. */
+#if defined(__FAST_MATH__) || defined(__ASSOCIATIVE_MATH__) || defined(__ARM_FP_FAST) || \
+    defined(_M_FP_FAST) || (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__)
+#if defined(__ARMCC_VERSION)
+#error "Compile this file with -ffp-mode=full: the other modes may drop NaN tests or reorder sums."
+#elif defined(_MSC_VER) && defined(__clang__)
+#error "Compile this file with /fp:precise (clang-cl) or -fno-fast-math (clang), to keep NaN tests."
+#elif defined(_M_FP_FAST)
+#error "Compile this file with /fp:precise: /fp:fast drops NaN tests and reorders sums."
+#else
 #error "Compile this file without -ffast-math (add -fno-fast-math): it drops NaN tests and reorders sums."
+#endif
+#elif defined(__TI_STRICT_FP_MODE__) && !__TI_STRICT_FP_MODE__
+#error "Compile this file with --fp_mode=strict --fp_reassoc=off: relaxed mode is not IEEE arithmetic."
 #endif
 #if FLT_RADIX != 2 || FLT_MANT_DIG != 24 || FLT_MAX_EXP != 128
 #error "This filter needs a 32-bit IEEE float. Use a target or compiler option that has one."
 #endif
-#if defined(FLT_EVAL_METHOD) && FLT_EVAL_METHOD != 0 && FLT_EVAL_METHOD != 16 && FLT_EVAL_METHOD != 32
+#if defined(FLT_EVAL_METHOD)
+#if FLT_EVAL_METHOD != 0 && FLT_EVAL_METHOD != 16 && FLT_EVAL_METHOD != 32
 #error "The proof does not cover excess precision. On 32-bit x86, compile with -msse2 -mfpmath=sse."
+#endif
+#elif defined(__FLT_EVAL_METHOD__) /* Before C99 and C++11, float.h does not say. */
+#if __FLT_EVAL_METHOD__ != 0 && __FLT_EVAL_METHOD__ != 16 && __FLT_EVAL_METHOD__ != 32
+#error "The proof does not cover excess precision. On 32-bit x86, compile with -msse2 -mfpmath=sse."
+#endif
 #endif
 
 typedef maglev_real real;
@@ -32,7 +49,7 @@ enum { STATES = 3, ESTIMATED = 4, DIRECTIONS = 2 };
 
 static const real input_low = 0.0f;
 static const real input_high = 10.0f;
-static const real absurd_reading = 2.481744f;
+static const real absurd_reading = 2.482085f;
 static const real engage_squared = 0.998001f;
 static const real release_squared = 0.93901914f;
 
@@ -40,7 +57,6 @@ static const real release_squared = 0.93901914f;
 typedef struct {
     real estimate[ESTIMATED];
     real spread[DIRECTIONS][ESTIMATED];
-    real transient;
 } prediction;
 
 static inline int within_range(real u)
@@ -51,7 +67,7 @@ static inline int within_range(real u)
 /* The reading that a state gives, about the centre. */
 static inline real sense(const real x[STATES])
 {
-    return 0.00027109045f * x[0] - 9.334929e-05f * x[1] - 0.0024545589f * x[2];
+    return 0.00026723248f * x[0] - 8.256711e-05f * x[1] - 0.0024557111f * x[2];
 }
 
 static inline real dot(const real a[STATES], const real b[STATES])
@@ -62,34 +78,21 @@ static inline real dot(const real a[STATES], const real b[STATES])
 /* The barrier's inner product, for errors in the estimate. */
 static inline real weighted_dot(const real a[STATES], const real b[STATES])
 {
-    return 1.3208034f * (a[0] * b[0]) + 28.722845f * (a[1] * b[1]) + 174.12863f * (a[2] * b[2]);
+    return 1.3171883f * (a[0] * b[0]) + 27.750412f * (a[1] * b[1]) + 174.72093f * (a[2] * b[2]);
 }
 
 /* Whether the gap between the reading and the estimate is more than the spec can explain. */
 static inline int contradicts(maglev_state *s, real innovation)
 {
-    const real explained = 7.765366e-08f * s->transient + fabsf(sense(s->spread[0]))
-        + fabsf(sense(s->spread[1]));
+    const real explained = fabsf(sense(s->spread[0])) + fabsf(sense(s->spread[1]));
 
     /* Noise mostly cancels in a sum, so the drift shows a gap that is small but lasts. */
     s->drift = 0.8997626f * s->drift + innovation;
     s->explained_drift = 0.8997626f * s->explained_drift + explained;
-    if (fabsf(s->drift) > 7.789218e-05f + s->explained_drift) {
+    if (fabsf(s->drift) > 6.773243e-05f + s->explained_drift) {
         return 1;
     }
-    return fabsf(innovation) > 2.651621e-05f + explained;
-}
-
-static inline real next_transient(const maglev_state *s)
-{
-    /* Each mismatch bounds how far an unmeasured signal that a param acts on is from its estimate. */
-    const real mismatch0 = 0.06968198f + 0.0005171911f * s->transient
-        + fabsf(-1.0491109f * s->spread[0][0] + 21.187166f * s->spread[0][1]
-        - 38.336834f * s->spread[0][2]) + fabsf(-1.0491109f * s->spread[1][0]
-        + 21.187166f * s->spread[1][1] - 38.336834f * s->spread[1][2]);
-
-    return sqrtf(7.888609e-31f + 0.9776072f * (s->transient * s->transient)
-        + mismatch0 * mismatch0);
+    return fabsf(innovation) > 2.5629208e-05f + explained;
 }
 
 /* The prediction for the centre input. Small changes are summed first, to keep their digits. */
@@ -97,58 +100,55 @@ static inline void coast(const maglev_state *s, real innovation, prediction *nex
 {
     const real *x = s->estimate;
     /* The signals that the uncertain params multiply. */
-    const real signal0 = -0.019166829f * x[0] + 0.14815618f * x[1] - 0.15160222f * x[2]
-        - 44.398094f * innovation + 0.018344972f;
-    const real signal1 = 0.030763285f * x[0] - 0.00721736f * x[1] - 0.25874048f * x[2]
-        + 113.087364f * innovation + 0.018344969f;
+    const real signal0 = -0.01953322f * x[0] + 0.14854379f * x[1] - 0.15113255f * x[2]
+        - 46.258244f * innovation + 0.018381337f;
+    const real signal1 = 0.030338949f * x[0] - 0.0060491115f * x[1] - 0.25888327f * x[2]
+        + 113.03071f * innovation + 0.01838134f;
 
-    next->estimate[0] = x[0] + (0.026616165f * x[0] + 0.45545542f * x[1] - 0.3811178f * x[2]
-        - 0.04436f * x[3] + 887.8202f * innovation);
-    next->estimate[1] = x[1] + (0.014088945f * x[0] - 0.40711445f * x[1] + 0.29031444f * x[2]
-        - 0.008592818f * x[3] + 27.853254f * innovation);
-    next->estimate[2] = x[2] + (-0.011900637f * x[0] + 0.04509426f * x[1] - 0.07542946f * x[2]
-        - 0.0048487266f * x[3] - 17.116571f * innovation);
-    next->estimate[3] = x[3] + (-217.17299f * innovation);
+    next->estimate[0] = x[0] + (0.024914177f * x[0] + 0.46584928f * x[1] - 0.38737413f * x[2]
+        - 0.04730239f * x[3] + 1033.7051f * innovation);
+    next->estimate[1] = x[1] + (0.01522331f * x[0] - 0.40685666f * x[1] + 0.28843772f * x[2]
+        - 0.008982487f * x[3] + 30.384092f * innovation);
+    next->estimate[2] = x[2] + (-0.011998638f * x[0] + 0.04354797f * x[1] - 0.07398526f * x[2]
+        - 0.0049803886f * x[3] - 27.668379f * innovation);
+    next->estimate[3] = x[3] + (-302.4353f * innovation);
 
     x = s->spread[0];
-    next->spread[0][0] = x[0] + (-0.2140634f * x[0] + 0.5383328f * x[1] + 1.798089f * x[2]
-        - 0.04436f * x[3] - 0.020387204f * signal0);
-    next->spread[0][1] = x[1] + (0.0065381946f * x[0] - 0.40451437f * x[1] + 0.3586819f * x[2]
-        - 0.008592818f * x[3] - 0.0035977818f * signal0);
-    next->spread[0][2] = x[2] + (-0.0072604986f * x[0] + 0.04349644f * x[1] - 0.11744309f * x[2]
-        - 0.0048487266f * x[3] - 0.0019110093f * signal0);
-    next->spread[0][3] = x[3] + (0.058873523f * x[0] - 0.020272944f * x[1] - 0.5330639f * x[2]);
+    next->spread[0][0] = x[0] + (-0.2513254f * x[0] + 0.5511993f * x[1] + 2.1511068f * x[2]
+        - 0.04730239f * x[3] - 0.020473855f * signal0);
+    next->spread[0][1] = x[1] + (0.007103694f * x[0] - 0.40434793f * x[1] + 0.36305228f * x[2]
+        - 0.008982487f * x[3] - 0.0036349273f * signal0);
+    next->spread[0][2] = x[2] + (-0.004604748f * x[0] + 0.041263472f * x[1] - 0.1419308f * x[2]
+        - 0.0049803886f * x[3] - 0.0019020609f * signal0);
+    next->spread[0][3] = x[3] + (0.08082054f * x[0] - 0.024971208f * x[1] - 0.7426937f * x[2]);
 
     x = s->spread[1];
-    next->spread[1][0] = x[0] + (-0.2140634f * x[0] + 0.5383328f * x[1] + 1.798089f * x[2]
-        - 0.04436f * x[3] + 0.020387204f * signal1);
-    next->spread[1][1] = x[1] + (0.0065381946f * x[0] - 0.40451437f * x[1] + 0.3586819f * x[2]
-        - 0.008592818f * x[3] + 0.0035977818f * signal1);
-    next->spread[1][2] = x[2] + (-0.0072604986f * x[0] + 0.04349644f * x[1] - 0.11744309f * x[2]
-        - 0.0048487266f * x[3] + 0.0019110093f * signal1);
-    next->spread[1][3] = x[3] + (0.058873523f * x[0] - 0.020272944f * x[1] - 0.5330639f * x[2]);
-
-    next->transient = next_transient(s);
+    next->spread[1][0] = x[0] + (-0.2513254f * x[0] + 0.5511993f * x[1] + 2.1511068f * x[2]
+        - 0.04730239f * x[3] + 0.020473855f * signal1);
+    next->spread[1][1] = x[1] + (0.007103694f * x[0] - 0.40434793f * x[1] + 0.36305228f * x[2]
+        - 0.008982487f * x[3] + 0.0036349273f * signal1);
+    next->spread[1][2] = x[2] + (-0.004604748f * x[0] + 0.041263472f * x[1] - 0.1419308f * x[2]
+        - 0.0049803886f * x[3] + 0.0019020609f * signal1);
+    next->spread[1][3] = x[3] + (0.08082054f * x[0] - 0.024971208f * x[1] - 0.7426937f * x[2]);
 }
 
 /* The prediction for the input u. */
 static inline void drive(const prediction *coasting, real u, prediction *next)
 {
-    const real push = u - 4.9514184f;
+    const real push = u - 4.9520683f;
 
-    next->estimate[0] = coasting->estimate[0] - 0.12575051f * push;
-    next->estimate[1] = coasting->estimate[1] + 0.09600498f * push;
-    next->estimate[2] = coasting->estimate[2] - 0.017498987f * push;
+    next->estimate[0] = coasting->estimate[0] - 0.12788832f * push;
+    next->estimate[1] = coasting->estimate[1] + 0.09563276f * push;
+    next->estimate[2] = coasting->estimate[2] - 0.017091816f * push;
     next->estimate[3] = coasting->estimate[3];
-    next->spread[0][0] = coasting->spread[0][0] - 0.00028979074f * push;
-    next->spread[0][1] = coasting->spread[0][1] - 5.1140105e-05f * push;
-    next->spread[0][2] = coasting->spread[0][2] - 2.7163742e-05f * push;
+    next->spread[0][0] = coasting->spread[0][0] - 0.0002910224f * push;
+    next->spread[0][1] = coasting->spread[0][1] - 5.1668107e-05f * push;
+    next->spread[0][2] = coasting->spread[0][2] - 2.7036547e-05f * push;
     next->spread[0][3] = coasting->spread[0][3];
-    next->spread[1][0] = coasting->spread[1][0] - 5.5828423e-08f * push;
-    next->spread[1][1] = coasting->spread[1][1] - 9.852183e-09f * push;
-    next->spread[1][2] = coasting->spread[1][2] - 5.2331175e-09f * push;
+    next->spread[1][0] = coasting->spread[1][0] - 5.6065705e-08f * push;
+    next->spread[1][1] = coasting->spread[1][1] - 9.953903e-09f * push;
+    next->spread[1][2] = coasting->spread[1][2] - 5.208613e-09f * push;
     next->spread[1][3] = coasting->spread[1][3];
-    next->transient = coasting->transient;
 }
 
 /* What an offset of either sign, with an error round it, can add to B^2. */
@@ -184,33 +184,29 @@ static inline real worst_spread(const prediction *p, real radius)
 static inline real bound_squared(const prediction *p)
 {
     const real *x = p->estimate;
-    /* The error lies in two ellipsoids: `along` is its reach along x, and `radius` its size. */
-    const real steady0 = 0.05628364f * x[0] + 0.0028183546f * x[1] + 1.9252335e-05f * x[2];
-    const real steady1 = 0.0034742833f * x[1] + 0.004017656f * x[2];
-    const real steady2 = 0.0012651625f * x[2];
-    const real passing0 = 0.0005231094f * x[0] + 5.2366096e-05f * x[1] + 2.7008264e-05f * x[2];
-    const real passing1 = 1.5917598e-05f * x[1] + 1.1748986e-05f * x[2];
-    const real passing2 = 4.542752e-06f * x[2];
-    const real along = sqrtf(steady0 * steady0 + steady1 * steady1 + steady2 * steady2)
-        + p->transient * sqrtf(passing0 * passing0 + passing1 * passing1 + passing2 * passing2);
-    const real radius = 0.067016855f + 0.00076149084f * p->transient;
+    /* The error lies in an ellipsoid: `along` is its reach along x, and `radius` its size. */
+    const real steady0 = 0.056454033f * x[0] + 0.0030797946f * x[1] + 0.0001364948f * x[2];
+    const real steady1 = 0.0033352626f * x[1] + 0.0037951244f * x[2];
+    const real steady2 = 0.0012438282f * x[2];
+    const real along = sqrtf(steady0 * steady0 + steady1 * steady1 + steady2 * steady2);
+    const real radius = 0.06752556f;
 
     return x[0] * x[0] + x[1] * x[1] + x[2] * x[2] + 2.0f * along + worst_spread(p, radius);
 }
 
 static inline real fallback_input(const real x[STATES])
 {
-    return 4.9514184f + (0.79438794f * x[0] + 3.0509171f * x[1] - 3.492595f * x[2]);
+    return 4.9520683f + (0.77815455f * x[0] + 3.0710158f * x[1] - 3.4855356f * x[2]);
 }
 
 static inline void advance_fallback(real x[STATES], real reading)
 {
-    const real change0 = -0.53010076f * x[0] + 0.461255f * x[1] + 3.7695599f * x[2]
-        + 1453.1014f * reading;
-    const real change1 = 0.09307793f * x[0] - 0.121410675f * x[1] + 0.08887636f * x[2]
-        + 53.709194f * reading;
-    const real change2 = -0.021734886f * x[0] - 0.009066887f * x[1] - 0.060643625f * x[2]
-        - 18.35771f * reading;
+    const real change0 = -0.5704178f * x[0] + 0.42912754f * x[1] + 4.3253927f * x[2]
+        + 1685.0862f * reading;
+    const real change1 = 0.09729946f * x[0] - 0.11435056f * x[1] + 0.0050773f * x[2]
+        + 18.051363f * reading;
+    const real change2 = -0.018412674f * x[0] - 0.010942431f * x[1] - 0.07819446f * x[2]
+        - 25.519016f * reading;
 
     x[0] += change0;
     x[1] += change1;
@@ -224,14 +220,24 @@ static inline void copy(const real from[STATES], real to[STATES])
     to[2] = from[2];
 }
 
+static inline void keep(const prediction *next, maglev_state *s)
+{
+    copy(next->estimate, s->estimate);
+    copy(next->spread[0], s->spread[0]);
+    copy(next->spread[1], s->spread[1]);
+    s->estimate[STATES] = next->estimate[STATES];
+    s->spread[0][STATES] = next->spread[0][STATES];
+    s->spread[1][STATES] = next->spread[1][STATES];
+}
+
 void maglev_init(maglev_state *s)
 {
     /* Volatile, so that no compiler turns these stores into a call to memset or memcpy. */
     volatile maglev_state *fresh = s;
 
-    fresh->estimate[0] = -0.05527374f;
-    fresh->estimate[1] = -0.032738473f;
-    fresh->estimate[2] = 0.06524588f;
+    fresh->estimate[0] = -0.054543138f;
+    fresh->estimate[1] = -0.032942068f;
+    fresh->estimate[2] = 0.065383635f;
     fresh->estimate[3] = 0.0f;
     for (int i = 0; i < ESTIMATED; i++) {
         if (i < STATES) {
@@ -241,10 +247,9 @@ void maglev_init(maglev_state *s)
             fresh->spread[k][i] = 0.0f;
         }
     }
-    fresh->transient = 0.00020463996f;
     fresh->drift = 0.0f;
     fresh->explained_drift = 0.0f;
-    fresh->bound_squared = 0.008385698f;
+    fresh->bound_squared = 0.0083368225f;
     fresh->status = 0u;
 }
 
@@ -253,7 +258,7 @@ maglev_real maglev_step(maglev_state *s, maglev_real y, maglev_real u_wanted)
     const real threshold = (s->status & MAGLEV_INTERVENING) ? release_squared : engage_squared;
     const real expected = sense(s->estimate);
     unsigned status = s->status & (MAGLEV_BAD_MEASUREMENT | MAGLEV_MODEL_VIOLATED);
-    real reading = y - 0.014472078f;
+    real reading = y - 0.014472419f;
     real u = u_wanted;
     prediction coasting;
     prediction next;
@@ -297,16 +302,10 @@ maglev_real maglev_step(maglev_state *s, maglev_real y, maglev_real u_wanted)
             copy(coasting.estimate, s->fallback);
         }
         drive(&coasting, u, &next);
-        s->bound_squared = 0.99928236f * s->bound_squared + 0.0006823178f;
+        s->bound_squared = 0.99929965f * s->bound_squared + 0.00066603266f;
     }
 
-    copy(next.estimate, s->estimate);
-    copy(next.spread[0], s->spread[0]);
-    copy(next.spread[1], s->spread[1]);
-    s->estimate[STATES] = next.estimate[STATES];
-    s->spread[0][STATES] = next.spread[0][STATES];
-    s->spread[1][STATES] = next.spread[1][STATES];
-    s->transient = next.transient;
+    keep(&next, s);
     s->status = status;
     return u;
 }

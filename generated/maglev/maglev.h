@@ -14,7 +14,7 @@
  *   - the period is exact, and the input is held between samples;
  *   - float is IEEE 754, rounded to nearest. Fused multiply-add and flush to zero are fine.
  *
- * Control provably comes back to a command within about 0.631 of 4.95142.
+ * Control provably comes back to a command within about 0.631 of 4.95207.
  * `bpcc verify` rechecks all this from maglev.cert.json.
  *
  * The spec:
@@ -58,7 +58,6 @@ typedef float maglev_real;
 typedef struct {
     maglev_real estimate[4]; /* of the plant's state, for the nominal params, then a bias */
     maglev_real spread[2][4]; /* how each uncertain direction can move it */
-    maglev_real transient; /* the size of the error that comes and goes */
     maglev_real fallback[3]; /* the fallback controller's state */
     maglev_real drift; /* a leaky sum of the gaps between reading and estimate */
     maglev_real explained_drift;

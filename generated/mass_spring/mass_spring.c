@@ -14,15 +14,32 @@
 #include <float.h>
 #include <math.h>
 
-#if defined(__FAST_MATH__) || defined(__ASSOCIATIVE_MATH__) || defined(_M_FP_FAST) || \
-    (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__)
+/* The proof needs IEEE arithmetic, with tests for NaN kept and sums grouped as written. */
+#if defined(__FAST_MATH__) || defined(__ASSOCIATIVE_MATH__) || defined(__ARM_FP_FAST) || \
+    defined(_M_FP_FAST) || (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__)
+#if defined(__ARMCC_VERSION)
+#error "Compile this file with -ffp-mode=full: the other modes may drop NaN tests or reorder sums."
+#elif defined(_MSC_VER) && defined(__clang__)
+#error "Compile this file with /fp:precise (clang-cl) or -fno-fast-math (clang), to keep NaN tests."
+#elif defined(_M_FP_FAST)
+#error "Compile this file with /fp:precise: /fp:fast drops NaN tests and reorders sums."
+#else
 #error "Compile this file without -ffast-math (add -fno-fast-math): it drops NaN tests and reorders sums."
+#endif
+#elif defined(__TI_STRICT_FP_MODE__) && !__TI_STRICT_FP_MODE__
+#error "Compile this file with --fp_mode=strict --fp_reassoc=off: relaxed mode is not IEEE arithmetic."
 #endif
 #if FLT_RADIX != 2 || FLT_MANT_DIG != 24 || FLT_MAX_EXP != 128
 #error "This filter needs a 32-bit IEEE float. Use a target or compiler option that has one."
 #endif
-#if defined(FLT_EVAL_METHOD) && FLT_EVAL_METHOD != 0 && FLT_EVAL_METHOD != 16 && FLT_EVAL_METHOD != 32
+#if defined(FLT_EVAL_METHOD)
+#if FLT_EVAL_METHOD != 0 && FLT_EVAL_METHOD != 16 && FLT_EVAL_METHOD != 32
 #error "The proof does not cover excess precision. On 32-bit x86, compile with -msse2 -mfpmath=sse."
+#endif
+#elif defined(__FLT_EVAL_METHOD__) /* Before C99 and C++11, float.h does not say. */
+#if __FLT_EVAL_METHOD__ != 0 && __FLT_EVAL_METHOD__ != 16 && __FLT_EVAL_METHOD__ != 32
+#error "The proof does not cover excess precision. On 32-bit x86, compile with -msse2 -mfpmath=sse."
+#endif
 #endif
 
 typedef mass_spring_real real;
@@ -49,7 +66,7 @@ static inline int within_range(real u)
 /* The reading that a state gives, about the centre. */
 static inline real sense(const real x[STATES])
 {
-    return 0.6609004f * x[0] + 1.8875868f * x[1];
+    return 0.66099024f * x[0] + 1.8875554f * x[1];
 }
 
 static inline real dot(const real a[STATES], const real b[STATES])
@@ -60,7 +77,7 @@ static inline real dot(const real a[STATES], const real b[STATES])
 /* The barrier's inner product, for errors in the estimate. */
 static inline real weighted_dot(const real a[STATES], const real b[STATES])
 {
-    return 1.0200001f * (a[0] * b[0]) + 4.1058383f * (a[1] * b[1]);
+    return 1.0200001f * (a[0] * b[0]) + 4.1044397f * (a[1] * b[1]);
 }
 
 /* Whether the gap between the reading and the estimate is more than the spec can explain. */
@@ -68,7 +85,7 @@ static inline int contradicts(const mass_spring_state *s, real innovation)
 {
     const real explained = fabsf(sense(s->spread[0]));
 
-    return fabsf(innovation) > 0.12106236f + explained;
+    return fabsf(innovation) > 0.12105946f + explained;
 }
 
 /* The prediction for the centre input. Small changes are summed first, to keep their digits. */
@@ -76,18 +93,18 @@ static inline void coast(const mass_spring_state *s, real innovation, prediction
 {
     const real *x = s->estimate;
     /* The signals that the uncertain params multiply. */
-    const real signal0 = 0.6618336f * x[0] + 1.8872272f * x[1] + 1.0023127f * innovation;
+    const real signal0 = 0.66192335f * x[0] + 1.8871957f * x[1] + 1.0023133f * innovation;
 
-    next->estimate[0] = x[0] + (-0.0027918913f * x[0] - 0.009038524f * x[1]
-        + 0.0052498593f * innovation);
-    next->estimate[1] = x[1] + (0.0019656671f * x[0] + 0.0027818913f * x[1]
-        + 0.0016140594f * innovation);
+    next->estimate[0] = x[0] + (-0.0027922266f * x[0] - 0.00903826f * x[1]
+        + 0.0052534486f * innovation);
+    next->estimate[1] = x[1] + (0.0019659314f * x[0] + 0.0027822268f * x[1]
+        + 0.0016135381f * innovation);
 
     x = s->spread[0];
-    next->spread[0][0] = x[0] + (-0.0062615257f * x[0] - 0.01894809f * x[1]
-        - 0.00047219207f * signal0);
-    next->spread[0][1] = x[1] + (0.0008989346f * x[0] - 0.00026478604f * x[1]
-        + 0.00016506364f * signal0);
+    next->spread[0][0] = x[0] + (-0.0062647047f * x[0] - 0.018954435f * x[1]
+        - 0.00047218424f * signal0);
+    next->spread[0][1] = x[1] + (0.00089939847f * x[0] - 0.00026341595f * x[1]
+        + 0.00016508611f * signal0);
 }
 
 /* The prediction for the input u. */
@@ -95,10 +112,10 @@ static inline void drive(const prediction *coasting, real u, prediction *next)
 {
     const real push = u;
 
-    next->estimate[0] = coasting->estimate[0] + 0.004721921f * push;
-    next->estimate[1] = coasting->estimate[1] - 0.0016506364f * push;
-    next->spread[0][0] = coasting->spread[0][0] + 0.00047219128f * push;
-    next->spread[0][1] = coasting->spread[0][1] - 0.00016506336f * push;
+    next->estimate[0] = coasting->estimate[0] + 0.0047218427f * push;
+    next->estimate[1] = coasting->estimate[1] - 0.001650861f * push;
+    next->spread[0][0] = coasting->spread[0][0] + 0.00047218346f * push;
+    next->spread[0][1] = coasting->spread[0][1] - 0.00016508583f * push;
 }
 
 /* What an offset of either sign, with an error round it, can add to B^2. */
@@ -113,23 +130,23 @@ static inline real bound_squared(const prediction *p)
 {
     const real *x = p->estimate;
     /* The error lies in an ellipsoid: `along` is its reach along x, and `radius` its size. */
-    const real steady0 = 0.107903875f * x[0] - 0.010997992f * x[1];
-    const real steady1 = 0.030976413f * x[1];
+    const real steady0 = 0.10791213f * x[0] - 0.011006478f * x[1];
+    const real steady1 = 0.030975739f * x[1];
     const real along = sqrtf(steady0 * steady0 + steady1 * steady1);
-    const real radius = 0.11227748f;
+    const real radius = 0.112288594f;
 
     return x[0] * x[0] + x[1] * x[1] + 2.0f * along + corner(x, p->spread[0], radius);
 }
 
 static inline real fallback_input(const real x[STATES])
 {
-    return -0.4114928f * x[0] + 2.0728722f * x[1];
+    return -0.43228194f * x[0] + 2.0807092f * x[1];
 }
 
 static inline void advance_fallback(real x[STATES], real reading)
 {
-    const real change0 = -0.11980824f * x[0] + 0.38598585f * x[1] - 0.16028278f * reading;
-    const real change1 = -0.0009890721f * x[0] - 0.0047924253f * x[1] + 0.0025802494f * reading;
+    const real change0 = -0.121014886f * x[0] + 0.38038284f * x[1] - 0.15744065f * reading;
+    const real change1 = -0.0005806255f * x[0] - 0.005526351f * x[1] + 0.0028524504f * reading;
 
     x[0] += change0;
     x[1] += change1;
@@ -139,6 +156,12 @@ static inline void copy(const real from[STATES], real to[STATES])
 {
     to[0] = from[0];
     to[1] = from[1];
+}
+
+static inline void keep(const prediction *next, mass_spring_state *s)
+{
+    copy(next->estimate, s->estimate);
+    copy(next->spread[0], s->spread[0]);
 }
 
 void mass_spring_init(mass_spring_state *s)
@@ -207,11 +230,10 @@ mass_spring_real mass_spring_step(mass_spring_state *s, mass_spring_real y, mass
             copy(coasting.estimate, s->fallback);
         }
         drive(&coasting, u, &next);
-        s->bound_squared = 0.9999663f * s->bound_squared + 8.0124855e-06f;
+        s->bound_squared = 0.9999663f * s->bound_squared + 8.01016e-06f;
     }
 
-    copy(next.estimate, s->estimate);
-    copy(next.spread[0], s->spread[0]);
+    keep(&next, s);
     s->status = status;
     return u;
 }

@@ -8,8 +8,10 @@ import bpcc
 from bpcc.certificate import code_match
 from bpcc.certificate.document import content_digest
 from bpcc.resources import c_templates
+from bpcc.text.design import obligations_text
 
 ROOT = Path(__file__).parents[2]
+FORMAT_1 = Path(__file__).parent / "released/format1"
 RELEASED = sorted(path.parent for path in Path(__file__).parent.glob("released/*/*/*.cert.json"))
 GENERATED = sorted(path.parent for path in ROOT.glob("generated/*/*.cert.json"))
 
@@ -35,3 +37,25 @@ def test_committed_output_verifies_and_matches_the_templates(folder):
     assert design.files() == {path.name: path.read_text("utf-8") for path in folder.iterdir()}, (
         "run `make generated`"
     )
+
+
+@pytest.mark.parametrize(
+    ("name", "warning"),
+    [
+        ("unit_after_number", "`0.5*m`"),
+        ("uneven_tolerance", "[8, 13]"),
+        ("start_at_rest", "starts at rest"),
+        ("held_input", ""),
+    ],
+)
+def test_a_misread_spec_keeps_its_reading_and_gets_a_warning(name, warning):
+    _, found, said = obligations_text(bpcc.load(FORMAT_1 / name)).partition("Warning")
+    assert bool(found) == bool(warning) and warning in said
+
+
+def test_an_old_build_loads_as_its_own_c_and_can_be_written_again(tmp_path):
+    design = bpcc.load(FORMAT_1 / "cruise")
+    design.write(tmp_path)
+    assert (tmp_path / "cruise.c").read_text() == (FORMAT_1 / "cruise/cruise.c").read_text()
+    assert bpcc.verify(tmp_path).holds and bpcc.simulate(design, "hostile").keeps_guarantee
+    assert bpcc.compile(design.plant, previous=design).search.warm

@@ -70,7 +70,9 @@ def test_changed_code_is_refused_even_with_new_digests(files, name, old, new):
 
 def test_a_forged_template_is_not_run(files):
     def change(content):
-        content["templates"]["c"] = content["templates"]["c"].replace("return u;", "return u_wanted;")
+        content["templates"]["c/single/step.c.j2"] = content["templates"]["c/single/step.c.j2"].replace(
+            "return u;", "return u_wanted;"
+        )
 
     assert "templates" in refusal(forged(replaced(files, C, "return u;", "return u_wanted;"), change))
 
@@ -89,13 +91,18 @@ def test_a_constant_changed_in_both_places_fails_the_proof(example):
 @pytest.mark.parametrize(
     ("path", "value", "message"),
     [
-        (["format"], 2, "upgrade bpcc"),
+        (["format"], 3, "upgrade bpcc"),
+        (["spec", "reading"], 3, "upgrade bpcc"),
+        (["constants", "pairs"], [{}, {}], "several barrier pairs"),
+        (["witness", "varying_directions"], [0], "params that vary"),
+        (["timing", "jitter"], "1/1000", "timing is not that of its spec"),
+        (["constants", "ports", "input_low"], 0.0, "wrong size"),
         (["constants", "steady", "radius"], 0.1, "not exact in float"),
-        (["constants", "weights"], [2.0], "wrong size"),
-        (["constants", "weights"], [1.0, 0.5], "not positive definite"),
+        (["constants", "pairs", 0, "weights"], [2.0], "wrong size"),
+        (["constants", "pairs", 0, "weights"], [1.0, 0.5], "not positive definite"),
         (["constants", "filters", "channel_owners"], [0, 10**400], "damaged"),
         (["witness", "halvings"], 10**6, "out of range"),
-        (["witness", "basis"], [[1.0, 1.0], [1.0, 1.0]], "NOT verified"),
+        (["witness", "pairs", 0, "basis"], [[1.0, 1.0], [1.0, 1.0]], "NOT verified"),
         (["witness", "directions", "coordinates"], "polar", "no such coordinates"),
         (["witness", "directions", "coordinates"], "written" + ", fast 0" * 3000, "no such coordinates"),
         (["spec", "lines"], ["plant y = ("], "cannot be read"),
@@ -148,5 +155,6 @@ def test_junk_in_any_field_gets_a_clear_no(files):
                 content = content[key]
             content[path[-1]] = junk
 
-        if path not in (["spec", "file"], ["spec", "lines", 0]):
+        is_flag = path[-1] in ("divided", "by_vertices") and junk is True
+        if not is_flag and path not in (["spec", "file"], ["spec", "lines", 0]):
             assert refusal(forged(files, change)), path

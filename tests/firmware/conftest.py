@@ -51,7 +51,10 @@ def emit(tmp_path):
     """emit(design, "cmake", ...) writes the C and those extras into the test's folder."""
 
     def write(design, *extras, folder="."):
-        write_files(tmp_path / folder, c_sources(design) | firmware_files(design, frozenset(extras)))
+        write_files(
+            tmp_path / folder,
+            c_sources(design) | firmware_files(design, frozenset(extras), c_sources(design)),
+        )
         return design.name
 
     return write

@@ -43,3 +43,10 @@ def test_cost_grows_no_faster_than_the_square_of_the_directions(arm_compiler):
 def test_the_gram_bound_is_exact_for_one_direction_and_never_low():
     assert np.allclose(overestimates(3, 1), 0, atol=1e-12)
     assert min(overestimates(3, 6)) >= 0
+
+
+def test_the_baselines_cover_several_inputs(arm_compiler, example):
+    design = example("motor_drive")
+    baselines = baseline_costs(design)
+    assert baselines.clamp is None and np.median(baselines.gaps[baselines.active]) < 0.01
+    assert 100 < filter_cost(design).worst < baselines.qp.median

@@ -18,8 +18,8 @@ def attack(emit, run, monkeypatch):
         figures = {
             "LOW": actuator.low,
             "HIGH": actuator.high,
-            "SENSOR_CENTRE": ports.sensor_centre,
-            "SENSOR_SPAN": ports.sensor_span,
+            "SENSOR_CENTRE": ports.sensor_centre[0],
+            "SENSOR_SPAN": ports.sensor_span[0],
         }
         defines = [f"-D{macro}=({float(value)!r})" for macro, value in figures.items()]
         defines += [f"-DNAME={name}", f'-DHEADER="{name}.h"']

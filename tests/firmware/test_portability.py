@@ -23,7 +23,13 @@ SHAPES = [
     (order, directions, *VARIANTS[(3 * order + directions) % 8])
     for order, directions in itertools.product(range(1, 5), range(6))
 ]
-FEW_SHAPES = SHAPES[::5]
+# Then inputs and sensors, for the array form of `step`.
+SHAPES += [
+    (2, 0, False, "float", False, 1, 2),
+    (3, 2, True, "double", True, 2, 1),
+    (5, 5, True, "float", True, 4, 12),
+]
+FEW_SHAPES = [*SHAPES[:-3:5], SHAPES[-1]]
 
 
 @pytest.fixture
@@ -44,7 +50,7 @@ def test_strict_compilers_find_nothing_and_all_filters_link_together(compiler, e
     assert {name for kind, name in found if kind == "U"} <= {"sqrt", "sqrtf", "fabs", "fabsf"}
     assert {name for kind, name in found if kind == "T"} == {
         f"{name}_{function}" for name in names for function in ("init", "step", "status", "bound")
-    }
+    } | {f"{name}_doubted" for name in names[-3:]}
 
 
 @pytest.mark.parametrize("level", ["-O0", "-Os", "-O2"])
@@ -53,17 +59,17 @@ def test_strict_compilers_find_nothing_and_all_filters_link_together(compiler, e
 )
 def test_a_float_filter_needs_no_library_and_no_double(target, level, emit_shapes, run):
     tools, flags = target
-    names = emit_shapes([(1, 0), (2, 2, True), (4, 5, True, "float", True)])
+    names = emit_shapes([(1, 0), (2, 2, True), (4, 5, True, "float", True), SHAPES[-1]])
     run(f"{tools}-gcc", *flags, *STRICT_C, level, "-c", *(f"{name}.c" for name in names))
     found = symbols(run(f"{tools}-nm", *(f"{name}.o" for name in names)).stdout)
     assert {name for kind, name in found if kind == "U"} <= {"sqrtf", "fabsf"}
-    assert sum(kind == "T" for kind, _ in found) == 4 * len(names)
+    assert sum(kind == "T" for kind, _ in found) == 4 * len(names) + 1
 
 
 @pytest.mark.parametrize("compiler", ["gcc", "clang"])
 def test_examples_and_self_tests_draw_no_warnings(compiler, example, emit, emit_shapes, run, tmp_path):
     emit_shapes(FEW_SHAPES[:3], "self_test")
-    for name in ("heater", "qube_servo"):
+    for name in ("heater", "qube_servo", "quad_tank", "discrete_cart"):
         emit(example(name), "self_test")
     assert run(compiler, *STRICT_C, "-fsyntax-only", *tmp_path.glob("*.c")).stdout == ""
 

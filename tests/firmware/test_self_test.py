@@ -112,3 +112,25 @@ def test_the_vectors_pass_engage_release_and_raise_every_flag(each_example):
     moves = {(int(vector.case.before["status"]), int(vector.after["status"])) for vector in vectors}
     assert {(0, 0), (0, 1), (1, 1), (1, 0)} <= moves
     assert all(any(after & flag for before, after in moves if not before) for flag in Status)
+
+
+def test_every_machine_passes_on_every_target(each_machine, emit, on_host, on_cortex_m4, on_atmega328p):
+    name = emit(each_machine, "self_test")
+    assert (on_host(name), on_cortex_m4(name)) == (0, 0)
+    if each_machine.directions <= 3:  # a larger filter and its vectors do not fit in 32 kB
+        assert on_atmega328p(name) == 0
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("<< QUAD_TANK_SENSOR_Y2;", "<< QUAD_TANK_SENSOR_Y1;"),
+        ("u[1] = chosen[1]", "u[1] = chosen[0]"),
+        (" && fabsf(u[1]) <= FLT_MAX", ""),
+    ],
+)
+def test_a_slip_between_the_places_of_an_array_is_noticed(old, new, example, emit, on_host, tmp_path):
+    source = tmp_path / f"{emit(example('quad_tank'), 'self_test')}.c"
+    assert old in source.read_text()
+    source.write_text(source.read_text().replace(old, new))
+    assert on_host("quad_tank")

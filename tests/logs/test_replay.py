@@ -52,7 +52,7 @@ def test_observing_is_stepping_while_commands_pass(servo, record):
     for _, y, _, command in record(servo, GENTLE[:200], HEAVY):
         explainable = guard.explainable()
         seen = watcher.observe(y, guard.step(y, command))
-        assert (seen.bound, seen.explainable) == pytest.approx((guard.bound, explainable), rel=1e-3)
+        assert [seen.bound, *seen.explainable] == pytest.approx([guard.bound, *explainable], rel=1e-3)
         assert not seen.overruled
 
 
@@ -118,7 +118,7 @@ def test_jitter_lost_rows_and_repeated_rows_are_told_apart(servo, rows, save):
 
 def test_stamps_coarser_than_the_period(servo, rows, save):
     rows[:, TIME] = rows[:, TIME].round(2)
-    assert bpcc.replay(servo, save(rows)).log.y == pytest.approx(rows[:, Y])
+    assert bpcc.replay(servo, save(rows)).log.y[:, 0] == pytest.approx(rows[:, Y])
 
 
 def test_missing_cells_and_a_long_gap_raise_no_alarm(servo, rows, save):
@@ -139,7 +139,7 @@ def test_a_faster_log_is_thinned_if_its_input_is_held(servo, rows, save):
     fast = np.repeat(rows, 4, axis=0)
     fast[:, TIME] = np.arange(len(fast)) / 4000
     fast[np.arange(len(fast)) % 4 > 0, Y] += 1
-    assert bpcc.replay(servo, save(fast[2:])).log.y == pytest.approx(rows[1:, Y])
+    assert bpcc.replay(servo, save(fast[2:])).log.y[:, 0] == pytest.approx(rows[1:, Y])
     fast[1001, U] += 1
     with pytest.raises(bpcc.InputError, match=r":1003: .*sample=250 us"):
         bpcc.replay(servo, save(fast))

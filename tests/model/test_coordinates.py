@@ -29,7 +29,7 @@ def test_derivative_states_describe_the_same_plant(text):
     differences = [
         new.dynamics * over_signals - change * own.dynamics,
         new.measurement * over_signals - own.measurement,
-        new.signals * sympy.diag(change, 1) - own.signals,
+        new.signals * over_signals - own.signals,
         new.start - change * own.start,
     ]
     assert new.kind == "derivatives"

@@ -44,7 +44,7 @@ def test_examples_have_matrices_of_the_stated_shape(path):
     plant = derive(path.read_text("utf-8"), str(path))
     own, width = plant.realisation, plant.order + len(plant.disturbances) + 2
     assert (own.dynamics.shape, own.measurement.shape) == ((plant.order, width), (1, width))
-    assert own.signals.shape == (len(plant.limits), plant.order + 1)
+    assert own.signals.shape == (len(plant.limits), plant.columns.size)
     assert own.dynamics.free_symbols == set(plant.box)
 
 
@@ -57,7 +57,7 @@ def test_the_papers_example():
     plant = derive((ROOT / "examples/mass_spring.bpc").read_text("utf-8"), "other.bpc")
     assert plant.realisation.dynamics.tolist() == [[0, -k, k, -k, 0], [1, 0, 0, 0, 0]]
     assert plant.realisation.measurement.tolist() == [[0, 1, 0, 1, 0]]
-    assert plant.realisation.signals.tolist() == [[0, 1, 0], [1, 0, 0]]
+    assert plant.realisation.signals.tolist() == [[0, 1, 0, 0, 0], [1, 0, 0, 0, 0]]
     assert ranges(plant.limits) == {"x": (-2, 2), "x'": (-2, 2)}
     assert (plant.name, plant.measured, plant.period) == ("mass_spring", "x + w", Fraction(1, 1000))
     assert (plant.residual, plant.disturbances[0].slew, plant.lines["plant"]) == (Fraction(1, 2), 1, 11)
@@ -150,7 +150,7 @@ def test_an_uncertain_bound_moves_into_the_signal():
     plant = model("param b = 2 +- 1", LAG, "limit |y| <= b", "limit y - 1 in [-7, b]")
     expected = {"y + b": (0, None), "y - b": (None, 0), "y - 1": (-7, None), "y - 1 - b": (None, 0)}
     assert ranges(plant.limits) == expected
-    assert plant.realisation.signals.tolist() == [[1, b], [1, -b], [1, -1], [1, -1 - b]]
+    assert plant.realisation.signals.tolist() == [[1, 0, b], [1, 0, -b], [1, 0, -1], [1, 0, -1 - b]]
 
 
 @pytest.mark.parametrize(

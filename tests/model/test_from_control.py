@@ -1,11 +1,14 @@
 from fractions import Fraction
 
+import numpy as np
 import pytest
+import scipy.signal
 import sympy
 
 from bpcc.errors import InputError
 from bpcc.model.derive import derive
 from bpcc.model.from_control import spec_from_system
+from tests.support.responses import frequency_response
 
 control = pytest.importorskip("control")
 REQUIRED = {"input": 2, "limits": 1, "sample": 0.01}
@@ -46,7 +49,7 @@ def test_state_space_keeps_its_states():
     own = model(SPRING, limits={"y'": 1, "x1": 2}, start=[0.25, (0, 0.25)]).realisation
     assert own.dynamics.tolist() == [[0, 1, 0, 0], [-4, Fraction(-1, 2), 2, 0]]
     assert own.measurement.tolist() == [[3, 0, 0, 0]]
-    assert own.signals.tolist() == [[0, 3, 0], [1, 0, 0]]
+    assert own.signals.tolist() == [[0, 3, 0, 0], [1, 0, 0, 0]]
     assert (8 * own.start).tolist() == [[0, 2], [1, 1]]
 
 
@@ -64,12 +67,13 @@ def test_coefficient_tolerance_spares_the_structure(system, expected):
 @pytest.mark.parametrize(
     ("system", "options", "phrase"),
     [
-        (control.tf([1], [1, 1], 0.1), {}, "discrete time"),
-        (control.ss(-1, 1, 1, 0, True), {}, "discrete time"),
-        (control.ss([[-1]], [[1, 1]], [[1]], [[0, 0]]), {}, "2 input"),
-        (control.tf([[[1]], [[1]]], [[[1, 1]], [[1, 2]]]), {}, "2 output"),
+        (control.tf([1], [1, 1], 0.1), {}, "Leave `sample` out"),
+        (control.ss(0.5, 1, 1, 0, True), {"sample": None}, "Give `sample`"),
+        (control.ss([[-1]], [[1, 1]], [[1]], [[0, 0]]), {"input": (1, 2)}, "one range or two magnitudes"),
+        (control.ss([[-1]], [[1, 1]], [[1]], [[0, 0]]), {"input": {"u1": 1}}, "each of u1, u2"),
+        (control.tf([[[1]], [[1]]], [[[1, 1]], [[1, 2]]]), {"noise": [1, 2, 3]}, "each of y1, y2"),
         (control.tf([1, 0], [1, 1]), {}, "not strictly proper"),
-        (control.ss(-1, 1, 1, 1), {}, "D is not zero"),
+        (control.ss(0.5, 1, 1, 1, 0.01), {}, "D is not zero"),
         ("1/s", {}, "not str"),
         (SPRING, {"noise": float("nan")}, "finite real number for noise"),
         (SPRING, {"gain_tolerance": 10}, "0.1 for 10%"),
@@ -80,3 +84,36 @@ def test_coefficient_tolerance_spares_the_structure(system, expected):
 def test_refusals(system, options, phrase):
     with pytest.raises(InputError, match=phrase):
         spec_from_system(system, **REQUIRED | options)
+
+
+TWO_BY_TWO = control.ss(
+    [[-1, 2, 0], [0, -3, 1], [1, 0, -2]], [[1, 0], [0, 0], [1, 2]], [[1, 0, 0], [0, 1, 1]], 0
+)
+
+
+@pytest.mark.parametrize(
+    ("system", "order"),
+    [
+        (TWO_BY_TWO, 3),
+        (control.ss(-1, 1, 2, 3), 1),
+        (control.c2d(TWO_BY_TWO, 0.01), 3),
+        (control.tf([0.5, 0.1], [1, -1.5, 0.7], 0.01), 2),
+        (control.tf([[[1], [2]], [[0], [1, 3]]], [[[1, 1], [1, 1]], [[1], [1, 3, 2]]]), 3),
+        (control.tf([[[1, 0.5]], [[2]]], [[[1, -1.5, 0.7]], [[1, -1.5, 0.7]]], 0.01), 2),
+    ],
+)
+def test_any_system_keeps_its_response(system, order):
+    plant = model(system)
+    assert (plant.order, plant.is_discrete) == (order, bool(system.dt))
+    assert frequency_response(plant, 0.3 + 0.8j) == pytest.approx(system(0.3 + 0.8j, squeeze=False))
+
+
+def test_a_scipy_system_with_two_outputs():
+    plant = model(scipy.signal.lti([[0, 1], [1, 2]], [1, 3, 1]), noise=[0.1, 0.2], limits={"y2": (None, 3)})
+    assert [sensor.noise for sensor in plant.sensors] == [Fraction("0.1"), Fraction("0.2")]
+    assert frequency_response(plant, 1j) == pytest.approx(np.array([[1], [2 + 1j]]) / 3j)
+
+
+@pytest.mark.parametrize("given", [[(0, 1), 2], {"u2": 2, "u1": (0, 1)}])
+def test_each_input_has_its_own_range(given):
+    assert [(u.low, u.high) for u in model(TWO_BY_TWO, input=given).inputs] == [(0, 1), (-2, 2)]

@@ -29,6 +29,13 @@ delay 2 samples
 """
 
 
+def test_zero_is_a_start_like_any_other():
+    freezer = HEATER.replace("[15, 25]", "[-25, -15]")
+    zero, near = (bpcc.read_plant(f"{freezer}start T = {T}") for T in (0, 1e-9))
+    starts = [matrices_at(plant, plant.realisation, {"K": 1}).start for plant in (zero, near)]
+    assert starts[0] == pytest.approx(starts[1], abs=1e-8) and starts[0].any()
+
+
 def test_a_named_output_starts_at_rest_in_every_room():
     plant = bpcc.read_plant(HEATER + "start T in [40, 50]")
     assert plant.start_ranges == ("T", "room")
@@ -100,5 +107,6 @@ def test_check_shows_every_state_and_the_held_input():
 def test_a_stated_hold_is_what_is_proved_and_simulated():
     design = bpcc.compile(ROCKET + "start thrust = 0")
     assert design.plant.held_input == (0, 0)
+    assert "holds thrust at 0" in " ".join(design.files()["filter.h"].replace("*", " ").split())
     run = bpcc.simulate(design, "hostile", params="corner", steps=300)
     assert run.keeps_guarantee and run.signals[2, 0] == pytest.approx(-9.81 * 0.06)

@@ -25,6 +25,8 @@ def test_the_provocation_bites(example, name, bound, least):
     assert getattr(Provocation(example(name)), bound)() > least
 
 
-def test_remainders_stay_in_proportion_to_the_gauge(example):
-    provocation = Provocation(example("motor_speed"))
-    assert 0.2 < provocation.sampling(gauged=True) <= 1
+@pytest.mark.parametrize("name", ["flywheel", "motor_drive", "quad_tank"])
+def test_no_bound_of_a_machine_is_exceeded(example, name):
+    provocation = Provocation(example(name))
+    assert 0.05 < min(shares := [getattr(provocation, bound)() for bound in BOUNDS[:2]]) <= max(shares) <= 1
+    assert max(provocation.between_samples(), provocation.rounding()) <= 1

@@ -10,9 +10,10 @@ from bpcc.balls import high_precision, in_balls
 from bpcc.model.derive import derive
 from bpcc.model.directions import checked_directions
 from bpcc.model.enclosure import enclose
-from bpcc.proof.envelope import Frame, bound_remainders
+from bpcc.proof.envelope import Frame
 from bpcc.proof.obligations import check
 from bpcc.proof.period import analyse_period
+from bpcc.proof.remainders import bound_remainders
 from bpcc.proof.sampled import sample
 from tests.support.edits import edited
 
@@ -83,6 +84,14 @@ def test_every_obligation_holds_on_every_example(each_example):
         ("buck", "witness.hand_back.band", times(1000), "hand-back"),
         ("buck", "witness.hand_back.matrix", times(10), "hand-back"),
         ("buck", "constants.switching.release", times(0.01), "hand-back"),
+        ("quad_tank", "constants.ports.input_low", lambda low: low - [0, 1e-3], "input range"),
+        ("quad_tank", "constants.ports.input_high", times([1, 1e-4]), "input range"),
+        ("quad_tank", "constants.steady.innovation", times([1, 0.99]), "monitor"),
+        ("quad_tank", "constants.ports.sensor_span", times([1, 5e-4]), "monitor"),
+        ("quad_tank", "constants.drift.floor", times([1, 0.99]), "monitor"),
+        ("discrete_cart", "witness.invariance.channels", times(0.01), "invariance"),
+        ("discrete_cart", "constants.steady.radius", times(0.99), "estimator error"),
+        ("flywheel", "witness.funnel", times(0.9), "funnel"),
     ],
 )
 def test_one_broken_premise_fails_one_obligation(example, name, path, change, obligation):
@@ -97,6 +106,11 @@ def test_one_broken_premise_fails_one_obligation(example, name, path, change, ob
         ("mass_spring", "|x'| <= 2", "|x'| <= 1.99", "limit x'"),
         ("mass_spring", "residual 0.5", "residual 0.4", "invariance"),
         ("buck", "[-6, 8]", "[-6, 7.9]", "limit i"),
+        ("motor_drive", "<= 240", "<= 239", "limit norm(id, iq)"),
+        ("quad_tank", "|y2| <= 1.5", "|y2| <= 1.49", "limit y2"),
+        ("discrete_cart", "<= 0.25", "<= 0.249", "limit tilt"),
+        ("buck", "sample", "switch engage 0.9\nsample", "thresholds"),
+        ("buck", "sample", "switch release 0.99\nsample", "thresholds"),
     ],
 )
 def test_a_stricter_spec_fails_its_own_obligation(example, name, old, new, obligation):
@@ -114,6 +128,10 @@ def test_a_limit_that_holds_only_at_the_samples_fails(example):
 def test_a_start_outside_the_safe_set_fails(example):
     design = respecified(example("mass_spring"), "residual", "start x = 1.9, x' = 1.9\nresidual")
     assert "start state" in failures(design)
+
+
+def test_a_looser_hold_before_the_first_command_fails(example):
+    assert "start state" in failures(respecified(example("motor_drive"), "ud = 0,", "ud = 0 +- 1,"))
 
 
 def test_a_disturbance_without_its_slew_fails(example):
@@ -134,7 +152,7 @@ def test_a_witness_cannot_hide_the_input_in_the_sensor():
     honest = checked_directions(plant)
     # This claims that b also adds ±0.1 u to the reading, so the nominal model must take it off again.
     doctored = replace(honest, columns=honest.columns + np.array([[0], [0.2]]))
-    frame = in_balls(Frame(np.zeros(1), 0.0, np.eye(1)))
+    frame = in_balls(Frame(np.zeros(1), np.zeros(1), np.eye(1)))
     with high_precision():
         period = analyse_period(enclose(plant, plant.realisation, doctored), 0)
         assert (
@@ -145,3 +163,11 @@ def test_a_witness_cannot_hide_the_input_in_the_sensor():
 def test_hand_back_is_not_claimed_for_blending(example):
     assert failures(edited(example("buck"), "plant.switch.blend", lambda _: True)) == ["hand-back"]
     assert example("buck", switch="blend").hand_back_band is None
+
+
+def test_a_limit_that_holds_only_at_the_nominal_params_fails(example):
+    design = example("flywheel")
+    speed, current = design.plant.limits
+    nominal = Fraction(design.limit_use()[1].reached_high * 1.1)
+    tighter = edited(design, "plant.limits", lambda _: (speed, replace(current, high=nominal)))
+    assert failures(tighter) == [f"limit {current.name}"]

@@ -5,7 +5,7 @@ import pytest
 
 import bpcc
 from bpcc.model.numeric import corners
-from bpcc.report.range_budget import range_budget, settled_prediction
+from bpcc.report.range_budget import range_budget, settled_predictions
 
 
 def test_the_shares_add_up_and_agree_with_the_searchs_forecast(each_example):
@@ -18,7 +18,8 @@ def test_the_shares_add_up_and_agree_with_the_searchs_forecast(each_example):
 @pytest.mark.parametrize(("name", "y", "u"), [("heater", 40.0, 30.0), ("motor_speed", 0.1, 2.5)])
 def test_the_settled_prediction_is_a_fixed_point_of_the_filter(example, name, y, u):
     design = example(name)
-    settled, guard = settled_prediction(design.constants, y, u), design.reference_filter()
+    guard = design.reference_filter()
+    settled = settled_predictions(guard)(np.array([u, y]))
     guard.restore(guard.state() | vars(settled))
     assert guard.step(y, u) == u
     for field in vars(settled).keys() & guard.state().keys():

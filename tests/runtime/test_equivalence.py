@@ -58,3 +58,12 @@ def test_the_gram_bound_is_never_below_the_corners(directions):
     for _ in range(50):
         case = rng.normal(size=3), rng.normal(size=(directions, 3)), rng.uniform(1, 9, 3), rng.random()
         assert gram_bound(*case) >= corner_maximum(*case) * (1 - 1e-12)
+
+
+def test_the_array_form_matches_the_reference(each_machine):
+    assert compare_step_by_step(each_machine, steps=1200).engagements
+
+
+def test_the_array_form_matches_with_hysteresis_and_in_double(example):
+    tally = compare_step_by_step(example("motor_drive", switch="release 0.9", precision="double"), steps=1200)
+    assert tally.engagements and tally.releases

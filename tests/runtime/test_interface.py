@@ -83,6 +83,6 @@ def test_control_comes_back_where_that_is_proved(each_example):
         each_example.constants.ports,
         round(6.3 / each_example.search.frequency / each_example.plant.period),
     )
-    commands = [ports.input_high] * cycle + [math.nan] + [ports.input_centre] * 3 * cycle
+    commands = [ports.input_high] * cycle + [[math.nan]] + [ports.input_centre] * 3 * cycle
     run = bpcc.simulate(each_example, commands, params="corner")
     assert not run.flagged(Status.INTERVENING)[cycle + 1 :].all()

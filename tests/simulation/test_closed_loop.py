@@ -97,7 +97,7 @@ def test_summary_figures_count_what_they_say(example):
     run = bpcc.simulate(example("cruise"), [0.2, 0.2, np.nan, 0.2, np.nan], noise="none")
     assert run.flagged(Status.BAD_COMMAND).tolist() == [False, False, True, False, True]
     assert (run.interventions, run.switches, run.intervening_share) == (2, 3, 0.4)
-    made_up = replace(run, wanted=np.array([0, 2, np.nan, 1, 0]), applied=np.array([0, 1, 0.5, 0.5, 0]))
+    made_up = replace(run, commands=np.c_[[0, 2, np.nan, 1, 0]], inputs=np.c_[[0, 1, 0.5, 0.5, 0]])
     assert (made_up.distortion, made_up.variation) == (0.25, 2)
     assert run.keeps_guarantee
     assert not replace(run, barrier=run.bound + 1e-6).keeps_guarantee

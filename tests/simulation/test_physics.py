@@ -102,7 +102,7 @@ def test_hostile_surroundings_use_all_that_is_allowed(example):
     assert (slewed.knots.min(), slewed.knots.max()) == pytest.approx((-0.05, 0.05))
     assert abs(np.diff(slewed.knots[:, 0])).max() == pytest.approx(1e-3 / 4)
     free = make_surroundings(example("heater"), "hostile", "hostile", 2000, 4, rng)
-    assert set(free.noise) == {-0.3, 0.3}
+    assert set(free.noise[:, 0]) == {-0.3, 0.3}
     assert 0.2 < (free.sensed != free.knots[:-1:4]).mean() < 0.8
 
 
@@ -129,7 +129,7 @@ def test_a_disturbance_that_is_too_steep_leaves_the_spec(example):
 def test_the_error_response_predicts_the_simulated_error(example, name, source):
     design = example(name)
     response, guard, estimates = leading_response(design), design.reference_filter(), []
-    assert (response.source is None) == (source == "noise")
+    assert (response.source in design.plant.sensors) == (source == "noise")
 
     def watch(t, y):
         estimates.append(guard.state()["estimate"][: len(design.witness.centre)])
@@ -146,7 +146,7 @@ def test_the_error_response_predicts_the_simulated_error(example, name, source):
 
 
 def test_no_allowed_sine_leaves_more_error_than_the_proved_radius(each_example):
-    for source in (None, *each_example.plant.disturbances):
+    for source in (*each_example.plant.sensors, *each_example.plant.disturbances):
         # A phasor's norm is at most √2 times the peak of its real part.
         assert error_response(each_example, source).worst_error <= np.sqrt(2) * each_example.error_radius
 

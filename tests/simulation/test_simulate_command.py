@@ -74,7 +74,11 @@ def test_commands_come_from_a_file(run):
 
 def test_without_a_time_column_a_row_is_a_sample(example, tmp_path):
     (tmp_path / "in.csv").write_text("0.1\n0.2\n0.3\n")
-    assert read_commands(example("buck").plant, tmp_path / "in.csv", None, None).tolist() == [0.1, 0.2, 0.3]
+    assert read_commands(example("buck").plant, tmp_path / "in.csv", (), None).tolist() == [
+        [0.1],
+        [0.2],
+        [0.3],
+    ]
 
 
 @pytest.mark.parametrize(
@@ -84,7 +88,7 @@ def test_without_a_time_column_a_row_is_a_sample(example, tmp_path):
         ("t,u\n0,0.4\n1,\n2,0.4\n", "in.csv:3: the command is not a finite number"),
         ("a,b\n0,1\n1,1\n", "cannot tell which column is the command"),
         ("t,u\n0,1\n5000,1\n", "give its unit"),
-        ("t (days),u\n0,1\n1,1\n", "use s, ms, us or min"),
+        ("t (days),u\n0,1\n1,1\n", "Use s, ms, us or min"),
     ],
 )
 def test_a_bad_command_file_names_its_cause(run, text, cause):

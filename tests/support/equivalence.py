@@ -41,7 +41,7 @@ class _Twins:
             return u
         # Blending divides by a small difference of bounds, which magnifies their rounding.
         tolerance = self.tolerance * (20 if self.design.plant.switch.blend else 1)
-        assert abs(u - expected) <= tolerance * (ports.input_high - ports.input_low)
+        assert (abs(u - expected) <= tolerance * (ports.input_high - ports.input_low)).all()
         for name, value in self.reference.state().items():
             scale = ports.sensor_span / 1000 if "drift" in name else 1 + abs(value)
             assert (abs(self.c.state()[name] - value) <= tolerance * scale).all(), name

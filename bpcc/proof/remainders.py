@@ -1,0 +1,124 @@
+"""Bounds on what the sampled model leaves out of a period that starts in the envelope."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bpcc.balls import Array, approximate, inverse, like, norm, size, upper
+from bpcc.proof.envelope import Envelope, Frame, first_envelope, nominal_step
+from bpcc.proof.period import Cell, Period
+
+_REFINEMENTS = 3
+
+
+class SamplingError(ArithmeticError):
+    """The uncertainty feeds back on itself too strongly within one period."""
+
+
+@dataclass(frozen=True)
+class Remainders:
+    """x⁺ = E(T) ξ + mean_response · [m_ν, δ q̂ + m_Δ] + r, with |m| <= mean_force, |r| <= rest."""
+
+    envelope: Envelope
+    peak_force: Array
+    mean_force: Array
+    rest: Array
+    cells: tuple["Remainders", ...] = ()
+
+
+def bound_remainders(period: Period, frame: Frame) -> Remainders:
+    """The ellipsoid can be very long in a fast state, so one step of the plant tightens the box."""
+    model, state, envelope = period.model, period.model.xi.state, first_envelope(period, frame)
+    at_start = upper(abs(model.start_middle - frame.centre) + model.start_radius)[state]
+    step = nominal_step(period, frame)
+    found = _remainders_within(period, envelope)
+    for _ in range(_REFINEMENTS):
+        force = found.mean_force + period.forces.join(gap=envelope.extent(period.mean_signals))
+        reached = upper(envelope.extent(step) + abs(period.mean_response) @ force + found.rest)
+        radius = envelope.radius.copy()
+        radius[state] = np.minimum(radius[state], np.maximum(reached, at_start))
+        if np.array_equal(approximate(radius), approximate(envelope.radius)):
+            break
+        envelope = replace(envelope, radius=radius)
+        found = _remainders_within(period, envelope)
+    return found
+
+
+def split_remainders(period: Period, gauge: Array) -> tuple[Remainders, Remainders]:
+    """What the disturbances alone leave, and what ξ alone leaves for each unit of |gauge · ξ|.
+
+    For given params the plant is linear, so the two add up.
+    """
+    shape = inverse(gauge)
+    nothing, unit = 0 * shape[0], norm(shape)
+    return (
+        _remainders_within(period, Envelope(nothing, nothing, 0 * shape)),
+        _remainders_within(_calm(period), Envelope(nothing, unit, shape)),
+    )
+
+
+def _calm(period: Period) -> Period:
+    cells = tuple(replace(cell, period=_calm(cell.period)) for cell in period.cells)
+    return replace(period, peak_drift=0 * period.peak_drift, mean_drift=0 * period.mean_drift, cells=cells)
+
+
+def _remainders_within(period: Period, envelope: Envelope) -> Remainders:
+    if not period.cells:
+        return _remainders_of_one(period, envelope)
+    found = tuple(_remainders_of_one(cell.period, envelope) for cell in period.cells)
+    rest = np.max([_misfit(period, cell, own) for cell, own in zip(period.cells, found, strict=True)], axis=0)
+    forces = period.forces
+    return Remainders(
+        envelope, forces.join(drift=period.peak_drift), forces.join(drift=period.mean_drift), rest, found
+    )
+
+
+def _misfit(period: Period, cell: Cell, own: Remainders) -> Array:
+    """How far any plant of the cell can end from the fitted model."""
+    forces, extent, exact = period.forces, own.envelope.extent, cell.period
+    columns = period.mean_response[:, forces.gap]
+    misfit = extent(exact.step - period.step - (columns * cell.centres) @ period.mean_signals)
+    for sensitivity, column, row, width in zip(
+        exact.sensitivities, columns.T, period.mean_signals, cell.widths, strict=True
+    ):
+        misfit = misfit + extent(sensitivity.values[-1] - np.outer(column, row) * width)
+    unmatched = exact.mean_response - forces.join(drift=period.mean_response[:, forces.drift])
+    return upper(misfit + abs(unmatched) @ own.mean_force + exact.ripple_response @ own.peak_force)
+
+
+def _remainders_of_one(period: Period, envelope: Envelope) -> Remainders:
+    forces, drift, signals = period.forces, period.peak_drift, period.signals
+    at_grid, bends = envelope.extent(signals.values), signals.bends @ envelope.sizes
+    peak_signal = upper(np.maximum(at_grid[1:], at_grid[:-1]) + bends).max(axis=0)
+    widths = np.diff(signals.times)[:, None] / period.model.period
+    mean_signal = (((at_grid[1:] + at_grid[:-1]) / 2 + bends) * widths).sum(axis=0)
+
+    loop = period.peak_gain[:, forces.gap]
+    peak_gap = _small_gain(
+        loop, (period.peak_gain[:, forces.drift] + period.direct_gain) @ drift + loop @ peak_signal
+    )
+    from_drift = period.mean_gain[:, forces.drift] @ drift + period.direct_gain @ period.mean_drift
+    # The second bound is Young's inequality; it wins when q is a brief spike.
+    mean_gap = np.minimum(
+        upper(from_drift + period.mean_gain[:, forces.gap] @ (peak_signal + peak_gap)),
+        _small_gain(loop, from_drift + loop @ mean_signal),
+    )
+    peak_force = forces.join(drift=drift, gap=peak_gap)
+    rest = period.ripple_response @ peak_force
+    for j, sensitivity in enumerate(period.sensitivities):
+        rank_one = np.outer(period.mean_response[:, forces.gap][:, j], period.mean_signals[j])
+        rest = rest + envelope.extent(sensitivity.values[-1] - rank_one)
+    return Remainders(envelope, peak_force, forces.join(drift=period.mean_drift, gap=mean_gap), size(rest))
+
+
+def _small_gain(gain: Array, forcing: Array) -> Array:
+    """A bound on every finite v >= 0 with v <= gain · v + forcing.
+
+    A positive vector that the map strictly shrinks is one: it also shows that the gain is below 1.
+    """
+    solve = np.linalg.inv(np.eye(len(gain)) - approximate(gain))
+    rough = solve @ (approximate(forcing) + 1e-100)
+    bound = like(rough + 1e-9 * solve @ rough, gain)
+    if not (np.all(bound > 0) and np.all(gain @ bound + forcing < bound)):
+        raise SamplingError("the params move the plant too much within one period")
+    return bound

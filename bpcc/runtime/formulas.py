@@ -1,0 +1,73 @@
+"""The linear formulas of a step, written once.
+
+Emission prints them as C, the proof bounds their rounding, and the forecasts solve them for a steady
+motion. `reference.py` is the one independent copy, which the tests compare with the C.
+
+The operands are `reading` and `push`, which are y and u about their centres, the constant `one`,
+the filter's states, and the results of the formulas above them.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bpcc.balls import Array, like
+from bpcc.runtime.constants import Fallback, Filters
+
+# The C adds this term in a pass of its own, so that it can try several inputs on one prediction.
+LATE = "push"
+
+
+@dataclass(frozen=True)
+class Sum:
+    """base + Σ matrix · operand. The small terms are added up before they meet the base."""
+
+    terms: Mapping[str, Array]
+    base: str | None = None
+
+    @property
+    def base_additions(self) -> int:
+        return 1 + (LATE in self.terms)
+
+    def change(self, operands: Mapping[str, Array]) -> Array:
+        """Without the base. An operand that is left out is zero."""
+        return sum(matrix @ operands[name] for name, matrix in self.terms.items() if name in operands)
+
+    def side_by_side(self) -> Array:
+        return np.hstack(list(self.terms.values()))
+
+    def pick(self, direction: int) -> "Sum":
+        """One of the sums of `next_spreads`."""
+        return replace(
+            self, terms={name: m[direction if len(m) > 1 else 0] for name, m in self.terms.items()}
+        )
+
+
+def innovation(f: Filters) -> Sum:
+    return Sum({"estimate": -f.sensor, "reading": like(np.eye(len(f.sensor)), f.sensor)})
+
+
+def signals(f: Filters) -> Sum:
+    """The filters' guess at each signal that an uncertain param multiplies."""
+    return Sum({"estimate": f.channel_state, "innovation": f.channel_innovation, "one": f.channel_offset})
+
+
+def next_estimate(f: Filters) -> Sum:
+    return Sum({"estimate": f.step, "innovation": f.gain, "push": f.input}, "estimate")
+
+
+def next_spreads(f: Filters) -> Sum:
+    """The third axis from the end runs over the directions."""
+    driven = f.spread_channel[..., None, :, :] * f.ownership[:, None]
+    return Sum(
+        {"spread": f.spread_step[..., None, :, :], "signals": driven, "push": f.spread_input}, "spread"
+    )
+
+
+def fallback_input(fallback: Fallback) -> Sum:
+    return Sum({"fallback": fallback.output}, "centre")
+
+
+def next_fallback(fallback: Fallback) -> Sum:
+    return Sum({"fallback": fallback.step, "reading": fallback.gain}, "fallback")

@@ -1,0 +1,131 @@
+"""The ways of writing a plant that a search can start from, in the order in which they are worth trying."""
+
+import contextlib
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bpcc.model.coordinates import driven_state_kind, fast_state_kind, realise
+from bpcc.model.directions import Shear, choose_directions, promising_shears
+from bpcc.model.enclosure import enclose
+from bpcc.model.motions import axes_of, axis_turns
+from bpcc.model.numeric import fast_states, matrices_at
+from bpcc.model.plant import Plant, Realisation
+from bpcc.proof.flow import halvings_for
+from bpcc.proof.period import analyse_period
+from bpcc.synthesis.gauge import choose_gauge
+from bpcc.synthesis.iterate import Iterate, Survey, Task
+from bpcc.synthesis.probes import make_probes
+from bpcc.synthesis.sampled_fit import with_cells
+from bpcc.synthesis.search import Search
+from bpcc.synthesis.start import FirstGuess
+
+_SHEAR_TRIALS, _FRUITLESS = 6, 3  # in all, and in a row without a gain
+_LEAST_GAIN = 0.002
+_WORTH_A_GAUGE = 0.2  # of the invariance budget, taken by the remainders of sampling
+_QUICK = 5  # times the frequency at which the limits halve a sine
+
+
+@dataclass(frozen=True, eq=False)
+class Variant:
+    realisation: Realisation
+    shears: tuple[Shear, ...] = ()
+    gauged: bool = False
+    start: Iterate | None = None
+
+    def task(self, plant: Plant, earlier: Sequence[Search]) -> Task:
+        """Raises ArithmeticError where the plant cannot be enclosed in this way."""
+        directions = choose_directions(plant, self.realisation, self.shears)
+        if directions is None:
+            raise ArithmeticError("too many directions in these coordinates")
+        model = enclose(plant, self.realisation, directions)
+        halvings = 0 if model.is_discrete else halvings_for(model.dynamics[:, model.xi.state], model.period)
+        known = (search.task.probes for search in earlier if search.task.realisation is self.realisation)
+        probes = next(known, None) or make_probes(plant, self.realisation)
+        period, no_gauge = analyse_period(model, halvings), np.zeros((0, model.xi.size))
+        task = Task(plant, self.realisation, directions, self.shears, halvings, period, probes, no_gauge)
+        if not self.gauged:
+            return task
+        task = with_cells(task)
+        return replace(task, gauge=choose_gauge(Survey(task, FirstGuess(task).iterate())))
+
+
+def leader(searches: Sequence[Search]) -> Search | None:
+    return max(searches, key=lambda search: search.merit, default=None)
+
+
+def in_other_states(plant: Plant, _searches: Sequence[Search]) -> Iterator[Variant]:
+    """Applies to every plant, but one without params needs only its own states."""
+    # A transfer function's own states mix the params into every limit, so they come second.
+    own = plant.realisation.kind
+    kinds = ["derivatives", own] if own == "canonical" else [own, "derivatives"]
+    if plant.parameters:
+        yield from _as_inputs(plant)
+    for kind in kinds if plant.parameters else [own]:
+        if realisation := realise(plant, kind):
+            yield Variant(realisation)
+            fast = fast_states(plant, realisation)
+            if fast and (apart := realise(plant, fast_state_kind(kind, fast))):
+                yield Variant(apart)
+
+
+def _as_inputs(plant: Plant) -> Iterator[Variant]:
+    """Applies where a limited signal follows an input at once, or nearly: a motor's current, say."""
+    own, xi = plant.realisation, plant.columns
+    matrices, frequency = matrices_at(plant, own, {}), np.inf
+    with contextlib.suppress(ArithmeticError, np.linalg.LinAlgError):
+        frequency = max(axis_turns(axes_of(plant, matrices))) / float(plant.period)
+    rates, limited = -np.diag(matrices.dynamics), matrices.signals.any(axis=0)
+    quick = np.flatnonzero(
+        (rates > _QUICK * frequency) & limited[xi.state] & matrices.dynamics[:, xi.input].any(axis=1)
+    )
+    if not (
+        len(quick)
+        or (matrices.signals[:, xi.input].any(axis=1) & matrices.signals[:, xi.state].any(axis=1)).any()
+    ):
+        return
+    kind = fast_state_kind(own.kind, quick.tolist())
+    for state in sorted(range(plant.order), key=lambda state: state in quick):
+        kind = driven if realise(plant, driven := driven_state_kind(kind, [state])) else kind
+    if kind != own.kind and (realisation := realise(plant, kind)):
+        yield Variant(realisation, gauged=bool(len(quick)))
+
+
+def with_a_gauge(_plant: Plant, searches: Sequence[Search]) -> Iterator[Variant]:
+    """Applies where the remainders of sampling take much of the budget."""
+    best = leader(searches)
+    if (
+        best
+        and not len(best.task.gauge)
+        and best.survey.remainder_load(best.survey.remainders) > _WORTH_A_GAUGE
+    ):
+        yield Variant(best.task.realisation, gauged=True)
+
+
+def with_shears(plant: Plant, searches: Sequence[Search]) -> Iterator[Variant]:
+    """Applies where directions rise and fall together. Each goes on from the search that has come nearest."""
+    tried, scores = set(), list[float]()
+    for trial in range(_SHEAR_TRIALS):
+        best = leader(searches)
+        if best is None or (trial and best.is_hopeless):
+            return
+        scores.append(best.score)
+        if best.best and trial >= _FRUITLESS and best.score < scores[trial - _FRUITLESS] + _LEAST_GAIN:
+            return
+        realisation, applied = best.task.realisation, best.task.shears
+        options = ((*applied, shear) for shear in promising_shears(plant, realisation, applied))
+        if not (shears := next((option for option in options if option not in tried), None)):
+            return
+        tried.add(shears)
+        yield Variant(
+            realisation, shears, bool(len(best.task.gauge)), best.best.iterate if best.best else None
+        )
+
+
+# Each is given the searches so far, and may look at them again between one variant and the next.
+STAGES: tuple[Callable[[Plant, Sequence[Search]], Iterator[Variant]], ...] = (
+    in_other_states,
+    with_a_gauge,
+    with_shears,
+)
