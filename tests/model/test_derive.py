@@ -48,7 +48,7 @@ def test_examples_have_matrices_of_the_stated_shape(path):
     assert own.dynamics.free_symbols == set(plant.box)
 
 
-@pytest.mark.parametrize(("text", "order"), list(zip(DOCUMENTED, [2, 4, 4, 2], strict=True)))
+@pytest.mark.parametrize(("text", "order"), list(zip(DOCUMENTED, [2, 4, 2, 4, 4, 2], strict=True)))
 def test_documented_specs(text, order):
     assert derive(text, "a.bpc").order == order
 
