@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from bpcc.errors import InputError
 from bpcc.model.plant import Plant
 from bpcc.tables.clock import find_clock
-from bpcc.tables.table import COMMAND_NAMES, Table
+from bpcc.tables.table import COMMAND_NAMES, Table, distinct_names
 
 _READING = ("reading", "measurement", "meas", "sensor", "pv", "feedback", "output")
 _APPLIED = ("input", "control", "actuator", "mv")
@@ -48,9 +48,7 @@ def choose_columns(table: Table, plant: Plant, options: LogOptions) -> Columns:
 
 
 def _by_own_names(table: Table, plant: Plant, options: LogOptions) -> tuple[list[int], list[int]]:
-    names = [sensor.name for sensor in plant.sensors]
-    if len(set(names)) < len(names):
-        names = [f"{name} #{number}" for number, name in enumerate(names, 1)]
+    names = distinct_names([sensor.name for sensor in plant.sensors])
     readings = {name: (f"y {name}", name, f"{name}_measured") for name in names}
     inputs = {u.name: (f"applied {u.name}", f"{u.name}_applied", u.name) for u in plant.inputs}
     return (

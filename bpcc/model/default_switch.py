@@ -28,12 +28,8 @@ def _one_sample_spans_a_limit(plant: Plant) -> bool:
     if not plant.is_discrete and np.isfinite(step).all():
         step = np.array(arb_mat(step.tolist()).exp().tolist(), float)
     swings = abs(matrices.signals[:, xi.state] @ step[xi.state, xi.input]) @ (high - low)
-    for limit, rows in zip(plant.limits, plant.limit_rows, strict=True):
-        lowest = limit.high and -limit.high if limit.parts else limit.low
-        if (
-            limit.high is not None
-            and lowest is not None
-            and swings[rows].max() > 1.001 * (limit.high - lowest)
-        ):
-            return True
-    return False
+    return any(
+        swings[rows].max() > 1.001 * (limit.high - limit.row_low)
+        for limit, rows in zip(plant.limits, plant.limit_rows, strict=True)
+        if limit.high is not None and limit.row_low is not None
+    )

@@ -75,6 +75,11 @@ class Limit:
     line: int
     parts: tuple[str, ...] = ()  # of a round limit, whose signal is their norm
 
+    @property
+    def row_low(self) -> Fraction | None:
+        """The least that one row of the limit may be: each part of a round limit lies within ±high."""
+        return -self.high if self.parts and self.high is not None else self.low
+
 
 @dataclass(frozen=True)
 class Switch:
@@ -144,6 +149,10 @@ class Plant:
     def limit_rows(self) -> list[slice]:
         ends = accumulate((len(limit.parts) or 1 for limit in self.limits), initial=0)
         return [slice(*pair) for pair in pairwise(ends)]
+
+    @property
+    def limit_row_names(self) -> list[str]:
+        return [part for limit in self.limits for part in limit.parts or (limit.name,)]
 
     @property
     def is_single_loop(self) -> bool:

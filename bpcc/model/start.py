@@ -148,11 +148,7 @@ def check_within_limit(
     limit = limited.limit
     for index, form in enumerate(limited.parts):
         if not any(signal.is_external for signal in form):
-            part = (
-                replace(limit, name=limit.parts[index], low=limit.high and -limit.high)
-                if limit.parts
-                else limit
-            )
+            part = replace(limit, name=limit.parts[index], low=limit.row_low) if limit.parts else limit
             _check_part(report, space, start, LimitedSignal(part, (form,), limited.span), values)
 
 

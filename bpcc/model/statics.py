@@ -63,10 +63,9 @@ class Statics:
         plant, stated = self.plant, self.signals[: self._stated]
         distances = abs(self.bounds[: self._stated] - (stated @ usual)[:, None])
         rooms = np.where(np.isfinite(distances), distances, 0).max(axis=1) + 1e-300
-        limit_names = [part for limit in plant.limits for part in limit.parts or (limit.name,)]
         on_states = np.append(np.ones(plant.order), np.zeros(len(plant.inputs)))
         kinds = [
-            (stated / rooms[:, None] * stated[:, self.x].any(axis=1, keepdims=True), limit_names),
+            (stated / rooms[:, None] * stated[:, self.x].any(axis=1, keepdims=True), plant.limit_row_names),
             (self.sensors * on_states, [sensor.name for sensor in plant.sensors]),
             (np.eye(self.size)[self.x], list(plant.realisation.states)),
         ]
@@ -113,7 +112,7 @@ def limit_sides(plant: Plant, signals: Array) -> tuple[Array, Array, list[int]]:
     stated, diagonals = [], []
     for index, (limit, own) in enumerate(zip(plant.limits, plant.limit_rows, strict=True)):
         high = np.inf if limit.high is None else float(limit.high)
-        low = -high if limit.parts else -np.inf if limit.low is None else float(limit.low)
+        low = -np.inf if limit.row_low is None else float(limit.row_low)
         stated += [(row, (low, high), index) for row in signals[own]]
         for (first, second), sign in itertools.product(itertools.combinations(signals[own], 2), (1, -1)):
             diagonals.append(((first + sign * second) / np.sqrt(2), (low, high), index))

@@ -38,10 +38,7 @@ def _signals(run: Run) -> list[_Signal]:
     """The limited signals, then the states."""
     design, plant, xi = run.design, run.design.plant, run.design.plant.columns
     rows = np.vstack([matrices_at(plant, design.realisation, run.params).signals, np.eye(xi.size)[xi.state]])
-    names = [
-        *(part for limit in plant.limits for part in limit.parts or (limit.name,)),
-        *design.realisation.states,
-    ]
+    names = [*plant.limit_row_names, *design.realisation.states]
     centres, extents = design.shadow(rows)
     traces = (
         centres + np.linalg.solve(design.witness.basis, (run.state - design.witness.centre).T).T @ extents.T

@@ -38,11 +38,16 @@ class Filter(Protocol):
         """A copy of the fields of NAME_state."""
 
 
-def checked_signal(values: Signal, count: int, name: str) -> Array:
+def flattened(values: Signal, count: int) -> Array | None:
+    """A copy, or None unless there are `count` numbers. Any shape counts, as `-K @ x` may give a column."""
     try:
         array = np.array(values, float).ravel()
     except (TypeError, ValueError):
-        array = np.zeros(0)
-    if len(array) != count or values is None:
+        return None
+    return array if len(array) == count and values is not None else None
+
+
+def checked_signal(values: Signal, count: int, name: str) -> Array:
+    if (array := flattened(values, count)) is None:
         raise InputError(f"{name} must be {count} number{'s' * (count != 1)}, not {values!r}")
     return array

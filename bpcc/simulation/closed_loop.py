@@ -12,7 +12,7 @@ from bpcc.errors import InputError
 from bpcc.model.numeric import calm_loads, input_ends
 from bpcc.model.plant import Plant
 from bpcc.runtime.compiled import CompiledFilter
-from bpcc.runtime.interface import Filter, Signal
+from bpcc.runtime.interface import Filter, Signal, flattened
 from bpcc.simulation.faults import Fault
 from bpcc.simulation.physics import Physics, params_hold
 from bpcc.simulation.run import Run
@@ -26,12 +26,7 @@ def as_given(plant: Plant, values: Array) -> Signal:
 
 
 def as_numbers(value: Any, count: int, source: str) -> Array:
-    """Any shape counts, since `-K @ x` may give a column."""
-    try:
-        numbers = np.asarray(value, float).ravel()
-    except (TypeError, ValueError):
-        numbers = np.zeros(0)
-    if len(numbers) != count or value is None:
+    if (numbers := flattened(value, count)) is None:
         wanted = "one number" if count == 1 else f"{count} numbers"
         raise InputError(f"the {source} returned {value!r}, which is not {wanted}")
     return numbers

@@ -13,7 +13,7 @@ from bpcc.model.plant import Input, Plant, Sensor
 from bpcc.simulation.comparison import Comparison
 from bpcc.simulation.loop import MOST_STEPS
 from bpcc.tables.clock import SECONDS, clock_unit, find_clock
-from bpcc.tables.table import COMMAND_NAMES, Table, read_table
+from bpcc.tables.table import COMMAND_NAMES, Table, distinct_names, read_table
 
 _COMMAND_ROLE = "the command (--column)"
 _STAMP_SLACK = 1e-3  # of a period, for time stamps printed with few digits
@@ -76,9 +76,7 @@ def _columns(comparison: Comparison) -> dict[str, Array]:
 
     # A word of ours leads every name from the spec, so that no spreadsheet reads one as a formula.
     def named(word: str, ports: Sequence[Input | Sensor], values: Array) -> dict[str, Array]:
-        names = [" ".join([word, *port.name.split()]) for port in ports]
-        if len(set(names)) < len(names):
-            names = [f"{name} #{number}" for number, name in enumerate(names, 1)]
+        names = distinct_names([" ".join([word, *port.name.split()]) for port in ports])
         return dict(zip([word] if plant.is_single_loop else names, values.T, strict=True))
 
     columns = {

@@ -100,9 +100,8 @@ class Synthesis:
     def _satisfied(self) -> bool:
         """Work is counted, not timed, so that a build repeats on a slower machine."""
         found = any(search.best for search in self._searches)
-        if self._give_up() or sum(search.work for search in self._searches) > _MOST_WORK * len(
-            self._problems
-        ) * (1 if found else 2):
+        most_work = _MOST_WORK * len(self._problems) * (1 if found else 2)
+        if self._give_up() or sum(search.work for search in self._searches) > most_work:
             return True
         return any(s.score >= min(self._enough, _GOOD_ENOUGH) for s in self._searches)
 

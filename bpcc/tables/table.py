@@ -238,3 +238,10 @@ def _problem(column: Column, name: str, marks: set[str], lines: list[int], filen
     if np.isnan(column.values).all():
         return f"{filename}: column `{shown(name)}` is empty."
     return None
+
+
+def distinct_names(names: list[str]) -> list[str]:
+    """Numbered if any two are alike. `simulate` writes its columns so, and `replay` looks for them so."""
+    if len(set(names)) == len(names):
+        return names
+    return [f"{name} #{number}" for number, name in enumerate(names, 1)]
