@@ -1,5 +1,7 @@
 """What only large plants use: the second solver, and searches side by side."""
 
+import re
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -52,4 +54,9 @@ def test_the_output_does_not_depend_on_which_search_ends_first(monkeypatch):
     together = bpcc.compile(SPRING, progress=messages.append)
     monkeypatch.setattr(synthesise, "ThreadPoolExecutor", OneAfterAnother)
     assert bpcc.compile(SPRING).files() == together.files()
-    assert lanes == [1] and any("solve 3, hold" in message for message in messages)
+    assert lanes == [1]
+    # Which lane takes which number is a race, but no number is lost or given twice.
+    counted = [
+        int(found[1]) for message in messages if (found := re.match(r"searching: solve (\d+)", message))
+    ]
+    assert counted == list(range(1, len(counted) + 1)) and any("hold" in message for message in messages)
