@@ -45,7 +45,7 @@ class _Problem:
     """The figures of c/problem.h.j2, and its exact solution."""
 
     def __init__(self, design: Design) -> None:
-        ports, order = design.constants.ports, len(design.constants.weights)
+        ports, order = design.constants.ports, design.constants.order
         self.half_range = (ports.input_high - ports.input_low) / 2
         push = design.constants.filters.input[:order] * self.half_range
         self.low, self.high = (
@@ -106,7 +106,7 @@ def baseline_costs(design: Design) -> Baselines:
     problem, centre, run = _Problem(design), design.constants.ports.input_centre, list[_Sample]()
 
     def control(state: Array, command: Array) -> Array:
-        state, wanted = state[: len(design.constants.weights)], (command - centre) / problem.half_range
+        state, wanted = state[: design.constants.order], (command - centre) / problem.half_range
         run.append(_Sample(state, wanted, problem.solve(state, wanted)))
         return centre + problem.half_range * run[-1].answer
 

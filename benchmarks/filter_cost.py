@@ -13,7 +13,7 @@ from benchmarks.cortex_m4 import SCRATCH, Machine, link
 from bpcc.balls import Array
 from bpcc.building.design import Design
 from bpcc.emission.c_source import c_sources
-from bpcc.runtime.interface import Status
+from bpcc.runtime.interface import FLAG_FIELDS, Status
 
 C_FOLDER = Path(__file__).parent / "c"
 _STUCK_STEPS = 200
@@ -101,8 +101,23 @@ def inject_faults(design: Design, emulated: EmulatedFilter, snapshot: bytes) -> 
             emulated.step(y, u_wanted)
 
 
+def _having_waited(design: Design, snapshot: bytes) -> bytes:
+    """The same state, with a command that has waited long enough for the centre to retreat."""
+    fields = design.reference_filter().state()
+    if "waited" not in fields:
+        return snapshot
+    real, earlier = (
+        4 if design.plant.precision == "float" else 8,
+        list(fields)[: list(fields).index("waited")],
+    )
+    offset = sum(4 if name in FLAG_FIELDS else real * fields[name].size for name in earlier)
+    return (
+        snapshot[:offset] + design.constants.switching.patience.to_bytes(4, "little") + snapshot[offset + 4 :]
+    )
+
+
 def filter_cost(design: Design, flags: Sequence[str] = ()) -> Cost:
-    """The median is over the closed loop alone; the worst takes in the faults too."""
+    """The median is of the closed loop. The worst also covers the first step, a long wait and faults."""
     emulated, constants = EmulatedFilter(design, flags), design.constants
     snapshots: dict[Status, bytes] = {}
 
@@ -112,11 +127,12 @@ def filter_cost(design: Design, flags: Sequence[str] = ()) -> Cost:
             snapshots[emulated.statuses[-1]] = emulated.snapshot()
         return u
 
+    asleep = emulated.snapshot()
     close_loop(design, control)
     if set(snapshots) != {Status(0), Status.INTERVENING}:
         raise RuntimeError(f"the closed loop of {design.name} must pass and engage, and raise no fault")
     median = statistics.median_low(emulated.counts)
-    for snapshot in snapshots.values():
+    for snapshot in (*snapshots.values(), asleep, _having_waited(design, snapshots[Status.INTERVENING])):
         inject_faults(design, emulated, snapshot)
     machine = emulated.machine
     return Cost(median, max(emulated.counts), machine.flash_bytes, emulated.state_bytes, machine.stack_bytes)

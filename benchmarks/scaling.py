@@ -7,8 +7,8 @@ from benchmarks.filter_cost import EmulatedFilter, inject_faults
 from benchmarks.markdown import print_header, print_row
 from benchmarks.synthetic import synthetic_design
 from bpcc.capacity import MAX_DIRECTIONS, MAX_ORDER
+from bpcc.runtime.bound import corner_maximum, gram_bound
 from bpcc.runtime.constants import MOST_EXACT_DIRECTIONS
-from bpcc.runtime.reference import corner_maximum, gram_bound
 
 _ORDERS = (1, 2, 3, 4, 6, 8, MAX_ORDER)
 _DIRECTIONS = (1, 2, 3, 4, 6, 8, 12, MAX_DIRECTIONS)

@@ -10,7 +10,17 @@ import bpcc
 from bpcc.balls import Array
 from bpcc.building.design import Design
 from bpcc.model.plant import Precision, Switch
-from bpcc.runtime.constants import Constants, Fallback, Filters, Ports, SteadyError, Switching, TransientError
+from bpcc.runtime.constants import (
+    Centres,
+    Constants,
+    ErrorSet,
+    Fallback,
+    Filters,
+    Pair,
+    Ports,
+    Switching,
+    Transient,
+)
 
 
 @cache
@@ -38,12 +48,8 @@ def synthetic_design(
     def stable() -> Array:
         return dense(order, order) - np.diag(abs(dense(order, size=0.3)))
 
-    def ellipsoid() -> dict[str, Array]:
-        return {
-            "shape": np.triu(dense(order, order)),
-            "radius": 0.0625,
-            "innovation": np.full(sensors, 0.125),
-        }
+    def ellipsoid() -> ErrorSet:
+        return ErrorSet(np.triu(dense(order, order)), 0.0625)
 
     filters = Filters(
         start=np.zeros(order),
@@ -60,8 +66,8 @@ def synthetic_design(
         spread_input=dense(directions, order, inputs, size=0.001),
     )
     mismatches = min(directions, 1)
-    passing_error = TransientError(
-        **ellipsoid(),
+    passing_error = Transient(
+        innovation=np.full(sensors, 0.125),
         start=0.25,
         decay=0.75,
         floor=2.0**-10,
@@ -69,16 +75,25 @@ def synthetic_design(
         mismatch_floor=abs(dense(mismatches, size=0.1)),
         mismatch_feedback=abs(dense(mismatches, size=0.1)),
     )
+    pair = Pair(
+        turn=None,
+        weights=1 + abs(dense(order, size=1)),
+        steady=ellipsoid(),
+        transient=ellipsoid() if transient else None,
+        fallback=Fallback(stable(), dense(order, sensors), dense(inputs, order, size=1)),
+        centres=Centres.fixed(order, np.full(inputs, 0.25), sensors),
+        decay=0.9375,
+        floor=0.03125,
+    )
     constants = Constants(
         ports=Ports(*np.outer([-1, 2, 0.25], np.ones(inputs)), *np.outer([0.5, 64], np.ones(sensors))),
         filters=filters,
-        weights=1 + abs(dense(order, size=1)),
-        steady=SteadyError(**ellipsoid()),
+        innovation=np.full(sensors, 0.125),
         transient=passing_error if transient else None,
-        fallback=Fallback(stable(), dense(order, sensors), dense(inputs, order, size=1)),
-        switching=Switching(
-            engage=0.984375, release=0.875, start=0.125, decay=0.9375, floor=0.03125, report_gain=1.0
-        ),
+        drift=None,
+        pairs=(pair,),
+        wake=None,
+        switching=Switching(0.984375, 0.875, 0.125, 1.0, patience=64, gentle=np.full(inputs, 0.0625)),
     )
     name = f"n{order}_k{directions}_{precision}{'_transient' * transient}{'_blend' * blend}"
     plant = replace(
@@ -90,5 +105,8 @@ def synthetic_design(
         sensors=tuple(replace(carrier.plant.sensors[0], name=f"y{index}") for index in range(sensors)),
     )
     return replace(
-        carrier, plant=plant, constants=constants, witness=replace(carrier.witness, hand_back=None)
+        carrier,
+        plant=plant,
+        constants=constants,
+        witness=replace(carrier.witness, pairs=(replace(carrier.witness.pairs[0], hand_back=None),)),
     )

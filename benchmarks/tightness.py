@@ -11,12 +11,12 @@ import numpy as np
 
 import bpcc
 from benchmarks.specs import chosen_specs
-from bpcc.balls import Array, high_precision, in_floats
+from bpcc.balls import Array, high_precision, in_balls, in_floats
 from bpcc.model.enclosure import enclose
 from bpcc.model.numeric import PlantMatrices, advance, calm_loads, corners, matrices_at
+from bpcc.proof.bounds import Bounds
 from bpcc.proof.cells import whole_period
-from bpcc.proof.limits import signal_reach
-from bpcc.proof.obligations import Proof
+from bpcc.proof.limits import between_samples
 from bpcc.proof.remainders import Remainders, split_remainders
 
 _STARTS = 200
@@ -28,14 +28,10 @@ class Provocation:
         self.design, self.plant, self.random = design, design.plant, np.random.default_rng(0)
         with high_precision():
             model = enclose(design.plant, design.realisation, design.witness.directions)
-            proof = Proof(
-                design.plant,
-                whole_period(model, design.witness.halvings, design.witness.fit),
-                design.constants,
-                design.witness,
-            )
+            period = whole_period(model, design.witness.halvings, design.witness.fit)
+            bounds = Bounds(design.plant, period, in_balls(design.constants), in_balls(design.witness))
             self.period, self.frame, self.remainders, self.rounding_bounds = in_floats(
-                (proof.period, proof.frame, proof.remainders, proof.analysis.errors)
+                (period, bounds.frame, bounds.remainders, bounds.analysis.errors)
             )
         self.cases = [matrices_at(self.plant, design.realisation, corner) for corner in corners(self.plant)]
 
@@ -44,6 +40,12 @@ class Provocation:
         xi, envelope = self.plant.columns, self.remainders.envelope
         z = self.random.normal(size=(_STARTS, len(self.frame.basis)))
         z /= np.linalg.norm(z, axis=1, keepdims=True)
+        if pieces := self.frame.hull.pieces:
+            picked = [pieces[index] for index in self.random.integers(len(pieces), size=_STARTS)]
+            z = np.array([
+                p.middle + p.edges @ self.random.choice([-1, 1], p.edges.shape[1]) + p.level * p.shape @ way
+                for p, way in zip(picked, z, strict=True)
+            ])  # fmt: skip
         z /= np.maximum(abs(z @ envelope.shape.T / envelope.radius[xi.state]).max(axis=1, keepdims=True), 1)
         starts = envelope.middle + envelope.radius * self.random.choice([-1, 1], (_STARTS, xi.size))
         known = envelope.also or envelope
@@ -97,11 +99,11 @@ class Provocation:
         n, starts, worst = self.plant.order, self._extreme_starts(), 0.0
         bounds = np.zeros(self.plant.limit_rows[-1].stop)
         for rows in self.period.model.limits:
-            own, reach = (
+            own, between = (
                 self.plant.limit_rows[rows.owner],
-                signal_reach(self.period, self.frame, self.remainders, rows),
+                between_samples(self.period, self.remainders, rows),
             )
-            bounds[own] = np.maximum(bounds[own], reach.between_samples + 1e-300)
+            bounds[own] = np.maximum(bounds[own], between + 1e-300)
         for matrices in self.cases:
             path = np.array(
                 [starts[:, :n], *(self._true_states(matrices, starts, share) for share in _TIMES)]
@@ -116,7 +118,7 @@ class Provocation:
         """Noise and disturbances take the signs of the error's reversed impulse response."""
         design, plant, filters = self.design, self.plant, self.design.constants.filters
         n, order, loads = plant.order, len(design.witness.centre), plant.disturbances
-        direction = np.linalg.svd(design.constants.steady.shape)[2][0]
+        direction = np.linalg.svd(design.constants.own_pair.steady.shape)[2][0]
         to_z = np.linalg.inv(design.witness.basis)
         pushes = np.zeros((len(filters.step), len(loads)))
         pushes[:order] = to_z[:, :n] @ self.period.mean_response[:, : len(loads)]
@@ -140,9 +142,9 @@ class Provocation:
             noise=signs[:, : len(plant.sensors)] * [float(sensor.noise) for sensor in plant.sensors],
             disturbance=levels if loads else "none",
         )
-        last, transient = watched.before[-1], design.constants.transient
+        last, transient = watched.before[-1], design.constants.own_pair.transient
         error = direction @ (to_z @ (run.state[-1] - design.witness.centre) - last["estimate"][:order])
-        bound = np.linalg.norm(design.constants.steady.shape @ direction)
+        bound = np.linalg.norm(design.constants.own_pair.steady.shape @ direction)
         bound += abs(last["spread"][:, :order] @ direction).sum() if design.directions else 0.0
         bound += last["transient"] * np.linalg.norm(transient.shape @ direction) if transient else 0.0
         return abs(error) / bound

@@ -1,4 +1,4 @@
-"""What each build's summary reports: forecast range, error radius and hand-back.
+"""What each build's summary reports: its pairs, the usable range, and hand-back.
 
 python -m benchmarks.usable_range [SPEC ...]
 """
@@ -6,17 +6,21 @@ python -m benchmarks.usable_range [SPEC ...]
 from pathlib import Path
 
 import bpcc
+from benchmarks.markdown import print_header, print_row
 from benchmarks.specs import chosen_specs
-from bpcc.text.design import hand_back_text
+from bpcc.claims import hand_back_text
+from bpcc.synthesis.task import Style
 
 
 def main(specs: list[Path]) -> None:
-    print("| plant | hold | swing | error radius | hand-back |")
-    print("| --- | ---: | ---: | ---: | --- |")
+    print_header(["plant", "pairs", "hold", "swing", "move", "corner", "hand-back"])
     for spec in specs:
         design = bpcc.compile(spec)
-        figures = f"{design.search.hold:.3f} | {design.search.swing:.3f} | {design.error_radius:.3f}"
-        print(f"| {spec.stem} | {figures} | {hand_back_text(design)} |", flush=True)
+        found, styles = design.search, (Style.of(pair).name.lower() for pair in design.constants.pairs)
+        shares = (
+            "" if s is None else f"{s:.3f}" for s in (found.hold, found.swing, found.move, found.corner)
+        )
+        print_row([spec.stem, ", ".join(styles), *shares, hand_back_text(design)])
 
 
 if __name__ == "__main__":

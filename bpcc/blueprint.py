@@ -1,5 +1,6 @@
 """A finished design as plain data: a plant, its rounded runtime and the witnesses that prove it safe."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -9,25 +10,45 @@ from bpcc.balls import Array
 from bpcc.errors import InputError
 from bpcc.model.numeric import calm_loads, matrices_at
 from bpcc.model.plant import Plant, Realisation
-from bpcc.proof.obligations import Obligation
+from bpcc.proof.checks import Obligation
+from bpcc.proof.hull import from_pair
 from bpcc.proof.witness import Witness
-from bpcc.runtime.constants import Constants
+from bpcc.runtime.bound import in_pair
+from bpcc.runtime.centres import affine, choose_centre, gap_at
+from bpcc.runtime.constants import Centres, Constants, Pair
 from bpcc.runtime.reference import ReferenceFilter
+
+_MOST_MEMBERS = 4000  # of one pair's sets, in a picture of the union
 
 
 @dataclass(frozen=True)
 class Search:
-    """What the search found. The shares are forecasts, not part of the proof."""
+    """What the search found. The shares come from running the filter, and are not part of the proof."""
 
     hold: float  # share of the steady range reached before the filter steps in, at the worst corner
     swing: float  # the same for a sine at `frequency`
     frequency: float  # rad/s
     axes: Array  # those three for each way in which the inputs move the plant; above, the least of each
     axis_names: tuple[str, ...]
+    move: float | None  # the same for a quick sine near the ends of the range
+    corner: float | None  # and for a ramp along all axes at once
+    waking: int | None  # samples after init until a command to stay put passes for good
     solves: int
     warm: bool  # whether it started from an earlier design
-    shears: Array  # with `patience`, what a later search needs to resume from this design
+    shears: Array  # with those below, what a later search needs to resume from this design
     patience: float
+    scores: Array  # of each pair alone
+    covered: tuple[int, ...]  # the exercises that a moving pair left to a fixed one
+    firmness: float  # the residual that a fixed pair was given, so that it hands back
+
+
+@dataclass(frozen=True)
+class Shadow:
+    """Over many sets of the union, some signals are centres[i] + levels[i] · extent · z, for |z| <= 1."""
+
+    centres: Array
+    levels: Array
+    extent: Array
 
 
 @dataclass(frozen=True)
@@ -42,8 +63,14 @@ class LimitUse:
     is_round: bool = False
 
     @property
+    def keeps_out(self) -> bool:
+        return self.is_round and self.low is not None
+
+    @property
     def origin(self) -> float:
         """Where none of the limit is in use: its middle, or for a one-sided limit the safe set's."""
+        if self.keeps_out:
+            return self.reached_high
         if self.low is None or self.high is None:
             return 0.0 if self.is_round else (self.reached_low + self.reached_high) / 2
         return (self.low + self.high) / 2
@@ -51,6 +78,8 @@ class LimitUse:
     @property
     def share(self) -> float:
         """Of the limit's span, or for a one-sided limit of the way from the centre to it."""
+        if self.is_round and self.low is not None:
+            return (self.origin - self.reached_low) / (self.origin - self.low)
         if self.is_round and self.high:
             return self.reached_high / self.high
         centre, reach = (self.reached_low + self.reached_high) / 2, (self.reached_high - self.reached_low) / 2
@@ -80,56 +109,89 @@ class Blueprint:
     @property
     def error_radius(self) -> float:
         """How much of B noise, loads, sampling and rounding can hide from the estimator."""
-        return float(self.constants.steady.radius)
+        return float(max(pair.steady.radius for pair in self.constants.pairs))
 
     @property
     def hand_back_band(self) -> float | tuple[float, ...] | None:
         """Commands this close to the centre input provably get control back; None if not proved."""
-        if self.witness.hand_back is None:
+        found = [pair.hand_back.band for pair in self.witness.pairs if pair.hand_back]
+        if len(found) < len(self.witness.pairs):
             return None
-        bands = tuple(self.witness.hand_back.band.tolist())
+        bands = tuple(np.min(found, axis=0).tolist())
         return bands[0] if len(bands) == 1 else bands
 
-    def shadow(self, rows: Array) -> tuple[Array, Array]:
-        """Over the safe set, signals with these rows are centre + extent · z, for some |z| <= 1."""
-        plant, xi = self.plant, self.plant.columns
+    def shadows(self, rows: Array) -> list[Shadow]:
+        """Of the signals with these rows, for each pair."""
+        plant, xi, found = self.plant, self.plant.columns, []
         over_state = rows[:, xi.span("state", "input")] @ plant.memory.limited
-        offset = rows[:, xi.span("load", "one")] @ calm_loads(plant)
-        return over_state @ self.witness.centre + offset, over_state @ self.witness.basis
+        offset = over_state @ self.witness.centre + rows[:, xi.span("load", "one")] @ calm_loads(plant)
+        for pair in self.constants.pairs:
+            extent, r = over_state @ self.witness.basis @ from_pair(pair), _some_centres(pair.centres)
+            centres = offset + affine(pair.centres.state, r) @ extent.T
+            found.append(Shadow(centres, 1 - gap_at(pair.centres, r), extent))
+        return found
+
+    @property
+    def outline(self) -> Array:
+        """The basis of an ellipsoid about `witness.centre` that is about as large as the safe set."""
+        if self.constants.is_plain:
+            return self.witness.basis
+        squares = [_square_about(pair) for pair in self.constants.pairs]
+        return self.witness.basis @ np.linalg.cholesky(np.mean(squares, axis=0))
+
+    def span_of(self, rows: Array) -> tuple[float, float]:
+        """Over the safe set: of one signal, or of the norm of several."""
+        reached = list[float]()
+        for shadow in self.shadows(rows):
+            centres = np.linalg.norm(shadow.centres, axis=1) if len(rows) > 1 else shadow.centres[:, 0]
+            reach = shadow.levels * np.linalg.norm(shadow.extent, 2)
+            reached += [float((centres - reach).min()), float((centres + reach).max())]
+        return max(min(reached), 0.0 if len(rows) > 1 else -np.inf), max(reached)
 
     def limit_use(self) -> list[LimitUse]:
         signals, uses = matrices_at(self.plant, self.realisation, {}).signals, []
         for limit, rows in zip(self.plant.limits, self.plant.limit_rows, strict=True):
-            centres, extent = self.shadow(signals[rows])
-            centre = float(np.linalg.norm(centres) if limit.parts else centres[0])
-            reach = float(np.linalg.norm(extent, 2))
             low, high = (None if end is None else float(end) for end in (limit.low, limit.high))
-            least = max(centre - reach, 0.0) if limit.parts else centre - reach
-            uses.append(LimitUse(limit.name, low, high, least, centre + reach, bool(limit.parts)))
+            uses.append(LimitUse(limit.name, low, high, *self.span_of(signals[rows]), bool(limit.parts)))
         return uses
-
-    def samples_before_first_pass(self, most: int = 5000) -> int:
-        """A forecast of how long an unsure start keeps the fallback in charge, for the centre input."""
-        guard, ports, sensor = self.reference_filter(), self.constants.ports, self.constants.filters.sensor
-        for count in range(most):
-            guard.step(ports.sensor_centre + sensor @ guard.state()["estimate"], ports.input_centre)
-            if not guard.status:
-                return count
-        return most
 
     def barrier(self, state: Sequence[float] | Array, fallback_state: Sequence[float] | Array) -> Array:
         """The true B, along the last axis.
 
-        `state` is x in `realisation`, then the rest of `plant.memory`.
+        `state` is x in `realisation`, then the rest of `plant.memory`. `fallback_state` is the filter's.
         """
-        order = len(self.witness.centre)
-        if np.shape(state)[-1:] != (order,) or np.shape(fallback_state)[-1:] != (order,):
+        order, kept = self.constants.order, self.constants.kept
+        if np.shape(state)[-1:] != (order,) or np.shape(fallback_state)[-1:] not in ((order,), (kept.size,)):
             raise InputError(
-                f"this barrier takes two states of {order} numbers each, counting samples of delay"
+                f"this barrier takes two states of {order} numbers each, counting samples of delay; "
+                "the second may also be the filter's whole `fallback`"
             )
         z = (np.asarray(state) - self.witness.centre) @ np.linalg.inv(self.witness.basis).T
-        return np.sqrt((z**2).sum(axis=-1) + (z - fallback_state) ** 2 @ (self.constants.weights - 1))
+        held = np.asarray(fallback_state, float)
+        held = held if held.shape[-1] == kept.size else kept.join(state=held)
+        found = np.full(np.broadcast_shapes(z.shape[:-1], held.shape[:-1]), np.nan)
+        for index, pair in enumerate(self.constants.pairs):
+            x = in_pair(pair, z) - affine(
+                pair.centres.state, held[..., kept.centre][..., : pair.centres.axes]
+            )
+            local = np.sqrt((x**2).sum(axis=-1) + (x - held[..., kept.state]) ** 2 @ (pair.weights - 1))
+            found = np.where(held[..., kept.pair].sum(axis=-1) == index, local, found)
+        return found + held[..., kept.gap].sum(axis=-1)
 
     def reference_filter(self) -> ReferenceFilter:
         """A fresh instance of the same algorithm in numpy, in double precision."""
-        return ReferenceFilter(self.constants, self.plant.precision, self.plant.switch.blend)
+        return ReferenceFilter(self.constants, self.plant)
+
+
+def _some_centres(centres: Centres) -> Array:
+    """A grid over the box, moved as the C would move it, so that it takes in the edges."""
+    count = min(129, int(_MOST_MEMBERS ** (1 / max(centres.axes, 1))))
+    grid = np.array(list(itertools.product(*np.linspace(centres.low, centres.high, count).T)))
+    found = np.vstack([grid, choose_centre(centres, affine(centres.state, grid))])
+    return found[gap_at(centres, found) <= centres.most_gap]
+
+
+def _square_about(pair: Pair) -> Array:
+    ends = pair.centres.state * np.append(np.maximum(-pair.centres.low, pair.centres.high), 1)
+    columns = from_pair(pair) @ np.hstack([ends, np.eye(len(ends))])
+    return columns @ columns.T

@@ -32,12 +32,18 @@ def example(tmp_path_factory):
     return design
 
 
+@pytest.fixture(scope="session")
+def stored():
+    """stored("axis") is a released build, for tests that need one particular design."""
+    return cache(lambda name: bpcc.load(Path(__file__).parent / "certificate/released/format2" / name))
+
+
 @pytest.fixture(params=sorted(path.stem for path in EXAMPLES.glob("*.bpc")))
 def each_example(request, example):
     return example(request.param)
 
 
-@pytest.fixture(params=["discrete_cart", "flywheel", "motor_drive", "quad_tank"])
+@pytest.fixture(params=["discrete_cart", "docking", "flywheel", "motor_drive", "quad_tank"])
 def each_machine(request, example):
-    """Between them: both kinds of time, a transfer matrix, a round limit, a delay and a remembered input."""
+    """Between them: both kinds of time, a transfer matrix, round limits, a delay and a remembered input."""
     return example(request.param)

@@ -9,7 +9,7 @@ from bpcc.building.design import Design
 from bpcc.certificate import document
 from bpcc.certificate.verify import recheck
 from bpcc.errors import InputError, VerificationError
-from bpcc.proof.obligations import Obligation
+from bpcc.proof.checks import Obligation
 
 
 @dataclass(frozen=True)

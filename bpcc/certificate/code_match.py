@@ -18,7 +18,7 @@ from bpcc.resources import c_templates
 RELEASED_TEMPLATES = frozenset(
     {
         "74ecbf6b571762fb0789bdf524b4b8069d9cba66b049976c7a9d6f8a72606e91",
-        "2d6ce30321690b78b7fc16305e4f721b9dba1f4f5f3f78523bf409d99ddd0af1",
+        "142e380c9c20c3b5def525137aa07ce0d451251cf0cee2463312cb763f20564d",
     }
 )
 

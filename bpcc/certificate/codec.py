@@ -15,7 +15,7 @@ def encode(value: Any) -> Any:
         return {"empty": list(value.shape)}
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
-    return list(value) if isinstance(value, tuple) else value
+    return [encode(part) for part in value] if isinstance(value, tuple) else value
 
 
 def decode(kind: Any, value: Any) -> Any:

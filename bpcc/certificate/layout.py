@@ -1,24 +1,20 @@
 """Where a design's parts stand in a certificate, and the way there from each earlier format.
 
-Format 2 has room for what no design uses yet: further barrier pairs, channels whose δ varies, and timing
-that is not exact. A certificate that uses that room is for a later bpcc, and is refused.
+Format 2 has room for what no design uses yet: channels whose δ varies, and timing that is not exact.
+A certificate that uses that room is for a later bpcc, and is refused.
 """
 
 import copy
 from typing import Any
+
+import numpy as np
 
 from bpcc.blueprint import Blueprint, Search
 from bpcc.certificate.codec import decode, encode
 from bpcc.certificate.document import Document
 from bpcc.model.plant import Plant
 from bpcc.proof.witness import Witness
-from bpcc.runtime.constants import Constants
-
-# The estimator, its error sets and the enclosure serve every pair. These belong to one.
-_OF_A_PAIR = {
-    "constants": ("weights", "fallback", "switching"),
-    "witness": ("centre", "basis", "funnel", "gauge", "invariance", "hand_back"),
-}
+from bpcc.runtime.constants import Centres, Constants
 
 
 class TooNewError(Exception):
@@ -38,14 +34,8 @@ def timing_of(plant: Plant) -> dict[str, Any]:
 
 def pack(design: Blueprint) -> Document:
     parts = {name: encode(getattr(design, name)) for name in ("constants", "witness", "search")}
-    return {"timing": timing_of(design.plant), **_with_pairs(parts)}
-
-
-def _with_pairs(content: Document) -> Document:
-    for name, keys in _OF_A_PAIR.items():
-        content[name]["pairs"] = [{key: content[name].pop(key) for key in keys}]
-    content["witness"]["varying_directions"] = []
-    return content
+    parts["witness"]["varying_directions"] = []
+    return {"timing": timing_of(design.plant), **parts}
 
 
 def unpack(content: Document, plant: Plant) -> tuple[Constants, Witness, Search]:
@@ -56,35 +46,51 @@ def unpack(content: Document, plant: Plant) -> tuple[Constants, Witness, Search]
         raise ValueError("its timing is not that of its spec")
     if content["witness"]["varying_directions"] != []:
         raise TooNewError("params that vary")
-    flat = {}
-    for name, keys in _OF_A_PAIR.items():
-        pair, *others = content[name]["pairs"]
-        if others:
-            raise TooNewError("several barrier pairs")
-        flat[name] = content[name] | {key: pair[key] for key in keys}
     return (
-        decode(Constants, flat["constants"]),
-        decode(Witness, flat["witness"]),
+        decode(Constants, content["constants"]),
+        decode(Witness, content["witness"]),
         decode(Search, content["search"]),
     )
 
 
 def _from_format_1(content: Document, plant: Plant) -> Document:
-    """It has one input and one sensor, and gives plain numbers for them."""
+    """It has one fixed pair, and gives plain numbers for its one input and one sensor."""
     content = copy.deepcopy(content)
-    constants, search = content["constants"], content["search"]
+    constants, witness, search = content["constants"], content["witness"], content["search"]
+    steady, transient, switching, back = (
+        *(constants[k] for k in ("steady", "transient", "switching")),
+        witness["hand_back"],
+    )
     constants["ports"] = {name: [value] for name, value in constants["ports"].items()}
     for record, key in (
-        (constants["steady"], "innovation"),
-        (constants["transient"], "innovation"),
+        (steady, "innovation"),
+        (transient, "innovation"),
         (constants["drift"], "floor"),
-        (content["witness"]["hand_back"], "band"),
+        (back, "band"),
     ):
         if record is not None:
             record[key] = [record[key]]
-    filters = constants["filters"]
+    filters, order = constants["filters"], plant.memory.size
     filters["spread_input"] = encode(decode(Any, filters["spread_input"])[..., None])
-    content["witness"]["directions"] |= {"divided": False, "by_vertices": False}
-    content["witness"]["fit"] = None
-    search |= {"axes": [[search[key] for key in ("hold", "swing", "frequency")]], "axis_names": [""]}
-    return _with_pairs(content) | {"timing": timing_of(plant)}
+    centres = Centres.fixed(order, decode(Any, constants["ports"]["input_centre"]), 1)
+    pair = constants | switching | {"turn": None, "centres": encode(centres)}
+    # Its C never stops blending, so no command counts as gentle.
+    switching |= {"patience": 1, "gentle": [-1.0]}
+    constants |= {"innovation": steady["innovation"], "pairs": [pair], "wake": None}
+
+    metric = encode(np.atleast_2d(decode(Any, witness["error"]["metric"]))[:order, :order])
+    own = {"invariance": witness["invariance"], "metric": metric, "hand_back": back and back | {"share": 1.0}}
+    witness["directions"] |= {"divided": False, "by_vertices": False, "with_loads": False}
+    witness |= {"fit": None, "pairs": [own], "varying_directions": []}
+    axes = [[search[key] for key in ("hold", "swing", "frequency")]]
+    search |= {
+        "axes": axes,
+        "axis_names": [""],
+        "move": None,
+        "corner": None,
+        "waking": None,
+        "covered": [],
+        "firmness": 1.0,
+        "scores": {"empty": [0]},
+    }
+    return content | {"timing": timing_of(plant)}

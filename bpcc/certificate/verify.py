@@ -13,7 +13,8 @@ from bpcc.certificate.layout import TooNewError, unpack
 from bpcc.errors import BpccError, VerificationError
 from bpcc.model.coordinates import realise
 from bpcc.model.derive import derive
-from bpcc.proof.obligations import Obligation, check
+from bpcc.proof.checks import Obligation
+from bpcc.proof.obligations import check
 from bpcc.proof.shapes import require_well_formed
 from bpcc.resources import c_templates
 from bpcc.version import READING

@@ -9,7 +9,9 @@ from bpcc.diagnosis.levers import Change, Lever, last_resort, levers
 from bpcc.errors import BpccError
 from bpcc.model.derive import derive
 from bpcc.model.plant import Plant
+from bpcc.synthesis.certify import LOCKED_OUT
 from bpcc.synthesis.synthesise import NotFoundError, Synthesis
+from bpcc.text.design import reached_text
 
 _MOST_OFFERS = 3
 _USEFUL = 0.6  # of the range
@@ -26,7 +28,7 @@ class _Trials:
         return time.monotonic() > self._deadline
 
     def usable(self, change: Change) -> float:
-        """A share of the steady range that the changed spec reaches, or 0 if it does not build."""
+        """The hold that the change gives, or 0 if it does not build or cannot stay put."""
         if self.out_of_time:
             return 0.0
         self._progress(f"no design yet; looking for the cause: trying {change.text}")
@@ -36,7 +38,8 @@ class _Trials:
                 self.plant.text, self.plant.filename, dict(self.plant.overrides) | change.overrides
             )
             trial = Synthesis(changed, enough_range=_USEFUL, give_up=lambda: time.monotonic() > cutoff)
-            return trial.run().search.hold
+            found = trial.run().search
+            return found.hold * (found.waking is not None)
         except (BpccError, NotFoundError):
             return 0.0
 
@@ -65,7 +68,7 @@ def _offers(plant: Plant, causes: Sequence[str], trials: _Trials) -> list[Findin
             options = " ".join(
                 f"--set {shlex.quote(f'{name}={value}')}" for name, value in change.overrides.items()
             )
-            offer = f"builds with {change.text}, for about {reached:.0%} of the range  ({options})"
+            offer = f"builds with {change.text}, for about {reached_text(reached)} of the range  ({options})"
             offers.append((reached, Finding(lever.line, f"{lever.cause}\n    {offer}")))
 
     for lever in levers(plant, causes):
@@ -93,6 +96,8 @@ def explain_failure(
     headline = f"{plant.filename}: no design found. That does not prove that none exists."
     if "sampling" in causes:
         found.append(Finding(plant.lines.get("sample", plant.inputs[0].line), _SAMPLING))
+    if LOCKED_OUT in causes:
+        headline += " A safe filter was found, but it would pass next to no command."
     if seconds > 0 and not any(finding.settles_it for finding in found):
         offers = _offers(plant, causes, trials)
         found += offers or _suspects(plant)

@@ -4,8 +4,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import sympy
+from flint import fmpq, fmpq_mat
 from scipy.linalg import eig, matrix_balance
-from scipy.optimize import linprog
+from scipy.optimize import linprog, lsq_linear
 
 from bpcc.balls import Array
 from bpcc.model.numeric import PlantMatrices, corners, input_ends, matrices_at
@@ -27,7 +29,11 @@ class Finding:
 
 def findings(plant: Plant) -> list[Finding]:
     nominal = matrices_at(plant, plant.realisation, {})
-    hidden = [*_hidden_modes(plant, nominal), *_start_on_a_limit(plant, nominal)]
+    hidden = [
+        *_hidden_modes(plant, nominal),
+        *_start_on_a_limit(plant, nominal),
+        *_start_kept_out(plant, nominal),
+    ]
     return hidden or [*_steady_faults(plant, nominal), *_sign_change(plant), *_slow_sampling(plant, nominal)]
 
 
@@ -41,12 +47,37 @@ def _growth(plant: Plant, poles: Array) -> Array:
     return np.log(abs(1 + poles * period) + 1e-300) / period if plant.is_discrete else poles.real
 
 
+def _is_minimal(plant: Plant) -> tuple[bool, bool]:
+    """Whether the inputs move every mode, and whether the sensors show every mode, in exact arithmetic.
+
+    In floats, a slow mode beside fast ones can look hidden.
+    """
+    own, middles = plant.realisation, {p.symbol: sympy.Rational(p.middle) for p in plant.parameters}
+
+    def exact(matrix: sympy.MatrixBase) -> fmpq_mat:
+        values = (e if e.is_Rational else sympy.Rational(float(e)) for e in matrix.xreplace(middles))
+        return fmpq_mat(*matrix.shape, [fmpq(int(value.p), int(value.q)) for value in values])
+
+    def spans(rows: fmpq_mat, step: fmpq_mat) -> bool:
+        return (
+            fmpq_mat([row for k in range(plant.order) for row in (rows * step**k).tolist()]).rank()
+            == plant.order
+        )
+
+    a, b, c = (
+        own.dynamics[:, : plant.order],
+        own.dynamics[:, plant.columns.input],
+        own.measurement[:, : plant.order],
+    )
+    return spans(exact(b.T), exact(a.T)), spans(exact(c), exact(a))
+
+
 def _hidden_modes(plant: Plant, matrices: PlantMatrices) -> Iterator[Finding]:
     """The Popov-Belevitch-Hautus test, on each mode that does not die away."""
     n = plant.order
     a, (scale, _) = matrix_balance(matrices.dynamics[:, :n], permute=False, separate=True)
     b, c = matrices.dynamics[:, plant.columns.input].T / scale, matrices.measurement[:, :n] * scale
-    speed = np.linalg.norm(a, 2) or 1.0
+    speed, (is_moved, is_seen) = np.linalg.norm(a, 2) or 1.0, _is_minimal(plant)
     for pole in np.unique(np.round(eig(a)[0] / speed, 10)):
         rise = _growth(plant, pole * speed) / speed
         if rise < -_HIDDEN or pole.imag < 0:
@@ -66,14 +97,14 @@ def _hidden_modes(plant: Plant, matrices: PlantMatrices) -> Iterator[Finding]:
             else f"s = {pole_text(pole * speed)}"
         )
         tests = (
-            (shifted.conj().T, b, plant.inputs[0].line, unmoved),
-            (shifted, c, plant.lines["measure"], unseen),
+            (shifted.conj().T, b, plant.inputs[0].line, unmoved, is_moved),
+            (shifted, c, plant.lines["measure"], unseen, is_seen),
         )
-        for matrix, rows, line, fault in tests:
+        for matrix, rows, line, fault, is_ruled_out in tests:
             _, sizes, directions = np.linalg.svd(
                 np.vstack([matrix, rows / (np.linalg.norm(rows, axis=1, keepdims=True) + 1e-300)])
             )
-            if sizes[-1] < _HIDDEN:
+            if sizes[-1] < _HIDDEN and not is_ruled_out:
                 involved = abs(directions[-1]) > 0.2 * abs(directions[-1]).max()
                 states = ", ".join(
                     f"`{name}`" for name, used in zip(plant.realisation.states, involved, strict=True) if used
@@ -103,6 +134,18 @@ def _start_on_a_limit(plant: Plant, matrices: PlantMatrices) -> Iterator[Finding
                     f"{fault}: move the limit or the `start`, or drop a side that cannot be crossed",
                     True,
                 )
+
+
+def _start_kept_out(plant: Plant, matrices: PlantMatrices) -> Iterator[Finding]:
+    for limit, own in zip(plant.limits, plant.limit_rows, strict=True):
+        rows = matrices.signals[own]
+        if limit.keeps_out and not rows[:, plant.columns.span("input", "load")].any():
+            at_start = rows[:, plant.columns.state] @ matrices.start
+            edges = np.column_stack([at_start[:, :-1], np.zeros(len(rows))])
+            nearest = np.linalg.norm(lsq_linear(edges, -at_start[:, -1] - rows[:, -1], (-1, 1)).fun)
+            if nearest <= (limit.low or 0):
+                fault = f"`{limit.name}` can start at {round(nearest, 9):.3g}, in the zone to keep out of"
+                yield Finding(limit.line, f"{fault}: move the `start`, which is 0 unless stated", True)
 
 
 def _can_rest(plant: Plant, matrices: PlantMatrices, loads: Array) -> bool:

@@ -8,9 +8,12 @@ from bpcc.language.overrides import noise_settings
 from bpcc.model.plant import Plant, Quantity, Sensor
 from bpcc.text.table import duration, span
 
-_SHRINK = [Fraction(n, 1000) for n in (800, 600, 400, 250, 120, 60, 20, 5)]
-_GROW = [Fraction(n, 2) for n in (3, 4, 8, 20, 100)]
-_RATES = [2, 5, 10, 25]
+# No further than a better part, or a calibration, could take an engineer.
+_SHRINK = [Fraction(n, 100) for n in (80, 60, 40, 25, 15, 10)]
+_TIGHTEST = Fraction(1, 100)  # of a param's value
+_GROW = [Fraction(n, 2) for n in (3, 4, 8, 20)]
+_RATES = [2, 5, 10]
+_INWARDS = [Fraction(n, 100) for n in (95, 90, 75, 50, 25, 0)]
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,8 @@ def _rounded(value: Fraction) -> str:
 def _scaled(quantities: Sequence[Quantity], factor: Fraction) -> Change:
     texts, overrides = [], {}
     for quantity in quantities:
-        radius, middle = _rounded(quantity.radius * factor), f"{float(quantity.middle):.12g}"
+        least = min(quantity.radius, _TIGHTEST * abs(quantity.middle))
+        radius, middle = _rounded(max(quantity.radius * factor, least)), f"{float(quantity.middle):.12g}"
         texts.append(
             f"`{quantity.name}` within " + (f"{middle} ± {radius}" if quantity.middle else f"±{radius}")
         )
@@ -49,6 +53,28 @@ def _stronger(actuator: Quantity, factor: Fraction) -> Change:
         return _scaled([actuator], factor)
     ends = span(actuator.low * factor, actuator.high * factor)
     return Change(f"`{actuator.name}` in {ends}", {actuator.name: ends})
+
+
+def _start_levers(plant: Plant) -> Iterator[Lever]:
+    """Draws each start towards the middle of its own limit, or of itself."""
+    middles = {
+        each.name: (each.low + each.high) / 2
+        for each in plant.limits
+        if each.low is not None and each.high is not None
+    }
+    aims = [(start, middles.get(start.name, start.middle)) for start in plant.stated_starts]
+    aims = [(start, aim) for start, aim in aims if start.radius or start.middle != aim]
+
+    def drawn_in(start: Quantity, aim: Fraction, factor: Fraction) -> Change:
+        low, high = (f"{float(aim + (end - aim) * factor):.4g}" for end in (start.low, start.high))
+        value = low if low == high else f"[{low}, {high}]"
+        return Change(
+            f"`start {start.name} {'=' if low == high else 'in'} {value}`", {f"start {start.name}": value}
+        )
+
+    if aims:
+        changes = [_together([drawn_in(*each, factor) for each in aims]) for factor in _INWARDS]
+        yield Lever(aims[0][0].line, "the start is too unsure, or too near a limit", changes)
 
 
 def _noisy_sensors(plant: Plant) -> dict[str, Sensor]:
@@ -97,6 +123,7 @@ def levers(plant: Plant, causes: Sequence[str]) -> Iterator[Lever]:
             "so short a period lets rounding outweigh the plant's motion",
             [_period(plant.period * f) for f in (2, 10, 100)],
         )
+    yield from _start_levers(plant)
     for load in loads:
         yield Lever(
             load.line,

@@ -1,17 +1,30 @@
 """What the C templates are filled with.
 
-Old certificates carry old templates, so names only get added here, and each keeps its text.
+Old certificates carry old templates, so names only get added to a released context, and each keeps its text.
 """
 
 from functools import partial
 from typing import Any
 
 from bpcc.blueprint import Blueprint
+from bpcc.claims import hand_back_text, lost_sensor_text
 from bpcc.emission.c_names import index_macros, places
+from bpcc.emission.c_pairs import pair_text
 from bpcc.emission.c_sums import Sums
 from bpcc.emission.c_text import indexed, literal, weighted_sum
 from bpcc.model.plant import Input
-from bpcc.runtime.constants import BLEND_HALVINGS, MOST_EXACT_DIRECTIONS
+from bpcc.runtime.blending import band_of, top_of
+from bpcc.runtime.centres import NO_CENTRE
+from bpcc.runtime.constants import (
+    BLEND_LEAST_WEIGHT,
+    BLEND_RETRY,
+    BLEND_STRIDE,
+    CLOSE_GAP,
+    COMFORTABLE,
+    MOST_EXACT_DIRECTIONS,
+    RETREAT_LEVEL,
+)
+from bpcc.runtime.interface import failsafe_inputs
 
 
 def basic_context(design: Blueprint) -> dict[str, Any]:
@@ -27,7 +40,7 @@ def basic_context(design: Blueprint) -> dict[str, Any]:
         "precision": precision,
         "sqrt": f"sqrt{suffix}",
         "fabs": f"fabs{suffix}",
-        "states": range(len(constants.weights)),
+        "states": range(constants.order),
         "estimated": range(len(constants.filters.start)),
         "directions": range(design.directions),
         "inputs": range(len(plant.inputs)),
@@ -35,7 +48,6 @@ def basic_context(design: Blueprint) -> dict[str, Any]:
         "sensor_macros": index_macros(f"{plant.name.upper()}_SENSOR", [y.name for y in plant.sensors]),
         "sensor_places": places(plant, len(plant.sensors)),
         "input_places": places(plant, len(plant.inputs)),
-        "blend_halvings": BLEND_HALVINGS,
         "literal": partial(literal, precision=precision),
         "sum": partial(weighted_sum, precision=precision),
         "indexed": indexed,
@@ -44,68 +56,113 @@ def basic_context(design: Blueprint) -> dict[str, Any]:
 
 
 def c_context(design: Blueprint) -> dict[str, Any]:
-    plant, sums, single = design.plant, Sums(design), design.plant.is_single_loop
-    has_bias = len(design.constants.filters.start) > len(design.constants.weights)
+    plant, constants, sums, single = design.plant, design.constants, Sums(design), design.plant.is_single_loop
+    has_bias, failsafe = (
+        len(constants.filters.start) > constants.order,
+        failsafe_inputs(plant, constants.ports),
+    )
     return {
         **basic_context(design),
         **sums.prediction(),
         **sums.transient(),
-        **sums.bound(),
-        **sums.fallback(),
+        **sums.spreads(),
+        **sums.wake(),
         **_declarations(design, has_bias),
         "sensors": sums.sensors(),
+        "pairs": [pair_text(design, sums, index) for index in range(len(constants.pairs))],
         "parts": _parts(design),
+        "is_plain": constants.is_plain,
+        "is_patient": constants.is_patient(plant.switch.blend),
+        "is_wary": constants.is_wary(plant.switch.blend),
+        "kept": constants.kept,
         "has_bias": has_bias,
+        "varies": lambda affine: affine[:, :-1].any(),
+        "failsafe": failsafe,
+        "blend": {
+            "least_weight": BLEND_LEAST_WEIGHT,
+            "retry": BLEND_RETRY,
+            "stride": BLEND_STRIDE,
+            "band": band_of(constants.switching),
+            "top": top_of(constants.switching),
+        },
+        "comfortable": COMFORTABLE * constants.switching.release,
+        "retreat_level": RETREAT_LEVEL,
+        "close_gap": CLOSE_GAP,
+        "no_centre": NO_CENTRE,
         "ESTIMATED": "ESTIMATED" if has_bias else "STATES",
+        "KEPT": "STATES" if constants.is_plain else "KEPT",
         "LARGEST": "FLT_MAX" if plant.precision == "float" else "DBL_MAX",
         "zero": literal(0, plant.precision),
+        "one": literal(1, plant.precision),
         "per_sensor": ("real {}" if single else "const real {}[SENSORS]").format,
         "per_input": ("real {}" if single else "const real {}[INPUTS]").format,
         "each_sensor": "" if single else f"[{plant.name.upper()}_SENSORS]",
         "latency": {0: "at once", 1: "one sample later"}.get(plant.delay, f"{plant.delay} samples later"),
         "holds": [_hold(actuator) for actuator in plant.held_inputs],
-        "hand_back": _hand_back(design),
+        "hand_back": hand_back_text(design),
+        "lost_sensor": lost_sensor_text(design),
     }
 
 
-def _parts(design: Blueprint) -> list[str]:
-    """The templates that make up the .c, in order."""
-    count, blends, single = design.directions, design.plant.switch.blend, design.plant.is_single_loop
-    form = "single" if single else "arrays"
-    needed = {
+def _parts(design: Blueprint) -> list[tuple[str, int]]:
+    """The templates that make up the .c, in order, each with the pair that it is about."""
+    c, count, blends = design.constants, design.directions, design.plant.switch.blend
+    single, moves = design.plant.is_single_loop, c.kept.count("centre") > 0
+    has_sides = any(len(pair.centres.walls) or pair.centres.rings for pair in c.pairs)
+    shared = {
         "arithmetic": True,
         "declarations": True,
+        "larger": 1 < count <= MOST_EXACT_DIRECTIONS or has_sides,
+        "between": moves,
         "single/within_range": single,
         "sense": True,
         "arrays/take_reading": not single,
         "arrays/are_finite": not single,
-        "dot": count > 0,
+        "dot": count > 0 or blends,
         "single/contradicts" if single else "arrays/contradicted": True,
-        "next_transient": design.constants.transient is not None,
+        "next_transient": c.transient is not None,
         "coast": True,
         "drive": True,
-        "corner": 0 < count <= MOST_EXACT_DIRECTIONS,
-        "worst_corner" if count <= MOST_EXACT_DIRECTIONS else "worst_products": count > 1,
-        "bound_squared": True,
-        f"{form}/fallback_input": True,
-        "advance_fallback": True,
         "copy": True,
         "keep": True,
-        f"{form}/clamp": blends or not single,
-        "arrays/mix": blends and not single,
+    }
+    parts = [(part, 0) for part, is_needed in shared.items() if is_needed]
+    for index, pair in enumerate(c.pairs):
+        own = {
+            "weighted_dot": count > 0,
+            "corner": 0 < count <= MOST_EXACT_DIRECTIONS,
+            "worst_corner" if count <= MOST_EXACT_DIRECTIONS else "worst_products": count > 1,
+            "bound_squared": True,
+            "turn": pair.turn is not None,
+            "about_centre": not c.is_plain,
+            "choose_centre": pair.centres.axes > 0,
+            "gap_at": not c.is_plain,
+            "place": not c.is_plain,
+            "retreat": pair.centres.retreat is not None,
+            "fallback_input": True,
+            "advance_fallback": True,
+        }
+        parts += [(f"pair/{part}", index) for part, is_needed in own.items() if is_needed]
+    last = {
+        "kept_pair": len(c.pairs) > 1,
+        "offset_of": not c.is_plain,
+        "wake": c.wake is not None,
+        "single/clamp" if single else "arrays/clamp": blends or not single,
         "allowed_share": blends,
+        "remember_test": blends,
         "init": True,
-        f"{form}/step": True,
+        "single/step" if single else "arrays/step": True,
         "accessors": True,
     }
-    return [part for part, is_needed in needed.items() if is_needed]
+    return parts + [(part, 0) for part, is_needed in last.items() if is_needed]
 
 
 def _declarations(design: Blueprint, has_bias: bool) -> dict[str, Any]:
     plant, c, number = design.plant, design.constants, partial(literal, precision=design.plant.precision)
-    sizes = [f"STATES = {len(c.weights)}"]
+    sizes = [f"STATES = {c.order}"]
     sizes += [f"ESTIMATED = {len(c.filters.start)}"] * has_bias
     sizes += [f"DIRECTIONS = {design.directions}"] * bool(design.directions)
+    sizes += [f"PATIENCE = {c.switching.patience}"] * c.is_patient(plant.switch.blend)
     ends = {"input_low": c.ports.input_low, "input_high": c.ports.input_high}
     if plant.is_single_loop:
         named = {
@@ -114,7 +171,9 @@ def _declarations(design: Blueprint, has_bias: bool) -> dict[str, Any]:
     else:
         sizes += [f"SENSORS = {len(plant.sensors)}", f"INPUTS = {len(plant.inputs)}"]
         named = {f"{name}[INPUTS]": "{" + ", ".join(map(number, end)) + "}" for name, end in ends.items()}
-    named |= {"engage_squared": number(c.switching.engage), "release_squared": number(c.switching.release)}
+    named["engage_squared"] = number(c.switching.engage)
+    if not plant.switch.blend:
+        named["release_squared"] = number(c.switching.release)
     return {"sizes": ", ".join(sizes), "named_constants": named}
 
 
@@ -122,10 +181,3 @@ def _hold(actuator: Input) -> str:
     low, high = (f"{float(end):.6g}" for end in actuator.held)
     value = f"at {low}" if low == high else f"within [{low}, {high}]"
     return f"{actuator.name} {value}" + ", as is steady there" * (not actuator.hold_is_stated)
-
-
-def _hand_back(design: Blueprint) -> str | None:
-    if design.witness.hand_back is None:
-        return None
-    pairs = zip(design.witness.hand_back.band, design.constants.ports.input_centre, strict=True)
-    return " and ".join(f"{band:.3g} of {centre:.6g}" for band, centre in pairs)

@@ -5,6 +5,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from bpcc.balls import Array
 from bpcc.blueprint import Blueprint
 from bpcc.emission.c_names import index_macros, places
 from bpcc.emission.c_text import indexed, literal, weighted_sum
@@ -31,7 +34,7 @@ class Sums:
     def __init__(self, design: Blueprint) -> None:
         self._design, self._constants, plant = design, design.constants, design.plant
         self._sqrt, self._fabs = (name + "f" * (plant.precision == "float") for name in ("sqrt", "fabs"))
-        self._states, self._directions = range(len(design.constants.weights)), range(design.directions)
+        self._states, self._directions = range(design.constants.order), range(design.directions)
         self._each_sensor, self._each_input = (
             places(plant, len(plant.sensors)),
             places(plant, len(plant.inputs)),
@@ -41,20 +44,30 @@ class Sums:
         self._operands: dict[str, Sequence[str]] = {
             **dict.fromkeys(("estimate", "spread", "fallback"), state),
             **{name: [name + at for at in self._each_sensor] for name in ("reading", "innovation")},
+            "local": ["local" + at.strip("[]") for at in self._each_sensor],
             "signals": [f"signal{index}" for index in range(len(filters.channel_owners))],
             "push": ["push" + at.strip("[]") for at in self._each_input],
             "one": [""],
+            "shift": [f"shift[{axis}]" for axis in range(design.constants.kept.count("centre"))],
+            "centre": [*(f"r[{axis}]" for axis in range(design.constants.kept.count("centre"))), ""],
         }
 
-    def _literal(self, value: float) -> str:
+    def literal(self, value: float) -> str:
         return literal(value, self._design.plant.precision)
 
-    def _sum(self, terms: Iterable[tuple[float, str]]) -> str:
+    def rounded(self, values: Array) -> Array:
+        """To a few digits, for constants that need no proof, so that no library's last bits reach the C."""
+        scale = 2.0 ** (np.frexp(abs(values).max(initial=0))[1] - 12)
+        return np.round(values / scale) * scale
+
+    def sum(self, terms: Iterable[tuple[float, str]]) -> str:
         return weighted_sum(terms, self._design.plant.precision)
 
-    def _terms(self, rule: Sum, names: Iterable[str]) -> list[list[tuple[float, str]]]:
+    def terms(self, rule: Sum, names: Iterable[str]) -> list[list[tuple[float, str]]]:
         """For each row, the terms of these operands that are not zero."""
         parts = [(rule.terms[name], self._operands[name]) for name in names]
+        # A pair may have fewer axes than the C keeps, and the constant comes last.
+        parts = [(m, [*own[: m.shape[1] - 1], ""] if own[-1:] == [""] else own) for m, own in parts]
         return [
             [
                 term
@@ -65,47 +78,65 @@ class Sums:
             for row in range(len(parts[0][0]))
         ]
 
-    def _early(self, rule: Sum) -> list[str]:
-        return [self._sum(row) for row in self._terms(rule, [name for name in rule.terms if name != LATE])]
+    def rows(self, rule: Sum) -> list[str]:
+        """Without the base, and without the term that comes late."""
+        return [self.sum(row) for row in self.terms(rule, [name for name in rule.terms if name != LATE])]
 
-    def _plus(self, base: str, terms: list[tuple[float, str]]) -> str:
+    def plus(self, base: str, terms: list[tuple[float, str]]) -> str:
         """The base meets one addition only, which the bound on rounding counts on."""
-        return f"{base} + ({self._sum(terms)})" if len(terms) > 1 else self._sum([(1, base), *terms])
+        return f"{base} + ({self.sum(terms)})" if len(terms) > 1 else self.sum([(1, base), *terms])
 
-    def _norm(self, name: str) -> str:
-        squares = " + ".join(f"{name}{i} * {name}{i}" for i in self._states)
-        return f"{self._fabs}({name}0)" if len(self._states) == 1 else f"{self._sqrt}({squares})"
+    def norm(self, name: str, count: int) -> str:
+        squares = " + ".join(f"{name}{i} * {name}{i}" for i in range(count))
+        return f"{self._fabs}({name}0)" if count == 1 else f"{self._sqrt}({squares})"
 
     def prediction(self) -> dict[str, Any]:
-        filters, ports = self._constants.filters, self._constants.ports
-        rules = {"estimate": formulas.next_estimate(filters)}
-        rules |= {f"spread[{k}]": formulas.next_spreads(filters).pick(k) for k in self._directions}
-        estimate_changes, *spread_changes = map(self._early, rules.values())
-        signals = enumerate(self._early(formulas.signals(filters)))
+        filters = self._constants.filters
+        estimate, pulled = formulas.next_estimate(filters), Sum({LATE: filters.input[: len(self._states)]})
+        spreads = [formulas.next_spreads(filters).pick(k) for k in self._directions]
+        estimate_changes, *spread_changes = map(self.rows, [estimate, *spreads])
+        signals = enumerate(self.rows(formulas.signals(filters)))
         return {
             "signals": {j: signal for j, signal in signals if filters.spread_channel[:, j].any()},
             "estimate_changes": estimate_changes,
             "spread_changes": spread_changes,
-            "pushes": {
-                self._operands[LATE][j]: self._sum([(1, f"u{at}"), (-ports.input_centre[j], "")])
-                for j, at in enumerate(self._each_input)
-                if any(rule.terms[LATE][:, j].any() for rule in rules.values())
+            "pushes": {"estimate": self._pushes(estimate), "spreads": self._pushes(*spreads)},
+            "driven_estimate": list(self._driven("estimate", estimate).values()),
+            "driven_spreads": {
+                field: value
+                for k, rule in enumerate(spreads)
+                for field, value in self._driven(f"spread[{k}]", rule).items()
             },
-            "driven": {
-                f"{field}[{i}]": self._plus(f"coasting->{field}[{i}]", terms)
-                for field, rule in rules.items()
-                for i, terms in enumerate(self._terms(rule, [LATE]))
+            "pulls": {
+                push: f"wanted{at} - anchor{at}"
+                for push, at, column in zip(
+                    self._operands[LATE], self._each_input, pulled.terms[LATE].T, strict=True
+                )
+                if column.any()
             },
+            "pulled": [self.sum(terms) for terms in self.terms(pulled, [LATE])],
         }
+
+    def _pushes(self, *rules: Sum) -> dict[str, str]:
+        centres = self._constants.ports.input_centre
+        return {
+            self._operands[LATE][j]: self.sum([(1, f"u{at}"), (-centres[j], "")])
+            for j, at in enumerate(self._each_input)
+            if any(rule.terms[LATE][:, j].any() for rule in rules)
+        }
+
+    def _driven(self, field: str, rule: Sum) -> dict[str, str]:
+        rows = enumerate(self.terms(rule, [LATE]))
+        return {f"{field}[{i}]": self.plus(f"coasting->{field}[{i}]", terms) for i, terms in rows}
 
     def transient(self) -> dict[str, Any]:
         transient = self._constants.transient
         if transient is None:
             return {}
         mismatches = [
-            self._sum([(floor, ""), (feedback, "s->transient")])
+            self.sum([(floor, ""), (feedback, "s->transient")])
             + "".join(
-                f" + {self._fabs}({self._sum(indexed(row, f's->spread[{k}]'))})" for k in self._directions
+                f" + {self._fabs}({self.sum(indexed(row, f's->spread[{k}]'))})" for k in self._directions
             )
             for row, floor, feedback in zip(
                 transient.mismatch_rows, transient.mismatch_floor, transient.mismatch_feedback, strict=True
@@ -113,44 +144,32 @@ class Sums:
         ]
         terms = [(transient.floor, ""), (transient.decay, "(s->transient * s->transient)")]
         terms += [(1, f"mismatch{j} * mismatch{j}") for j in range(len(mismatches))]
-        return {"mismatches": mismatches, "transient_squared": self._sum(terms)}
+        return {"mismatches": mismatches, "transient_squared": self.sum(terms)}
 
-    def bound(self) -> dict[str, Any]:
-        steady, transient, count = self._constants.steady, self._constants.transient, len(self._directions)
-        errors = {f"steady{i}": self._sum(indexed(row, "x")) for i, row in enumerate(steady.shape)}
-        along, radius = self._norm("steady"), [(steady.radius, "")]
-        if transient:
-            errors |= {f"passing{i}": self._sum(indexed(row, "x")) for i, row in enumerate(transient.shape)}
-            along += f" + p->transient * {self._norm('passing')}"
-            radius.append((transient.radius, "p->transient"))
+    def spreads(self) -> dict[str, Any]:
+        count = len(self._directions)
         # One of each pair of opposite corners.
         signs = itertools.product((1, -1), repeat=count - 1) if 1 < count <= MOST_EXACT_DIRECTIONS else ()
         return {
             "dot": " + ".join(f"a[{i}] * b[{i}]" for i in self._states),
-            "weighted_dot": self._sum(
-                (w, f"(a[{i}] * b[{i}])") for i, w in enumerate(self._constants.weights)
-            ),
             "corners": [
                 [
-                    self._sum((sign, f"p->spread[{k}][{i}]") for k, sign in enumerate((1, *rest)))
+                    self.sum((sign, f"p->spread[{k}][{i}]") for k, sign in enumerate((1, *rest)))
                     for i in self._states
                 ]
                 for rest in signs
             ],
-            "error_terms": errors | {"along": along, "radius": self._sum(radius)},
             "estimate_squared": " + ".join(f"x[{i}] * x[{i}]" for i in self._states),
-            "worst_spread": {0: "radius * radius", 1: "corner(x, p->spread[0], radius)"}.get(
-                count, "worst_spread(p, radius)"
-            ),
         }
 
-    def fallback(self) -> dict[str, Any]:
-        c = self._constants
-        outputs = zip(c.ports.input_centre, self._early(formulas.fallback_input(c.fallback)), strict=True)
+    def wake(self) -> dict[str, Any]:
+        wake = self._constants.wake
+        if wake is None:
+            return {}
+        changes = self.terms(formulas.woken_estimate(wake.gain), ["innovation"])
         return {
-            "fallback_inputs": [f"{self._literal(centre)} + ({u})" if centre else u for centre, u in outputs],
-            "fallback_changes": self._early(formulas.next_fallback(c.fallback)),
-            "decayed_bound": self._sum([(c.switching.decay, "s->bound_squared"), (c.switching.floor, "")]),
+            "woken": {i: self.plus(f"s->estimate[{i}]", terms) for i, terms in enumerate(changes) if terms},
+            "first_centre": self.rows(formulas.first_centre(wake)),
         }
 
     def sensors(self) -> list[SensorText]:
@@ -160,26 +179,26 @@ class Sums:
 
     def _sensor(self, index: int, macro: str) -> SensorText:
         c, at, fabs = self._constants, self._each_sensor[index], self._fabs
-        sense, row = "sense" + at.strip("[]"), -formulas.innovation(c.filters).terms["estimate"][index]
-        parts = [self._sum([(c.transient.innovation[index], "s->transient")])] if c.transient else []
+        sense, row = "sense" + at.strip("[]"), -formulas.innovation(c.filters.sensor).terms["estimate"][index]
+        parts = [self.sum([(c.transient.innovation[index], "s->transient")])] if c.transient else []
         parts += [f"{fabs}({sense}(s->spread[{k}]))" for k in self._directions]
         explained, drifts, updates = " + explained" * bool(parts), "", []
         if c.drift:
-            decay, drift, allowed = self._literal(c.drift.decay), f"s->drift{at}", f"s->explained_drift{at}"
+            decay, drift, allowed = self.literal(c.drift.decay), f"s->drift{at}", f"s->explained_drift{at}"
             updates = [
                 f"{drift} = {decay} * {drift} + innovation{at}",
                 f"{allowed} = {decay} * {allowed}{explained}",
             ]
-            drifts = f"{fabs}({drift}) > {self._literal(c.drift.floor[index])} + {allowed}"
+            drifts = f"{fabs}({drift}) > {self.literal(c.drift.floor[index])} + {allowed}"
         return SensorText(
             at=at,
             macro=macro,
             sense=sense,
-            expected=self._sum(indexed(row, "x")),
+            expected=self.sum(indexed(row, "x")),
             is_blind=not row.any(),
-            reading=self._sum([(1, f"y{at}"), (-c.ports.sensor_centre[index], "")]),
+            reading=self.sum([(1, f"y{at}"), (-c.ports.sensor_centre[index], "")]),
             explained=" + ".join(parts),
-            jumps=f"{fabs}(innovation{at}) > {self._literal(c.steady.innovation[index])}{explained}",
+            jumps=f"{fabs}(innovation{at}) > {self.literal(c.innovation[index])}{explained}",
             drifts=drifts,
             drift_updates=updates,
         )

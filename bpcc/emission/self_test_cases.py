@@ -4,6 +4,7 @@ Each starts from a state of its own, so rounding cannot build up from one to the
 are placed, not reached by a plant: that makes every constant count in some result.
 """
 
+import itertools
 import math
 import random
 from collections.abc import Iterator
@@ -13,8 +14,9 @@ import numpy as np
 
 from bpcc.balls import Array
 from bpcc.blueprint import Blueprint
+from bpcc.proof.hull import from_pair
+from bpcc.runtime.centres import affine
 from bpcc.runtime.interface import Status
-from bpcc.runtime.reference import ReferenceFilter
 
 State = dict[str, Array]
 
@@ -38,29 +40,49 @@ def round_to_bits(values: Array | float, bits: int) -> Array:
 
 class _Placer:
     def __init__(self, design: Blueprint) -> None:
-        self._constants = constants = design.constants
+        self._constants = design.constants
         self._random = random.Random(0)
         self._bits = 24 if design.plant.precision == "float" else 40
-        # It passes every command, so that its next state shows the bound that was tested.
-        lenient = replace(constants.switching, engage=math.inf, release=math.inf)
-        self._probe = ReferenceFilter(replace(constants, switching=lenient), design.plant.precision, False)
+        self._probe = design.reference_filter()
         self._fields = self._probe.state()
 
-    def at_bound(self, title: str, bound_squared: float, status: int = 0) -> Case:
-        """A step, along a new random ray from the centre, whose bound comes to this."""
-        ray = self._ray()
+    def at_bound(self, title: str, bound_squared: float, status: int = 0, pair: int = 0) -> Case:
+        """A step, along a new ray from the centre, at which the whole command's bound comes to this."""
+        ray, c = self._ray(pair), self._constants
 
         def reaches(scale: float) -> bool:
             case = self._along(ray, scale, title, status)
             self._probe.restore(case.before)
-            self._probe.step(case.y, case.u_wanted)
-            return not self._probe.state()["bound_squared"] < bound_squared
+            self._probe.observe(case.y, case.u_wanted)
+            return not (self._probe.bound / c.switching.report_gain) ** 2 < bound_squared
 
         low, high = 0.0, 8.0
         for _ in range(22):
             middle = (low + high) / 2
             low, high = (low, middle) if reaches(middle) else (middle, high)
         return self._along(ray, low, title, status)
+
+    def at_centre(self, case: Case, index: int, place: Array) -> Case:
+        """Moved to this point of a pair's box of centres, or beyond it."""
+        pair, kept, filters = self._constants.pairs[index], self._constants.kept, self._constants.filters
+        r = (pair.centres.high + pair.centres.low + place * (pair.centres.high - pair.centres.low)) / 2
+        shift = np.pad(
+            from_pair(pair) @ affine(pair.centres.state, r), (0, len(filters.start) - len(pair.weights))
+        )
+        fallback = case.before["fallback"].copy()
+        fallback[kept.centre][: len(r)] = np.clip(r, pair.centres.low, pair.centres.high) / 2
+        changes = {
+            "estimate": round_to_bits(case.before["estimate"] / 4 + shift, 20),
+            "fallback": round_to_bits(fallback, 16),
+        }
+        return self.surprised(replace(case, before=case.before | changes), np.full(len(filters.sensor), 0.25))
+
+    def asleep(self, case: Case, shares: Array) -> Case:
+        """The first step after init, with each reading off by its share of what the start set explains."""
+        c = self._constants
+        assert c.wake
+        y = c.ports.sensor_centre + c.filters.sensor @ c.filters.start + shares * c.wake.span
+        return replace(case, before=self._fields, y=self._rounded(y))
 
     def surprised(self, case: Case, shares: Array) -> Case:
         """With each reading off by its share of what the spec can explain."""
@@ -91,10 +113,10 @@ class _Placer:
 
     def fallback_at(self, case: Case, u: Array, chosen: Array) -> Case:
         """With a fallback state that asks for this input."""
-        index = chosen.argmax()
-        row, push = self._constants.fallback.output[index], (u - self._constants.ports.input_centre)[index]
-        state = row * push / (row @ row) if row.any() else row
-        return replace(case, before=case.before | {"fallback": round_to_bits(state, 16)})
+        index, pair, fallback = chosen.argmax(), self._constants.pairs[0], 0 * case.before["fallback"]
+        row, push = pair.fallback.output[index], (u - pair.centres.input[:, -1])[index]
+        fallback[: len(row)] = row * push / (row @ row) if row.any() else row
+        return replace(case, before=case.before | {"fallback": round_to_bits(fallback, 16)})
 
     def _rounded(self, values: Array) -> Array:
         return round_to_bits(values, self._bits)
@@ -103,17 +125,21 @@ class _Placer:
         draws = [self._random.random() - 0.5 for _ in range(math.prod(shape))]
         return np.reshape([draw + math.copysign(0.5, draw) for draw in draws], shape)
 
-    def _ray(self) -> State:
-        c = self._constants
-        order, directions = len(c.weights), len(c.filters.spread_input)
-        room = np.minimum(c.ports.input_high - c.ports.input_centre, c.ports.input_centre - c.ports.input_low)
-        fallback, estimated = self._signed(order), len(c.filters.start)
-        weights = np.append(c.weights, np.ones(estimated - order))
+    def _ray(self, index: int) -> State:
+        c, pair = self._constants, self._constants.pairs[index]
+        order, directions, estimated = c.order, len(c.filters.spread_input), len(c.filters.start)
+        room = (c.ports.input_high - c.ports.input_low) / 2
+        held, own = pair.centres.input[:, -1], self._signed(order)
+        if pair.fallback.looks:
+            spare = np.minimum(c.ports.input_high - held, held - c.ports.input_low)
+            own *= (spare / (2 * abs(pair.fallback.output) @ abs(own) + spare)).min()
+        weights = np.append(c.own_pair.weights, np.ones(estimated - order))
+        transient = c.own_pair.transient
         return {
-            "estimate": self._signed(estimated) / math.sqrt(order),
+            "estimate": self._signed(estimated) / math.sqrt(order) * (1 + len(c.pairs)) / 2,
             "spread": self._signed(directions, estimated) / np.sqrt(weights) / (8 * max(directions, 1)),
-            "transient": np.array(1 / (16 * c.transient.radius) if c.transient else 0.0),
-            "fallback": fallback * (room / (2 * abs(c.fallback.output) @ abs(fallback) + room)).min(),
+            "transient": np.array(1 / (16 * transient.radius) if transient else 0.0),
+            "fallback": c.kept.join(state=own, gap=pair.centres.least_gap, pair=index),
             "push": self._signed(len(room)) * room / 2,
             "surprise": self._signed(len(c.filters.sensor)) / 2,
         }
@@ -123,18 +149,25 @@ class _Placer:
         before |= {
             "fallback": round_to_bits(ray["fallback"], 16),
             "bound_squared": np.array(0.75),
+            "most_share": np.array(1.0),
+            "excess": np.array(0.0625),
             "status": np.array(float(status)),
         }
         if drift := self._constants.drift:
             # So much is explained that only the cases made by `drifting` trip the test of the sum.
             before |= {
                 "drift": round_to_bits(drift.floor * ray["surprise"], 16),
-                "explained_drift": round_to_bits(4 * self._constants.steady.innovation + drift.floor, 16),
+                "explained_drift": round_to_bits(4 * self._constants.innovation + drift.floor, 16),
             }
         before = {
             name: before.get(name, 0 * usual).reshape(usual.shape) for name, usual in self._fields.items()
         }
-        wanted = self._rounded(self._constants.ports.input_centre + min(scale, 1) * ray["push"])
+        ports = self._constants.ports
+        wanted = ports.input_centre + min(scale, 1) * ray["push"]
+        wanted = np.where(
+            (ports.input_low < wanted) & (wanted < ports.input_high), wanted, 2 * ports.input_centre - wanted
+        )
+        wanted = self._rounded(wanted.clip(ports.input_low, ports.input_high))
         return self.surprised(Case(title, before, 0.0, wanted), ray["surprise"])
 
 
@@ -153,6 +186,40 @@ def self_test_cases(design: Blueprint) -> Iterator[Case]:
     yield place.at_bound("Intervening, just over the release threshold", _OVER * release, held)
     yield place.at_bound("Intervening, just under the release threshold", _UNDER * release, held)
     yield place.at_bound("Outside the safe set", 1.5)
+
+    def changed(case: Case, **fields: float) -> Case:
+        return replace(
+            case, before=case.before | {name: np.array(float(value)) for name, value in fields.items()}
+        )
+
+    if design.plant.switch.blend:
+        yield changed(calm("A command that is let in slowly", held), most_share=0.25)
+    if design.constants.is_patient(design.plant.switch.blend):
+        waiting = replace(
+            place.at_bound("A command that waits", _OVER * release, held), u_wanted=ports.input_centre
+        )
+        yield changed(waiting, waited=switching.patience // 2)
+        yield changed(replace(waiting, title="A command that has waited long"), waited=switching.patience - 1)
+    for index, pair in enumerate(design.constants.pairs if not design.constants.is_plain else ()):
+        of = f", pair {index}" * (len(design.constants.pairs) > 1)
+        lost = place.at_bound(f"The fallback about a centre{of}", release / 2, pair=index)
+        yield replace(
+            place.at_centre(lost, index, np.full(pair.centres.axes, 0.5)), u_wanted=math.nan * width
+        )
+        if retreat := pair.centres.retreat:
+            stuck = replace(place.at_bound(f"A retreat{of}", 1.5, held, index), u_wanted=ports.input_centre)
+            fallback = stuck.before["fallback"] / 16
+            fallback[design.constants.kept.pair] = index
+            fallback[design.constants.kept.centre] = round_to_bits((retreat.high + pair.centres.high) / 2, 16)
+            stuck = replace(stuck, before=stuck.before | {"fallback": fallback})
+            yield changed(stuck, waited=switching.patience, bound_squared=2.0**-12)
+        for axis, side in itertools.product(np.eye(pair.centres.axes), (1, -1)):
+            yield place.at_centre(
+                calm(f"Near the end of the centres{of}"), index, side * (0.75 * axis + 0.25)
+            )
+    if design.constants.wake:
+        yield place.asleep(calm("The first reading"), _UNDER)
+        yield place.asleep(calm("A first reading from outside the start set"), -_OVER)
 
     def commanded(title: str, values: Array, chosen: Array) -> Case:
         case = calm(title)

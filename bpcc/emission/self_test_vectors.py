@@ -35,14 +35,16 @@ class Vector:
 def _shaken(value: Any, size: float, source: random.Random) -> Any:
     if is_dataclass(value):
         return type(value)(**{name: _shaken(part, size, source) for name, part in vars(value).items()})  # type: ignore[misc]
-    if value is None or isinstance(value, tuple):
+    if isinstance(value, tuple):
+        return tuple(_shaken(part, size, source) for part in value)
+    if value is None or isinstance(value, int):
         return value
     signs = [1 if source.random() < 0.5 else -1 for _ in range(np.size(value))]
     return value * (1 + size * np.reshape(signs, np.shape(value)))
 
 
 def _outcome(design: Blueprint, constants: Constants, case: Case) -> State:
-    reference = ReferenceFilter(constants, design.plant.precision, design.plant.switch.blend)
+    reference = ReferenceFilter(constants, design.plant)
     reference.restore(case.before)
     u = reference.step(case.y, case.u_wanted)
     return reference.state() | {"u": np.array(u), "bound": np.array(reference.bound)}
@@ -52,16 +54,35 @@ def _shaken_outcome(design: Blueprint, case: Case, size: float, source: random.R
     constants = _shaken(design.constants, size, source)
     # The other ports are only compared with, or subtracted from exact inputs.
     ports = replace(design.constants.ports, input_centre=constants.ports.input_centre)
+    # A fixed centre's input is returned as it stands, and may be an end of the range.
+    pairs = tuple(
+        shaken
+        if pair.centres.axes
+        else replace(shaken, centres=replace(shaken.centres, input=pair.centres.input))
+        for shaken, pair in zip(constants.pairs, design.constants.pairs, strict=True)
+    )
     before = {
         name: _shaken(value, size, source) for name, value in case.before.items() if name not in FLAG_FIELDS
     }
-    return _outcome(design, replace(constants, ports=ports), replace(case, before=case.before | before))
+    return _outcome(
+        design, replace(constants, ports=ports, pairs=pairs), replace(case, before=case.before | before)
+    )
+
+
+def _cancelled_sizes(constants: Constants) -> State:
+    """These fields are differences of larger terms, whose rounding the shaking does not move."""
+    centres = [pair.centres for pair in constants.pairs]
+    sides = [abs(wall).sum() for each in centres for wall in each.walls]
+    sides += [abs(ring.offset) for each in centres for ring in each.rings]
+    fallback = constants.kept.join(gap=max(sides, default=0.0)) + (not constants.is_plain)
+    return {"excess": np.ones(1), "fallback": fallback, "explained_drift": constants.innovation}
 
 
 def self_test_vectors(design: Blueprint) -> list[Vector]:
     """Leaves out a case whose flags rounding could change."""
     bits, source, vectors = _BITS[design.plant.precision], random.Random(0), []
     size = _ROUNDINGS * 2.0**-bits
+    terms = _cancelled_sizes(design.constants)
     for case in self_test_cases(design):
         after = _outcome(design, design.constants, case)
         trials = [_shaken_outcome(design, case, size, source) for _ in range(_TRIALS)]
@@ -70,7 +91,8 @@ def self_test_vectors(design: Blueprint) -> list[Vector]:
         tolerance = {}
         for name, value in after.items():
             moved = np.max([abs(trial[name] - value) for trial in trials], axis=0)
-            tolerance[name] = 2.0 ** np.ceil(np.log2(2 * moved + 0.7 * size * abs(value) + _UNDERFLOW))
+            least = 0.7 * abs(value) + np.resize(terms.get(name, 0), value.shape)
+            tolerance[name] = 2.0 ** np.ceil(np.log2(2 * moved + size * least + _UNDERFLOW))
         recorded = {name: round_to_bits(value, bits) for name, value in after.items()}
         if not int(after["status"]) & Status.INTERVENING:
             recorded["u"], tolerance["u"] = after["u"], 0 * after["u"]

@@ -31,6 +31,27 @@ def noise_settings(sensors: Sequence[Sensor]) -> dict[str, Sensor | None]:
     return {f"noise{number}": sensor for number, sensor in enumerate(sensors, 1)}
 
 
+def _with_start(spec: syntax.Spec, name: str, given: syntax.Statement) -> syntax.Spec:
+    """The start of one state, which the spec must already name."""
+    assert isinstance(given, syntax.Start)
+    stated = [value for start in spec.every(syntax.Start) for value in start.values]
+    names = [canonical_name(value.target.span.text).replace(" ", "") for value in stated]
+    if len(given.values) > 1 or (target := name.removeprefix("start").replace(" ", "")) not in names:
+        choices = ", ".join(f"`start {other}`" for other in names) or "none: add a `start` line"
+        raise Refusal(f"the spec has no `{name}` to set", f"it has {choices}")
+    old = stated[names.index(target)]
+    new = replace(old, amount=given.values[0].amount)
+    return replace(
+        spec,
+        statements=tuple(
+            replace(s, values=tuple(new if v is old else v for v in s.values))
+            if isinstance(s, syntax.Start)
+            else s
+            for s in spec.statements
+        ),
+    )
+
+
 def _apply(spec: syntax.Spec, name: str, span: Span) -> syntax.Spec:
     if name in spec.faulty_names:
         raise AlreadyReported
@@ -39,7 +60,8 @@ def _apply(spec: syntax.Spec, name: str, span: Span) -> syntax.Spec:
     declarations = {statement.name: statement for statement in reversed(spec.every(syntax.Declaration))}
     old: syntax.Statement | None = declarations.get(name)
     sensors = noise_settings(spec.every(syntax.Measure))
-    if old is None and name not in (*_SETTINGS, *sensors):
+    is_start = name.startswith("start ")
+    if old is None and name not in (*_SETTINGS, *sensors) and not is_start:
         choices = [other for other, statement in declarations.items() if isinstance(statement, _SETTABLE)]
         choices = [*reversed(choices), *_SETTINGS, *sensors]
         fix = did_you_mean(name, choices, f"choose from {', '.join(choices)}")
@@ -64,9 +86,14 @@ def _apply(spec: syntax.Spec, name: str, span: Span) -> syntax.Spec:
     def implied(text: str, kind: str = "NAME") -> Token:
         return Token(kind, text, Span(span.source, 0, 0))
 
+    if (old or is_start) and value[0].kind not in ("IN", "EQUALS") and value[0].text.lower() != "in":
+        value.insert(0, implied("in", "IN"))
+    if is_start:
+        target = [
+            token for line in scan(Source(span.source.label, name, is_override=True))[0] for token in line
+        ]
+        return _with_start(spec, name, parsed(*target, *value))
     if old is not None:
-        if value[0].kind not in ("IN", "EQUALS") and value[0].text.lower() != "in":
-            value.insert(0, implied("in", "IN"))
         new = parsed(implied(old.keyword), implied(name), *value)
         if isinstance(new, syntax.Disturbance) and isinstance(old, syntax.Disturbance):
             new = replace(new, slew=new.slew or old.slew)

@@ -91,12 +91,6 @@ class StatementBuilder(ExpressionBuilder):
 
     def _limit(self, sides: tuple[Expression, ...]) -> Statement:
         for side in sides[1:]:
-            if isinstance(side, syntax.Norm):
-                raise Refusal(
-                    "a norm can only be bounded from above, because the safe set has no holes",
-                    f"write `limit {side.span.excerpt} <= r`, or keep to one side with a linear limit",
-                    side.span,
-                )
             if isinstance(side, syntax.Magnitude):
                 raise Refusal(
                     "a magnitude can only be bounded from above, because the safe set is in one piece",
@@ -110,6 +104,10 @@ class StatementBuilder(ExpressionBuilder):
 
     def initial_state(self, *values: syntax.Initial) -> Statement:
         return syntax.Start(self._span, values)
+
+    def failsafe(self, *fields: tuple[Token, Expression]) -> Statement:
+        values = (syntax.SafeValue(name.span.through(v.span), _word(name), v) for name, v in fields)
+        return syntax.Failsafe(self._span, tuple(values))
 
     def sample(self, value: Expression, unit: Token | None) -> Statement:
         written = value.span.excerpt

@@ -236,6 +236,17 @@ class Start(Statement):
 
 
 @dataclass(frozen=True)
+class SafeValue(Node):
+    word: Word
+    value: Expression
+
+
+@dataclass(frozen=True)
+class Failsafe(Statement):
+    values: tuple[SafeValue, ...]
+
+
+@dataclass(frozen=True)
 class Sample(Statement):
     value: Expression
     unit: Fraction  # in seconds, or in hertz for a rate

@@ -14,6 +14,7 @@ USAGE = {
     "measure": "measure y` or `measure y +- 0.01",
     "limit": "limit |y| <= 1`, `limit y >= 0` or `limit y in [0, 1]",
     "start": "start x = 1, v = 0 +- 0.1",
+    "failsafe": "failsafe u = 0",
     "sample": "sample 1 ms` or `sample 1 kHz",
     "delay": "delay 1 sample",
     "residual": "residual 0.5",

@@ -30,7 +30,7 @@ class ErrorDynamics:
         self.input = f.input + np.tensordot(deltas, f.spread_input, 1)
         self.coasting = np.eye(len(f.step)) + f.step + channels @ f.channel_state
         self.corrected = self.coasting - self.gain @ self.sensor
-        self.telling = f.sensor / (_FADED * constants.steady.innovation[:, None])  # 1 is too small to matter
+        self.telling = f.sensor / (_FADED * constants.innovation[:, None])  # 1 is too small to matter
 
     def transition(self, has_reading: bool) -> Array:
         return self.corrected if has_reading else self.coasting

@@ -109,9 +109,10 @@ def _observe(
     design: Design, dynamics: ErrorDynamics, y: Array, u: Array, progress: Callable[[int], None]
 ) -> _Trace:
     observer, doubt, ports = design.reference_filter(), GapDoubt(dynamics), design.constants.ports
-    transient, order = design.constants.transient, len(design.constants.weights)
-    steady_reach = np.linalg.norm(design.constants.steady.shape, 2)
-    transient_reach = np.linalg.norm(transient.shape, 2) if transient else 0.0
+    pair, order = design.constants.own_pair, design.constants.order
+    steady_reach, transient_reach = (
+        np.linalg.norm(error.shape, 2) if error else 0.0 for error in (pair.steady, pair.transient)
+    )
     (innovation, explainable, from_params, from_gaps), (reaches, bound, overruled) = (
         np.empty((4, *y.shape)),
         np.empty((3, len(y))),
@@ -135,7 +136,7 @@ def _observe(
         reaches[index] = reach + steady_reach + transient_reach * now.transient
         bound[index], overruled[index] = seen.bound, seen.overruled
         doubt.advance(seen.explainable * (not is_usable[index]), lost_inputs)
-    reaches[1:] = np.minimum(reaches[1:], bound[:-1])
+    reaches = np.minimum(reaches, np.append(1, bound[:-1]))
     return _Trace(innovation, explainable, from_params, from_gaps, reaches, bound, overruled > 0)
 
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import sympy
 
 from bpcc.language.diagnostics import Refusal
-from bpcc.model.algebra import Algebra, Ratio
+from bpcc.model.algebra import Algebra, Ratio, degree_in_s, powers_of_s
 from bpcc.model.param_space import ParamSpace
 from bpcc.model.plant import Plant, Realisation
 
@@ -27,6 +27,8 @@ def realise(plant: Plant, kind: str) -> Realisation | None:
             if changed[2] == "fast":
                 return _with_fast_state_apart(base, space, state)
             return _with_state_as_input(base, space, state, plant.columns.input)
+        if kind in ("lags", "unit_lags"):
+            return _in_lags(plant.realisation, space, kind) if plant.realisation.kind == "canonical" else None
         has_one_output = len(plant.sensors) == 1 or plant.realisation.kind == "canonical"
         return _in_derivatives(plant.realisation, space) if kind == "derivatives" and has_one_output else None
     except Refusal:
@@ -96,6 +98,42 @@ def _in_derivatives(own: Realisation, space: ParamSpace) -> Realisation | None:
     if all(_unit_index(row) is not None for row in observability):
         return None
     return _changed(own, space, observability, "derivatives", _names(own.states, observability[0], rates))
+
+
+def _in_lags(own: Realisation, space: ParamSpace, kind: str) -> Realisation | None:
+    """From the output back, each factor f(s) of the denominator makes the next state f(s) times the last.
+
+    A time constant then stays in the equations of its own factors. Known factors come last, so that the gain
+    at the input is multiplied by no other param. Where there is none, "unit_lags" gives the lags a gain of 1,
+    and the gain acts on the integrators after them.
+    """
+    algebra, order = space.algebra, len(own.states)
+    whole = _lifted(own.dynamics, algebra)
+    dynamics, gain = [row[:order] for row in whole], whole[0][order]
+    denominator = sum((-row[-1] * algebra.s**power for power, row in enumerate(dynamics)), algebra.s**order)
+    found = [(powers_of_s(f), count) for f, count in denominator.top.factor()[1] if degree_in_s(f)]
+    factors = [
+        [algebra.ratio(c) for c in coefficients] for coefficients, count in found for _ in range(count)
+    ]
+    if len(factors) < 2:
+        return None
+    factors.sort(key=lambda f: (bool(f[0]), not any((c / f[-1]).rational is None for c in f), str(f)))
+    change, row = Rows(), [algebra.zero] * (order - 1) + [algebra.one]
+    for factor in factors:
+        powers = [row]
+        for _ in factor[1:]:
+            powers += _product(powers[-1:], dynamics)
+        unit = factor[0] if space.sign(factor[0]) else factor[-1]
+        change, (row,) = change + powers[:-1], _product([[c / unit for c in factor]], powers)
+        gain = gain * factor[-1] / unit
+    if kind == "unit_lags":
+        integrators = sum(not factor[0] for factor in factors)
+        is_known = all((c / factors[-1][-1]).rational is not None for c in factors[-1])
+        if is_known or not integrators or gain.rational is not None or not space.sign(gain):
+            return None
+        change[integrators:] = [[entry / gain for entry in row] for row in change[integrators:]]
+    names = (own.states[-1], *(f"z[{number + 1}]" for number in range(1, order)))
+    return _changed(own, space, change, kind, names)
 
 
 def _changed(

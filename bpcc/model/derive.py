@@ -20,7 +20,7 @@ from bpcc.model.default_switch import default_switch
 from bpcc.model.equations import from_equations
 from bpcc.model.forms import ONE, Form, Signal
 from bpcc.model.memory import Memory
-from bpcc.model.plant import Input, Plant, Realisation, Switch
+from bpcc.model.plant import Input, Plant, Quantity, Realisation, Switch
 from bpcc.model.scope import Scope
 from bpcc.model.state_space import StateSpace
 from bpcc.version import READING
@@ -63,6 +63,10 @@ def derive(
     actuators = [
         report.attempt(whole, held.with_stated_hold, scope.space, u, start_values) or u for u in actuators
     ]
+
+    safe_values = [value for statement in spec.every(syntax.Failsafe) for value in statement.values]
+    for value in safe_values if len(actuators) == len(spec.every(syntax.Input)) else ():
+        actuators = report.attempt(value.span, settings.with_failsafe, scope, value, actuators) or actuators
 
     dynamics = spec.first(syntax.Plant) or spec.first(syntax.Equation)
     measured, start_states = [form for _, form in read], None
@@ -114,6 +118,13 @@ def derive(
         remembered=memory.remembered,
         start_ranges=tuple(
             dict(zip(system.rates, system.names, strict=True)).get(s, str(s)) for s in start_states.spreads
+        ),
+        stated_starts=tuple(
+            Quantity(initial.target.span.text, centre - radius, centre + radius, initial.span.line)
+            for initial, value in zip(initials, start_values, strict=True)
+            if (centre := value.centre.rational) is not None
+            and (radius := value.radius.rational) is not None
+            and value.signal.kind != "input"
         ),
         residual=residual,
         switch=switch,

@@ -64,12 +64,19 @@ def choose_directions(
         owners=tuple(owner for owner, _, _ in channels),
         divided=divided,
         by_vertices=True,
+        with_loads=True,
     )
 
 
 @high_precision()
-def promising_shears(plant: Plant, realisation: Realisation, applied: Sequence[Shear]) -> list[Shear]:
-    """Further shears that narrow a direction and add no channel, the most narrowing first."""
+def promising_shears(
+    plant: Plant, realisation: Realisation, applied: Sequence[Shear], whole: bool = False
+) -> list[Shear]:
+    """Further shears that narrow a direction and add no channel, the most narrowing first.
+
+    A loose fit, taken `whole`, pushes the box's corners far from any real plant. But it leaves a time
+    constant nothing to act on at rest, which matters more where the centre moves or the plant is in lags.
+    """
     _, terms = _best_terms(plant, realisation)
     patterns, readers = _basis(_scaled_coefficients(terms))
     if len(patterns) < 2:
@@ -85,11 +92,12 @@ def promising_shears(plant: Plant, realisation: Realisation, applied: Sequence[S
         width = np.ptp(readings[narrowed] - slope * readings[leader]) / (np.ptp(readings[narrowed]) + 1e-300)
         channels = len(_rank_one_parts(patterns[leader] + slope * patterns[narrowed]))
         if width < _WORTH_SHEARING and channels <= len(_rank_one_parts(patterns[leader])):
-            # A loose fit, taken whole, pushes the box's corners far from any real plant.
             found.append(
                 (
                     round(width, 6),
-                    Shear(narrowed, leader, float(slope if width < _NEARLY_DEPENDENT else slope / 2)),
+                    Shear(
+                        narrowed, leader, float(slope if whole or width < _NEARLY_DEPENDENT else slope / 2)
+                    ),
                 )
             )
     return [shear for _, shear in sorted(found)]

@@ -14,7 +14,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from bpcc.balls import Array, approximate, ball, between, size, upper
+from bpcc.balls import Array, approximate, ball, between, is_zero, size, upper
 from bpcc.blocks import Blocks
 from bpcc.model.memory import Memory
 from bpcc.model.plant import Plant, Realisation
@@ -36,6 +36,9 @@ class Directions:
     owners: tuple[int, ...]
     divided: bool  # whether the entries are split after `terms.divided_out`
     by_vertices: bool  # whether a limit with few params is checked at each of their vertices
+    with_loads: (
+        bool  # whether a disturbance's mean is part of the channels that it feeds, and not a remainder
+    )
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,10 @@ class LimitRows:
     @property
     def is_round(self) -> bool:
         return self.rows.shape[1] > 1
+
+    @property
+    def keeps_out(self) -> bool:
+        return self.is_round and self.low is not None
 
 
 @dataclass(frozen=True)
@@ -67,11 +74,15 @@ class UncertainModel:
     limits: tuple[LimitRows, ...]
     start_middle: Array  # of the whole state of `memory`
     start_radius: Array
+    start_edges: (
+        Array  # the start is also within start_middle + start_edges · [-1, 1], which keeps what states share
+    )
     input_low: Array
     input_high: Array
     noise: Array
     period: Array
     is_discrete: bool
+    with_loads: bool
     drift_per_period: tuple[Fraction | None, ...]  # how far each rescaled disturbance can move
 
     @property
@@ -116,7 +127,7 @@ def enclose(plant: Plant, realisation: Realisation, directions: Directions) -> U
         constant = constant - effect * ((reader * terms.constant).sum() - middle)
         coefficients = coefficients - (reader * terms.coefficients).sum(axis=(1, 2))[:, None, None] * effect
     rescale = _disturbance_scaling(plant)
-    start_middle, start_radius = _start_box(plant, realisation)
+    start_middle, start_radius, start_edges = _start_set(plant, realisation)
     return UncertainModel(
         xi=plant.columns,
         outputs=Blocks(state=plant.order, sensor=len(plant.sensors)),
@@ -129,11 +140,13 @@ def enclose(plant: Plant, realisation: Realisation, directions: Directions) -> U
         limits=tuple(_limit_rows(plant, realisation, rescale, directions.by_vertices)),
         start_middle=start_middle,
         start_radius=start_radius,
+        start_edges=start_edges,
         input_low=ball([actuator.low for actuator in plant.inputs]),
         input_high=ball([actuator.high for actuator in plant.inputs]),
         noise=ball([sensor.noise for sensor in plant.sensors]),
         period=ball(plant.period),
         is_discrete=plant.is_discrete,
+        with_loads=directions.with_loads,
         drift_per_period=tuple(
             None if d.slew is None or not d.radius else d.slew * plant.period / d.radius
             for d in plant.disturbances
@@ -156,8 +169,11 @@ def _limit_rows(
     for owner, (limit, own) in enumerate(zip(plant.limits, plant.limit_rows, strict=True)):
         terms = split(realisation.signals[own, :], plant.box)
         low, high = (None if end is None else ball(end) for end in (limit.low, limit.high))
+        is_convex = not limit.keeps_out
         corners = (
-            vertices(terms, plant.box, _MOST_VERTICES) if by_vertices and len(terms.monomials) > 1 else None
+            vertices(terms, plant.box, _MOST_VERTICES)
+            if by_vertices and is_convex and len(terms.monomials) > 1
+            else None
         )
         if corners is not None:
             yield from (LimitRows(corner[None] @ rescale, low, high, owner) for corner in corners)
@@ -170,10 +186,18 @@ def _limit_rows(
         )
 
 
-def _start_box(plant: Plant, realisation: Realisation) -> tuple[Array, Array]:
-    hull, memory = split(realisation.start, plant.box).hull(), plant.memory
-    values = memory.under(
-        np.array([*hull[:, -1], *(between(*u.held) for u in plant.inputs)], dtype=object), 1
-    )
+def _start_set(plant: Plant, realisation: Realisation) -> tuple[Array, Array, Array]:
+    terms, memory = split(realisation.start, plant.box), plant.memory
+    hull, held = terms.hull(), [between(*u.held) for u in plant.inputs]
+    values = memory.under(np.array([*hull[:, -1], *held], dtype=object), 1)
     middle = ball(approximate(values))
-    return middle, upper(size(values - middle) + memory.blocks.join(plant=size(hull[:, :-1]).sum(axis=1)))
+    radius = upper(size(values - middle) + memory.blocks.join(plant=size(hull[:, :-1]).sum(axis=1)))
+
+    ranged, ends = ball(approximate(hull[:, :-1])), ball(np.array(terms.ranges, object).reshape(-1, 2))
+    by_params = terms.coefficients[:, :, -1].T
+    usual = terms.constant[:, -1] + (by_params * ends.sum(axis=1) / 2).sum(axis=1)
+    rest = size(memory.under(np.array([*usual, *held], dtype=object), 1) - middle)
+    rest = upper(rest + memory.blocks.join(plant=size(hull[:, :-1] - ranged).sum(axis=1)))
+    shared = memory.blocks.stack(plant=np.hstack([ranged, by_params * (ends[:, 1] - ends[:, 0]) / 2]))
+    edges = ball(np.hstack([shared, np.diag(rest)]))
+    return middle, radius, edges[:, ~is_zero(edges).all(axis=0)]

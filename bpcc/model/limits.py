@@ -35,11 +35,8 @@ class _Side:
 def read_limit(scope: Scope, statement: syntax.Limit) -> list[LimitedSignal]:
     """One signal, or one for each bound that is not a known constant."""
     try:
-        return (
-            _round(scope, statement)
-            if isinstance(statement.sides[0], syntax.Norm)
-            else _flat(scope, statement)
-        )
+        is_round = any(isinstance(side, syntax.Norm) for side in statement.sides)
+        return (_round if is_round else _flat)(scope, statement)
     except Refusal as refusal:
         if (
             refusal.message.startswith(NONLINEAR)
@@ -50,22 +47,28 @@ def read_limit(scope: Scope, statement: syntax.Limit) -> list[LimitedSignal]:
 
 
 def _round(scope: Scope, statement: syntax.Limit) -> list[LimitedSignal]:
-    """A radius that holds params counts at its least."""
-    norm, *bounds = statement.sides
-    assert isinstance(norm, syntax.Norm)
-    if len(bounds) > 1:
-        raise Refusal("a norm takes one bound", "write `limit norm(a, b) <= r`")
-    radius = scope.space.range(scope.scalar(bounds[0]))[0]
-    if radius <= 0:
-        raise Refusal(
-            f"this limit leaves no room: its radius is {show(radius)}",
-            "give a radius above 0",
-            bounds[0].span,
-        )
+    """A ring is two limits. A radius that holds params counts at its tightest."""
+    sides = statement.sides
+    place, norm = next((i, side) for i, side in enumerate(sides) if isinstance(side, syntax.Norm))
+    bounds = (*sides[:place], *sides[place + 1 :])
+    if (len(sides) == 3 and place != 1) or any(isinstance(b, syntax.Norm | syntax.Magnitude) for b in bounds):
+        fix = "write `limit norm(a, b) <= r` to stay inside, or `limit norm(a, b) >= r` to keep out"
+        raise Refusal("a norm takes at most one radius on each side", fix)
     parts, names = tuple(map(scope.value, norm.parts)), tuple(part.span.text for part in norm.parts)
-    return [
-        LimitedSignal(Limit(norm.span.text, None, radius, statement.span.line, names), parts, statement.span)
-    ]
+    limits = []
+    for bound in bounds:
+        keeps_out = bound is sides[0]
+        radius = scope.space.range(scope.scalar(bound))[keeps_out]
+        if radius <= 0:
+            fault = "keeps out of nothing" if keeps_out else "leaves no room"
+            raise Refusal(
+                f"this limit {fault}: its radius is {show(radius)}", "give a radius above 0", bound.span
+            )
+        low, high = (radius, None) if keeps_out else (None, radius)
+        limits.append(Limit(norm.span.text, low, high, statement.span.line, names))
+    if len(limits) == 2 and (limits[0].low or 0) >= (limits[1].high or 0):
+        raise Refusal("this limit leaves no room between its radii", "put the smaller radius first")
+    return [LimitedSignal(limit, parts, statement.span) for limit in limits]
 
 
 def _flat(scope: Scope, statement: syntax.Limit) -> list[LimitedSignal]:

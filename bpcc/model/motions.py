@@ -24,11 +24,15 @@ class Motions:
         self.signals, self.bounds = statics.signals, statics.bounds
         self.low, self.high = self._steady_range()
         self.middle = self.rest + self.line * (self.low + self.high) / 2
-        self.rooms = abs(self.bounds - (self.signals @ self.middle)[:, None]).min(axis=1)
+        self.rooms = self._rooms_at(self.middle)
+
+    def _rooms_at(self, point: Array) -> Array:
+        return abs(self.bounds - (self.signals @ point)[:, None]).min(axis=1)
 
     def _steady_range(self) -> tuple[float, float]:
         value, slope = self.signals @ self.rest, self.signals @ self.line
         moving = abs(slope) > 1e-9 * abs(self.signals) @ abs(self.line)
+        moving &= np.isfinite(self.bounds).any(axis=1)
         if np.any(~moving & ((value <= self.bounds[:, 0]) | (value >= self.bounds[:, 1]))):
             raise NoSteadyStateError
         if self.primary is not None and not moving[self.primary]:
@@ -51,10 +55,13 @@ class Motions:
         system = np.concatenate([shifted, np.broadcast_to(gauges, (len(growth), *gauges.shape))], axis=1)
         return np.linalg.solve(system, np.eye(s.size)[s.u][self._axis])
 
-    def sines(self, turns: Array) -> Array:
-        """The largest allowed sine at each frequency, in radians a sample."""
-        phasors = self.response(np.exp(1j * turns))
-        return phasors / (abs(phasors @ self.signals.T) / self.rooms).max(axis=1, keepdims=True)
+    def sines(self, turns: Array, about: Array | None = None) -> Array:
+        """The largest allowed sine at each frequency, in radians a sample, by default about the middle."""
+        phasors, rooms = (
+            self.response(np.exp(1j * turns)),
+            self.rooms if about is None else self._rooms_at(about),
+        )
+        return phasors / (abs(phasors @ self.signals.T) / rooms).max(axis=1, keepdims=True)
 
     def halving_turn(self) -> float | None:
         """Where the limits halve a sine. None if no limit on the states feels this axis."""
@@ -85,6 +92,12 @@ class Motions:
             mode * (1 - 1j) * end * (self.gauge @ self.line) / (self.gauge @ mode) for end in self.far_ends()
         ]
 
+    def nearest(self, state: Array) -> float:
+        """The t of the steady state that is most like this x."""
+        x = self.statics.x
+        moved = self.gauge[x] @ (state - self.rest[x]) / (self.gauge @ self.line)
+        return float(moved if self.low == self.high else np.clip(moved, self.low, self.high))
+
     def ports(self, motion: Array, growth: complex = 1.0) -> Array:
         """[the input that `step` returns, the reading without its bias] during this motion."""
         s = self.statics
@@ -95,8 +108,8 @@ class Motions:
         return self.ports(point) + np.append(0 * point[self.statics.u], self.statics.bias)
 
 
-def axes_of(plant: Plant, matrices: PlantMatrices) -> list[Motions]:
-    statics = Statics(plant, matrices)
+def axes_of(plant: Plant, matrices: PlantMatrices, whole: bool = False) -> list[Motions]:
+    statics = Statics(plant, matrices, whole)
     if not statics.names:
         raise NoSteadyStateError
     return [Motions(statics, axis) for axis in range(len(statics.names))]

@@ -45,6 +45,7 @@ class Parameter(Quantity):
 class Input(Quantity):
     held: tuple[Fraction, Fraction]  # encloses what the actuator holds until the first command lands
     hold_is_stated: bool = False
+    failsafe: Fraction | None = None  # what `step` returns once the guarantee has lapsed
 
     @property
     def held_middle(self) -> Fraction:
@@ -78,7 +79,11 @@ class Limit:
     @property
     def row_low(self) -> Fraction | None:
         """The least that one row of the limit may be: each part of a round limit lies within ±high."""
-        return -self.high if self.parts and self.high is not None else self.low
+        return self.low if not self.parts else None if self.high is None else -self.high
+
+    @property
+    def keeps_out(self) -> bool:
+        return bool(self.parts) and self.low is not None
 
 
 @dataclass(frozen=True)
@@ -96,8 +101,9 @@ class Realisation:
 
     `kind` is stored in certificates, so each kind keeps its meaning and its order of states:
     "written" is the states of the equations, "canonical" the paper's form, "cascade" the states of a
-    transfer matrix, and "derivatives" c x, c A x, c A² x, ... for the plant's output c x. Suffixes such as
-    ", fast 2" change one state further, as `coordinates` describes.
+    transfer matrix, "lags" and "unit_lags" those of a transfer function's factors, and "derivatives"
+    c x, c A x, c A² x, ... for the plant's output c x. Suffixes such as ", fast 2" change one state
+    further, as `coordinates` describes.
     """
 
     kind: str
@@ -128,6 +134,7 @@ class Plant:
     delay: int
     remembered: tuple[int, ...]  # inputs whose last value a reading or a limit needs
     start_ranges: tuple[str, ...]  # what each σ of the start stands for
+    stated_starts: tuple[Quantity, ...]  # those of states that hold no param, as written
     residual: Fraction | None
     switch: Switch
     precision: Precision

@@ -2,11 +2,12 @@
 
 import re
 import unicodedata
+from dataclasses import replace
 from fractions import Fraction
 
 from bpcc.capacity import MAX_STATES
 from bpcc.language import syntax
-from bpcc.language.diagnostics import Refusal
+from bpcc.language.diagnostics import Refusal, did_you_mean
 from bpcc.language.size_limits import MAX_NAME_LENGTH
 from bpcc.language.spans import Span
 from bpcc.model import amounts
@@ -54,6 +55,24 @@ def actuator(scope: Scope, statement: syntax.Input) -> Input:
         fix = f"give a range with room in it, as in `input {statement.name} in [-1, 1]`"
         raise Refusal("the input has no range to move in", fix, statement.amount.span)
     return Input(statement.name, low, high, statement.span.line, held=(low, high))
+
+
+def with_failsafe(scope: Scope, given: syntax.SafeValue, inputs: list[Input]) -> list[Input]:
+    name, value = given.word.text, _exact(scope, given.value, "a failsafe input")
+    names = [actuator.name for actuator in inputs]
+    if name not in names:
+        fix = did_you_mean(name, names, f"name one of {', '.join(names)}")
+        raise Refusal(f"`{name}` is not an input, so it has no failsafe value", fix, given.word.span)
+    actuator = inputs[names.index(name)]
+    if actuator.failsafe is not None:
+        raise Refusal(f"`{name}` already has a failsafe value", "remove one of the two")
+    if not actuator.low <= value <= actuator.high:
+        raise Refusal(
+            f"`{name}` cannot go outside [{show(actuator.low)}, {show(actuator.high)}], even as a failsafe",
+            f"choose a value within that range, or widen the range on line {actuator.line}",
+            given.value.span,
+        )
+    return [replace(other, failsafe=value) if other is actuator else other for other in inputs]
 
 
 def disturbance(scope: Scope, statement: syntax.Disturbance) -> Disturbance:

@@ -146,7 +146,7 @@ def check_within_limit(
 ) -> None:
     """Refuse only a start that is shown to be outside; synthesis judges the close cases."""
     limit = limited.limit
-    for index, form in enumerate(limited.parts):
+    for index, form in enumerate(limited.parts if not limit.keeps_out else ()):
         if not any(signal.is_external for signal in form):
             part = replace(limit, name=limit.parts[index], low=limit.row_low) if limit.parts else limit
             _check_part(report, space, start, LimitedSignal(part, (form,), limited.span), values)

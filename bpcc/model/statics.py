@@ -10,7 +10,8 @@ from bpcc.balls import Array
 from bpcc.model.numeric import PlantMatrices, advance, calm_loads, input_ends
 from bpcc.model.plant import Plant
 
-_AS_TIGHT = 3  # of limits that are within this factor, the first in the spec leads
+_AS_TIGHT = 1.001  # of limits that are within this factor, the first by name leads
+_LOOSE = 100  # radii of a keep-out, which leaves its parts a room only where nothing else limits them
 _INDEPENDENT = 1e-7
 
 
@@ -22,9 +23,10 @@ class Statics:
     """The steady states are rest + lines · t. Along line i, gauge i grows and the other gauges stand still.
 
     `signals` are the rows of the limits, then diagonals that cut each round limit's corners, then the inputs.
+    A keep-out counts as the tangent that faces the start, unless `whole` leaves it out.
     """
 
-    def __init__(self, plant: Plant, matrices: PlantMatrices) -> None:
+    def __init__(self, plant: Plant, matrices: PlantMatrices, whole: bool = False) -> None:
         self.plant, xi, loads = plant, plant.columns, calm_loads(plant)
         moved, fixed = xi.span("state", "input"), xi.span("load", "one")
         self.x, self.u, self.size = xi.state, xi.input, moved.stop
@@ -34,7 +36,8 @@ class Statics:
         square = np.vstack([self.dynamics, np.zeros((len(plant.inputs), self.size))])
         self.step = advance(plant, square * float(plant.period))[self.x]
 
-        rows, ends, self.limit_of = limit_sides(plant, matrices.signals)
+        facing = None if whole else np.concatenate([self.start, np.mean(input_ends(plant), axis=0), loads])
+        rows, ends, self.limit_of = limit_sides(plant, matrices.signals, facing)
         self.limited, self._stated = slice(len(rows)), len(matrices.signals)
         self.signals = np.vstack([rows[:, moved], np.eye(self.size)[self.u]])
         self.offsets = np.append(rows[:, fixed] @ loads, np.zeros(len(plant.inputs)))
@@ -52,6 +55,10 @@ class Statics:
             self.lines = np.where(sizes > 1e-9 * sizes.max(axis=0), lines, 0.0)
             self.rest = self._inside(point + self.lines @ self.gauges @ (usual - point))
 
+    def at_input(self, u: Array) -> Array:
+        """The steady [x, u] of a stable plant."""
+        return self.rest + self.lines @ np.linalg.solve(self.lines[self.u], u - self.rest[self.u])
+
     def holds(self, point: Array) -> bool:
         values = self.signals @ point
         return bool(np.all((self.bounds[:, 0] < values) & (values < self.bounds[:, 1])))
@@ -63,6 +70,8 @@ class Statics:
         plant, stated = self.plant, self.signals[: self._stated]
         distances = abs(self.bounds[: self._stated] - (stated @ usual)[:, None])
         rooms = np.where(np.isfinite(distances), distances, 0).max(axis=1) + 1e-300
+        for limit, own in zip(plant.limits, plant.limit_rows, strict=True):
+            rooms[own] += _LOOSE * float(limit.low or 0) * limit.keeps_out
         on_states = np.append(np.ones(plant.order), np.zeros(len(plant.inputs)))
         kinds = [
             (stated / rooms[:, None] * stated[:, self.x].any(axis=1, keepdims=True), plant.limit_row_names),
@@ -78,7 +87,7 @@ class Statics:
                 ] = 0
                 if not slopes.any():
                     break
-                index = int((slopes >= slopes.max() / _AS_TIGHT).argmax())
+                index = int(min(np.flatnonzero(slopes >= slopes.max() / _AS_TIGHT), key=labels.__getitem__))
                 gauges.append(rows[index] if kind else stated[index])
                 primaries.append(None if kind else index)
                 names.append(labels[index])
@@ -107,13 +116,18 @@ class Statics:
         return point + self.lines @ found.x[:-1]
 
 
-def limit_sides(plant: Plant, signals: Array) -> tuple[Array, Array, list[int]]:
+def limit_sides(plant: Plant, signals: Array, facing: Array | None = None) -> tuple[Array, Array, list[int]]:
     """Rows over the plant's columns, their two ends, and the limit that each belongs to."""
     stated, diagonals = [], []
     for index, (limit, own) in enumerate(zip(plant.limits, plant.limit_rows, strict=True)):
         high = np.inf if limit.high is None else float(limit.high)
         low = -np.inf if limit.row_low is None else float(limit.row_low)
         stated += [(row, (low, high), index) for row in signals[own]]
+        if limit.keeps_out:
+            if facing is not None and (away := signals[own] @ facing).any():
+                tangent = away @ signals[own] / np.linalg.norm(away)
+                diagonals.append((tangent, (float(limit.low or 0), np.inf), index))
+            continue
         for (first, second), sign in itertools.product(itertools.combinations(signals[own], 2), (1, -1)):
             diagonals.append(((first + sign * second) / np.sqrt(2), (low, high), index))
     rows, ends, owners = zip(*stated, *diagonals, strict=True)

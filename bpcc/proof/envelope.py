@@ -1,11 +1,11 @@
 """A set that holds the state, the input and the disturbances whenever a period starts in the safe set."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from bpcc.balls import Array, approximate, inverse, like, norm, upper
-from bpcc.proof.ellipsoids import largest_norm
+from bpcc.proof.hull import Hull, Piece
 from bpcc.proof.period import Period
 
 _NO_PUSH = 1e-9  # of the strongest
@@ -13,7 +13,7 @@ _NO_PUSH = 1e-9  # of the strongest
 
 @dataclass(frozen=True)
 class Frame:
-    """state = centre + basis · z, where the safe set lies within |z| <= 1.
+    """state = centre + basis · z, where z is the estimator's, and the safe set lies within the hull.
 
     The state is that of `model.Memory`.
     """
@@ -22,6 +22,17 @@ class Frame:
     centre_input: Array
     basis: Array
     funnel: Array = 0.0  # see `funnel.py`; 0 assumes nothing
+    hull: Hull = field(default_factory=Hull)
+    wakes: bool = False  # whether the first reading places the start
+
+
+def waking(frame: Frame, period: Period) -> Frame:
+    """The first reading comes before any set is shown to hold the plant, so the hull holds the start too."""
+    model, to_z = period.model, inverse(frame.basis)
+    unit, nothing = like(np.eye(len(to_z)), to_z), like(0, to_z)
+    start = Piece(to_z @ (model.start_middle - frame.centre), to_z @ model.start_edges, nothing, unit)
+    pieces = frame.hull.pieces or (Piece(0 * unit[0], unit[:, :0], nothing + 1, unit),)
+    return replace(frame, hull=Hull((*pieces, start)), wakes=True)
 
 
 @dataclass(frozen=True)
@@ -36,11 +47,12 @@ class Slab:
 
 @dataclass(frozen=True)
 class Envelope:
-    """A set that holds ξ = [x, u, h, 1] at each sample: a box, cut by the ellipsoid in x and by a slab."""
+    """A set that holds ξ = [x, u, h, 1] at each sample: a box, cut by the hull in x and by a slab."""
 
     middle: Array
     radius: Array
-    shape: Array
+    shape: Array  # takes the hull to x
+    hull: Hull = field(default_factory=Hull)
     slab: Slab | None = None
     also: "Envelope | None" = None  # another set that holds ξ
 
@@ -55,7 +67,9 @@ class Envelope:
 
     def extent_without_slab(self, rows: Array) -> Array:
         n = len(self.shape)
-        of_state = np.minimum(norm(rows[..., :n] @ self.shape), upper(abs(rows[..., :n]) @ self.radius[:n]))
+        of_state = np.minimum(
+            self.hull.extent(rows[..., :n] @ self.shape), upper(abs(rows[..., :n]) @ self.radius[:n])
+        )
         return upper(abs(rows @ self.middle) + of_state + abs(rows[..., n:]) @ self.radius[n:])
 
     @property
@@ -70,7 +84,7 @@ def nominal_step(period: Period, frame: Frame) -> Array:
 
 
 def slab_for(period: Period, frame: Frame) -> Slab | None:
-    """With a delay, the input in effect is a state, so the ellipsoid itself gives the width."""
+    """With a delay, the input in effect is a state, so the hull itself gives the width."""
     model, xi, memory = period.model, period.model.xi, period.model.memory
     if not (memory.delay or frame.funnel > 0):
         return None
@@ -80,16 +94,19 @@ def slab_for(period: Period, frame: Frame) -> Slab | None:
         step["last"] = applied - xi.join(one=frame.centre[memory.blocks.last, None])
     to_z = inverse(frame.basis) @ memory.blocks.stack(**step)
     reach = approximate(model.input_high - model.input_low)
-    directions, pushes, mixtures = np.linalg.svd(approximate(to_z[:, xi.input]) * reach, full_matrices=False)
+    whiten = frame.hull.whitening(len(to_z))
+    directions, pushes, mixtures = np.linalg.svd(
+        whiten @ approximate(to_z[:, xi.input]) * reach, full_matrices=False
+    )
     if not (used := pushes > _NO_PUSH * pushes[0]).any():
         return None
-    headings = like(directions.T[used], frame.basis)
+    headings = like(directions.T[used] @ whiten, frame.basis)
     cancel = like(xi.stack(input=reach[:, None] * mixtures[used].T / pushes[used]), frame.basis)
     rows, width = headings @ to_z, frame.funnel
     if memory.delay:
         over_state = rows[:, xi.span("state", "input")] @ memory.limited
         at_centre = over_state @ frame.centre + rows[:, xi.one][:, 0]
-        width = norm(abs(at_centre) + abs(rows[:, xi.load]).sum(axis=1)) + largest_norm(
+        width = norm(abs(at_centre) + abs(rows[:, xi.load]).sum(axis=1)) + frame.hull.largest_norm(
             over_state @ frame.basis
         )
     return Slab(headings, rows, width, cancel)
@@ -99,11 +116,11 @@ def first_envelope(period: Period, frame: Frame) -> Envelope:
     model, xi, memory = period.model, period.model.xi, period.model.memory
     low, high, shape = model.input_low, model.input_high, frame.basis[xi.state]
     middle = xi.join(state=frame.centre[xi.state], input=(low + high) / 2, one=1)
-    radius = upper(xi.join(state=norm(shape), input=(high - low) / 2, load=1))
+    radius = upper(xi.join(state=frame.hull.extent(shape), input=(high - low) / 2, load=1))
     joint = None
     if memory.delay:
         both, joint_middle, joint_radius = xi.span("state", "input"), middle.copy(), radius.copy()
         joint_shape = memory.limited @ frame.basis
-        joint_middle[both], joint_radius[both] = memory.limited @ frame.centre, norm(joint_shape)
-        joint = Envelope(joint_middle, joint_radius, joint_shape)
-    return Envelope(middle, radius, shape, slab_for(period, frame), joint)
+        joint_middle[both], joint_radius[both] = memory.limited @ frame.centre, frame.hull.extent(joint_shape)
+        joint = Envelope(joint_middle, joint_radius, joint_shape, frame.hull)
+    return Envelope(middle, radius, shape, frame.hull, slab_for(period, frame), joint)

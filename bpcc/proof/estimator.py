@@ -11,13 +11,14 @@ from functools import cached_property
 
 import numpy as np
 
-from bpcc.balls import Array, approximate, like, norm, root, upper
+from bpcc.balls import Array, approximate, is_zero, like, norm, root, upper
 from bpcc.proof.arithmetic import Arithmetic
 from bpcc.proof.ellipsoids import Reach, box_cover, cover, covering_scale, sum_support, support
-from bpcc.proof.rounding import FilterErrors, filter_errors, ideal_filters
+from bpcc.proof.rounding import FilterErrors, filter_errors, ideal_filters, placing_error
 from bpcc.proof.sampled import Sampled, with_bias
+from bpcc.proof.wake import first_reading
 from bpcc.proof.witness import ErrorWitness
-from bpcc.runtime.constants import Filters, Ports, TransientError
+from bpcc.runtime.constants import Filters, Pair, Ports, Transient
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,13 @@ class ErrorAnalysis:
     """The error sets that the emitted filters are entitled to. The C must allow at least these."""
 
     def __init__(
-        self, sampled: Sampled, ports: Ports, filters: Filters, witness: ErrorWitness, arithmetic: Arithmetic
+        self,
+        sampled: Sampled,
+        ports: Ports,
+        filters: Filters,
+        witness: ErrorWitness,
+        arithmetic: Arithmetic,
+        wake_gain: Array | None = None,
     ) -> None:
         self.order, self.witness, self.arithmetic = sampled.order, witness, arithmetic
         self.sampled = sampled = with_bias(sampled, witness.bias)
@@ -56,7 +63,11 @@ class ErrorAnalysis:
             np.diag(self.errors.estimate),
         ])  # fmt: skip
 
-        self.start_error = box_cover(np.column_stack([sampled.start - filters.start, sampled.start_spread]))
+        self.first = (
+            None if wake_gain is None else first_reading(sampled, ports, filters, wake_gain, arithmetic)
+        )
+        unsure = np.column_stack([sampled.start - filters.start, sampled.start_spread])
+        self.start_error = box_cover(self.first.error if self.first else unsure)
         decaying = self.reach.accumulate(self.start_error)
         self.from_start = decaying * covering_scale(self.start_error, decaying) ** 2
         self.worst = self.excursion(sampled.channel_sizes, self.from_start)
@@ -80,10 +91,10 @@ class ErrorAnalysis:
         return support(rows, self.worst.deviation) + support(rows, self.from_start)
 
     def state_sizes(self) -> tuple[Array, Array]:
-        """Bounds on each entry of x̄ and of the x̃_i, since |x| <= 1 and a true bias is 0."""
+        """Bounds on each entry of x̄ and of the x̃_i, since x is in the hull and a true bias is 0."""
         axes = self.reach.identity
         spreads = np.array([support(axes, spread) for spread in self.worst.spreads]).reshape(-1, len(axes))
-        return axes[: self.order].sum(axis=0) + self.largest_deviation(axes), spreads
+        return self.sampled.extents + self.largest_deviation(axes), spreads
 
     @property
     def start_is_steady(self) -> bool:
@@ -106,8 +117,17 @@ class ErrorAnalysis:
         """Without the bias state, which the barrier does not see."""
         return ellipsoids[..., : self.order, : self.order]
 
-    def steady_set(self, parts: Array) -> Array:
-        return cover(self.of_plant(parts), self.of_plant(self.witness.metric))
+    def in_pair(self, ellipsoid: Array, pair: Pair) -> Array:
+        own = self.of_plant(ellipsoid)
+        return own if pair.turn is None else pair.turn @ own @ pair.turn.T
+
+    def steady_set(self, parts: Array, pair: Pair, metric: Array) -> Array:
+        """In the pair's coordinates, with the rounding of the way there."""
+        found = self.in_pair(cover(self.of_plant(parts), metric), pair)
+        placing = placing_error(pair, self.errors.tried, self.arithmetic)
+        if is_zero(placing).all():
+            return found
+        return cover(np.array([found, box_cover(np.diag(placing))]), np.diag(pair.weights))
 
     @property
     def scale_rounding(self) -> Array:
@@ -132,12 +152,12 @@ class ErrorAnalysis:
         ideal = self.ideal_mismatch_rows
         return sum_support(ideal, steady_parts) + self.spread_reading_error(emitted_rows, ideal)
 
-    def largest_scale(self, emitted: TransientError | None) -> Array:
+    def largest_scale(self, emitted: Transient | None) -> Array:
         if emitted is None:
             return like(0, self.unseen)
         return abs(emitted.start) + self.settled_scale(emitted, self.worst.spreads)
 
-    def settled_scale(self, emitted: TransientError, spreads: tuple[Array, ...]) -> Array:
+    def settled_scale(self, emitted: Transient, spreads: tuple[Array, ...]) -> Array:
         """A value that the transient scale falls towards, and never rises above."""
         rows, keep = emitted.mismatch_rows, 1 - self.scale_rounding
         forcing = sum((support(rows, spread) for spread in spreads), emitted.mismatch_floor)

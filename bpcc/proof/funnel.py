@@ -4,11 +4,15 @@ The envelope assumes this, so that the remainders of sampling need not allow for
 would be refused anyway.
 """
 
+from collections.abc import Iterable
+
 from bpcc.balls import Array, inverse, norm, upper
 from bpcc.proof.barrier import ClosedLoop, barrier_matrix
 from bpcc.proof.ellipsoids import largest_norm
 from bpcc.proof.estimator import ErrorAnalysis
+from bpcc.proof.hull import Hull, Piece, from_pair
 from bpcc.proof.sampled import Sampled
+from bpcc.runtime.constants import Pair
 
 
 def held_push(sampled: Sampled, headings: Array) -> Array:
@@ -17,18 +21,23 @@ def held_push(sampled: Sampled, headings: Array) -> Array:
     )
 
 
-def under_fallback(sampled: Sampled, loop: ClosedLoop, weights: Array, headings: Array) -> Array:
-    """Where B <= 1, and without `held_push`."""
-    moved = headings @ loop.successor[loop.columns.plant, loop.states]
-    rounding = abs(headings @ sampled.input) @ loop.output_error + abs(headings @ sampled.drift)
-    return upper(largest_norm(moved, inverse(barrier_matrix(weights))) + norm(rounding))
+def under_fallback(
+    sampled: Sampled, loop: ClosedLoop, pair: Pair, pieces: Iterable[Piece], headings: Array
+) -> Array:
+    """In any of the pair's sets, which these pieces hold, and without `held_push`."""
+    moved = headings @ from_pair(pair) @ loop.successor[loop.columns.plant, loop.states]
+    rounding = abs(headings @ sampled.input) @ loop.output_error + abs(headings) @ loop.drift
+    reach = largest_norm(moved, inverse(barrier_matrix(pair)))
+    return max(upper(norm(p.centres_extent(headings)) + p.level * reach + norm(rounding)) for p in pieces)
 
 
-def when_accepted(analysis: ErrorAnalysis, gain: Array, headings: Array) -> Array:
-    """An accepted input has a predicted |x̄| <= 1, which misses only what the estimator does not know yet."""
+def when_accepted(analysis: ErrorAnalysis, gain: Array, hull: Hull, headings: Array, placing: Array) -> Array:
+    """An accepted input has a prediction in the hull, which misses only what the estimator does not know yet.
+
+    `placing` bounds the rounding of the test of that.
+    """
     sampled, rows = analysis.sampled, headings @ analysis.reach.identity[: analysis.order]
     misread = analysis.sensed_channels + abs(sampled.source_to_sensor) @ sampled.source_sizes
     unknown = analysis.largest_deviation(rows @ analysis.reach.matrix)
-    return upper(
-        largest_norm(rows) + norm(unknown + abs(rows @ gain) @ misread + abs(rows) @ analysis.errors.estimate)
-    )
+    rounding = abs(rows) @ analysis.errors.estimate + abs(headings) @ placing
+    return upper(hull.largest_norm(headings) + norm(unknown + abs(rows @ gain) @ misread + rounding))

@@ -2,60 +2,76 @@
 
 import numpy as np
 
-from bpcc.balls import Array, inverse, norm, upper
+from bpcc.balls import Array, inverse, like, norm, root, upper
+from bpcc.blocks import Blocks
+from bpcc.proof.arithmetic import Arithmetic
 from bpcc.proof.barrier import ClosedLoop
 from bpcc.proof.ellipsoids import support, weighted_radius
 from bpcc.proof.estimator import ErrorAnalysis
-from bpcc.proof.rounding import BoundErrors
-from bpcc.runtime.constants import Constants
+from bpcc.proof.rounding import BoundErrors, placing_error
+from bpcc.proof.wake import largest_gap
+from bpcc.runtime import formulas
+from bpcc.runtime.constants import Centres, Constants, Pair
 
 
-def settled_bound(
-    analysis: ErrorAnalysis,
-    loop: ClosedLoop,
-    constants: Constants,
-    errors: BoundErrors,
-    matrix: Array,
-    band: Array,
-) -> Array:
-    """A bound, in the limit, on the computed B̄² of any command within `band` of the centre.
+class Settled:
+    """What the C computes in the limit, once the loop is within sᵀ matrix s <= 1 about its centre.
 
-    It takes the loop to have settled into sᵀ matrix s <= 1, and compares the command's prediction
-    with the one for the fallback's own input, which is the filters' next state.
+    A command's prediction is compared with the one for the fallback's own input, which is the filters'
+    next state. `loop` has the sizes of the centres for which this is claimed.
     """
-    sampled, filters, weights = analysis.sampled, constants.filters, constants.weights
-    n, settled = analysis.order, inverse(matrix)
-    channels = loop.channels[: len(sampled.owners)]
-    others = abs(channels[:, loop.columns.span("source", "one")]) @ loop.source_sizes
-    channel_sizes = support(channels[:, loop.states], settled) + others
-    channel_sizes = channel_sizes + abs(sampled.input_to_channel) @ loop.output_error
-    excursion = analysis.excursion(
-        np.minimum(upper(channel_sizes), sampled.channel_sizes), 0 * analysis.from_start
-    )
-    input_gap = abs(band) + support(loop.output, settled) + loop.output_error
 
-    def spread_sum(metric: Array) -> Array:
-        parts = zip(excursion.spreads, filters.spread_input, analysis.errors.spreads, strict=True)
-        scale = np.sqrt(metric)
-        return sum(
-            weighted_radius(spread[:n, :n], metric)
-            + norm(scale * columns[:n].T) @ input_gap
-            + 4 * norm(scale * rounding[:n])
-            for spread, columns, rounding in parts
+    def __init__(
+        self, analysis: ErrorAnalysis, loop: ClosedLoop, constants: Constants, pair: Pair, matrix: Array
+    ) -> None:
+        sampled, filters, weights = analysis.sampled, constants.filters, pair.weights
+        n, settled, columns = analysis.order, inverse(matrix), loop.columns
+        channels = loop.channels[: len(sampled.owners)]
+        others = abs(channels[:, columns.span("source", "one")]) @ loop.source_sizes
+        channel_sizes = support(channels[:, loop.states], settled) + others
+        channel_sizes = channel_sizes + abs(sampled.input_to_channel) @ loop.output_error
+        excursion = analysis.excursion(
+            np.minimum(upper(channel_sizes), sampled.channel_sizes), 0 * analysis.from_start
         )
+        steady = pair.centres.input.copy()
+        steady[:, -1] -= constants.ports.input_centre
+        centre_sizes = loop.source_sizes[-steady.shape[1] :]
+        self._input_gap = abs(steady) @ centre_sizes + support(loop.output, settled) + loop.output_error
 
-    ones = weights / weights
-    estimate = (
-        weighted_radius(settled[:n, :n], ones)
-        + weighted_radius(excursion.deviation[:n, :n], ones)
-        + norm(filters.input[:n].T) @ input_gap
-        + 4 * norm(analysis.errors.estimate)
-    )
-    along = spread_sum(ones) + weighted_radius(constants.steady.shape.T @ constants.steady.shape, ones)
-    across = spread_sum(weights) + constants.steady.radius
-    if transient := constants.transient:
-        scale = analysis.settled_scale(transient, excursion.spreads)
-        along = along + scale * weighted_radius(transient.shape.T @ transient.shape, ones)
-        across = across + scale * transient.radius
-    formula = estimate * (estimate + 2 * along) + across * across
-    return upper(formula * (1 + errors.relative) + errors.absolute**2)
+        turn, ones = formulas.turned(pair).terms["estimate"], like(np.ones(n), weights)
+        placing = placing_error(pair, analysis.errors.tried, analysis.arithmetic)
+
+        def sizes(metric: Array, ellipsoid: Array, pushes: Array, rounding: Array) -> Array:
+            """Of one filter state in this metric: a fixed part, then a part for each unit of each input."""
+            scale = np.sqrt(metric)
+            fixed = weighted_radius(analysis.in_pair(ellipsoid, pair), metric)
+            fixed = fixed + norm(scale * (4 * abs(turn) @ rounding[:n] + placing))
+            return np.append(fixed, norm(scale * (turn @ pushes[:n]).T))
+
+        spreads = list(zip(excursion.spreads, filters.spread_input, analysis.errors.spreads, strict=True))
+        self._parts = np.array([
+            sizes(ones, excursion.deviation, filters.input, analysis.errors.estimate),
+            *(sum((sizes(metric, *each) for each in spreads), like(np.zeros(1 + len(steady)), ones))
+              for metric in (ones, weights)),
+        ])  # fmt: skip
+        scale = analysis.settled_scale(constants.transient, excursion.spreads) if constants.transient else 0
+        self._parts[0, 0] += weighted_radius(settled[:n, :n], ones)
+        for error, size in ((pair.steady, 1), (pair.transient, scale)):
+            if error:
+                self._parts[1, 0] += size * weighted_radius(error.shape.T @ error.shape, ones)
+                self._parts[2, 0] += size * error.radius
+
+    def bound(self, band: Array, errors: BoundErrors) -> Array:
+        """On the computed B without its gap, for any command within `band` of the centre input."""
+        estimate, along, across = self._parts[:, 0] + self._parts[:, 1:] @ (abs(band) + self._input_gap)
+        formula = estimate * (estimate + 2 * along) + across * across
+        return root(formula * (1 + errors.relative) + errors.absolute**2)
+
+
+def widest_gap_within(centres: Centres, share: Array, arithmetic: Arithmetic) -> Array:
+    """Of the centres that the C may keep, within this share of their box."""
+    over = Blocks(one=1, centre=centres.axes)
+    low, high = share * centres.low, share * centres.high
+    box = over.join(one=(low + high)[:, None] / 2, centre=np.diag((high - low) / 2))
+    box = np.vstack([box, like(np.eye(over.size)[:1], centres.state)])
+    return min(upper(centres.most_gap), largest_gap(centres, like(box, centres.state), arithmetic))

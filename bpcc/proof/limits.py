@@ -1,30 +1,34 @@
-"""How far each limited signal can go, at the samples and between them."""
+"""How far each limited signal can go about a centre, at the samples and between them."""
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
 
-from bpcc.balls import Array, approximate, is_zero, like, norm, upper
+from bpcc.balls import Array, approximate, is_zero, like, norm, root, upper
+from bpcc.blocks import Blocks
 from bpcc.model.enclosure import LimitRows, UncertainModel
 from bpcc.proof.ellipsoids import largest_norm
-from bpcc.proof.envelope import Frame
 from bpcc.proof.period import Period
 from bpcc.proof.remainders import Remainders
 
+_MOST_SIGNED_TERMS = 3
+
 
 @dataclass(frozen=True)
-class SignalReach:
-    """The signal stays within centre ± (offset + at_samples + between_samples)."""
+class Room:
+    """One side of a limit holds in the set of level γ about the centre r if
 
-    centre: Array  # for a round limit, its distance from the middle of the disc
-    offset: Array  # what the params and the disturbances can add at the centre
-    at_samples: Array
-    between_samples: Array
+        γ · reach + between <= flat · [r, 1] - |ring · [r, 1]|,
 
-    def rooms(self, limit: LimitRows) -> list[Array]:
-        """What each side of the limit leaves for `at_samples` and `between_samples`."""
-        sides = ((limit.high, 1), (limit.low, -1))
-        return [sign * (end - self.centre) - self.offset for end, sign in sides if end is not None]
+    where a keep-out has + in place of -, and a flat limit has a ring of no rows.
+    """
+
+    flat: Array
+    ring: Array
+    keeps_out: bool
+    reach: Array
+    between: Array
 
 
 def over_state(model: UncertainModel, limit: LimitRows) -> Array:
@@ -32,19 +36,61 @@ def over_state(model: UncertainModel, limit: LimitRows) -> Array:
     return limit.rows[..., model.xi.span("state", "input")] @ model.memory.limited
 
 
-def signal_reach(period: Period, frame: Frame, remainders: Remainders, limit: LimitRows) -> SignalReach:
-    model, rows = period.model, over_state(period.model, limit)
-    at_centre = rows @ frame.centre + limit.rows[..., model.xi.one][..., 0]
-    from_loads = norm(limit.rows[..., model.xi.load].mT).sum()
-    blends = _blends_for(model, limit)
-    return SignalReach(
-        centre=norm(at_centre[0]) if limit.is_round else at_centre[0, 0],
-        offset=norm(at_centre[1:]).sum() + from_loads,
-        at_samples=sum(largest_norm(term @ frame.basis) for term in rows),
-        between_samples=sum(
-            overshoot(period, remainders, term[:, model.xi.state], blends) for term in limit.rows if blends
-        ),
-    )
+def limit_rooms(
+    model: UncertainModel, limit: LimitRows, resting: Array, basis: Array, sizes: Array, between: Array
+) -> list[Room]:
+    """For sets resting · [r, 1] + basis · z, with |z| <= γ and |[r, 1]| <= sizes.
+
+    What the params add at the centre changes sign as it moves, so each choice of signs is a room.
+    """
+    rows, over = over_state(model, limit), Blocks(centre=len(sizes) - 1, one=1)
+    nominal, *terms = rows @ resting + over.join(one=limit.rows[..., model.xi.one])
+    moving = [not limit.is_round and not is_zero(term[:, over.centre]).all() for term in terms]
+    signed = [index for index in range(len(terms)) if moving[index]][:_MOST_SIGNED_TERMS]
+    fixed = sum(norm(abs(term) @ sizes) for index, term in enumerate(terms) if index not in signed)
+    fixed = fixed + norm(limit.rows[..., model.xi.load].mT).sum()
+    reach, rooms = sum(largest_norm(term @ basis) for term in rows), []
+    ring, linear = (nominal, 0 * nominal[0]) if limit.is_round else (nominal[:0], nominal[0])
+    for end, side in ((end, side) for end, side in ((limit.high, 1), (limit.low, -1)) if end is not None):
+        for signs in itertools.product((1, -1), repeat=len(signed)):
+            added = sum(sign * terms[index][0] for sign, index in zip(signs, signed, strict=True))
+            flat = over.join(one=side * end - fixed) - side * linear - added
+            rooms.append(Room(flat, ring, limit.keeps_out, reach, between))
+    return rooms
+
+
+def input_rooms(low: Array, high: Array, steady: Array, reach: Array, error: Array) -> list[Room]:
+    """For a fallback whose inputs are steady · [r, 1], give or take γ · reach + error."""
+    over = Blocks(centre=steady.shape[1] - 1, one=1)
+    return [
+        Room(side * (over.join(one=ends[index]) - row), steady[:0], False, reach[index], error[index])
+        for index, row in enumerate(steady)
+        for ends, side in ((high, 1), (low, -1))
+    ]
+
+
+def between_samples(period: Period, remainders: Remainders, limit: LimitRows, one_set: bool = False) -> Array:
+    """A union bounds only the sum of a limit's terms, so they share one λ. One set bounds each term."""
+    model, blends = period.model, _blends_for(period.model, limit)
+    if not blends:
+        return upper(0 * model.period)
+    of_state = limit.rows[..., model.xi.state]
+    found = overshoot(period, remainders, of_state, blends)
+    if one_set and len(of_state) > 1:
+        found = min(found, upper(sum(overshoot(period, remainders, term[None], blends) for term in of_state)))
+    if limit.is_round and limit.low is not None:
+        # Two samples may be in different sets, so the chord between them may cut the disc.
+        stride = sum(norm(_stride(period, remainders, term)) for term in of_state)
+        found = found + root(limit.low * limit.low + stride * stride / 4) - limit.low
+    return upper(found)
+
+
+def _stride(period: Period, remainders: Remainders, rows: Array) -> Array:
+    """Bounds on how far each row · x moves in a period."""
+    envelope, xi = remainders.envelope, period.model.xi
+    force = remainders.mean_force + period.forces.join(gap=envelope.extent(period.mean_signals))
+    nominal = envelope.extent(rows @ period.step - xi.join(state=rows))
+    return nominal + abs(rows @ period.mean_response) @ force + abs(rows) @ remainders.rest
 
 
 def _blends_for(model: UncertainModel, limit: LimitRows) -> tuple[str, ...]:
@@ -56,17 +102,17 @@ def _blends_for(model: UncertainModel, limit: LimitRows) -> tuple[str, ...]:
     return ("end",)
 
 
-def overshoot(period: Period, remainders: Remainders, rows: Array, blends: tuple[str, ...]) -> Array:
-    """A bound on how far rows · x(t) is from (1 - λ) · start + λ · end, for some λ(t) in [0, 1].
+def overshoot(period: Period, remainders: Remainders, terms: Array, blends: tuple[str, ...]) -> Array:
+    """Sums how far each term's rows · x(t) can be from (1 - λ) · start + λ · end, for one λ(t) in [0, 1].
 
     A slow signal suits λ = t/T; a fast one jumps early, and a fitted λ follows it.
     """
     if period.cells:
         return max(
-            overshoot(cell.period, own, rows, blends)
+            overshoot(cell.period, own, terms, blends)
             for cell, own in zip(period.cells, remainders.cells, strict=True)
         )
-    path = period.path.seen_by(rows)
+    path = period.path.seen_by(np.vstack(list(terms)))
     moved = approximate(path.values - path.values[0]) * approximate(remainders.envelope.radius)
     moved, uniform = moved.reshape(len(moved), -1), approximate(path.times) / float(period.model.period)
     shapes = {
@@ -76,8 +122,13 @@ def overshoot(period: Period, remainders: Remainders, rows: Array, blends: tuple
         "end": 0 * uniform + 1,
     }
     return min(
-        norm(np.array([_distance_from_blend(period, remainders, row[None], blend) for row in rows]))
-        for blend in (like(np.clip(shapes[name], 0, 1), rows) for name in blends)
+        upper(
+            sum(
+                norm(np.array([_distance_from_blend(period, remainders, row[None], blend) for row in rows]))
+                for rows in terms
+            )
+        )
+        for blend in (like(np.clip(shapes[name], 0, 1), terms) for name in blends)
     )
 
 

@@ -1,87 +1,56 @@
 """The obligations that together prove the guarantee. docs/proof.md walks through them."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from fractions import Fraction
 
 import numpy as np
 
-from bpcc.balls import Array, approximate, ball, high_precision, in_balls, is_positive_definite, norm
+from bpcc.balls import Array, ball, high_precision, in_balls, norm
 from bpcc.model.enclosure import UncertainModel, enclose
 from bpcc.model.plant import Plant, Realisation
-from bpcc.proof.arithmetic import ARITHMETIC
-from bpcc.proof.barrier import barrier_matrix, close_loop, largest_output, start_value
+from bpcc.proof.arithmetic import Arithmetic
+from bpcc.proof.barrier import ClosedLoop, barrier_matrix, start_value
+from bpcc.proof.bounds import Bounds, PairBounds
 from bpcc.proof.cells import whole_period
+from bpcc.proof.checks import Check, Obligation, at_most, definite, fact, obligation
 from bpcc.proof.ellipsoids import covering_scale, support, weighted_radius
-from bpcc.proof.envelope import Frame
-from bpcc.proof.estimator import ErrorAnalysis
-from bpcc.proof.funnel import held_push, under_fallback, when_accepted
-from bpcc.proof.hand_back import settled_bound
-from bpcc.proof.limits import signal_reach
+from bpcc.proof.hand_back import Settled, widest_gap_within
+from bpcc.proof.hull import centre_sizes
+from bpcc.proof.levels import shortfall
+from bpcc.proof.limits import Room
 from bpcc.proof.monitor import MonitorAnalysis
-from bpcc.proof.period import Period
-from bpcc.proof.remainders import bound_remainders
-from bpcc.proof.rounding import bound_errors
-from bpcc.proof.sampled import sample
-from bpcc.proof.witness import HandBackWitness, Multipliers, Witness
-from bpcc.runtime.constants import Constants, SteadyError, TransientError
+from bpcc.proof.retreat import goes_on, largest_stride
+from bpcc.proof.rounding import BoundErrors, bound_errors
+from bpcc.proof.wake import first_place
+from bpcc.proof.witness import Multipliers, Witness
+from bpcc.runtime.constants import RETREAT_LEVEL, Constants, ErrorSet
+
+_TOTALLING = 8  # roundings on the way from B² without the gap to B² with it
 
 
-@dataclass(frozen=True)
-class Obligation:
-    """`margin` is the share of the allowance left unused. It is for reading; `holds` is proved."""
-
-    name: str
-    holds: bool
-    margin: float | None
-    statement: str
-
-
-@dataclass(frozen=True)
-class _Test:
-    holds: bool
-    margin: float
-
-
-def _at_most(needed: Array, allowed: Array) -> _Test:
-    needed, allowed = np.broadcast_arrays(np.atleast_1d(ball(needed)), np.atleast_1d(ball(allowed)))
-    margins = approximate(allowed - needed) / np.maximum(abs(approximate(allowed)), 1e-300)
-    return _Test(bool(np.all(needed <= allowed)), float(margins.min(initial=1.0)))
-
-
-def _fact(holds: object) -> _Test:
-    """A test with no margin to speak of."""
-    return _Test(bool(holds), 1.0 if holds else -1.0)
-
-
-def _definite(matrix: Array) -> _Test:
-    return _fact(is_positive_definite(matrix))
-
-
-def _obligation(name: str, statement: str, *tests: _Test) -> Obligation:
-    return Obligation(name, all(test.holds for test in tests), min(test.margin for test in tests), statement)
+def kept_share(constants: Constants, largest_scale: Array, arithmetic: Arithmetic) -> Array:
+    """The least share of its formula that a computed B² can be."""
+    weights, directions = constants.pairs[0].weights, len(constants.filters.spread_input)
+    totalling = 0 if constants.is_plain else arithmetic.relative(_TOTALLING, weights)
+    return (1 - bound_errors(weights, directions, largest_scale, arithmetic).relative) * (1 - totalling)
 
 
 class Proof:
-    """The bounds that the obligations share. Raises ArithmeticError if one cannot be formed."""
+    """`bounds` must be those of these constants. Raises ArithmeticError if a further one cannot be formed."""
 
-    def __init__(self, plant: Plant, period: Period, constants: Constants, witness: Witness) -> None:
-        self.plant, self.period = plant, period
-        self.constants, self.witness = constants, witness = in_balls(constants), in_balls(witness)
-        self.arithmetic = arithmetic = ARITHMETIC[plant.precision]
-        if not np.all(constants.weights > 1):
-            raise ArithmeticError("the barrier is not positive definite")
-        self.frame = Frame(witness.centre, constants.ports.input_centre, witness.basis, witness.funnel)
-        self.remainders = bound_remainders(period, self.frame)
-        self.sampled = sampled = sample(period, self.frame, self.remainders, witness.gauge)
-        if sampled.owners != constants.filters.channel_owners:
-            raise ArithmeticError("the filters do not have the model's channels")
-        self.analysis = ErrorAnalysis(sampled, constants.ports, constants.filters, witness.error, arithmetic)
-        self.loop = close_loop(sampled, constants.ports, constants.fallback, constants.weights, arithmetic)
-        self.steady = self.analysis.steady_parts()
-        self.transient = self.analysis.transient_set()
-        self.largest_scale = scale = self.analysis.largest_scale(constants.transient)
-        self.errors = bound_errors(constants.weights, sampled.directions, scale, arithmetic)
-        self.load = self.loop.total_load(barrier_matrix(constants.weights), witness.invariance)
+    def __init__(self, plant: Plant, bounds: Bounds, constants: Constants, witness: Witness) -> None:
+        self.plant, self.bounds, self.arithmetic = plant, bounds, bounds.arithmetic
+        self.constants, self.witness = in_balls(constants), in_balls(witness)
+        self.sampled, self.analysis = bounds.sampled, bounds.analysis
+        self.largest_scale = self.analysis.largest_scale(self.constants.transient)
+        self.keep = kept_share(self.constants, self.largest_scale, self.arithmetic)
+
+    def _for_each_pair(self, tests: Callable[[int, PairBounds], Iterable[Check]]) -> list[Check]:
+        return [test for index, own in enumerate(self.bounds.pairs) for test in tests(index, own)]
+
+    def errors(self, index: int) -> BoundErrors:
+        weights = self.constants.pairs[index].weights
+        return bound_errors(weights, self.sampled.directions, self.largest_scale, self.arithmetic)
 
     def obligations(self) -> Iterator[Obligation]:
         yield self.enclosure()
@@ -89,161 +58,213 @@ class Proof:
         yield self.invariance()
         yield from self.limits()
         yield self.input_range()
-        if self.frame.funnel > 0 and not self.plant.delay:
+        if self.witness.funnel > 0 and not self.plant.delay:
             yield self.funnel()
         yield self.estimator_error()
         yield self.rounding()
         if self.plant.switch.engage or self.plant.switch.release:
             yield self.thresholds()
         yield self.monitor()
-        if self.witness.hand_back:
-            yield self.hand_back(self.witness.hand_back)
+        if any(pair.hand_back for pair in self.witness.pairs):
+            yield self.hand_back()
 
     def enclosure(self) -> Obligation:
         statement = "the linear model holds the plant for every value of the params"
-        return _obligation("enclosure", statement, _at_most(self.period.model.largest_delta, 1))
+        return obligation("enclosure", statement, at_most(self.bounds.period.model.largest_delta, 1))
 
     def start(self) -> Obligation:
-        constants = self.constants
-        value = start_value(self.sampled, constants.weights, constants.filters.start[: self.sampled.order])
-        reported = _at_most(value, constants.switching.start)
-        tests = [_at_most(value, 1), _fact(reported.holds)]
-        return _obligation("start state", "every allowed start is inside the safe set", *tests)
+        constants, wake, first = self.constants, self.constants.wake, self.analysis.first
+        if wake and first:
+            pair = constants.pairs[wake.pair]
+            found = first_place(first, wake, pair, self.arithmetic)
+            value, within = (
+                found.bound_squared,
+                [pair.centres.low <= found.low, found.high <= pair.centres.high],
+            )
+            is_kept = found.gap <= wake.gap and wake.gap <= pair.centres.most_gap and np.all(within)
+            tests = [at_most(np.sqrt(value) + wake.gap, 1), fact(is_kept)]
+        else:
+            value = start_value(
+                self.sampled, constants.pairs[0].weights, constants.filters.start[: constants.order]
+            )
+            tests = [at_most(value, 1), fact(constants.is_plain)]
+        tests.append(fact(value <= constants.switching.start))
+        return obligation("start state", "every allowed start is inside the safe set", *tests)
 
-    def _decreases(self, matrix: Array, multipliers: Multipliers, level: Array) -> list[_Test]:
-        load = self.loop.total_load(matrix, multipliers)
+    def _decreases(
+        self, loop: ClosedLoop, matrix: Array, multipliers: Multipliers, level: Array
+    ) -> list[Check]:
         return [
-            _definite(matrix),
-            _definite(self.loop.dissipation(matrix, multipliers)),
-            _at_most(load, (1 - multipliers.decay) * level),
-            _fact(np.all(multipliers.channels >= 0)),
+            definite(matrix),
+            definite(loop.dissipation(matrix, multipliers)),
+            at_most(loop.total_load(matrix, multipliers), (1 - multipliers.decay) * level * level),
+            fact(np.all(multipliers.channels >= 0) and 0 <= multipliers.decay < 1),
         ]
 
     def invariance(self) -> Obligation:
-        level = ball(self.plant.residual or 1) ** 2
-        tests = self._decreases(barrier_matrix(self.constants.weights), self.witness.invariance, level)
-        return _obligation("invariance", "the fallback keeps the state in the safe set", *tests)
+        def tests(index: int, own: PairBounds) -> Iterator[Check]:
+            pair, multipliers = self.constants.pairs[index], self.witness.pairs[index].invariance
+            least, most = pair.centres.least_gap, pair.centres.most_gap
+            yield fact(
+                0 <= least <= most < 1 and np.all(pair.centres.low <= 0) and np.all(pair.centres.high >= 0)
+            )
+            level = ball(min(1 - Fraction(float(most)), self.plant.residual or 1))
+            yield from self._decreases(own.loop, barrier_matrix(pair), multipliers, level)
+
+        statement = "the fallback keeps the state in the safe set"
+        return obligation("invariance", statement, *self._for_each_pair(tests))
+
+    def _fits(self, index: int, rooms: Iterable[Room]) -> Iterator[Check]:
+        centres = self.constants.pairs[index].centres
+        for room in rooms:
+            short = shortfall(room, centres, self.arithmetic)
+            whole = float(abs(room.flat) @ centre_sizes(centres))
+            yield Check(bool(short <= 0), -float(short) / max(whole, 1e-300) + 0.0)
 
     def limits(self) -> Iterator[Obligation]:
         when = "at the samples" if self.plant.is_discrete else "between samples too"
         for owner, limit in enumerate(self.plant.limits):
-            tests = []
-            for rows in (rows for rows in self.period.model.limits if rows.owner == owner):
-                reach = signal_reach(self.period, self.frame, self.remainders, rows)
-                tests.append(_at_most(reach.at_samples + reach.between_samples, reach.rooms(rows)))
-            yield _obligation(f"limit {limit.name}", f"holds in the safe set, {when}", *tests)
+            pairs = enumerate(self.bounds.pairs)
+            tests = [test for index, own in pairs for test in self._fits(index, own.limit_rooms[owner])]
+            yield obligation(f"limit {limit.name}", f"holds in the safe set, {when}", *tests)
 
     def input_range(self) -> Obligation:
-        model, ports = self.period.model, self.constants.ports
-        output = largest_output(self.loop, self.constants.fallback, self.constants.weights)
-        rooms = [ports.input_high - ports.input_centre, ports.input_centre - ports.input_low]
+        model, ports = self.bounds.period.model, self.constants.ports
         inward = np.all(model.input_low <= ports.input_low) and np.all(ports.input_high <= model.input_high)
-        tests = _at_most(output, rooms), _fact(inward)
-        return _obligation("input range", "the fallback never needs more than the actuator has", *tests)
+        tests = self._for_each_pair(lambda index, own: self._fits(index, own.input_rooms))
+        statement = "the fallback never needs more than the actuator has"
+        return obligation("input range", statement, *tests, fact(inward))
 
     def funnel(self) -> Obligation:
-        slab, constants = self.remainders.envelope.slab, self.constants
-        if slab is None:
-            raise ArithmeticError("the inputs do not move the plant")
-        reached = max(
-            under_fallback(self.sampled, self.loop, constants.weights, slab.headings),
-            when_accepted(self.analysis, constants.filters.gain, slab.headings),
-        )
-        test = _at_most(reached + held_push(self.sampled, slab.headings), slab.width)
-        return _obligation("funnel", "no applied input moves the state further than the proof assumes", test)
+        statement = "no applied input moves the state further than the proof assumes"
+        return obligation("funnel", statement, at_most(self.bounds.funnel_needed(), self.witness.funnel))
 
-    def _covers(
-        self, emitted: SteadyError | TransientError, ellipsoid: Array, underflow: Array
-    ) -> list[_Test]:
-        weights = self.constants.weights
+    def _covers(self, emitted: ErrorSet, ellipsoid: Array, weights: Array, underflow: Array) -> list[Check]:
         return [
-            _definite(emitted.shape.T @ emitted.shape - ellipsoid),
-            _at_most(weighted_radius(ellipsoid, weights) + underflow, emitted.radius),
+            definite(emitted.shape.T @ emitted.shape - ellipsoid),
+            at_most(weighted_radius(ellipsoid, weights) + underflow, emitted.radius),
             # `bound_errors` relies on this to absorb cancellation in the shape's rows.
-            _at_most(norm(emitted.shape.ravel()), emitted.radius * len(weights)),
+            at_most(norm(emitted.shape.ravel()), emitted.radius * len(weights)),
         ]
 
     def estimator_error(self) -> Obligation:
-        analysis, transient = self.analysis, self.constants.transient
-        tests = self._covers(self.constants.steady, analysis.steady_set(self.steady), self.errors.absolute)
+        analysis, bounds, transient = self.analysis, self.bounds, self.constants.transient
+
+        def covered(index: int, own: PairBounds) -> Iterator[Check]:
+            pair = self.constants.pairs[index]
+            yield from self._covers(pair.steady, own.steady_set, pair.weights, self.errors(index).absolute)
+            if pair.transient:
+                passing = analysis.in_pair(bounds.transient_set, pair)
+                yield from self._covers(pair.transient, passing, pair.weights, 0)
+
+        tests = self._for_each_pair(covered)
         if transient is None:
-            tests.append(_fact(analysis.start_is_steady))
+            tests.append(fact(analysis.start_is_steady))
         else:
-            keep = 1 - analysis.scale_rounding
+            keep, ellipsoid = 1 - analysis.scale_rounding, bounds.transient_set
+            underflow = ball(self.arithmetic.tiny) * 4 * (len(transient.mismatch_rows) + 2)
+            floor = analysis.mismatch_floor(transient.mismatch_rows, bounds.steady_parts)
             tests += [
-                *self._covers(transient, analysis.of_plant(self.transient), 0),
-                _at_most(covering_scale(analysis.start_error, self.transient), transient.start),
-                _fact(analysis.witness.decay <= transient.decay * keep),
-                _at_most(
-                    ball(self.arithmetic.tiny) * 4 * (len(transient.mismatch_rows) + 2), transient.floor
-                ),
-                _at_most(
-                    analysis.mismatch_floor(transient.mismatch_rows, self.steady), transient.mismatch_floor
-                ),
-                _at_most(support(analysis.ideal_mismatch_rows, self.transient), transient.mismatch_feedback),
+                at_most(covering_scale(analysis.start_error, ellipsoid), transient.start),
+                fact(analysis.witness.decay <= transient.decay * keep),
+                at_most(underflow, transient.floor),
+                at_most(floor, transient.mismatch_floor),
+                at_most(support(analysis.ideal_mismatch_rows, ellipsoid), transient.mismatch_feedback),
             ]
-        return _obligation("estimator error", "the C allows for all that the estimate can miss", *tests)
+        return obligation("estimator error", "the C allows for all that the estimate can miss", *tests)
 
     def rounding(self) -> Obligation:
-        switching, witness = self.constants.switching, self.witness
-        keep = 1 - self.errors.relative
+        switching, witness, keep = self.constants.switching, self.witness, self.keep
         chain = 1 - self.arithmetic.relative(3, keep)
         estimate_sizes, spread_sizes = self.analysis.state_sizes()
+
+        def decays(index: int, own: PairBounds) -> Iterator[Check]:
+            pair = self.constants.pairs[index]
+            yield at_most(witness.pairs[index].invariance.decay, pair.decay * chain)
+            yield at_most(own.load + 4 * ball(self.arithmetic.tiny), pair.floor * chain)
+            if retreat := pair.centres.retreat:
+                yield at_most(largest_stride(pair, retreat.keep, self.arithmetic), retreat.stride)
+                yield fact(0.5 <= retreat.keep <= 1 and ball(RETREAT_LEVEL) ** 2 <= keep)
+
         tests = [
-            _at_most(estimate_sizes, witness.error.estimate_sizes),
-            _at_most(spread_sizes, witness.error.spread_sizes),
-            _at_most([switching.engage, switching.release], keep),
-            _at_most(1, abs(switching.report_gain) * switching.report_gain * chain * chain * keep),
-            _at_most(witness.invariance.decay, switching.decay * chain),
-            _at_most(self.load + 4 * ball(self.arithmetic.tiny), switching.floor * chain),
+            at_most(estimate_sizes, witness.error.estimate_sizes),
+            at_most(spread_sizes, witness.error.spread_sizes),
+            at_most([switching.engage, switching.release], keep),
+            at_most(1, abs(switching.report_gain) * switching.report_gain * chain * chain * keep),
+            *self._for_each_pair(decays),
         ]
-        return _obligation("rounding", "the computed bound is never below the true barrier", *tests)
+        return obligation("rounding", "the computed bound is never below the true barrier", *tests)
 
     def thresholds(self) -> Obligation:
         """A stated threshold is met to within rounding, or as nearly as the rounding of the bound allows."""
         switch, switching, slack = self.plant.switch, self.constants.switching, 2 * self.arithmetic.unit
-        highest = 1 - 2 * self.errors.relative - 8 * slack
+        highest = 2 * self.keep - 1 - 8 * slack
         tests = []
         for stated, emitted in ((switch.engage, switching.engage), (switch.release, switching.release)):
             if stated is not None:
                 wanted = ball(stated**2)
                 is_reached = emitted >= wanted * (1 - ball(slack)) or emitted >= highest
-                tests.append(_fact(is_reached and emitted <= wanted * (1 + ball(slack))))
-        return _obligation("thresholds", "the C switches where the spec says", *tests)
+                tests.append(fact(is_reached and emitted <= wanted * (1 + ball(slack))))
+        return obligation("thresholds", "the C switches where the spec says", *tests)
 
     def monitor(self) -> Obligation:
         constants, transient = self.constants, self.constants.transient
         monitor = MonitorAnalysis(self.analysis, constants.filters.sensor)
         tests = [
-            _at_most(monitor.steady_innovation(self.steady), constants.steady.innovation),
-            _at_most(self.sampled.sensor_size + self.analysis.errors.innovation, constants.ports.sensor_span),
+            at_most(monitor.steady_innovation(self.bounds.steady_parts), constants.innovation),
+            at_most(self.sampled.sensor_size + self.analysis.errors.innovation, constants.ports.sensor_span),
         ]
+        if constants.wake and self.analysis.first:
+            tests.append(at_most(self.analysis.first.span, constants.wake.span))
         if transient:
-            tests.append(_at_most(monitor.transient_innovation(self.transient), transient.innovation))
+            tests.append(
+                at_most(monitor.transient_innovation(self.bounds.transient_set), transient.innovation)
+            )
         if drift := constants.drift:
             passing = abs(transient.innovation) * self.largest_scale if transient else 0
             tests.append(
-                _at_most(monitor.steady_drift(drift.decay, constants.steady.innovation, passing), drift.floor)
+                at_most(monitor.steady_drift(drift.decay, constants.innovation, passing), drift.floor)
             )
-        return _obligation("monitor", "no alarm is raised while the model holds", *tests)
+        return obligation("monitor", "no alarm is raised while the model holds", *tests)
 
-    def hand_back(self, witness: HandBackWitness) -> Obligation:
-        witness = in_balls(witness)
-        symmetric = (witness.matrix + witness.matrix.T) / 2
-        bound = settled_bound(self.analysis, self.loop, self.constants, self.errors, symmetric, witness.band)
-        tests = [
-            # A blended input resets the fallback, so the loop need not settle.
-            _fact(not self.plant.switch.blend),
-            *self._decreases(symmetric, witness.multipliers, ball(1)),
+    def hand_back(self) -> Obligation:
+        constants, switching, blends = self.constants, self.constants.switching, self.plant.switch.blend
+
+        def tests(index: int, own: PairBounds) -> Iterator[Check]:
+            pair, witness = constants.pairs[index], self.witness.pairs[index].hand_back
+            if witness is None:
+                yield fact(False)
+                return
+            symmetric, loop = (witness.matrix + witness.matrix.T) / 2, own.loop.within(witness.share)
+            settled = Settled(self.analysis, loop, constants, pair, symmetric).bound(
+                witness.band, self.errors(index)
+            )
+            total = settled + widest_gap_within(pair.centres, witness.share, self.arithmetic)
+            rounding = 0 if constants.is_plain else self.arithmetic.relative(_TOTALLING, total)
+            yield from self._decreases(loop, symmetric, witness.multipliers, ball(1))
             # Strictly below, since the bound is only approached.
-            _at_most(bound * (1 + ball(1e-9)), self.constants.switching.release),
-        ]
-        return _obligation("hand-back", "the fallback gives control back to a gentle command", *tests)
+            yield at_most(
+                total * total * (1 + rounding + ball(1e-9)), switching.engage if blends else switching.release
+            )
+            # A blended input resets the fallback, so it settles only where the C stops blending.
+            is_gentle = switching.patience > 0 and np.all(abs(witness.band) <= switching.gentle)
+            yield fact(0 <= witness.share <= 1 and (is_gentle or not blends))
+            # The C tries no further pair once one is comfortable, so a comfortable one must pass.
+            yield fact(len(constants.pairs) == 1 or switching.release <= switching.engage)
+            if retreat := pair.centres.retreat:
+                inside = [
+                    witness.share * pair.centres.low <= retreat.low,
+                    retreat.high <= witness.share * pair.centres.high,
+                ]
+                yield fact(np.all(inside) and goes_on(pair, retreat, self.arithmetic))
+
+        statement = "the fallback gives control back to a gentle command"
+        return obligation("hand-back", statement, *self._for_each_pair(tests))
 
 
 def check(plant: Plant, realisation: Realisation, constants: Constants, witness: Witness) -> list[Obligation]:
     with high_precision():
         model: UncertainModel = enclose(plant, realisation, witness.directions)
-        return list(
-            Proof(plant, whole_period(model, witness.halvings, witness.fit), constants, witness).obligations()
-        )
+        period = whole_period(model, witness.halvings, witness.fit)
+        bounds = Bounds(plant, period, in_balls(constants), in_balls(witness))
+        return list(Proof(plant, bounds, constants, witness).obligations())

@@ -1,15 +1,18 @@
 """Rounding errors of the emitted arithmetic, each against the real-number formula it stands for."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from bpcc.balls import Array, like, root, upper
+from bpcc.balls import Array, is_zero, like, norm, root, upper
 from bpcc.proof.arithmetic import Arithmetic
+from bpcc.proof.hull import centre_sizes
 from bpcc.proof.sampled import Sampled
 from bpcc.proof.witness import ErrorWitness
 from bpcc.runtime import formulas
-from bpcc.runtime.constants import Filters, Ports
+from bpcc.runtime.constants import Centres, Filters, Pair, Ports, Ring
+from bpcc.runtime.formulas import Sum
 
 
 @dataclass(frozen=True)
@@ -18,6 +21,7 @@ class FilterErrors:
     channels: Array
     estimate: Array
     spreads: Array  # one row a direction
+    tried: Array  # bounds on the entries of the next estimate and then of each next spread, for any input
 
 
 def ideal_filters(sampled: Sampled, gain: Array, channel_innovation: Array) -> Filters:
@@ -66,19 +70,58 @@ def filter_errors(
         "one": like(np.ones(1), reading),
     }
     errors = {}
-    for name, rule in (("innovation", formulas.innovation), ("signals", formulas.signals)):
-        errors[name] = arithmetic.error(rule(emitted), rule(ideal), sizes)
-        sizes[name] = errors[name] + sum(
-            abs(matrix) @ sizes[of] for of, matrix in rule(emitted).terms.items()
-        )
+    for name, rule, exact in (
+        ("innovation", formulas.innovation(emitted.sensor), formulas.innovation(ideal.sensor)),
+        ("signals", formulas.signals(emitted), formulas.signals(ideal)),
+    ):
+        errors[name] = arithmetic.error(rule, exact, sizes)
+        sizes[name] = errors[name] + _result_size(rule, sizes)
     estimate = arithmetic.error(formulas.next_estimate(emitted), formulas.next_estimate(ideal), sizes)
 
     spreads, rules = 0 * witness.spread_sizes, (formulas.next_spreads(emitted), formulas.next_spreads(ideal))
     for k, spread in enumerate(witness.spread_sizes):
         spreads[k] = arithmetic.error(rules[0].pick(k), rules[1].pick(k), sizes | {"spread": spread})
+    tried = [_result_size(formulas.next_estimate(emitted), sizes) + estimate]
+    for k, spread in enumerate(witness.spread_sizes):
+        tried.append(_result_size(rules[0].pick(k), sizes | {"spread": spread}) + spreads[k])
     return FilterErrors(
-        errors["innovation"] + reading, errors["signals"], estimate + abs(sampled.drift), spreads
+        errors["innovation"] + reading,
+        errors["signals"],
+        estimate + abs(sampled.drift),
+        spreads,
+        np.array(tried),
     )
+
+
+def _result_size(rule: Sum, sizes: Mapping[str, Array]) -> Array:
+    return sum((abs(m) @ sizes[of] for of, m in rule.terms.items()), sizes[rule.base] if rule.base else 0)
+
+
+def placing_error(pair: Pair, tried: Array, arithmetic: Arithmetic) -> Array:
+    """What rounding adds to the error of a prediction, as it is taken about a centre of the pair."""
+    estimate, *spreads = tried[:, : len(pair.weights)]
+    about, turned = formulas.about_centre(pair), formulas.turned(pair)
+    if pair.turn is None and is_zero(pair.centres.state).all():
+        return 0 * estimate
+    error = arithmetic.error(about, about, {"estimate": estimate, "centre": centre_sizes(pair.centres)})
+    if pair.turn is not None:
+        error = sum((arithmetic.error(turned, turned, {"estimate": spread}) for spread in spreads), error)
+    return error
+
+
+def wall_errors(centres: Centres, arithmetic: Arithmetic) -> Array:
+    return arithmetic.sum_error(centres.walls, centres.walls, centre_sizes(centres))
+
+
+def ring_error(centres: Centres, ring: Ring, arithmetic: Arithmetic) -> Array:
+    """Of the computed offset ± |rows · [r, 1]|."""
+    sizes, parts = centre_sizes(centres), len(ring.rows)
+    of_parts = norm(arithmetic.sum_error(ring.rows, ring.rows, sizes))
+    distance = norm(abs(ring.rows) @ sizes) + of_parts
+    if not distance * distance < arithmetic.huge:
+        raise OverflowError("a signal is too large for the precision")
+    rounding = arithmetic.relative(parts + 4, sizes) * (distance + abs(ring.offset))
+    return upper(of_parts + rounding + root(like(8 * parts * arithmetic.tiny, sizes)))
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bpcc.balls import Array, inverse, is_zero, like, norm, size, upper
+from bpcc.balls import Array, inverse, is_zero, like, size, upper
 from bpcc.blocks import Blocks
 from bpcc.proof.envelope import Frame
 from bpcc.proof.period import Period, sensed_channels
@@ -57,6 +57,8 @@ class Sampled:
     source_sizes: Array
     feedback: Feedback
     input_size: Array  # bounds on each |u|, about the centre
+    extents: Array  # bounds on each |z| inside the safe set
+    sensor_extent: Array  # and on each |c z|
     start: Array
     start_spread: Array  # the start is within start + start_spread · [-1, 1]
 
@@ -83,7 +85,7 @@ class Sampled:
     @property
     def sensor_size(self) -> Array:
         """A bound on each |y - sensor_offset| inside the safe set."""
-        return upper(norm(self.sensor) + self.sensor_error)
+        return upper(self.sensor_extent + self.sensor_error)
 
 
 def with_bias(sampled: Sampled, columns: Array) -> Sampled:
@@ -102,7 +104,7 @@ def with_bias(sampled: Sampled, columns: Array) -> Sampled:
 
     transition = padded(sampled.transition, 0, 1)
     transition[:, sampled.order :] = np.vstack([columns, like(np.eye(extra), columns)])
-    longer = ("input", "drift", "channel_to_state", "source_to_state", "start", "start_spread")
+    longer = ("input", "drift", "channel_to_state", "source_to_state", "extents", "start", "start_spread")
     changes = {name: padded(getattr(sampled, name), 0) for name in longer}
     changes |= {name: padded(getattr(sampled, name), 1) for name in ("sensor", "state_to_channel")}
     return replace(sampled, transition=transition, **changes)
@@ -142,8 +144,9 @@ def sample(period: Period, frame: Frame, remainders: Remainders, gauge: Array) -
     signals = np.vstack(
         [period.mean_signals[moving] @ maps.acting, model.rows[sensed] @ maps.sensed, gauge @ maps.acting]
     )
-    # Only the box holds of an input that is past.
-    sensed_extent = envelope.extent_without_slab if model.memory.remembered else envelope.extent
+    # Only the box holds of an input that is past, and at a first reading that comes before any set is shown.
+    is_unfunnelled = model.memory.remembered or frame.wakes
+    sensed_extent = envelope.extent_without_slab if is_unfunnelled else envelope.extent
 
     input_size = np.maximum(
         upper(model.input_high - frame.centre_input), upper(frame.centre_input - model.input_low)
@@ -158,11 +161,16 @@ def sample(period: Period, frame: Frame, remainders: Remainders, gauge: Array) -
         rest=model.order,
     )
 
+    # The mean of ν reaches a channel as it reaches the state, so the barrier sees that the two go together.
+    fed = np.isin(range(forces.count("gap")), moving) * (
+        model.with_loads and not (period.cells or model.is_discrete)
+    )
+    from_drift = model.rows[:, model.xi.load] * fed.astype(int)[:, None]
+
     def source_sizes(found: Remainders) -> Array:
-        force = found.mean_force
-        return sources.join(
-            noise=noise, held=1, drift=force[forces.drift], gap=force[forces.gap], rest=found.rest
-        )
+        drift = found.mean_force[forces.drift]
+        gap = size(found.mean_force[forces.gap] - size(from_drift) @ drift)
+        return sources.join(noise=noise, held=1, drift=drift, gap=gap, rest=found.rest)
 
     from_plant = maps.to_z[:, model.memory.blocks.plant]
     response = from_plant @ period.mean_response
@@ -184,7 +192,10 @@ def sample(period: Period, frame: Frame, remainders: Remainders, gauge: Array) -
         to_sensor=pushes.join(sensed=model.columns[outputs.sensor][:, sensed]),
         from_state=signals[:, over.state],
         from_input=signals[:, over.input],
-        from_source=sources.join(held=signals[:, over.load]),
+        from_source=sources.join(
+            held=signals[:, over.load],
+            drift=np.vstack([from_drift[moving], 0 * signals[len(moving) :, over.load]]),
+        ),
         offset=signals[:, over.one][:, 0],
         coupling=like(coupling, frame.basis),
         source_sizes=source_sizes(fixed),
@@ -201,7 +212,8 @@ def sample(period: Period, frame: Frame, remainders: Remainders, gauge: Array) -
         input_to_channel=feedback.from_input[channels],
         channel_offset=feedback.offset[channels],
         channel_sizes=np.append(
-            envelope.extent(period.mean_signals[moving]), sensed_extent(model.rows[sensed])
+            upper(envelope.extent(period.mean_signals[moving]) + abs(from_drift[moving]) @ period.mean_drift),
+            sensed_extent(model.rows[sensed]),
         ),
         owners=tuple(int(owner) for owner in owners),
         sources=sources,
@@ -211,6 +223,8 @@ def sample(period: Period, frame: Frame, remainders: Remainders, gauge: Array) -
         source_sizes=source_sizes(remainders),
         feedback=feedback,
         input_size=input_size,
+        extents=frame.hull.extent(like(np.eye(model.memory.size), frame.basis)),
+        sensor_extent=frame.hull.extent(sensor[:, over.state]),
         start=maps.to_z @ (model.start_middle - frame.centre),
-        start_spread=maps.to_z * model.start_radius,
+        start_spread=maps.to_z @ model.start_edges if frame.wakes else maps.to_z * model.start_radius,
     )

@@ -9,94 +9,139 @@ from bpcc.capacity import MAX_DIRECTIONS
 from bpcc.model.plant import Plant
 from bpcc.proof.arithmetic import ARITHMETIC
 from bpcc.proof.cells import MOST_CELLS
-from bpcc.proof.witness import Witness
-from bpcc.runtime.constants import Constants
+from bpcc.proof.witness import PairWitness, Witness
+from bpcc.runtime.constants import MOST_PAIRS, Constants, Pair
 
 Shape = tuple[int, ...]
+Sized = tuple[str, Array, Shape]
 
 _MOST_HALVINGS = 40
+_MOST_SIDES = 4096
+MOST_PATIENCE = 30_000  # an unsigned may have 16 bits
+
+
+def _sized(name: str, record: object, **shapes: Shape) -> list[Sized]:
+    """Each number or array of a record. One that is not named is a single number."""
+    fields = {} if record is None else vars(record)
+    return [
+        (f"{name}.{key}", value, shapes.get(key, ()))
+        for key, value in fields.items()
+        if key in shapes or isinstance(value, float | np.ndarray)
+    ]
+
+
+def _pair_constants(plant: Plant, pair: Pair) -> list[Sized]:
+    n, inputs, sensors, centres = plant.memory.size, len(plant.inputs), len(plant.sensors), pair.centres
+    own, axes = n * pair.fallback.looks, centres.axes
+    if (
+        axes > inputs
+        or (centres.retreat and not axes)
+        or len(centres.walls) + sum(len(ring.rows) for ring in centres.rings) > _MOST_SIDES
+    ):
+        raise ValueError("the centres are out of range")
+    rings = [_sized("ring", ring, rows=(max(len(ring.rows), 2), axes + 1)) for ring in centres.rings]
+    return [
+        *_sized("pair", pair, weights=(n,), **({} if pair.turn is None else {"turn": (n, n)})),
+        *_sized("steady", pair.steady, shape=(n, n)),
+        *_sized("transient", pair.transient, shape=(n, n)),
+        *_sized("fallback", pair.fallback, step=(own, own), gain=(own, sensors), output=(inputs, own)),
+        *_sized(
+            "centres", centres, state=(n, axes + 1), input=(inputs, axes + 1), reading=(sensors, axes + 1),
+            low=(axes,), high=(axes,), walls=(len(centres.walls), axes + 1),
+        ),
+        *_sized("retreat", centres.retreat, low=(axes,), high=(axes,)),
+        *_sized("aim", centres.aim, nearest=(axes, n + 1)),
+        *(each for ring in rings for each in ring),
+    ]  # fmt: skip
+
+
+def _constants(plant: Plant, constants: Constants, m: int, tracked: int) -> list[Sized]:
+    """`m` is the estimator's order."""
+    owners, wake, pairs = constants.filters.channel_owners, constants.wake, constants.pairs
+    k, channels, inputs, sensors = len(set(owners)), len(owners), len(plant.inputs), len(plant.sensors)
+    if not (0 < len(pairs) <= MOST_PAIRS and (wake is None or 0 <= wake.pair < len(pairs))):
+        raise ValueError("the list of pairs is out of range")
+    if any((pair.transient is None) != (constants.transient is None) for pair in pairs):
+        raise ValueError("a pair does not allow for the transient error")
+    if not 0 <= constants.switching.patience <= MOST_PATIENCE:
+        raise ValueError("the patience is out of range")
+    axes = pairs[wake.pair].centres.axes if wake else 0
+    return [
+        *_sized(
+            "ports", constants.ports, input_low=(inputs,), input_high=(inputs,), input_centre=(inputs,),
+            sensor_centre=(sensors,), sensor_span=(sensors,),
+        ),
+        *_sized(
+            "filters", constants.filters, start=(m,), sensor=(sensors, m), step=(m, m), gain=(m, sensors),
+            input=(m, inputs), channel_state=(channels, m), channel_innovation=(channels, sensors),
+            channel_offset=(channels, 1), channel_owners=(channels,), spread_step=(m, m),
+            spread_channel=(m, channels), spread_input=(k, m, inputs),
+        ),
+        ("innovation", constants.innovation, (sensors,)),
+        *_sized(
+            "transient", constants.transient, innovation=(sensors,), mismatch_rows=(tracked, m),
+            mismatch_floor=(tracked,), mismatch_feedback=(tracked,),
+        ),
+        *_sized("drift", constants.drift, floor=(sensors,)),
+        *_sized("wake", wake, gain=(m, sensors), span=(sensors,), centre=(axes, sensors + 1)),
+        *_sized("switching", constants.switching, gentle=(inputs,)),
+        *(each for pair in pairs for each in _pair_constants(plant, pair)),
+    ]  # fmt: skip
+
+
+def _pair_witness(plant: Plant, pair: Pair, witness: PairWitness, pushes: int, sources: int) -> list[Sized]:
+    n, back = plant.memory.size, witness.hand_back
+    states, sizes = (
+        n + len(pair.fallback.step),
+        {"channels": (pushes,), "sources": (sources + pair.centres.axes,)},
+    )
+    return [
+        ("metric", witness.metric, (n, n)),
+        *_sized("invariance", witness.invariance, **sizes),
+        *_sized("hand_back", back, matrix=(states, states), band=(len(plant.inputs),)),
+        *_sized("hand_back", back and back.multipliers, **sizes),
+    ]
 
 
 def require_well_formed(plant: Plant, constants: Constants, witness: Witness) -> None:
     """Raises ValueError. numpy would otherwise stretch a short array to fit, and the C would not."""
-    n, owners = plant.memory.size, constants.filters.channel_owners
-    k, channels, tracked = len(set(owners)), len(owners), int(np.sum(witness.error.mismatch_scales > 0))
-    m = n + min(np.shape(witness.error.bias)[-1], 1)  # the estimator's order
-    inputs, sensors = len(plant.inputs), len(plant.sensors)
-    shapes: dict[str, dict[str, Shape]] = {
-        "ports": {
-            "input_low": (inputs,), "input_high": (inputs,), "input_centre": (inputs,),
-            "sensor_centre": (sensors,), "sensor_span": (sensors,),
-        },
-        "filters": {
-            "start": (m,), "sensor": (sensors, m), "step": (m, m), "gain": (m, sensors), "input": (m, inputs),
-            "channel_state": (channels, m), "channel_innovation": (channels, sensors),
-            "channel_offset": (channels, 1), "channel_owners": (channels,),
-            "spread_step": (m, m), "spread_channel": (m, channels), "spread_input": (k, m, inputs),
-        },
-        "steady": {"shape": (n, n), "innovation": (sensors,)},
-        "transient": {
-            "shape": (n, n), "innovation": (sensors,), "mismatch_rows": (tracked, m),
-            "mismatch_floor": (tracked,), "mismatch_feedback": (tracked,),
-        },
-        "fallback": {"step": (n, n), "gain": (n, sensors), "output": (inputs, n)},
-        "drift": {"floor": (sensors,)},
-    }  # fmt: skip
-    arrays: list[tuple[str, Array, Shape]] = [("weights", constants.weights, (n,))]
-    for group, record in vars(constants).items():
-        if group != "weights" and record is not None:
-            arrays += [
-                (f"{group}.{name}", value, shapes.get(group, {}).get(name, ()))
-                for name, value in vars(record).items()
-            ]
+    n, owners, error = plant.memory.size, constants.filters.channel_owners, witness.error
+    m = n + min(np.shape(error.bias)[-1], 1)
+    arrays = _constants(plant, constants, m, int(np.sum(error.mismatch_scales > 0)))
     for name, value, _ in arrays:
         if not ARITHMETIC[plant.precision].is_exact(value):
             raise ValueError(f"the constant {name} is not exact in {plant.precision}")
 
-    directions, error = witness.directions, witness.error
+    directions, sensors, gauged = witness.directions, len(plant.sensors), np.size(witness.gauge) > 0
     count, rows, columns = len(directions.readers), plant.order + sensors, plant.columns.size
+    driven = len(directions.owners)
     arrays += [
-        ("funnel", witness.funnel, ()), ("centre", witness.centre, (n,)), ("basis", witness.basis, (n, n)),
-        ("readers", directions.readers, (count, rows, columns)),
-        ("middles", directions.middles, (count,)), ("radii", directions.radii, (count,)),
-        ("columns", directions.columns, (rows, len(directions.owners))),
-        ("rows", directions.rows, (len(directions.owners), columns)),
-        ("mismatch_scales", error.mismatch_scales, (channels,)), ("error.decay", error.decay, ()),
-        ("estimate_sizes", error.estimate_sizes, (m,)), ("spread_sizes", error.spread_sizes, (k, m)),
-        ("start_columns", error.start_columns, (m, m * bool(np.size(error.start_columns)))),
-        ("bias", error.bias, (n, m - n)), ("metric", error.metric, (m, m)),
+        *_sized("witness", witness, centre=(n,), basis=(n, n), gauge=(columns * gauged, columns)),
+        *_sized(
+            "directions", directions, readers=(count, rows, columns), middles=(count,), radii=(count,),
+            columns=(rows, driven), rows=(driven, columns),
+        ),
+        *_sized(
+            "error", error, mismatch_scales=(len(owners),), estimate_sizes=(m,), bias=(n, m - n),
+            metric=(m, m), spread_sizes=(len(set(owners)), m),
+            start_columns=(m, m * bool(np.size(error.start_columns))),
+        ),
+        *_sized(
+            "fit", witness.fit, cuts=(count,), step=(plant.order, columns), columns=(plant.order, driven),
+            rows=(driven, columns),
+        ),
     ]  # fmt: skip
-    sources = sensors + 1 + 2 * len(plant.disturbances) + len(directions.owners) + plant.order
-    gauged = np.size(witness.gauge) > 0
-    arrays.append(("gauge", witness.gauge, (columns * gauged, columns)))
-    growing = (len(directions.owners) + plant.order) * gauged
-    if fit := witness.fit:
-        arrays += [
-            ("fit.cuts", fit.cuts, (count,)), ("fit.step", fit.step, (plant.order, columns)),
-            ("fit.columns", fit.columns, (plant.order, len(directions.owners))),
-            ("fit.rows", fit.rows, (len(directions.owners), columns)),
-        ]  # fmt: skip
-        if not (min(fit.cuts, default=0) >= 1 and math.prod(fit.cuts) <= MOST_CELLS):
-            raise ValueError("the cells of the params are out of range")
-    proofs = [witness.invariance]
-    if witness.hand_back:
-        proofs.append(witness.hand_back.multipliers)
-        arrays += [
-            ("hand_back.matrix", witness.hand_back.matrix, (2 * n, 2 * n)),
-            ("band", witness.hand_back.band, (inputs,)),
-        ]
-    for proof in proofs:
-        arrays += [
-            ("decay", proof.decay, ()),
-            ("channels", proof.channels, (channels + growing,)),
-            ("sources", proof.sources, (sources,)),
-        ]
+    if (fit := witness.fit) and not (min(fit.cuts, default=0) >= 1 and math.prod(fit.cuts) <= MOST_CELLS):
+        raise ValueError("the cells of the params are out of range")
+    sources = sensors + 1 + 2 * len(plant.disturbances) + driven + plant.order
+    for pair, own in zip(constants.pairs, witness.pairs, strict=True):
+        arrays += _pair_witness(plant, pair, own, len(owners) + (driven + plant.order) * gauged, sources)
     for name, value, shape in arrays:
         if np.shape(value) != shape:
             raise ValueError(f"{name} has the wrong size")
     if not (count <= MAX_DIRECTIONS and set(directions.owners) <= set(range(count))):
         raise ValueError("a channel belongs to no direction")
-    if len(directions.owners) > count * rows:
+    if driven > count * rows:
         raise ValueError("there are more channels than the directions can need")
     if not 0 <= witness.halvings <= _MOST_HALVINGS:
         raise ValueError("the grid over a period is out of range")

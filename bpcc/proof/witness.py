@@ -37,7 +37,15 @@ class HandBackWitness:
 
     matrix: Array
     multipliers: Multipliers
-    band: Array  # one entry an input
+    band: Array  # about the centre input, one entry an input
+    share: Array  # of the box of centres, within which this holds
+
+
+@dataclass(frozen=True)
+class PairWitness:
+    invariance: Multipliers
+    metric: Array  # the steady error's ellipsoid is made tight in this, in the estimator's coordinates
+    hand_back: HandBackWitness | None
 
 
 @dataclass(frozen=True)
@@ -45,10 +53,9 @@ class Witness:
     directions: Directions
     halvings: int
     fit: SampledFit | None
-    centre: Array
+    centre: Array  # with `basis`, the estimator's coordinates
     basis: Array
     funnel: Array
     gauge: Array  # see `sampled.Feedback`
-    invariance: Multipliers
     error: ErrorWitness
-    hand_back: HandBackWitness | None
+    pairs: tuple[PairWitness, ...]

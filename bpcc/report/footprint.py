@@ -27,7 +27,7 @@ def state_bytes(design: Design) -> int:
     """sizeof(NAME_state) on a 32-bit target, where the flags are padded to the size of a real."""
     fields, real = design.reference_filter().state(), 4 if design.plant.precision == "float" else 8
     flags = [fields.pop(name) for name in FLAG_FIELDS if name in fields]
-    return real * sum(field.size for field in fields.values()) + max(4 * len(flags), real)
+    return real * sum(field.size for field in fields.values()) + -(-4 * len(flags) // real) * real
 
 
 def _measure(design: Design, target: str, compiler: list[str], size_tool: str) -> Footprint | None:

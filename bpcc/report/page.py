@@ -8,6 +8,7 @@ from typing import Literal
 from bpcc.building.design import Design
 from bpcc.building.destinations import check_destinations
 from bpcc.building.output import write_file
+from bpcc.claims import hand_back_text, lost_sensor_text
 from bpcc.emission.c_source import environment
 from bpcc.errors import InputError
 from bpcc.model.numeric import corners
@@ -20,7 +21,7 @@ from bpcc.simulation.figures import responses_picture
 from bpcc.simulation.loop import simulate
 from bpcc.simulation.scenarios import SCENARIOS
 from bpcc.simulation.summary import filter_rows, findings, share_text
-from bpcc.text.design import advice, hand_back_text, margin_text
+from bpcc.text.design import advice, fallback_text, margin_text, reached_text
 from bpcc.text.model import held_text, model_text
 from bpcc.text.table import duration, span
 from bpcc.version import __version__
@@ -54,6 +55,9 @@ def report_html(design: Design) -> str:
             version=__version__,
             model=model_text(design.plant),
             hand_back=hand_back_text(design),
+            fallback=fallback_text(design),
+            lost_sensor=lost_sensor_text(design),
+            reached=reached_text,
             safe_set=_data_url(safe_set_picture(simulate(design, "hostile", filter=runtime))),
             budget=range_budget(design),
             open_end=open_end(design),

@@ -14,7 +14,9 @@ from bpcc.balls import Array
 from bpcc.building.design import Design
 from bpcc.model.motions import Motions, axes_of
 from bpcc.model.numeric import corners, matrices_at
-from bpcc.runtime.reference import Prediction, ReferenceFilter
+from bpcc.runtime.bound import Prediction, least_bound
+from bpcc.runtime.constants import Constants, ErrorSet
+from bpcc.runtime.prediction import next_transient
 from bpcc.runtime.response import settled_response
 
 _HALVINGS = 11
@@ -23,7 +25,7 @@ _FAR_ABOVE = 1e12  # times the transient's first step, which it settles well bel
 _CAUSES = (
     (
         "shape of the safe set",
-        "One ellipsoid must fit every limit, and the actuator must be able to hold it.",
+        "Each of its ellipsoids must fit every limit, and the fallback must be able to hold it.",
     ),
     ("switch threshold", "The filter steps in before the bound reaches 1."),
     ("spread of the params", "The bound covers the state of every plant that the ranges allow."),
@@ -76,16 +78,16 @@ def open_end(design: Design) -> OpenEnd | None:
     return None
 
 
-def settled_predictions(guard: ReferenceFilter) -> Callable[[Array], Prediction]:
+def settled_predictions(constants: Constants) -> Callable[[Array], Prediction]:
     """What the estimator settles to under a constant [u, y]."""
-    ports, response = guard.constants.ports, settled_response(guard.constants.filters, np.ones(1))
+    ports, response = constants.ports, settled_response(constants.filters, np.ones(1))
 
     def settled(signals: Array) -> Prediction:
         about_centre = np.append(signals - np.append(ports.input_centre, ports.sensor_centre), 1)
         now = Prediction(response.estimate[0] @ about_centre, response.spreads[0] @ about_centre, 0.0)
 
         def rise(scale: float) -> float:
-            return guard.next_transient(replace(now, transient=scale)) - scale
+            return next_transient(constants.transient, replace(now, transient=scale)) - scale
 
         return (
             replace(now, transient=brentq(rise, 0, _FAR_ABOVE * rise(0), xtol=1e-30, rtol=1e-9))
@@ -111,28 +113,26 @@ def _reaches(design: Design, motions: Motions, end: float) -> list[float]:
     """The share of the way to `end` that is left after each cause in turn."""
     plant, constants = design.plant, design.constants
     threshold = constants.switching.release if plant.switch.blend else constants.switching.engage
-    certain = replace(constants.steady, shape=0 * constants.steady.shape, radius=0.0)
-    errorless = ReferenceFilter(replace(constants, steady=certain), plant.precision, plant.switch.blend)
-    whole = design.reference_filter()
-    settle = settled_predictions(whole)
+    certain = tuple(replace(pair, steady=ErrorSet(0 * pair.steady.shape, 0.0)) for pair in constants.pairs)
+    settle = settled_predictions(constants)
 
-    def position(share: float) -> Array:
+    def exactly(share: float) -> float:
         state = plant.memory.under(motions.rest + share * end * motions.line)
-        return np.linalg.solve(design.witness.basis, state - design.witness.centre)
+        z = np.linalg.solve(design.witness.basis, state - design.witness.centre)
+        return least_bound(certain, Prediction(z, np.zeros((0, len(z))), 0.0))
 
     def settled(share: float) -> Prediction:
         return settle(motions.steady_ports(motions.rest + share * end * motions.line))
 
     stages: list[Callable[[float], bool]] = [
-        lambda share: (position(share) ** 2).sum() <= 1,
-        lambda share: (position(share) ** 2).sum() <= threshold,
-        lambda share: errorless.bound_squared(replace(settled(share), transient=0.0)) <= threshold,
-        lambda share: errorless.bound_squared(settled(share)) <= threshold,
-        lambda share: whole.bound_squared(settled(share)) <= threshold,
+        lambda share: exactly(share) <= 1,
+        lambda share: exactly(share) <= threshold,
+        lambda share: least_bound(certain, replace(settled(share), transient=0.0)) <= threshold,
+        lambda share: least_bound(certain, settled(share)) <= threshold,
+        lambda share: least_bound(constants.pairs, settled(share)) <= threshold,
     ]
     # The start may lie near the edge of the safe set, so search outwards from its deepest point.
-    heading = position(1) - position(0)
-    deepest = float(np.clip(-(position(0) @ heading) / (heading @ heading), 0, 1))
+    deepest = float(min(np.linspace(0, 1, 9), key=lambda share: round(exactly(share), 2)))
     return [_furthest(passes, deepest, 1.0) for passes in stages]
 
 

@@ -6,16 +6,19 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
 from bpcc.balls import Array
-from bpcc.model.numeric import matrices_at
+from bpcc.building.design import Design
+from bpcc.model.numeric import calm_loads, matrices_at
 from bpcc.model.plant import Limit
 from bpcc.simulation.drawing import BLUE, INK, RED, house_style, label, render, shared_legend, thinned
 from bpcc.simulation.run import Run
 
 _MOST_PANELS = 3
 _PARALLEL = 1 - 1e-6
+_SHOWN_SETS = 9
 _FILL = "#d5e6f7"
 _CIRCLE = np.array([wave(np.linspace(0, 2 * np.pi, 241)) for wave in (np.cos, np.sin)])
 
@@ -25,8 +28,8 @@ class _Signal:
     name: str
     limits: tuple[float, ...]
     discs: tuple[Limit, ...]  # the round limits that it is a part of
-    centre: float
-    extent: Array  # over the safe set it is centre + extent · z, for |z| <= 1
+    row: Array  # over the plant's columns
+    extent: Array  # over an ellipsoid of about the safe set's size
     trace: Array
 
     def repeats(self, other: "_Signal") -> bool:
@@ -39,23 +42,14 @@ def _signals(run: Run) -> list[_Signal]:
     design, plant, xi = run.design, run.design.plant, run.design.plant.columns
     rows = np.vstack([matrices_at(plant, design.realisation, run.params).signals, np.eye(xi.size)[xi.state]])
     names = [*plant.limit_row_names, *design.realisation.states]
-    centres, extents = design.shadow(rows)
-    traces = (
-        centres + np.linalg.solve(design.witness.basis, (run.state - design.witness.centre).T).T @ extents.T
-    )
+    over_state = rows[:, xi.span("state", "input")] @ plant.memory.limited
+    traces = run.state @ over_state.T + rows[:, xi.span("load", "one")] @ calm_loads(plant)
     signals = []
-    for name, centre, extent, trace in zip(names, centres, extents, traces.T, strict=True):
+    for name, row, extent, trace in zip(names, rows, over_state @ design.outline, traces.T, strict=True):
         ends = [end for limit in plant.limits if limit.name == name for end in (limit.low, limit.high)]
         discs = tuple(limit for limit in plant.limits if name in limit.parts)
         signals.append(
-            _Signal(
-                name,
-                tuple(float(end) for end in ends if end is not None),
-                discs,
-                float(centre),
-                extent,
-                trace,
-            )
+            _Signal(name, tuple(float(end) for end in ends if end is not None), discs, row, extent, trace)
         )
     return [signal for signal in signals if signal.extent.any()]
 
@@ -65,18 +59,30 @@ def _draw_limits(panel: Axes, across: _Signal, up: _Signal | None) -> None:
     style: dict[str, Any] = {"color": RED, "linewidth": 1, "label": "limit"}
     shared = [disc for disc in across.discs if up and disc in up.discs]
     for disc in shared:
-        panel.plot(*(float(disc.high or 0) * _CIRCLE), **style)
+        panel.plot(*(float(disc.high or disc.low or 0) * _CIRCLE), **style)
     for signal, draw in ((across, panel.axvline), (up, panel.axhline)):
         if signal:
-            radii = [float(disc.high or 0) for disc in signal.discs if disc not in shared]
+            radii = [float(disc.high) for disc in signal.discs if disc.high and disc not in shared]
             for end in (*signal.limits, *radii, *(-radius for radius in radii)):
                 draw(end, **style)
 
 
-def _shadow(panel: Axes, across: _Signal, up: _Signal) -> None:
-    axes, lengths, _ = np.linalg.svd([across.extent, up.extent], full_matrices=False)
-    outline = (axes * lengths) @ _CIRCLE
-    panel.fill(across.centre + outline[0], up.centre + outline[1], fc=_FILL, ec=BLUE, label="safe set")
+def _shadow(panel: Axes, design: Design, across: _Signal, up: _Signal) -> None:
+    """Every set with its edge, then every set without, which leaves the edge of the union."""
+    outlines, circle = list[Array](), _CIRCLE[:, :: 1 if design.constants.is_plain else 4]
+    for shadow in design.shadows(np.array([across.row, up.row])):
+        axes, lengths, _ = np.linalg.svd(shadow.extent, full_matrices=False)
+        sets = np.unique(np.column_stack([shadow.centres, shadow.levels]).round(12), axis=0)
+        outlines += list(sets[:, None, :2] + sets[:, None, 2:] * ((axes * lengths) @ circle).T)
+    for edge, width in ((BLUE, 2), (_FILL, 0)):
+        panel.add_collection(
+            PolyCollection(outlines, facecolor=_FILL, edgecolor=edge, linewidth=width, zorder=0.9)
+        )
+    panel.fill([], [], fc=_FILL, ec=BLUE, label="safe set")
+    if not design.constants.is_plain:
+        style: dict[str, Any] = {"color": BLUE, "linewidth": 0.4, "alpha": 0.5, "label": "some of its sets"}
+        for outline in outlines[:: -(-len(outlines) // _SHOWN_SETS)]:
+            panel.plot(*outline.T, **style)
     kept = np.union1d(thinned(across.trace), thinned(up.trace))
     panel.plot(
         across.trace[kept], up.trace[kept], color=INK, lw=0.5, alpha=0.55, label="simulated hostile run"
@@ -85,9 +91,9 @@ def _shadow(panel: Axes, across: _Signal, up: _Signal) -> None:
     panel.set_ylabel(label(up.name))
 
 
-def _interval(panel: Axes, signal: _Signal) -> None:
-    reach = np.linalg.norm(signal.extent)
-    panel.barh(0, 2 * reach, 0.6, signal.centre - reach, fc=_FILL, ec=BLUE, label="safe set")
+def _interval(panel: Axes, design: Design, signal: _Signal) -> None:
+    low, high = design.span_of(signal.row[None])
+    panel.barh(0, high - low, 0.6, low, fc=_FILL, ec=BLUE, label="safe set")
     reached = [signal.trace.min(), signal.trace.max()]
     panel.plot(reached, [0, 0], "|-", color=INK, alpha=0.55, label="simulated hostile run")
     panel.plot(signal.trace[0], 0, "o", color=INK, label="start")
@@ -104,13 +110,14 @@ def safe_set_picture(run: Run) -> bytes:
         if not any(signal.repeats(earlier) for earlier in distinct):
             distinct.append(signal)
     first, *others = distinct
-    others = ([signal for signal in others if signal.limits or signal.discs] or others)[:_MOST_PANELS]
+    others = [signal for signal in others if signal.limits or signal.discs] or others
+    others = sorted(others, key=lambda signal: not set(signal.discs) & set(first.discs))[:_MOST_PANELS]
     figure = Figure(figsize=(6.2, 4.6) if len(others) == 1 else (9.5, 4.2 if others else 1.7))
     panels = list(figure.subplots(1, max(len(others), 1), squeeze=False)[0])
     for panel, other in zip(panels, others, strict=False):
-        _shadow(panel, first, other)
+        _shadow(panel, run.design, first, other)
     if not others:
-        _interval(panels[0], first)
+        _interval(panels[0], run.design, first)
     for panel, beside in zip_longest(panels, others):
         _draw_limits(panel, first, beside)
         panel.set_xlabel(label(first.name))

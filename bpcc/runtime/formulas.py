@@ -4,7 +4,7 @@ Emission prints them as C, the proof bounds their rounding, and the forecasts so
 motion. `reference.py` is the one independent copy, which the tests compare with the C.
 
 The operands are `reading` and `push`, which are y and u about their centres, the constant `one`,
-the filter's states, and the results of the formulas above them.
+the filter's states, `centre`, which is [r, 1], and the results of the formulas above them.
 """
 
 from collections.abc import Mapping
@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bpcc.balls import Array, like
-from bpcc.runtime.constants import Fallback, Filters
+from bpcc.runtime.constants import Centres, Fallback, Filters, Pair, Wake
 
 # The C adds this term in a pass of its own, so that it can try several inputs on one prediction.
 LATE = "push"
@@ -44,8 +44,8 @@ class Sum:
         )
 
 
-def innovation(f: Filters) -> Sum:
-    return Sum({"estimate": -f.sensor, "reading": like(np.eye(len(f.sensor)), f.sensor)})
+def innovation(sensor: Array) -> Sum:
+    return Sum({"estimate": -sensor, "reading": like(np.eye(len(sensor)), sensor)})
 
 
 def signals(f: Filters) -> Sum:
@@ -65,8 +65,40 @@ def next_spreads(f: Filters) -> Sum:
     )
 
 
+def woken_estimate(gain: Array) -> Sum:
+    return Sum({"innovation": gain}, "estimate")
+
+
+def first_centre(wake: Wake) -> Sum:
+    return Sum({"innovation": wake.centre[:, :-1], "one": wake.centre[:, -1:]})
+
+
+def turned(pair: Pair) -> Sum:
+    """An estimate or a spread in the pair's coordinates."""
+    return Sum(
+        {"estimate": like(np.eye(len(pair.weights)), pair.weights) if pair.turn is None else pair.turn}
+    )
+
+
+def about_centre(pair: Pair) -> Sum:
+    return Sum({**turned(pair).terms, "centre": -pair.centres.state})
+
+
+def retreated(centres: Centres) -> Sum:
+    """The fallback's state moves with the plant's, when the centre moves back by `shift`."""
+    return Sum({"shift": centres.state[:, :-1]}, "fallback")
+
+
+def steady_input(centres: Centres) -> Sum:
+    return Sum({"centre": centres.input})
+
+
+def local_reading(centres: Centres) -> Sum:
+    return Sum({"reading": like(np.eye(len(centres.reading)), centres.reading), "centre": -centres.reading})
+
+
 def fallback_input(fallback: Fallback) -> Sum:
-    return Sum({"fallback": fallback.output}, "centre")
+    return Sum({"fallback": fallback.output}, "steady")
 
 
 def next_fallback(fallback: Fallback) -> Sum:

@@ -7,9 +7,11 @@ import numpy as np
 
 from bpcc.balls import Array
 from bpcc.errors import InputError
+from bpcc.model.plant import Plant
+from bpcc.runtime.constants import Ports
 
 Signal = Array  # one number for a plant with one input and one sensor, and otherwise a sequence
-FLAG_FIELDS = ("status", "doubted")  # of NAME_state: the others are reals
+FLAG_FIELDS = ("status", "doubted", "asleep", "waited", "wary")  # of NAME_state: the others are reals
 
 
 class Status(enum.IntFlag):
@@ -51,3 +53,15 @@ def checked_signal(values: Signal, count: int, name: str) -> Array:
     if (array := flattened(values, count)) is None:
         raise InputError(f"{name} must be {count} number{'s' * (count != 1)}, not {values!r}")
     return array
+
+
+def failsafe_inputs(plant: Plant, ports: Ports) -> dict[int, float]:
+    """What `step` returns once the guarantee has lapsed, for each input that the spec names."""
+    dtype = np.float32 if plant.precision == "float" else np.float64
+    return {
+        index: float(
+            np.clip(float(dtype(float(u.failsafe))), ports.input_low[index], ports.input_high[index])
+        )
+        for index, u in enumerate(plant.inputs)
+        if u.failsafe is not None
+    }

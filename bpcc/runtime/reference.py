@@ -1,23 +1,20 @@
 """The runtime in numpy and double precision: the independent copy that checks the C."""
 
-import itertools
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bpcc.balls import Array
-from bpcc.model.plant import Precision
-from bpcc.runtime.constants import BLEND_HALVINGS, MOST_EXACT_DIRECTIONS, Constants
-from bpcc.runtime.interface import Signal, Status, checked_signal
+from bpcc.model.plant import Plant
+from bpcc.runtime import blending
+from bpcc.runtime.bound import Placement, Prediction, in_pair, place
+from bpcc.runtime.centres import affine, clamped_centre, gap_at
+from bpcc.runtime.constants import CLOSE_GAP, COMFORTABLE, RETREAT_LEVEL, Constants, Pair
+from bpcc.runtime.interface import Signal, Status, checked_signal, failsafe_inputs
+from bpcc.runtime.prediction import coast, drive, explainable
 
 _LASTING = Status.BAD_MEASUREMENT | Status.MODEL_VIOLATED
-
-
-@dataclass(frozen=True)
-class Prediction:
-    estimate: Array
-    spread: Array
-    transient: float
 
 
 @dataclass(frozen=True)
@@ -31,37 +28,30 @@ class Observation:
     overruled: bool  # whether the filter would have refused the input
 
 
-def corner_maximum(estimate: Array, spread: Array, weights: Array, radius: float) -> float:
-    """The most that the spreads and an error of this radius add to B², over all 2^k corners."""
-    signs = np.array(list(itertools.product((1, -1), repeat=len(spread))))
-    offsets = signs @ spread
-    return float((2 * offsets @ estimate + (np.sqrt(offsets**2 @ weights) + radius) ** 2).max())
-
-
-def gram_bound(estimate: Array, spread: Array, weights: Array, radius: float) -> float:
-    """At least `corner_maximum`, at a cost quadratic in k."""
-    return float(
-        2 * abs(spread @ estimate).sum() + (np.sqrt(abs(spread * weights @ spread.T).sum()) + radius) ** 2
-    )
-
-
 class ReferenceFilter:
-    def __init__(self, constants: Constants, precision: Precision, blend: bool) -> None:
-        self.constants, self._blends = constants, blend
-        self._dtype = np.float32 if precision == "float" else np.float64
-        self._sensors, self._inputs = len(constants.ports.sensor_span), len(constants.ports.input_low)
-        self._is_single_loop = self._sensors == self._inputs == 1
-        self._ownership = constants.filters.ownership
-        self._plant = slice(len(constants.weights))  # the barrier does not see a bias state
+    def __init__(self, constants: Constants, plant: Plant) -> None:
+        self.constants, self._blends, self._is_single_loop = (
+            constants,
+            plant.switch.blend,
+            plant.is_single_loop,
+        )
+        self._dtype = np.float32 if plant.precision == "float" else np.float64
+        self._sensors, self._inputs = len(plant.sensors), len(plant.inputs)
+        self._failsafe, self._kept = failsafe_inputs(plant, constants.ports), constants.kept
+        self._is_patient = constants.is_patient(self._blends)
         self.reset()
 
     def reset(self) -> None:
         c = self.constants
         no_spread = np.zeros(c.filters.spread_input.shape[:2])
-        self._now = Prediction(c.filters.start, no_spread, c.transient.start if c.transient else 0.0)
-        self._fallback, self._bound_squared = c.filters.start[self._plant], c.switching.start
+        self.now = Prediction(c.filters.start, no_spread, c.transient.start if c.transient else 0.0)
+        self._fallback = self._kept.join(state=c.filters.start[: c.order] * (c.wake is None))
+        if c.wake:
+            self._fallback += self._kept.join(gap=c.wake.gap, pair=c.wake.pair)
+        self._wary = 0
+        self._bound_squared, self._most_share, self._excess = c.switching.start, 1.0, 0.0
         self._drift, self._explained_drift = np.zeros((2, self._sensors))
-        self._status, self._doubted = Status(0), 0
+        self._status, self._doubted, self._asleep, self._waited = Status(0), 0, int(c.wake is not None), 0
 
     @property
     def status(self) -> Status:
@@ -75,160 +65,207 @@ class ReferenceFilter:
 
     @property
     def bound(self) -> float:
-        return float(self.constants.switching.report_gain * np.sqrt(self._bound_squared))
+        return float(self.constants.switching.report_gain * (np.sqrt(self._bound_squared) + self._gap))
 
     def state(self) -> dict[str, Array]:
-        each = 0 if self._is_single_loop else slice(None)
-        fields = {
-            **vars(self._now),
-            "fallback": self._fallback,
-            "drift": self._drift[each],
-            "explained_drift": self._explained_drift[each],
-            "bound_squared": self._bound_squared,
-            "status": self._status,
-            "doubted": self._doubted,
-        }
-        unused = {"spread": not len(self._now.spread), "transient": self.constants.transient is None}
-        unused |= dict.fromkeys(("drift", "explained_drift"), self.constants.drift is None)
-        unused["doubted"] = self._is_single_loop
-        return {name: np.array(value, float) for name, value in fields.items() if not unused.get(name)}
+        c, each = self.constants, 0 if self._is_single_loop else slice(None)
+        fields = [
+            ("estimate", self.now.estimate, True),
+            ("spread", self.now.spread, len(self.now.spread)),
+            ("transient", self.now.transient, c.transient),
+            ("fallback", self._fallback, True),
+            ("drift", self._drift[each], c.drift),
+            ("explained_drift", self._explained_drift[each], c.drift),
+            ("most_share", self._most_share, self._blends),
+            ("excess", self._excess, self._blends),
+            ("bound_squared", self._bound_squared, True),
+            ("status", self._status, True),
+            ("doubted", self._doubted, not self._is_single_loop),
+            ("asleep", self._asleep, c.wake),
+            ("waited", self._waited, self._is_patient),
+            ("wary", self._wary, c.is_wary(self._blends)),
+        ]
+        return {name: np.array(value, float) for name, value, is_used in fields if is_used}
 
-    def restore(self, state: dict[str, Array]) -> None:
+    def restore(self, state: Mapping[str, Array]) -> None:
         """Take over the `state()` of another filter of the same design."""
-        self._now = Prediction(
-            state["estimate"], state.get("spread", self._now.spread), float(state.get("transient", 0))
+        self.now = Prediction(
+            state["estimate"], state.get("spread", self.now.spread), float(state.get("transient", 0))
         )
-        self._fallback, self._bound_squared = state["fallback"], float(state["bound_squared"])
-        self._status, self._doubted = Status(int(state["status"])), int(state.get("doubted", 0))
+        self._fallback, self._status = np.array(state["fallback"]), Status(int(state["status"]))
+        self._bound_squared, self._most_share, self._excess = (
+            float(state.get(name, 0)) for name in ("bound_squared", "most_share", "excess")
+        )
+        self._doubted, self._asleep, self._waited, self._wary = (
+            int(state.get(name, 0)) for name in ("doubted", "asleep", "waited", "wary")
+        )
         self._drift, self._explained_drift = (
             state.get(name, 0.0) + np.zeros(self._sensors) for name in ("drift", "explained_drift")
         )
 
     def step(self, y: Signal, u_wanted: Signal) -> Signal:
-        c, status = self.constants, self._status & _LASTING
-        reading = self._rounded(checked_signal(y, self._sensors, "y")) - c.ports.sensor_centre
-        wanted = self._rounded(checked_signal(u_wanted, self._inputs, "u_wanted"))
-        expected = c.filters.sensor @ self._now.estimate
-        if (doubts := ~(abs(reading) <= c.ports.sensor_span)).any():
-            status |= Status.BAD_MEASUREMENT | Status.INTERVENING
-            reading = np.where(doubts, np.where(abs(expected) <= c.ports.sensor_span, expected, 0.0), reading)
+        c, wanted = self.constants, self._rounded(checked_signal(u_wanted, self._inputs, "u_wanted"))
+        reading, innovation, status = self._read(self._rounded(checked_signal(y, self._sensors, "y")))
         if not np.isfinite(wanted).all():
             status |= Status.BAD_COMMAND | Status.INTERVENING
-        if (surprises := self._surprises(reading - expected)).any() and not status & Status.MODEL_VIOLATED:
-            status, doubts = status | Status.MODEL_VIOLATED, doubts | surprises
-        self._doubted |= sum(1 << int(sensor) for sensor in np.flatnonzero(doubts))
+        coasting, u, share = coast(c, self.now, innovation), self._clamp(wanted), 1.0
+        is_usable, is_held = not status & Status.INTERVENING, self._status & Status.INTERVENING
+        is_gentle = not self._blends or np.all(abs(u - c.ports.input_centre) <= c.switching.gentle)
+        if self._is_patient:
+            waited, patience = self._waited, c.switching.patience
+            self._waited = 0 if not (is_held and is_gentle) else patience if waited > patience else waited + 1
+        if self._blends and self._waited < c.switching.patience:
+            anchor = self._fallback_input()
+            start, end = (self._about_centre(drive(c, coasting, each).estimate) for each in (anchor, u))
+            share = blending.allowed_share(c.switching, start, end, self._gap, self._excess, self._most_share)
+            if not share >= 1:
+                status, share = status | Status.INTERVENING, share * (1 - self._waited / c.switching.patience)
+                u = self._clamp(anchor + share * (u - anchor))
 
-        coasting, u, accepted = self._coast(reading - expected), self._clamp(wanted), False
-        fallback_input = c.ports.input_centre + c.fallback.output @ self._fallback
-        if not status & Status.INTERVENING:
-            bound = self.bound_squared(self._drive(coasting, u))
-            if self._blends and bound > c.switching.release:
-                status |= Status.INTERVENING
-                u = self._blend(coasting, self._clamp(fallback_input), u)
-                bound = self.bound_squared(self._drive(coasting, u))
-            held = self._status & Status.INTERVENING and not self._blends
-            accepted = bound <= (c.switching.release if held else c.switching.engage)
-
-        if accepted:
-            self._fallback, self._bound_squared = self._drive(coasting, u).estimate[self._plant], bound
+        if c.is_wary(self._blends):
+            self._wary = c.switching.patience if is_held else max(self._wary - 1, 0)
+        index, found = self._place(drive(c, coasting, u))
+        threshold = c.switching.release if is_held and not self._blends else c.switching.engage
+        if is_accepted := is_usable and found.total <= threshold:
+            self._settle(index, found)
         else:
-            status |= Status.INTERVENING
-            u = self._clamp(fallback_input)
-            if np.all((c.ports.input_low <= fallback_input) & (fallback_input <= c.ports.input_high)):
-                self._fallback = self._fallback + c.fallback.step @ self._fallback + c.fallback.gain @ reading
-            else:
-                status |= Status.MODEL_VIOLATED
-                self._fallback = coasting.estimate[self._plant]
-            self._bound_squared = c.switching.decay * self._bound_squared + c.switching.floor
-        self._now, self._status = self._drive(coasting, u), status
+            u, status = self._fall_back(coasting, reading, status | Status.INTERVENING)
+            if is_usable and self._waited >= c.switching.patience:
+                self._retreat()
+        if self._blends and is_accepted:
+            self._excess, self._most_share = blending.after_passing(c.switching, self._excess, share, found)
+        elif self._blends and is_usable:
+            self._excess, self._most_share = blending.after_refusal(share, found)
+        if status & _LASTING and self._failsafe:
+            u[list(self._failsafe)], status = list(self._failsafe.values()), status | Status.INTERVENING
+        self.now, self._status = drive(c, coasting, u), status
         return float(u[0]) if self._is_single_loop else u
 
     def observe(self, y: Array, u: Array) -> Observation:
         """Advance on an input that took effect, even if `step` would have refused or clamped it."""
-        c, before, explainable = self.constants, self._now, self.explainable()
-        reading = y - c.ports.sensor_centre
-        usable, gap = abs(reading) <= c.ports.sensor_span, reading - c.filters.sensor @ before.estimate
-        self._now = self._drive(self._coast(np.where(usable, gap, 0.0)), u)
-        self._fallback, self._bound_squared = self._now.estimate[self._plant], self.bound_squared(self._now)
+        c, reading = self.constants, y - self.constants.ports.sensor_centre
+        usable, gap = abs(reading) <= c.ports.sensor_span, reading - c.filters.sensor @ self.now.estimate
+        # A reading from outside the start set is left as a gap for the caller to judge.
+        if self._asleep and c.wake and np.all(abs(gap) <= c.wake.span):
+            self._wake(gap)
+        before, allowed, self._asleep = self.now, self.explainable(), 0
+        gap = reading - c.filters.sensor @ before.estimate
+        self.now = drive(c, coast(c, before, np.where(usable, gap, 0.0)), u)
+        index, found = self._place(self.now)
+        self._settle(index, found)
         held = self._blends or self._status & Status.INTERVENING
-        overruled = bool(self._bound_squared > (c.switching.release if held else c.switching.engage))
+        overruled = bool(found.total > (c.switching.release if held else c.switching.engage))
         self._status = Status.INTERVENING if overruled else Status(0)
-        return Observation(before, np.where(usable, gap, np.nan), explainable, self.bound, overruled)
+        return Observation(before, np.where(usable, gap, np.nan), allowed, self.bound, overruled)
 
     def explainable(self) -> Array:
         """The largest gap between each next reading and its estimate that the spec can explain."""
-        c, now = self.constants, self._now
-        transient = c.transient.innovation * now.transient if c.transient else 0.0
-        return c.steady.innovation + transient + abs(now.spread @ c.filters.sensor.T).sum(axis=0)
+        return explainable(self.constants, self.now)
+
+    def _read(self, y: Array) -> tuple[Array, Array, Status]:
+        """The reading about its centre, the innovation, and the flags that they raise or that last."""
+        c, status, reading = self.constants, self._status & _LASTING, y - self.constants.ports.sensor_centre
+        expected, surprises = c.filters.sensor @ self.now.estimate, np.zeros(self._sensors, bool)
+        if (doubts := ~(abs(reading) <= c.ports.sensor_span)).any():
+            status |= Status.BAD_MEASUREMENT | Status.INTERVENING
+            reading = np.where(doubts, np.where(abs(expected) <= c.ports.sensor_span, expected, 0.0), reading)
+        if self._asleep and c.wake:
+            surprises = abs(reading - expected) > c.wake.span
+            self._wake(reading - expected)
+            self._asleep = int(doubts.any())
+        innovation = reading - c.filters.sensor @ self.now.estimate
+        surprises |= self._surprises(innovation)
+        if surprises.any() and not status & Status.MODEL_VIOLATED:
+            status, doubts = status | Status.MODEL_VIOLATED, doubts | surprises
+        self._doubted |= sum(1 << int(sensor) for sensor in np.flatnonzero(doubts))
+        return reading, innovation, status
+
+    def _wake(self, innovation: Array) -> None:
+        wake, kept = self.constants.wake, self._kept
+        assert wake
+        self.now, self._asleep = replace(self.now, estimate=self.now.estimate + wake.gain @ innovation), 0
+        centre = clamped_centre(self.constants.pairs[wake.pair].centres, affine(wake.centre, innovation))
+        self._fallback[kept.centre][: len(centre)] = centre
+        self._fallback[kept.state] = self._about_centre(self.now.estimate)
 
     def _surprises(self, innovation: Array) -> Array:
-        c, explainable = self.constants, self.explainable()
-        found = abs(innovation) > explainable
+        c, allowed = self.constants, self.explainable()
+        found = abs(innovation) > allowed
         if c.drift:
             self._drift = c.drift.decay * self._drift + innovation
-            self._explained_drift = c.drift.decay * self._explained_drift + (
-                explainable - c.steady.innovation
-            )
+            self._explained_drift = c.drift.decay * self._explained_drift + (allowed - c.innovation)
             found |= abs(self._drift) > c.drift.floor + self._explained_drift
         return found
 
-    def bound_squared(self, prediction: Prediction) -> float:
-        c, estimate = self.constants, prediction.estimate[self._plant]
-        along, radius = np.linalg.norm(c.steady.shape @ estimate), c.steady.radius
-        if c.transient:
-            along += prediction.transient * np.linalg.norm(c.transient.shape @ estimate)
-            radius += prediction.transient * c.transient.radius
-        worst = corner_maximum if len(prediction.spread) <= MOST_EXACT_DIRECTIONS else gram_bound
-        return float(
-            estimate @ estimate
-            + 2 * along
-            + worst(estimate, prediction.spread[:, self._plant], c.weights, radius)
-        )
+    @property
+    def _index(self) -> int:
+        return round(self._fallback[self._kept.pair].sum())
 
-    def next_transient(self, now: Prediction) -> float:
-        transient = self.constants.transient
-        if transient is None:
-            return 0.0
-        mismatch = abs(now.spread @ transient.mismatch_rows.T).sum(axis=0) + transient.mismatch_floor
-        mismatch += transient.mismatch_feedback * now.transient
-        return float(np.sqrt(transient.floor + transient.decay * now.transient**2 + mismatch @ mismatch))
+    @property
+    def _pair(self) -> Pair:
+        return self.constants.pairs[self._index]
+
+    @property
+    def _centre(self) -> Array:
+        return self._fallback[self._kept.centre][: self._pair.centres.axes]
+
+    @property
+    def _gap(self) -> float:
+        return self._fallback[self._kept.gap].sum()
+
+    def _about_centre(self, estimate: Array) -> Array:
+        return in_pair(self._pair, estimate) - affine(self._pair.centres.state, self._centre)
+
+    def _place(self, prediction: Prediction) -> tuple[int, Placement]:
+        switching, found = self.constants.switching, list[tuple[int, Placement]]()
+        for index, pair in enumerate(self.constants.pairs):
+            stays = self._waited == switching.patience and index == self._index
+            each = place(pair, prediction, self._centre if stays else None)
+            if not found or each.total < found[-1][1].total:
+                found.append((index, each))
+            is_close = index == 0 and self._wary and each.gap > pair.centres.least_gap + CLOSE_GAP
+            if found[-1][1].total <= (switching.engage if is_close else COMFORTABLE * switching.release):
+                break
+        return found[-1]
+
+    def _settle(self, index: int, found: Placement) -> None:
+        centre = np.pad(found.centre, (0, self._kept.count("centre") - len(found.centre)))
+        self._fallback = self._kept.join(state=found.offset, centre=centre, gap=found.gap, pair=index)
+        self._bound_squared = float(found.local)
+
+    def _fallback_input(self) -> Array:
+        fallback = self._pair.fallback
+        pushed = fallback.output @ self._fallback[: len(fallback.step)]
+        return affine(self._pair.centres.input, self._centre) + pushed
+
+    def _fall_back(self, coasting: Prediction, reading: Array, status: Status) -> tuple[Array, Status]:
+        ports, pair, u = self.constants.ports, self._pair, self._fallback_input()
+        if np.all((ports.input_low <= u) & (u <= ports.input_high)):
+            own = self._fallback[: len(pair.fallback.step)]
+            own += pair.fallback.step @ own + pair.fallback.gain @ (
+                reading - affine(pair.centres.reading, self._centre)
+            )
+        else:
+            status |= Status.MODEL_VIOLATED
+            self._fallback[self._kept.state] = self._about_centre(coasting.estimate)
+        self._bound_squared = pair.decay * self._bound_squared + pair.floor
+        return self._clamp(u), status
+
+    def _retreat(self) -> None:
+        centres, r, kept = self._pair.centres, self._centre, self._kept
+        if not (retreat := centres.retreat) or np.all((retreat.low <= r) & (r <= retreat.high)):
+            return
+        nearer, local = retreat.keep * r, np.sqrt(self._bound_squared) + retreat.stride
+        if (gap := gap_at(centres, nearer)) <= centres.most_gap and local + gap <= RETREAT_LEVEL:
+            self._fallback[kept.state] += centres.state[:, :-1] @ (r - nearer)
+            r[:], self._fallback[kept.gap], self._bound_squared = nearer, gap, local**2
 
     @np.errstate(over="ignore")
     def _rounded(self, values: Array) -> Array:
         return values.astype(self._dtype).astype(float)
 
     def _clamp(self, u: Array) -> Array:
-        return self._rounded(u.clip(self.constants.ports.input_low, self.constants.ports.input_high))
-
-    def _coast(self, innovation: Array) -> Prediction:
-        f, now = self.constants.filters, self._now
-        signals = f.channel_state @ now.estimate + f.channel_innovation @ innovation + f.channel_offset[:, 0]
-        return Prediction(
-            estimate=now.estimate + f.step @ now.estimate + f.gain @ innovation,
-            spread=now.spread
-            + now.spread @ f.spread_step.T
-            + (self._ownership * signals) @ f.spread_channel.T,
-            transient=self.next_transient(now),
+        """NaN gives the low end."""
+        return self._rounded(
+            np.fmin(np.fmax(u, self.constants.ports.input_low), self.constants.ports.input_high)
         )
-
-    def _drive(self, coasting: Prediction, u: Array) -> Prediction:
-        f, push = self.constants.filters, u - self.constants.ports.input_centre
-        return Prediction(
-            coasting.estimate + f.input @ push, coasting.spread + f.spread_input @ push, coasting.transient
-        )
-
-    def _blend(self, coasting: Prediction, anchor: Array, wanted: Array) -> Array:
-        engage, release = self.constants.switching.engage, self.constants.switching.release
-
-        def room(share: float) -> float:
-            bound = self.bound_squared(self._drive(coasting, anchor + share * (wanted - anchor)))
-            return engage - share * (engage - release) - bound
-
-        if room(0.0) <= 0:
-            return anchor
-        low, high = 0.0, 1.0
-        for _ in range(BLEND_HALVINGS):
-            middle = (low + high) / 2
-            low, high = (middle, high) if room(middle) > 0 else (low, middle)
-        share = low + (high - low) * room(low) / (room(low) - room(high))
-        return self._clamp(anchor + share * (wanted - anchor))

@@ -24,7 +24,7 @@ def settled_response(filters: Filters, growth: Array) -> Response:
     over = Blocks(estimate=order, push=inputs, reading=sensors, one=1)
     ports, picks = over.span("push", "one"), np.eye(over.size)
     operands = {name: picks[getattr(over, name)] for name in ("estimate", "push", "reading", "one")}
-    operands["innovation"] = formulas.innovation(filters).change(operands)
+    operands["innovation"] = formulas.innovation(filters.sensor).change(operands)
     change, signals = (rule(filters).change(operands) for rule in (formulas.next_estimate, formulas.signals))
 
     rise = (growth - 1).reshape(-1, *[1] * change.ndim) * np.eye(order)

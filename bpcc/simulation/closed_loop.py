@@ -72,8 +72,9 @@ class Loop:
         rows = np.zeros((steps + 1, size + memory.inputs))
         rows[0, :size], rows[1:, x] = physics.start(self.picks), physics.forcing(knots)
         wanted, felt = np.zeros((2, steps, memory.inputs))
-        status, bound, fallback = np.zeros(steps, int), np.full(steps, np.nan), np.full((steps, size), np.nan)
-        read_fallback = _fallback_reader(guard, size)
+        constants, status, bound = self.design.constants, np.zeros(steps, int), np.full(steps, np.nan)
+        fallback = np.full((steps, constants.kept.size), np.nan)
+        read_fallback = _fallback_reader(guard, constants.kept.size)
         applied = physics.held_inputs(self.picks)
         seen, remembered = rows[0, sensed], u.start + np.array(memory.remembered, int)
         drive, sensors, step, is_single = script.driver, physics.sensors, physics.step, plant.is_single_loop
@@ -89,7 +90,7 @@ class Loop:
                 np.minimum(np.maximum(command, low), high, out=applied)
             else:
                 bound[k] = guard.bound
-                if read_fallback:
+                if read_fallback and (k or not constants.wake):
                     fallback[k] = read_fallback()
                 applied[:] = (
                     guard.step(y.item(), command.item())

@@ -61,7 +61,7 @@ def error_response(design: Design, source: Disturbance | Sensor) -> ErrorRespons
     errors = np.linalg.solve(shifted - filters.step + filters.gain @ filters.sensor, forcing[..., None])[
         ..., 0
     ]
-    gains = np.sqrt(abs(errors[:, : plant.memory.size]) ** 2 @ design.constants.weights)
+    gains = np.sqrt(abs(errors[:, : plant.memory.size]) ** 2 @ design.constants.own_pair.weights)
     return ErrorResponse(source, turns, turns / (2 * np.pi * period), gains, amplitudes)
 
 

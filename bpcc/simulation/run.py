@@ -26,7 +26,7 @@ class Run:
     inputs: Array  # what the filter returns; without one, the commands clamped to their ranges
     status: Array  # after the step
     bound: Array  # on B at this sample, so from the step before; NaN without a filter
-    barrier: Array  # the true B at this sample; NaN without a filter
+    barrier: Array  # the true B at this sample; NaN without a filter, or before it has woken
     signals: Array
     lowest: Array  # of each signal, from this sample to the next
     highest: Array
@@ -63,7 +63,7 @@ class Run:
         """How far each signal is towards its limit in each period; above 1 the limit is broken.
 
         0 is the middle of a two-sided or round limit, and the centre of the safe set for a one-sided one,
-        of which a signal beyond the centre uses nothing.
+        of which a signal beyond the centre uses nothing. For a keep-out it is the safe set's furthest point.
         """
         columns = []
         for use, lowest, highest in zip(self.design.limit_use(), self.lowest.T, self.highest.T, strict=True):

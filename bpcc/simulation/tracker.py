@@ -27,7 +27,7 @@ class _Axis:
         )
         if self.free_at_rest:
             # No limit ends the range, so it is sized by what a sine can sweep.
-            whiten = np.linalg.pinv(design.witness.basis[x])
+            whiten = np.linalg.pinv(design.outline[x])
             gauge = np.append(whiten.T @ whiten @ motions.line[x], 0 * motions.line[motions.statics.u])
             reach = _FREE_RANGE_SINES * abs(
                 gauge @ motions.sines(np.array([turn]))[0] / (gauge @ motions.line)
@@ -51,7 +51,8 @@ class _Axis:
 
         # On one side the range may be ended by the actuator, or by nothing.
         ends = [motions.signals[limited] @ (motions.middle + side * self.line) for side in (1, -1)]
-        slack = [(abs(motions.bounds[limited].T - end) / motions.rooms[limited]).min() for end in ends]
+        rooms = np.where(np.isfinite(motions.rooms), motions.rooms, 1)[limited]
+        slack = [(abs(motions.bounds[limited].T - end) / rooms).min() for end in ends]
         self.limited_side = 1 if slack[0] <= slack[1] + 1e-6 else -1
 
 
@@ -79,7 +80,7 @@ class Tracker:
 
     def _regulator(self, design: Design, physics: Physics, radii: Array) -> tuple[Array, Array]:
         """The LQR gain, and rows that are positive where a higher input moves the state outwards."""
-        basis, memory = design.witness.basis, self._plant.memory
+        basis, memory = design.outline, self._plant.memory
         to_safe_set = np.linalg.inv(basis)
         step = to_safe_set @ np.vstack([physics.step @ memory.acting, memory.carried])
         transition, push = step[:, : memory.size] @ basis, step[:, memory.size :] * radii

@@ -1,16 +1,29 @@
-"""From a search's candidate to a design whose every obligation holds."""
+"""From candidates to a design whose every obligation holds, and that has been seen to pass commands."""
 
-from collections.abc import Callable
+import copy
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from bpcc.balls import in_balls
 from bpcc.blueprint import Blueprint, Search
+from bpcc.proof.bounds import Bounds
 from bpcc.proof.obligations import Proof
-from bpcc.synthesis.probes import HOLD, SWING
-from bpcc.synthesis.quantise import quantise
+from bpcc.proof.retreat import goes_on, largest_stride
+from bpcc.proof.witness import Witness
+from bpcc.runtime.constants import Constants, Pair, Retreat
+from bpcc.synthesis.draft import draft, rounded
+from bpcc.synthesis.forecast import reachable_shares
+from bpcc.synthesis.levels import ROOM_TO_RETREAT, with_most_gap
+from bpcc.synthesis.quantise import quantise, with_start
+from bpcc.synthesis.rounder import SPARE, Rounder
 from bpcc.synthesis.search import Candidate
 from bpcc.synthesis.settling import find_hand_back
+from bpcc.trial import try_out
+
+LOCKED_OUT = "lock-out"
+_PRICE_OF_HAND_BACK = 0.003  # of any share
 
 
 class UnprovedError(ArithmeticError):
@@ -19,33 +32,75 @@ class UnprovedError(ArithmeticError):
         self.obligations = obligations
 
 
-def certify(
-    candidate: Candidate, on_solve: Callable[[], None] | None, previous: Blueprint | None = None
-) -> Blueprint:
+def certify(members: Sequence[Candidate], owner: Candidate, on_solve: Callable[[], None] | None) -> Blueprint:
     """Without `on_solve`, hand-back is left unproved. The caller fills in how the search went."""
-    task, (constants, witness) = candidate.task, quantise(candidate)
-    proof = Proof(task.plant, task.exact_period, constants, witness)
-    obligations = list(proof.obligations())
+    task, (constants, witness) = owner.task, draft(members, owner)
+    bounds = Bounds(task.plant, task.exact_period, in_balls(constants), in_balls(witness))
+    constants = quantise(task, constants, bounds)
+    obligations = list(Proof(task.plant, bounds, constants, witness).obligations())
     if failed := [obligation.name for obligation in obligations if not obligation.holds]:
         raise UnprovedError(failed)
-    hand_back = (
-        find_hand_back(proof, on_solve, previous.witness if previous else None)
-        if on_solve and not task.plant.switch.blend
-        else None
-    )
-    if hand_back and (extra := proof.hand_back(hand_back)).holds:
-        witness, obligations = replace(witness, hand_back=hand_back), [*obligations, extra]
-    assert candidate.iterate.tuning
-    shares = np.minimum(candidate.shares, 1).reshape(-1, 2)
+    if on_solve and (found := _with_hand_back(members, constants, witness, on_solve)):
+        raised, proved = with_start(found[0], bounds), found[1]
+        proof = Proof(task.plant, bounds, raised, proved)
+        if proof.start().holds and (extra := proof.hand_back()).holds:
+            constants, witness, obligations = raised, proved, [*obligations, extra]
+
+    usable = try_out(task.plant, task.realisation, constants)
+    if usable.is_locked_out:
+        raise UnprovedError([LOCKED_OUT])
+    assert owner.iterate.tuning
     search = Search(
-        hold=float(shares[:, HOLD].min()),
-        swing=float(shares[:, SWING].min()),
+        hold=float(usable.axes[:, 0].min()),
+        swing=float(usable.axes[:, 1].min()),
         frequency=task.probes.frequency,
-        axes=np.column_stack([shares, task.probes.turns / float(task.plant.period)]),
-        axis_names=task.probes.names,
+        axes=usable.axes,
+        axis_names=usable.names,
+        move=usable.move,
+        corner=usable.corner,
+        waking=usable.waking,
         solves=0,
         warm=False,
         shears=np.array(task.shears, float).reshape(-1, 3),
-        patience=float(candidate.iterate.tuning.patience),
+        patience=float(owner.iterate.tuning.patience),
+        scores=np.array([member.score for member in members]),
+        covered=members[0].task.covered,
+        firmness=members[-1].task.firmness,
     )
     return Blueprint(task.plant, task.realisation, constants, witness, search, tuple(obligations))
+
+
+def _with_hand_back(
+    members: Sequence[Candidate], constants: Constants, witness: Witness, on_solve: Callable[[], None]
+) -> tuple[Constants, Witness] | None:
+    task, pairs, proofs = members[0].task, [], []
+    bounds, rounder = Bounds(task.plant, task.period, constants, witness), Rounder(task.arithmetic)
+    for index, (member, pair, own) in enumerate(zip(members, constants.pairs, witness.pairs, strict=True)):
+
+        def is_cheap(gap: float, member: Candidate = member) -> bool:
+            forecast, setting = copy.copy(member.forecast), member.forecast.setting
+            forecast.setting = replace(setting, centres=with_most_gap(setting.centres, gap))
+            lost = np.minimum(member.shares, 1) - reachable_shares([forecast], task.passing)
+            at_rest = (each.worst(0 * lost).max() for each in (member.forecast, forecast))
+            return lost.max() <= _PRICE_OF_HAND_BACK and max(next(at_rest), task.passing) >= next(at_rest)
+
+        found = find_hand_back(bounds, index, task.plant.switch.blend, on_solve, is_cheap)
+        if found is None:
+            return None
+        pair = replace(pair, centres=rounded(with_most_gap(pair.centres, found.most_gap), rounder))
+        pairs.append(pair if found.witness.share == 1 else _retreating(pair, found.witness.share, rounder))
+        proofs.append(replace(own, hand_back=found.witness))
+    return replace(constants, pairs=tuple(pairs)), replace(witness, pairs=tuple(proofs))
+
+
+def _retreating(pair: Pair, share: float, rounder: Rounder) -> Pair:
+    """Unchanged where a retreat cannot be shown to arrive."""
+    centres, arithmetic = pair.centres, rounder.arithmetic
+    keep = rounder.nearest(max(1 - ROOM_TO_RETREAT / 2 / largest_stride(pair, 0.0, arithmetic), 0.5))
+    ends = (rounder.nearest(end * share / SPARE) for end in (centres.low, centres.high))
+    retreat = Retreat(keep, rounder.up(largest_stride(pair, keep, arithmetic)), *ends)
+    return (
+        replace(pair, centres=replace(centres, retreat=retreat))
+        if goes_on(pair, retreat, arithmetic)
+        else pair
+    )

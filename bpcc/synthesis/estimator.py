@@ -10,7 +10,6 @@ from scipy.linalg import solve_discrete_are, solve_discrete_lyapunov
 from bpcc.balls import Array
 from bpcc.blocks import Blocks
 from bpcc.synthesis.forecast import Forecast, Setting, Tuning, batch
-from bpcc.synthesis.probes import group_weights
 
 _PROBES_A_GROUP = 12
 _WORTH_TRACKING = 0.002  # of error radius
@@ -38,7 +37,7 @@ def tune(setting: Setting, start: Tuning, shares: Array, rounds: int = 6) -> tup
     # The metric is the gradient of the bound with respect to an error ellipsoid.
     estimates, values = terms.estimate[0, chosen], terms.value[0, chosen]
     errors = ((terms.steady_along + terms.transient_along)[0, chosen] * estimates).sum(axis=1)
-    importance = np.exp(10 * (values / values.max() - 1)) * group_weights(shares)[forecast.groups[chosen]]
+    importance = np.exp(10 * (values / values.max() - 1)) * setting.worth(shares)[forecast.groups[chosen]]
     importance /= importance.sum()
     across = importance @ (1 + terms.spread[0, chosen] / (terms.steady + terms.transient)[0, chosen])
     along = (estimates.T * importance / (abs(errors) + 1e-12)) @ estimates
@@ -122,7 +121,7 @@ def _cost(forecast: Forecast, shares: Array) -> Array:
         np.logaddexp.reduce(60 * logs[:, forecast.groups == group], axis=1) / 60
         for group in range(len(shares))
     ]
-    total = group_weights(shares) @ worst + 10 * np.maximum(forecast.feedback - _MOST_FEEDBACK, 0)
+    total = forecast.setting.worth(shares) @ worst + 10 * np.maximum(forecast.feedback - _MOST_FEEDBACK, 0)
     return np.where(forecast.stable & np.isfinite(total), total, np.inf)
 
 

@@ -1,7 +1,7 @@
 """Forecast the runtime's bound along the probes, for many estimators at once.
 
-This mirrors the checker's error sets in floats, without their small terms. It guides the search
-and gives the usable range in the summary; it proves nothing.
+This mirrors the checker's error sets in floats, without their small terms. It guides the search,
+and proves nothing.
 """
 
 from collections.abc import Sequence
@@ -10,11 +10,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bpcc.balls import Array
+from bpcc.model.exercises import Kind
 from bpcc.proof.ellipsoids import box_cover
 from bpcc.proof.rounding import ideal_filters
 from bpcc.proof.sampled import Sampled, with_bias
+from bpcc.runtime.centres import affine, choose_centre, gap_at
+from bpcc.runtime.constants import Centres
 from bpcc.runtime.response import settled_response
 from bpcc.synthesis.probes import Probes
+
+_BARRED = (
+    10  # the C refuses a gap that is too large; here it only costs much, so that slopes show the way out
+)
 
 
 @dataclass(frozen=True)
@@ -27,6 +34,13 @@ class Setting:
     centre_input: Array
     unit: float  # of rounding
     metric: Array
+    centres: Centres
+    leverage: Array = 1.0  # how far each group's share moves for a change in its bound
+
+    def worth(self, shares: Array) -> Array:
+        """Of lowering the log of each group's bound."""
+        worth = self.probes.weights(shares) * self.leverage
+        return worth / worth.sum()
 
 
 @dataclass(frozen=True)
@@ -54,9 +68,13 @@ def batch(tunings: Sequence[Tuning]) -> Tuning:
 
 @dataclass(frozen=True)
 class Terms:
-    """B̄² = |estimate|² + 2 estimate · along + (|across|_X + steady + transient)², by probe."""
+    """By probe: local = |estimate|² + 2 estimate · along + (|across|_X + steady + transient)².
+
+    The estimate is about its centre, and value = (√local + gap)².
+    """
 
     value: Array
+    local: Array
     estimate: Array
     spread_along: Array
     steady_along: Array
@@ -126,7 +144,7 @@ class Forecast:
         sizes = s.source_sizes.copy()
         noise = s.sources.noise
         sizes[noise] += unit * (2 * abs(s.sensor_offset) + 4 * (s.order + 2) * s.sensor_size)
-        rounding = np.broadcast_to(6 * unit * np.eye(s.order), self.matrix.shape)
+        rounding = np.broadcast_to(6 * unit * np.diag(np.maximum(s.extents, 1)), self.matrix.shape)
         outside = np.concatenate(
             [(s.source_to_state - self.gains @ s.source_to_sensor) * sizes, rounding], axis=2
         )
@@ -176,6 +194,9 @@ class Forecast:
             members = self.groups == group
             self.mode[:, members] = np.moveaxis(estimates[group] @ modes[members].T, -1, 1).real
             self._spread_phasor[:, members] = np.moveaxis(spreads[group] @ modes[members].T, -1, 1)
+        ways = np.pad(probes.ways[chosen], [(0, 0), (0, 1)])
+        self.mode += np.moveaxis(estimates[-1].real @ ways.T, -1, 1)
+        self._spread_phasor += np.moveaxis(spreads[-1].real @ ways.T, -1, 1)
         self.spread_mode = self._spread_phasor.real
 
     def _mismatch(self, spreads: Array) -> Array:
@@ -194,10 +215,11 @@ class Forecast:
         self.transient_radius = self.radius(self.transient)
         self.feedback = np.sqrt((self.mixture * _support(self.unseen, whole) ** 2).sum(axis=1))
 
-    def largest_surprise(self, headings: Array) -> float:
+    def largest_surprise(self, headings: Array, start_error: Array) -> float:
         """For the first candidate, how far its prediction can miss the nominal step along `headings`."""
         s, rows = self._sampled, headings @ np.eye(self._order, self._sampled.order)
-        start = self._accumulate(box_cover(s.start_spread)[None] + 0 * self.matrix) * (1 - self.decay[0])
+        start_error = np.pad(start_error, [(0, s.order - self._order), (0, 0)])
+        start = self._accumulate(box_cover(start_error)[None] + 0 * self.matrix) * (1 - self.decay[0])
         unknown = sum(_support(rows @ self.matrix[0], part[0]) for part in (self._deviation, start))
         return float(np.linalg.norm(unknown + abs(rows @ self.gains[0]) @ s.sensor_error))
 
@@ -207,11 +229,15 @@ class Forecast:
         alone = [self.radius(self._accumulate(c[:, :, None] * c[:, None])) for c in columns.swapaxes(0, 1)]
         return np.reshape(alone, (-1, len(self.gains))).T
 
-    def terms(self, shares: Array) -> Terms:
-        """`shares` has one entry a group."""
-        share, weights = shares[self.groups][:, None], self.setting.weights
-        estimate = self.base + share * self.mode
-        spreads = self.spread_base + share[..., None] * self.spread_mode
+    def terms(self, shares: Array, picks: Array = slice(None), centres: Centres | None = None) -> Terms:
+        """`shares` has one entry a group, and `picks` chooses among the probes."""
+        share, weights = shares[self.groups[picks]][:, None], self.setting.weights
+        estimate = self.base[:, picks] + share * self.mode[:, picks]
+        spreads = self.spread_base[:, picks] + share[..., None] * self.spread_mode[:, picks]
+        centres = centres or self.setting.centres
+        centre = choose_centre(centres, estimate)
+        estimate, gap = estimate - affine(centres.state, centre), gap_at(centres, centre)
+        gap = gap + _BARRED * np.maximum(gap - centres.most_gap, 0)
         scale = np.sqrt((self._mismatch(spreads) ** 2 * self.mixture[:, None]).sum(axis=2))
         scale /= np.maximum(1 - self.feedback, 0.02)[:, None]
 
@@ -227,18 +253,45 @@ class Forecast:
         spread = np.sqrt(across**2 @ weights)
         steady, transient = self.steady_radius[:, None] + 0 * spread, self.transient_radius[:, None] * scale
         along = spread_along + steady_along + transient_along
-        value = (estimate * (estimate + 2 * along)).sum(axis=2) + (spread + steady + transient) ** 2
+        local = (estimate * (estimate + 2 * along)).sum(axis=2) + (spread + steady + transient) ** 2
         return Terms(
-            value, estimate, spread_along, steady_along, transient_along, across, spread, steady, transient
+            (np.sqrt(local) + gap) ** 2,
+            local,
+            estimate,
+            spread_along,
+            steady_along,
+            transient_along,
+            across,
+            spread,
+            steady,
+            transient,
         )
 
-    def reachable_shares(self, threshold: float) -> Array:
-        """For the first candidate, the share of each group at which the bound meets `threshold`."""
-        count = len(self.setting.probes.growth)
-        low, high = np.zeros(count), np.full(count, 1.28)
-        for _ in range(12):
-            middle = (low + high) / 2
-            values = self.terms(middle).value[0]
-            passes = np.array([values[self.groups == group].max() <= threshold for group in range(count)])
-            low, high = np.where(passes, middle, low), np.where(passes, high, middle)
-        return low
+    def worst(self, shares: Array, centres: Centres | None = None) -> Array:
+        """For the first candidate, the largest value in each group."""
+        return _by_group(self.terms(shares, centres=centres).value[0], self.groups, len(shares))
+
+
+def _by_group(values: Array, groups: Array, count: int) -> Array:
+    worst = np.zeros(count)
+    np.maximum.at(worst, groups, values)
+    return worst
+
+
+def reachable_shares(forecasts: Sequence[Forecast], threshold: float) -> Array:
+    """The share of each group at which the least of these bounds meets `threshold`."""
+    first = forecasts[0]
+    count, picks = len(first.setting.probes.course), np.arange(len(first.groups))
+    # Beyond a keep-out there is room again.
+    low, high = (
+        np.zeros(count),
+        np.full(count, 1.04 if any(f.setting.centres.axes for f in forecasts) else 1.28),
+    )
+    for _ in range(12):
+        middle = (low + high) / 2
+        values = np.min([forecast.terms(middle, picks).value[0] for forecast in forecasts], axis=0)
+        passes = _by_group(values, first.groups[picks], count) <= threshold
+        low, high = np.where(passes, middle, low), np.where(passes, high, middle)
+        # A probe that passes at a share which its group fails will pass at any lower one.
+        picks = picks[passes[first.groups[picks]] | (values > threshold)]
+    return np.where(first.setting.probes.of_kind(Kind.STAY), 1.0, low)

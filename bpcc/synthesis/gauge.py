@@ -13,7 +13,7 @@ _FLOOR = 1e-5  # keeps the gauge a norm
 
 
 def choose_gauge(survey: Survey) -> Array:
-    period, envelope, frame = survey.task.period, survey.remainders.envelope, survey.iterate.frame
+    period, envelope, frame = survey.task.period, survey.remainders.envelope, survey.frame
     xi, width = period.model.xi, period.model.xi.size
     # ξ = from_unit · [offsets from the centre, each in units of its range, 1].
     from_unit = np.diag(envelope.radius)

@@ -6,66 +6,48 @@ from functools import cached_property
 
 import numpy as np
 
-from bpcc.balls import Array, in_floats
-from bpcc.model.directions import Shear
-from bpcc.model.enclosure import Directions
-from bpcc.model.plant import Plant, Realisation
-from bpcc.proof.arithmetic import ARITHMETIC
-from bpcc.proof.barrier import ClosedLoop, barrier_matrix, close_loop, largest_output, start_value
-from bpcc.proof.cells import SampledFit
-from bpcc.proof.envelope import Frame, slab_for
+from bpcc.balls import Array
+from bpcc.proof.barrier import ClosedLoop, barrier_matrix, close_loop, fallback_sizes, start_value
+from bpcc.proof.envelope import Frame, slab_for, waking
 from bpcc.proof.funnel import held_push, under_fallback
-from bpcc.proof.limits import signal_reach
-from bpcc.proof.period import Period
+from bpcc.proof.hull import Hull, centre_sizes, pair_pieces
+from bpcc.proof.limits import Room, between_samples, input_rooms, limit_rooms
 from bpcc.proof.remainders import Remainders, bound_remainders
 from bpcc.proof.sampled import sample
+from bpcc.proof.wake import first_reading
 from bpcc.proof.witness import Multipliers
-from bpcc.runtime.constants import Fallback, Ports
+from bpcc.runtime.constants import Centres, ErrorSet, Fallback, Pair, Ports
 from bpcc.synthesis.forecast import Forecast, Tuning
-from bpcc.synthesis.probes import Probes
+from bpcc.synthesis.levels import laid_out, with_aim, with_least_level, with_walls
+from bpcc.synthesis.task import Task
+from bpcc.synthesis.waking import first_bound, wake_gain, wake_into
 
-DEFAULT_ENGAGE, DEFAULT_RELEASE = 0.999, 0.97
+_FIRST_LOAD, _FIRST_EFFORT = (
+    0.05,
+    0.5,
+)  # guesses, until there is a fallback: of the budget, and of the input's room
 
 
 @dataclass(frozen=True)
-class Task:
-    """A plant in one choice of coordinates and directions."""
+class Terrain:
+    """A pair's centres are its frame's, plus lines · r, with r in a box. Each line is a steady [state, u]."""
 
-    plant: Plant
-    realisation: Realisation
-    directions: Directions
-    shears: tuple[Shear, ...]
-    halvings: int
-    exact_period: Period
-    probes: Probes
-    gauge: Array
-    fit: SampledFit | None = None
+    lines: Array
+    low: Array
+    high: Array
+    aim: Array  # the lean and the allowance
 
-    @cached_property
-    def period(self) -> Period:
-        return in_floats(self.exact_period)
-
-    @property
-    def thresholds(self) -> tuple[float, float]:
-        """Engage and release, in terms of B."""
-        switch = self.plant.switch
-        engage = float(switch.engage or max(DEFAULT_ENGAGE, switch.release or 0))
-        return engage, float(switch.release or DEFAULT_RELEASE * engage)
-
-    def rounded_input(self, values: Array) -> Array:
-        """In the spec's precision. A value that is only numerical noise becomes 0, which is free in C."""
-        negligible = abs(values) < 1e-12 * np.array([float(u.radius) for u in self.plant.inputs])
-        return np.where(negligible, 0.0, values).astype(ARITHMETIC[self.plant.precision].dtype).astype(float)
-
-    @property
-    def level(self) -> float:
-        """B² must fall wherever it is above this."""
-        return float(self.plant.residual or 1) ** 2
+    def centres(self, to_pair: Array, sensor: Array, offset: Array, held: Array) -> Centres:
+        """`sensor` is over the pair's coordinates, and `offset` is its centre from the estimator's."""
+        states, inputs = np.split(self.lines, [len(to_pair)])
+        state = to_pair @ np.column_stack([states, offset])
+        return laid_out(state, np.column_stack([inputs, held]), sensor @ state, self.low, self.high, self.aim)
 
 
 @dataclass(frozen=True)
 class Iterate:
     frame: Frame
+    terrain: Terrain
     weights: Array
     rate: float  # at which B² falls under the fallback, per second
     channel_scales: Array  # the expected multipliers, per period: one for each p of `Feedback`
@@ -73,6 +55,13 @@ class Iterate:
     multipliers: Multipliers | None = None
     tuning: Tuning | None = None
     metric: Array | None = None
+
+    def pair(self, centres: Centres) -> Pair:
+        """With no error sets yet, and before the first solve with a fallback that does nothing."""
+        idle = Fallback(
+            np.zeros((0, 0)), np.zeros((0, len(centres.reading))), np.zeros((len(centres.input), 0))
+        )
+        return Pair(None, self.weights, ErrorSet(0.0, 0.0), None, self.fallback or idle, centres, 0.0, 0.0)
 
     def shrunk(self, factor: float) -> "Iterate":
         """The same controller and estimator with a smaller safe set."""
@@ -87,51 +76,117 @@ class Iterate:
         )
 
 
+def room_at_centre(room: Room) -> float:
+    return float(room.flat[-1] - np.linalg.norm(room.ring[:, -1]))
+
+
+def level_loads(loop: ClosedLoop, matrix: Array, multipliers: Multipliers) -> Array:
+    of_centre = multipliers.sources[-1 - loop.columns.count("centre") : -1]
+    return np.append(of_centre, loop.within(0).total_load(matrix, multipliers)) / (1 - multipliers.decay)
+
+
 class Survey:
     """The checker's bounds for an iterate, previewed in floats."""
 
     def __init__(self, task: Task, iterate: Iterate) -> None:
         self.task, self.iterate = task, iterate
-        period, frame = task.period, iterate.frame
-        self.remainders = bound_remainders(period, frame)
-        self.sampled = sample(period, frame, self.remainders, task.gauge)
-        self.reaches = [signal_reach(period, frame, self.remainders, rows) for rows in period.model.limits]
+        period, frame, model = task.period, iterate.frame, task.period.model
         self.input_rooms = np.array(
-            [period.model.input_high - frame.centre_input, frame.centre_input - period.model.input_low]
+            [model.input_high - frame.centre_input, frame.centre_input - model.input_low]
         )
-        self.start_value = float(start_value(self.sampled, iterate.weights, self.sampled.start))
+        self._to_z, nowhere = np.linalg.inv(frame.basis), 0 * frame.centre
+        self._open = iterate.terrain.centres(
+            self._to_z, np.zeros((0, len(nowhere))), nowhere, frame.centre_input
+        )
+        self._effort = _FIRST_EFFORT * self.input_rooms.min(axis=0) * task.style.looks
+        if iterate.fallback:
+            self._effort = np.linalg.norm(
+                iterate.fallback.output * fallback_sizes(iterate.pair(self._open)), axis=1
+            )
+
+        # The rooms shrink once the motion between samples is known, so this hull holds the final one.
+        rough = self._open
+        if task.style.roams:
+            rough = with_walls(
+                rough, list(itertools.chain(*self._rooms([0.0] * len(model.limits), 0 * self._effort)))
+            )
+        self._pieces = pair_pieces(rough, np.eye(len(nowhere)), 0 * rough.walls[:, -1])
+        frame = replace(frame, hull=Hull(self._pieces if task.style.roams else ()), wakes=False)
+        self.frame = frame = waking(frame, period) if task.wakes else frame
+        self.remainders = bound_remainders(period, frame)
+        self.sampled = sampled = sample(period, frame, self.remainders, task.gauge)
+        self._ports = Ports(0, 0, frame.centre_input, sampled.sensor_offset, 0)
+        self._open = replace(self._open, reading=sampled.sensor @ self._open.state)
+        between = [between_samples(period, self.remainders, limit) for limit in model.limits]
+        slack = 4 * task.arithmetic.unit * (abs(frame.centre_input) + self.input_rooms.min(axis=0))
+        self.rooms = self._rooms(between, self.loop.output_error + slack if iterate.fallback else slack)
+        self.centres = self.centres_for(self.rooms, self.level_loads)
+
+    def _rooms(self, between: list[Array], input_errors: Array) -> list[list[Room]]:
+        """Of each of the model's limits, then of each input that the fallback or the centre moves."""
+        model, frame, centres = self.task.period.model, self.iterate.frame, self._open
+        resting = np.column_stack([frame.basis @ centres.state[:, :-1], frame.centre])
+        rooms = [
+            limit_rooms(model, limit, resting, frame.basis, centre_sizes(centres), passed)
+            for limit, passed in zip(model.limits, between, strict=True)
+        ]
+        inputs = input_rooms(model.input_low, model.input_high, centres.input, self._effort, input_errors)
+        is_moved = self.task.style.looks or self.task.style.roams
+        return rooms + [inputs[first : first + 2] for first in range(0, len(inputs), 2) if is_moved]
+
+    def centres_for(self, rooms: list[list[Room]], loads: Array) -> Centres:
+        if not self.task.style.roams:
+            return self._open
+        return with_least_level(with_walls(self._open, list(itertools.chain(*rooms))), loads)
+
+    def aim_at(self, aim: Array) -> None:
+        self.iterate = replace(self.iterate, terrain=replace(self.iterate.terrain, aim=aim))
+        self._open, self.centres = (with_aim(centres, aim) for centres in (self._open, self.centres))
 
     @cached_property
     def loop(self) -> ClosedLoop:
         assert self.iterate.fallback
-        ports = Ports(0, 0, self.iterate.frame.centre_input, self.sampled.sensor_offset, 0)
-        arithmetic = ARITHMETIC[self.task.plant.precision]
-        return close_loop(self.sampled, ports, self.iterate.fallback, self.iterate.weights, arithmetic)
+        return close_loop(self.sampled, self._ports, self.iterate.pair(self._open), self.task.arithmetic)
+
+    @cached_property
+    def _first(self) -> tuple[Array, float]:
+        sampled, pair, arithmetic = self.sampled, self.iterate.pair(self.centres), self.task.arithmetic
+        if not self.task.wakes:
+            return sampled.start_spread, float(start_value(sampled, pair.weights, sampled.start))
+        first = first_reading(sampled, self._ports, sampled, gain := wake_gain(sampled), arithmetic)
+        return first.error, first_bound(wake_into(first, gain, pair, 0, arithmetic)[1], pair) ** 2
+
+    @property
+    def start_error(self) -> Array:
+        """Its edges, once the first reading is in."""
+        return self._first[0]
+
+    @property
+    def start_value(self) -> float:
+        return self._first[1]
 
     def fit(self) -> float:
-        """The factor by which the safe set could grow before it meets a limit or the input's range."""
-        assert self.iterate.fallback
-        factors = [
-            (room - reach.between_samples) / reach.at_samples
-            for reach, rows in zip(self.reaches, self.task.period.model.limits, strict=True)
-            for room in reach.rooms(rows)
-            if reach.at_samples > 0
-        ]
-        rooms, error = self.input_rooms.min(axis=0), self.loop.output_error
-        slack = (
-            4 * ARITHMETIC[self.task.plant.precision].unit * (abs(self.iterate.frame.centre_input) + rooms)
-        )
-        output = largest_output(self.loop, self.iterate.fallback, self.iterate.weights)
-        return min([*factors, *((rooms - slack - error) / (output - error + 1e-300))])
+        """The factor by which the set about the frame's centre could grow before it meets a limit."""
+        rooms = (room for room in itertools.chain(*self.rooms) if room.reach > 0 and not room.keeps_out)
+        return min(((room_at_centre(room) - room.between) / room.reach for room in rooms), default=np.inf)
+
+    @cached_property
+    def level_loads(self) -> Array:
+        """The level's square must be at least this · [r², 1]."""
+        multipliers = self.iterate.multipliers
+        if multipliers is None:
+            return np.full(self._open.axes + 1, _FIRST_LOAD)
+        return level_loads(self.loop, barrier_matrix(self.iterate.pair(self._open)), multipliers)
 
     def loads(self) -> tuple[float, float]:
-        """The shares of the invariance budget that the sources and that rounding take."""
+        """The shares of the invariance budget that the sources and that rounding take, at r = 0."""
         multipliers = self.iterate.multipliers
         assert multipliers
-        budget = (1 - multipliers.decay) * self.task.level
-        return self.loop.load(multipliers) / budget, self.loop.jitter_load(
-            barrier_matrix(self.iterate.weights)
-        ) / budget
+        budget, matrix = (
+            (1 - multipliers.decay) * self.task.level,
+            barrier_matrix(self.iterate.pair(self._open)),
+        )
+        return self.loop.within(0).load(multipliers) / budget, self.loop.jitter_load(matrix) / budget
 
     def remainder_load(self, remainders: Remainders) -> float:
         """The share of the budget that the remainders of sampling take as constant loads."""
@@ -144,8 +199,8 @@ class Survey:
 
     def load_gradient(self) -> Array:
         """How the sampling remainders' share of the budget grows with Y, by finite differences."""
-        n, frame = self.sampled.order, self.iterate.frame
-        if len(self.task.gauge):
+        n, frame = self.sampled.order, self.frame
+        if len(self.task.gauge) or self.task.style.roams:
             return np.zeros((n, n))
 
         def slope(direction: Array) -> float:
@@ -166,19 +221,24 @@ class Survey:
     def funnel_needed(self, forecast: Forecast) -> float:
         """The width that the funnel must have, or 0 if it would not tighten the envelope."""
         task = self.task
-        slab = None if task.plant.delay else slab_for(task.period, replace(self.iterate.frame, funnel=1.0))
+        slab = None if task.plant.delay else slab_for(task.period, replace(self.frame, funnel=1.0))
         if slab is None:
             return 0.0
-        needed = 1 + forecast.largest_surprise(slab.headings)
+        needed = self.frame.hull.largest_norm(slab.headings) + forecast.largest_surprise(
+            slab.headings, self.start_error
+        )
         if self.iterate.fallback:
-            needed = max(needed, under_fallback(self.sampled, self.loop, self.iterate.weights, slab.headings))
+            pair = self.iterate.pair(self._open)
+            needed = max(needed, under_fallback(self.sampled, self.loop, pair, self._pieces, slab.headings))
         needed += held_push(self.sampled, slab.headings)
         useful = self.remainders.envelope.extent_without_slab(slab.rows).max() > 1.3 * needed
         return float(needed) if useful else 0.0
 
     def dissipates(self) -> bool:
         assert self.iterate.multipliers
-        matrix = self.loop.dissipation(barrier_matrix(self.iterate.weights), self.iterate.multipliers)
+        matrix = self.loop.dissipation(
+            barrier_matrix(self.iterate.pair(self._open)), self.iterate.multipliers
+        )
         diagonal = np.diag(matrix)
         return bool(
             np.all(diagonal > 0) and np.linalg.eigvalsh(matrix / np.sqrt(np.outer(diagonal, diagonal)))[0] > 0

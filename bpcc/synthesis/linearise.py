@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from bpcc.balls import Array
-from bpcc.proof.arithmetic import ARITHMETIC
+from bpcc.model.enclosure import LimitRows
 from bpcc.proof.ellipsoids import box_cover
 from bpcc.proof.envelope import Frame
-from bpcc.proof.limits import over_state
+from bpcc.proof.limits import Room, over_state
 from bpcc.proof.witness import Multipliers
 from bpcc.runtime.constants import Fallback
-from bpcc.synthesis.iterate import Iterate, Survey
+from bpcc.synthesis.iterate import Iterate, Survey, room_at_centre
 from bpcc.synthesis.lmi import recover_controller
 from bpcc.synthesis.problem import Shape, Step
 
@@ -46,7 +46,9 @@ class Linearisation:
 
         # Sources that reach the sensor or a channel keep their own multiplier; the rest share one.
         self.separate = s.source_to_sensor.any(axis=0) | s.feedback.from_source.any(axis=0)
-        self.unit = ARITHMETIC[self.task.plant.precision].unit
+        self.separate &= self.task.style.looks | s.feedback.from_source.any(axis=0)
+        self.axes = survey.centres.axes
+        self.unit = self.task.arithmetic.unit
         self.sizes = s.feedback.source_sizes.copy()
         self.sizes[s.sources.noise] += (
             3 * self.unit * (abs(s.sensor_offset) + 2 * s.sensor_size) + 1e-7 * s.sensor_size
@@ -67,19 +69,26 @@ class Linearisation:
         s, limits = self.sampled, self.task.period.model.limits
         return Shape(
             order=s.order,
-            sources=int(self.separate.sum()) + 1,
+            sources=int(self.separate.sum()) + self.axes + 1,
             channels=len(s.owners),
             gauge_rows=len(self.task.gauge),
             growing=len(s.feedback.coupling) - len(s.owners),
-            limits=sum(
-                (rows.low is not None) + (rows.high is not None) for rows in limits if not rows.is_round
-            ),
-            discs=tuple(limit.rows.shape[1] for limit in limits if limit.is_round),
+            limits=sum(len(rooms) for limit, rooms in self._limits if not limit.is_round),
+            discs=tuple(limit.rows.shape[1] for limit, _ in self._limits if limit.is_round),
             inputs=len(self.input_scale),
             sensors=len(s.sensor),
             groups=len(self.task.probes.growth),
             period=self.period,
+            looks=self.task.style.looks,
+            axes=self.axes,
+            reaches=tuple(limit.rows.shape[1] for limit in limits if self.axes),
         )
+
+    @property
+    def _limits(self) -> list[tuple[LimitRows, list[Room]]]:
+        """Those that the set about the frame's centre must fit in."""
+        limits = zip(self.task.period.model.limits, self.survey.rooms, strict=False)
+        return [(limit, rooms) for limit, rooms in limits if not limit.keeps_out]
 
     def of_y(self, matrix: Array) -> Array:
         return (matrix / np.outer(self.balance, self.balance)).reshape(*matrix.shape[:-2], -1)
@@ -99,12 +108,16 @@ class Linearisation:
         lump = self._lump((s.source_to_state * self.sizes)[:, ~self.separate], self.lump_costs)
         pushes = feedback.to_state * left / scales
 
-        def sources(matrix: Array, offset: Array) -> Array:
-            return np.column_stack([(matrix * self.sizes)[:, self.separate], offset])
+        def sources(matrix: Array, offsets: Array = 0.0) -> Array:
+            return np.hstack(
+                [(matrix * self.sizes)[:, self.separate], offsets + np.zeros((len(matrix), self.axes + 1))]
+            )
 
-        to_state = [sources(s.source_to_state, np.zeros(n)) * left, lump, pushes]
+        centres = self.survey.centres
+        moved = feedback.from_state @ centres.state[:, :-1] + feedback.from_input @ centres.input[:, :-1]
+        to_state = [sources(s.source_to_state) * left, lump, pushes]
         to_sensor = [
-            sources(s.source_to_sensor, 0 * s.sensor_offset),
+            sources(s.source_to_sensor),
             0 * s.sensor,
             feedback.to_sensor / scales,
         ]
@@ -125,34 +138,61 @@ class Linearisation:
             "input_to_channel": rows * feedback.from_input * self.input_scale,
             "to_channel": _INFLATION
             * rows
-            * np.hstack([sources(feedback.from_source, feedback.offset), rest]),
+            * np.hstack([sources(feedback.from_source, np.column_stack([moved, feedback.offset])), rest]),
             "offset_shift": _INFLATION * rows * offset_shift,
         }
 
+    def _image(self, limit: LimitRows) -> Array:
+        """Takes Y to a matrix whose largest eigenvalue is at least the limit's reach squared.
+
+        As in `box_cover`, each term of the params gets a share.
+        """
+        extents = over_state(self.task.period.model, limit) @ self.iterate.frame.basis
+        shares = np.linalg.norm(extents, 2, axis=(1, 2))
+        shares += 1e-9 * shares.max() + 1e-100
+        return self.of_y(np.einsum("t,tai,tbj->abij", shares.sum() / shares, extents, extents))
+
     def _limit_values(self) -> dict[str, Any]:
         """A room r(shift)² lies above its tangent, so the tangent is a safe stand-in."""
-        model, frame = self.task.period.model, self.iterate.frame
         limits, shifts, discs = [], [], list[dict[str, Any]]()
-        for reach, limit in zip(self.survey.reaches, model.limits, strict=True):
-            rows = over_state(model, limit)
-            extents, moves = rows @ frame.basis, rows[0] @ self.line_states
+        for limit, rooms in self._limits:
+            image, moves = self._image(limit), over_state(self.task.period.model, limit)[0] @ self.line_states
             signs = [sign for sign, end in ((1, limit.high), (-1, limit.low)) if end is not None]
-            for sign, room in zip(signs, reach.rooms(limit), strict=True):
-                room = max(room - reach.between_samples, 0.2 * room)
-                if not limit.is_round:
-                    limits.append(self.of_y(box_cover(extents[:, 0].T)) / room**2)
+            for sign, each in zip(np.repeat(signs, len(rooms) // len(signs)), rooms, strict=True):
+                room, centre = (
+                    max(room_at_centre(each) - each.between, 0.2 * room_at_centre(each)),
+                    each.ring[:, -1],
+                )
+                if limit.is_round:
+                    parts = {"": image / room**2, "_room": 1 + 2 * np.linalg.norm(centre) / room}
+                    discs.append(parts | {"_centre": centre / room, "_shift": moves.T / room})
+                else:
+                    limits.append(image[0, 0] / room**2)
                     shifts.append(-2 * sign * moves[0] / room)
-                    continue
-                # As in `box_cover`, each term of the params gets a share of the disc.
-                shares = np.linalg.norm(extents, 2, axis=(1, 2)) + 1e-9 * room
-                image = np.einsum("t,tai,tbj->abij", shares.sum() / shares, extents, extents)
-                centre = rows[0] @ frame.centre + limit.rows[0, :, model.xi.one][:, 0]
-                parts = {"": self.of_y(image) / room**2, "_room": 1 + 2 * reach.centre / room}
-                discs.append(parts | {"_centre": centre / room, "_shift": moves.T / room})
         named = {
             f"disc{index}{key}": value for index, disc in enumerate(discs) for key, value in disc.items()
         }
         return {"limits": limits, "limit_shift": shifts, **named}
+
+    @property
+    def squared_ranges(self) -> Array:
+        """Of the fallback's inputs, in the subproblem's units."""
+        rooms = self.survey.rooms[len(self.task.period.model.limits) :]
+        return (np.array([each[0].reach for each in rooms] or 0) / self.input_scale) ** 2
+
+    def roaming_values(self, trust: float) -> dict[str, Any]:
+        """Each reach is in units of the present one."""
+        limits = zip(self.task.period.model.limits, self.survey.rooms, strict=False)
+        return {
+            **{
+                f"reach{i}": self._image(limit) / (rooms[0].reach ** 2 + 1e-300)
+                for i, (limit, rooms) in enumerate(limits)
+            },
+            "most_y": trust * np.diag(self.balance**2),
+            "most_inverse_y": trust * np.diag(self.balance**-2),
+            "most_loads": np.minimum(trust * (self.survey.level_loads + 0.02 * (trust - 1)), 100),
+            "most_ranges": np.minimum(trust * (self.squared_ranges + 0.02 * (trust - 1)), 4),
+        }
 
     def constraint_values(self, budget: float) -> dict[str, Any]:
         rooms = self.survey.input_rooms / self.input_scale * (1 - 1e-4)
@@ -172,7 +212,8 @@ class Linearisation:
             "jitter": self.of_x(np.diag(jitter / weights / 2)),
             "jitter_constant": constant,
             "remainders": self.of_y(growth),
-            "budget": budget - constant + np.trace(growth),
+            "fixed_load": constant - np.trace(growth),
+            "budget": budget,
             **self._limit_values(),
             "input_room": rooms.ravel() ** 2,
             "input_shift": (2 * rooms * [[-1], [1]] / self.input_scale)[..., None] * self.line_inputs,
@@ -180,7 +221,12 @@ class Linearisation:
 
     def next_iterate(self, step: Step, values: dict[str, Any]) -> Iterate:
         """Raises LinAlgError if the solver's point is not a barrier."""
-        found, old = step.unknowns, self.iterate
+        found, n = step.unknowns, self.sampled.order
+        if not found.looks:
+            idle = Fallback(
+                np.zeros((0, 0)), np.zeros((0, len(self.sensor_scale))), np.zeros((len(self.input_scale), 0))
+            )
+            return self._moved(step, values, np.linalg.cholesky(np.linalg.inv(found.x)), np.ones(n), idle)
         factor = np.linalg.cholesky(found.y)
         weights, rotation = np.linalg.eigh(factor.T @ found.x @ factor)
         if weights[0] <= 1.001:
@@ -194,8 +240,13 @@ class Linearisation:
             self.period * to_axes @ b / self.sensor_scale.T,
             c @ axes * self.input_scale[:, None],
         )
+        return self._moved(step, values, axes, weights, fallback)
 
-        *separate, offset, lump = np.maximum(step.source_multipliers, 1e-12)
+    def _moved(
+        self, step: Step, values: dict[str, Any], axes: Array, weights: Array, fallback: Fallback
+    ) -> Iterate:
+        old, found = self.iterate, np.maximum(step.source_multipliers, 1e-12)
+        separate, offset, lump = np.split(found, [-2 - self.axes, -1])
         sources = np.zeros(len(self.sizes))
         sources[self.separate], sources[~self.separate] = (
             separate,
@@ -218,6 +269,7 @@ class Linearisation:
                 self.task.rounded_input(old.frame.centre_input + self.line_inputs @ step.shift),
                 old.frame.basis @ change,
             ),
+            terrain=old.terrain,
             weights=weights,
             rate=old.rate,
             channel_scales=old.channel_scales * np.clip(balanced, 0.03, 30),

@@ -31,6 +31,8 @@ class DeltaPlant:
 
 @dataclass(frozen=True)
 class Unknowns:
+    """A fallback that holds its input has no E, F or G, and its barrier is xᵀ X x."""
+
     x: Expression
     y: Expression
     e: Expression
@@ -42,8 +44,12 @@ class Unknowns:
         symmetric = (cp.Variable((n, n), symmetric=True) for _ in "xy")
         return cls(*symmetric, cp.Variable((n, n)), cp.Variable((n, sensors)), cp.Variable((inputs, n)))  # type: ignore[call-arg]
 
+    @property
+    def looks(self) -> bool:
+        return self.g is not None
+
     def values(self) -> "Unknowns":
-        return Unknowns(self.x.value, self.y.value, self.e.value, self.f.value, self.g.value)
+        return Unknowns(*(None if part is None else part.value for part in vars(self).values()))
 
     @property
     def coupling(self) -> Expression:
@@ -75,16 +81,20 @@ def decrease_matrix(
     `multipliers` has one μ for each input, and `inverse_multipliers` at most 1/μ for each channel.
     """
     x, y, a, b = unknowns.x, unknowns.y, plant.state, plant.input
-    closed = cp.bmat([[a @ y + b @ unknowns.g, a], [unknowns.e, x @ a + unknowns.f @ plant.sensor]])
-    inputs = cp.vstack([plant.to_state, x @ plant.to_state + unknowns.f @ plant.to_sensor])
-    coupling = unknowns.coupling
+    closed, inputs, coupling, channels = x @ a, x @ plant.to_state, x, plant.state_to_channel
+    if unknowns.looks:
+        closed = cp.bmat([[a @ y + b @ unknowns.g, a], [unknowns.e, closed + unknowns.f @ plant.sensor]])
+        inputs, coupling = (
+            cp.vstack([plant.to_state, inputs + unknowns.f @ plant.to_sensor]),
+            unknowns.coupling,
+        )
     rows: list[list[Expression | None]] = [
         [closed + closed.T + rate * coupling],
         [inputs.T, -_diagonal(multipliers)],
     ]
-    if plant.state_to_channel is not None:
-        seen = plant.state_to_channel
-        channels = cp.hstack([seen @ y + plant.input_to_channel @ unknowns.g, seen])
+    if channels is not None:
+        if unknowns.looks:
+            channels = cp.hstack([channels @ y + plant.input_to_channel @ unknowns.g, channels])
         rows.append([channels, plant.to_channel, -_diagonal(inverse_multipliers)])
     if period > 0:
         rows.append(

@@ -1,89 +1,123 @@
-"""The motions that define usable range, at the corners of the params.
+"""The exercises of `model.exercises` as the filter sees them, at the corners of the params."""
 
-`hold` is a slow ramp from the start to each end of the steady range that the limits and the
-actuator allow. `swing` is the largest allowed sine about the middle of that range, at the
-frequency where the limits halve it. A share of 1 is all that the plant itself can do.
-A plant with several inputs has both for each of its axes, one axis at a time.
-"""
-
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import expit
 
 from bpcc.balls import Array
-from bpcc.model.motions import Motions, axes_of, axis_turns
+from bpcc.model.clamp import clamp_shares
+from bpcc.model.exercises import Course, Group, Kind
+from bpcc.model.motions import Motions, axes_of
 from bpcc.model.numeric import corners, matrices_at
 from bpcc.model.plant import Plant, Realisation
 
-HOLD, SWING = 0, 1  # group 2·axis + HOLD is that axis's hold
 _PHASES = np.exp(2j * np.pi * np.arange(16) / 16)
-_RAMP_RADIANS = 42  # the ramp lasts about seven periods of the sine
-_PREFERENCE = np.array([0.65, 0.35])  # for hold and swing
-_FAIRNESS = 3  # how much more the weaker of the two counts
+_PREFERENCE = {Kind.HOLD: 0.65, Kind.SWING: 0.35, Kind.MOVE: 0.2, Kind.CORNER: 0.5, Kind.STAY: 0.0}
+_LEAST_BRISK = 0.02  # a plant of many lags can hardly move briskly at all
+_BELOW_A_CLAMP, _NEAR_A_CLAMP = 16, 0.005  # the further weight of such a share, and how soon that sets in
+_COVERED = 0.01
+_FAIRNESS = 3  # how much more a weaker share counts
 
 
 @dataclass(frozen=True)
 class Probes:
-    """Probe i has [u, y] = bases[i] + share · Re(modes[i] · growth[groups[i]]^step)."""
+    """Probe i has [u, y] = bases[i] + share · (ways[i] + Re(modes[i] · growth[groups[i]]^step))."""
 
     bases: Array
+    ways: Array
     modes: Array
     groups: Array
-    growth: Array
-    frequency: float  # of the slowest sine, in rad/s
-    turns: Array  # of each axis's sine, in radians a sample
-    names: tuple[str, ...]  # of the axes
+    course: tuple[Group, ...]
+    frequency: float  # of the slowest swing, in rad/s
+    turns: Array  # of each axis's swing, in radians a sample
     typical: Array  # the mean of s sᵀ over the nominal plant's allowed motions of its state s
+    brisk: Array  # the same without the slow motions, which a centre can follow
+    floors: Array  # the shares that a plain clamp would leave
+    covered: tuple[int, ...] = ()  # groups that another pair is left to serve
 
+    @property
+    def growth(self) -> Array:
+        return np.array([group.growth for group in self.course], complex)
 
-def _preference(shares: Array) -> Array:
-    return np.resize(_PREFERENCE, len(shares)) * 2 / len(shares)
+    def of_kind(self, *kinds: Kind) -> Array:
+        return np.array([group.kind in kinds for group in self.course])
 
+    def central(self) -> "Probes":
+        """Holds and swings alone, which is all that one fixed set can be good at."""
+        count = int(self.of_kind(Kind.HOLD, Kind.SWING).sum())
+        kept = self.groups < count
+        return replace(
+            self,
+            bases=self.bases[kept],
+            ways=self.ways[kept],
+            modes=self.modes[kept],
+            groups=self.groups[kept],
+            floors=self.floors[:count],
+            course=self.course[:count],
+        )
 
-def range_score(shares: Array) -> float:
-    """The log of a power mean of the groups' shares."""
-    return float(-np.log(_preference(shares) @ np.clip(shares, 1e-3, 1) ** -_FAIRNESS) / _FAIRNESS)
+    @property
+    def _preference(self) -> Array:
+        kinds = [group.kind for group in self.course]
+        shares = np.array([_PREFERENCE[kind] / kinds.count(kind) for kind in kinds])
+        shares[list(self.covered)] *= _COVERED
+        return shares / shares.sum()
 
+    def _lacking(self, shares: Array) -> Array:
+        return np.log((self.floors + 1e-9) / shares) / _NEAR_A_CLAMP
 
-def group_weights(shares: Array) -> Array:
-    """The gradient of `range_score` with respect to the logs of the shares."""
-    weights = _preference(shares) * shares**-_FAIRNESS
-    return weights / weights.sum()
+    def score(self, shares: Array) -> float:
+        """The log of a power mean of the groups' shares, less a price on falling short of a clamp."""
+        shares = np.clip(shares[: len(self.course)], 1e-3, 1)
+        price = _BELOW_A_CLAMP * _NEAR_A_CLAMP * np.logaddexp(0, self._lacking(shares)) @ self._preference
+        return float(-np.log(self._preference @ shares**-_FAIRNESS) / _FAIRNESS - price)
+
+    def weights(self, shares: Array) -> Array:
+        """In proportion to the gradient of `score` with respect to the logs of the shares."""
+        weights = self._preference * shares**-_FAIRNESS
+        weights = weights / weights.sum() + _BELOW_A_CLAMP * self._preference * expit(self._lacking(shares))
+        return weights / weights.sum()
 
 
 def make_probes(plant: Plant, realisation: Realisation) -> Probes:
-    nominal = axes_of(plant, matrices_at(plant, realisation, {}))
-    turns, growth = np.array(axis_turns(nominal)), []
-    for usual, turn in zip(nominal, turns, strict=True):
-        slow = 1j * turn / 4 if usual.primary is None else (1 + 1j) * turn / _RAMP_RADIANS / 2
-        growth += [np.exp(slow), np.exp(1j * turn)]
-    found = []
+    course, found = Course(plant, realisation), []
     for values in corners(plant):
-        axes = axes_of(plant, matrices_at(plant, realisation, values))
-        for axis, (corner, usual, turn) in enumerate(zip(axes, nominal, turns, strict=False)):
-            swing, creep = corner.sines(np.array([turn, turn / 4]))
-            motions = [(SWING, corner.middle, swing * phase) for phase in _PHASES]
-            if corner.primary is None or usual.primary is None:
-                motions += [(HOLD, corner.middle, creep * phase) for phase in _PHASES]
-            else:
-                motions += [(HOLD, corner.rest, ramp) for ramp in corner.ramps(growth[2 * axis + HOLD])]
-            for kind, base, mode in motions:
-                group = 2 * axis + kind
-                found.append((corner.steady_ports(base), corner.ports(mode, growth[group]), group))
-    bases, modes, groups = (np.array(part) for part in zip(*found, strict=True))
+        matrices = matrices_at(plant, realisation, values)
+        axes = axes_of(plant, matrices)
+        for exercise in course.exercises(axes, matrices):
+            group = course.groups[exercise.group]
+            base, mode = axes[0].steady_ports(exercise.base), axes[0].ports(exercise.mode, group.growth)
+            phases = _PHASES if group.turn and not group.is_ramp else [1]
+            found += [
+                (base, axes[0].ports(exercise.way) * (not group.is_ramp), mode * phase, exercise.group)
+                for phase in phases
+            ]
+    bases, ways, modes, groups = (np.array(part) for part in zip(*found, strict=True))
+    typical, brisk = (
+        sum(
+            _typical(plant, motions, turn * paces)
+            for motions, turn in zip(course.nominal, course.turns, strict=True)
+        )
+        for paces in (np.array([0.1, 0.5, 1, 2, 4]), np.array([2, 4, 8]))
+    )
+    brisk = brisk + _LEAST_BRISK * typical
+    frequency = float(course.turns.min()) / float(plant.period)
     return Probes(
-        bases=bases,
-        modes=modes.astype(complex),
-        groups=groups,
-        growth=np.array(growth, complex),
-        frequency=float(turns.min()) / float(plant.period),
-        turns=turns,
-        names=tuple(motions.name for motions in nominal),
-        typical=sum(_typical(plant, *pair) for pair in zip(nominal, turns, strict=True)),
+        bases,
+        ways,
+        modes.astype(complex),
+        groups,
+        tuple(course.groups),
+        frequency,
+        course.turns,
+        typical,
+        brisk,
+        clamp_shares(plant, realisation, course),
     )
 
 
-def _typical(plant: Plant, nominal: Motions, turn: float) -> Array:
-    turns = np.minimum(turn * np.array([0.1, 0.5, 1, 2, 4]), 2.5)
+def _typical(plant: Plant, nominal: Motions, turns: Array) -> Array:
+    turns = np.minimum(turns, 2.5)
     states = plant.memory.under(nominal.sines(turns), np.exp(1j * turns)[:, None])
     return (states.T @ states.conj()).real / len(turns)

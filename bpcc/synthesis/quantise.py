@@ -1,142 +1,111 @@
-"""Round a candidate to the target's precision, and size its error terms as the checker will."""
+"""Finish a draft: size each constant that allows for an error, as the checker will."""
 
 from dataclasses import replace
-from fractions import Fraction
 
 import numpy as np
 
-from bpcc.balls import Array, approximate, ball, in_balls, in_floats, upper
-from bpcc.proof.arithmetic import ARITHMETIC, Arithmetic
-from bpcc.proof.barrier import barrier_matrix, close_loop, start_value
+from bpcc.balls import Array, ball, in_balls, in_floats, upper
+from bpcc.proof.barrier import start_value
+from bpcc.proof.bounds import Bounds, PairBounds
 from bpcc.proof.ellipsoids import covering_scale, support, weighted_radius
-from bpcc.proof.estimator import ErrorAnalysis
 from bpcc.proof.monitor import MonitorAnalysis
-from bpcc.proof.remainders import bound_remainders
-from bpcc.proof.rounding import bound_errors, ideal_filters
-from bpcc.proof.sampled import Sampled, sample, with_bias
-from bpcc.proof.witness import ErrorWitness, Witness
-from bpcc.runtime.constants import (
-    Constants,
-    Drift,
-    Fallback,
-    Filters,
-    Ports,
-    SteadyError,
-    Switching,
-    TransientError,
-)
-from bpcc.synthesis.search import Candidate
-from bpcc.synthesis.start_error import start_columns
+from bpcc.proof.obligations import kept_share
+from bpcc.proof.rounding import bound_errors
+from bpcc.proof.shapes import MOST_PATIENCE
+from bpcc.proof.wake import first_place
+from bpcc.runtime.constants import Constants, Drift, ErrorSet, Pair, Switching, Transient
+from bpcc.synthesis.rounder import SPARE, Rounder
+from bpcc.synthesis.task import Task
+from bpcc.synthesis.waking import first_bound, wake_into
 
-_SPARE = 1 + 2e-4  # so that a checker on another machine agrees
 _DRIFT_SAMPLES = (8, 64)  # the least and most that the monitor sums over
 _WORTH_SUMMING = 0.5
-_ABSURD = 1000  # times the furthest reading that the safe set allows
+_LEAST_PATIENCE = 32
+_GENTLE = 0.025  # of an input's range
 
 
-class _Rounder:
-    def __init__(self, arithmetic: Arithmetic) -> None:
-        self.arithmetic = arithmetic
-
-    def nearest(self, values: Array, negligible: Array = 0.0) -> Array:
-        values = approximate(values)
-        kept = abs(values) > np.maximum(negligible, self.arithmetic.tiny)
-        return np.where(kept, values, 0.0).astype(self.arithmetic.dtype).astype(float)[()]
-
-    def up(self, values: Array, spare: float = _SPARE) -> Array:
-        values = approximate(values) * spare * (1 + 4 * self.arithmetic.unit)
-        return self.nearest(np.maximum(values, 2 * self.arithmetic.tiny))
-
-    def inward(self, end: Fraction, towards: int) -> float:
-        value = float(self.nearest(float(end)))
-        if (Fraction(value) - end) * towards >= 0:
-            return value
-        dtype = self.arithmetic.dtype
-        return (
-            float(np.nextafter(dtype(value), dtype(towards * np.inf)))
-            if value
-            else towards * self.arithmetic.tiny
-        )
-
-    def shape(self, ellipsoid: Array) -> Array:
-        rough = approximate(ellipsoid)
-        padded = (rough + rough.T) / 2 * _SPARE + np.eye(len(rough)) * 2e-6 * np.trace(rough)
-        return self.nearest(np.linalg.cholesky(padded).T)
-
-
-def quantise(candidate: Candidate) -> tuple[Constants, Witness]:
-    """Call within `high_precision`."""
-    task, iterate = candidate.task, candidate.iterate
-    assert iterate.fallback and iterate.multipliers and iterate.tuning
-    arithmetic = ARITHMETIC[task.plant.precision]
-    rounder, frame = _Rounder(arithmetic), in_balls(iterate.frame)
-    sampled = sample(task.exact_period, frame, bound_remainders(task.exact_period, frame), ball(task.gauge))
-    rough = in_floats(sampled)
-    ports = Ports(
-        input_low=np.array([rounder.inward(u.low, 1) for u in task.plant.inputs]),
-        input_high=np.array([rounder.inward(u.high, -1) for u in task.plant.inputs]),
-        input_centre=iterate.frame.centre_input,
-        sensor_centre=rounder.nearest(rough.sensor_offset, arithmetic.unit * rough.sensor_size / 8),
-        sensor_span=rounder.up(_ABSURD * rough.sensor_size),
+def quantise(task: Task, draft: Constants, bounds: Bounds) -> Constants:
+    """`bounds` are the draft's, in balls. Call within `high_precision`."""
+    rounder, analysis, unit = Rounder(task.arithmetic), bounds.analysis, task.arithmetic.unit
+    monitor = MonitorAnalysis(analysis, bounds.constants.filters.sensor)
+    transient = None if analysis.start_is_steady else _transient(bounds, monitor, rounder)
+    scale, innovation = (
+        analysis.largest_scale(in_balls(transient)),
+        rounder.up(monitor.steady_innovation(bounds.steady_parts)),
     )
-    filters, weights = (
-        _filters(candidate, with_bias(rough, iterate.tuning.bias), rounder),
-        rounder.nearest(iterate.weights),
-    )
-    fallback = Fallback(*(rounder.nearest(part) for part in vars(iterate.fallback).values()))
-    error = _error_witness(candidate, rough, ports, filters, arithmetic)
-
-    exact_ports, exact_filters, exact_weights = in_balls((ports, filters, weights))
-    analysis = ErrorAnalysis(sampled, exact_ports, exact_filters, in_balls(error), arithmetic)
-    monitor = MonitorAnalysis(analysis, exact_filters.sensor)
-    steady_parts = analysis.steady_parts()
-    steady_set = analysis.steady_set(steady_parts)
-    transient = (
-        None
-        if analysis.start_is_steady
-        else _transient(analysis, monitor, steady_parts, exact_weights, rounder)
-    )
-    scale = analysis.largest_scale(in_balls(transient))
-    errors = bound_errors(exact_weights, sampled.directions, scale, arithmetic)
-    steady = SteadyError(
-        shape=rounder.shape(steady_set),
-        radius=rounder.up(weighted_radius(steady_set, exact_weights) + errors.absolute, _SPARE**2),
-        innovation=rounder.up(monitor.steady_innovation(steady_parts)),
+    pairs = tuple(
+        _pair(pair, own, bounds, scale, rounder) for pair, own in zip(draft.pairs, bounds.pairs, strict=True)
     )
 
-    loop = close_loop(sampled, exact_ports, in_balls(fallback), exact_weights, arithmetic)
-    load = loop.total_load(barrier_matrix(exact_weights), in_balls(iterate.multipliers))
-    keep = 1 - float(errors.relative) * _SPARE - 8 * arithmetic.unit
+    keep = 1 - float(1 - kept_share(bounds.constants, scale, task.arithmetic)) * SPARE - 8 * unit
     engage, release = (rounder.nearest(min(threshold**2, keep)) for threshold in task.thresholds)
+    turn, ports = task.probes.frequency * float(task.plant.period), draft.ports
     switching = Switching(
         engage=engage,
         release=release,
-        start=rounder.up(start_value(sampled, exact_weights, exact_filters.start[: len(weights)])),
-        decay=rounder.up(iterate.multipliers.decay, 1 + 4 * arithmetic.unit),
-        floor=rounder.up(load),
-        report_gain=rounder.up(keep**-0.5, 1 + 4 * arithmetic.unit),
+        start=0.0,
+        report_gain=rounder.up(keep**-0.5, 1 + 4 * unit),
+        patience=int(np.clip(2 * np.pi / turn, _LEAST_PATIENCE, MOST_PATIENCE)),
+        gentle=rounder.nearest(_GENTLE * (ports.input_high - ports.input_low)),
     )
-    witness = Witness(
-        task.directions,
-        task.halvings,
-        task.fit,
-        iterate.frame.centre,
-        iterate.frame.basis,
-        float(iterate.frame.funnel),
-        task.gauge,
-        iterate.multipliers,
-        error,
-        None,
+    drift = _drift(monitor, turn, innovation, transient.innovation * scale if transient else 0, rounder)
+    constants = replace(
+        draft, innovation=innovation, transient=transient, drift=drift, pairs=pairs, switching=switching
     )
-    turn = task.probes.frequency * float(task.plant.period)
-    drift = _drift(
-        monitor, turn, steady.innovation, transient.innovation * scale if transient else 0, rounder
+    return with_start(constants, bounds)
+
+
+def with_start(constants: Constants, bounds: Bounds) -> Constants:
+    """The bound at init, and the rule that places the first centre."""
+    rounder, first, wake = Rounder(bounds.arithmetic), bounds.analysis.first, constants.wake
+    if wake is None or first is None:
+        exact = bounds.constants
+        start = start_value(bounds.sampled, exact.pairs[0].weights, exact.filters.start[: exact.order])
+        return replace(constants, switching=replace(constants.switching, start=rounder.up(start)))
+    options = [
+        wake_into(in_floats(first), wake.gain, pair, index, bounds.arithmetic)
+        for index, pair in enumerate(constants.pairs)
+    ]
+    # The earlier pairs are preferred, for as long as a first command would pass.
+    passing = np.sqrt(constants.switching.release)
+    wake, _ = min(options, key=lambda each: max(first_bound(each[1], constants.pairs[each[0].pair]), passing))
+    wake = replace(
+        wake,
+        span=rounder.up(first.span),
+        centre=rounder.nearest(wake.centre, rounder.arithmetic.unit / 16 / np.append(wake.span, 1)),
     )
-    return Constants(ports, filters, weights, steady, transient, fallback, switching, drift), witness
+    found = first_place(first, in_balls(wake), in_balls(constants.pairs[wake.pair]), bounds.arithmetic)
+    gap = (
+        found.gap
+        if constants.pairs[wake.pair].centres.least_gap == found.gap
+        else rounder.up(found.gap, 1 + 1e-6)
+    )
+    switching = replace(constants.switching, start=rounder.up(found.bound_squared))
+    return replace(constants, wake=replace(wake, gap=rounder.nearest(gap)), switching=switching)
+
+
+def _pair(pair: Pair, own: PairBounds, bounds: Bounds, scale: Array, rounder: Rounder) -> Pair:
+    weights, analysis, unit = own.pair.weights, bounds.analysis, rounder.arithmetic.unit
+
+    def allowing(ellipsoid: Array, underflow: Array) -> ErrorSet:
+        return ErrorSet(
+            rounder.shape(ellipsoid), rounder.up(weighted_radius(ellipsoid, weights) + underflow, SPARE**2)
+        )
+
+    errors = bound_errors(weights, bounds.sampled.directions, scale, rounder.arithmetic)
+    return replace(
+        pair,
+        steady=allowing(own.steady_set, errors.absolute),
+        transient=None
+        if analysis.start_is_steady
+        else allowing(analysis.in_pair(bounds.transient_set, own.pair), 0),
+        decay=rounder.up(own.witness.invariance.decay, 1 + 4 * unit),
+        floor=rounder.up(own.load),
+    )
 
 
 def _drift(
-    monitor: MonitorAnalysis, turn: float, innovation: Array, passing: Array, rounder: _Rounder
+    monitor: MonitorAnalysis, turn: float, innovation: Array, passing: Array, rounder: Rounder
 ) -> Drift | None:
     """Left out where it would see little that the test of single samples does not."""
     decay = rounder.nearest(1 - 1 / np.clip(0.5 / turn, *_DRIFT_SAMPLES))
@@ -144,65 +113,15 @@ def _drift(
     return Drift(decay, floor) if np.any(floor * (1 - decay) < _WORTH_SUMMING * innovation) else None
 
 
-def _filters(candidate: Candidate, sampled: Sampled, rounder: _Rounder) -> Filters:
-    """Constants too small to matter become zeros, which cost nothing in C."""
-    forecast, speck = candidate.forecast, rounder.arithmetic.unit / 16
-    ideal = ideal_filters(
-        sampled, rounder.nearest(forecast.gains[0]), rounder.nearest(forecast.correction[0])
-    )
-    channel_speck = speck * sampled.channel_sizes[:, None]
-    return replace(
-        ideal,
-        start=rounder.nearest(ideal.start, speck),
-        sensor=rounder.nearest(ideal.sensor, speck * sampled.sensor_size[:, None]),
-        step=rounder.nearest(ideal.step, speck),
-        input=rounder.nearest(ideal.input, speck / sampled.input_size),
-        channel_state=rounder.nearest(ideal.channel_state, channel_speck),
-        channel_offset=rounder.nearest(ideal.channel_offset, channel_speck),
-        spread_step=rounder.nearest(ideal.spread_step, speck),
-        spread_channel=rounder.nearest(ideal.spread_channel),
-        spread_input=rounder.nearest(ideal.spread_input, speck / sampled.input_size),
-    )
-
-
-def _error_witness(
-    candidate: Candidate, sampled: Sampled, ports: Ports, filters: Filters, arithmetic: Arithmetic
-) -> ErrorWitness:
-    assert candidate.iterate.tuning
-    forecast = candidate.forecast
-    decay, metric = float(forecast.decay[0]), forecast.metric
-    witness = ErrorWitness(
-        bias=candidate.iterate.tuning.bias,
-        decay=decay,
-        metric=metric,
-        mismatch_scales=np.sqrt((1 - decay) * forecast.mixture[0]) * forecast.tracked,
-        start_columns=np.zeros((len(metric), 0)),
-        estimate_sizes=np.ones(len(metric)),
-        spread_sizes=np.zeros((sampled.directions, len(metric))),
-    )
-    # The states' sizes bound the rounding, which in turn adds a little to the sizes.
-    for _ in range(3):
-        analysis = ErrorAnalysis(sampled, ports, filters, witness, arithmetic)
-        estimate_sizes, spread_sizes = analysis.state_sizes()
-        witness = replace(witness, estimate_sizes=1.05 * estimate_sizes, spread_sizes=1.05 * spread_sizes)
-
-    release = candidate.task.thresholds[1]
-    room = release - np.linalg.norm(sampled.start) - forecast.steady_radius[0]
-    return replace(witness, start_columns=start_columns(analysis, candidate.iterate.weights, room))
-
-
-def _transient(
-    analysis: ErrorAnalysis, monitor: MonitorAnalysis, steady_parts: Array, weights: Array, rounder: _Rounder
-) -> TransientError:
-    ellipsoid, rows = analysis.transient_set(), rounder.nearest(analysis.ideal_mismatch_rows)
-    return TransientError(
-        shape=rounder.shape(analysis.of_plant(ellipsoid)),
-        radius=rounder.up(weighted_radius(analysis.of_plant(ellipsoid), weights), _SPARE**2),
+def _transient(bounds: Bounds, monitor: MonitorAnalysis, rounder: Rounder) -> Transient:
+    analysis, ellipsoid = bounds.analysis, bounds.transient_set
+    rows = rounder.nearest(analysis.ideal_mismatch_rows)
+    return Transient(
         innovation=rounder.up(monitor.transient_innovation(ellipsoid)),
         start=rounder.up(max(float(covering_scale(analysis.start_error, ellipsoid)), 1e-12)),
         decay=rounder.up(upper(analysis.witness.decay / (1 - analysis.scale_rounding)), 1),
         floor=rounder.nearest(2.0**-100),
         mismatch_rows=rows,
-        mismatch_floor=rounder.up(analysis.mismatch_floor(in_balls(rows), steady_parts)),
+        mismatch_floor=rounder.up(analysis.mismatch_floor(in_balls(rows), bounds.steady_parts)),
         mismatch_feedback=rounder.up(support(analysis.ideal_mismatch_rows, ellipsoid)),
     )

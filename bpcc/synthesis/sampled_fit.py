@@ -8,8 +8,8 @@ import numpy as np
 from bpcc.balls import in_floats
 from bpcc.proof.cells import MOST_CELLS, SampledFit, analyse_cells, with_fit
 from bpcc.proof.period import Period
-from bpcc.synthesis.iterate import Task
 from bpcc.synthesis.start import FirstGuess
+from bpcc.synthesis.task import Task
 
 _GENTLE = 0.03  # a loop gain within one period, below which the remainders are small as they are
 

@@ -7,23 +7,28 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bpcc.balls import Array
-from bpcc.proof.arithmetic import ARITHMETIC
+from bpcc.model.exercises import Kind
+from bpcc.synthesis.aiming import best_aim, leverage
 from bpcc.synthesis.estimator import best_kalman_gain, forecast_for, tune, with_bias_state
-from bpcc.synthesis.forecast import Forecast, Setting
-from bpcc.synthesis.iterate import Iterate, Survey, Task
-from bpcc.synthesis.linearise import Linearisation
+from bpcc.synthesis.forecast import Forecast, Setting, reachable_shares
+from bpcc.synthesis.iterate import Iterate, Survey
+from bpcc.synthesis.linearise import RATE_KEPT, Linearisation
 from bpcc.synthesis.objective import objective_values
-from bpcc.synthesis.probes import HOLD, range_score
 from bpcc.synthesis.problem import RangeProblem, Shape
 from bpcc.synthesis.start import FirstGuess
+from bpcc.synthesis.task import Style, Task
 
 _MOST_SOLVES = 40
-_MOST_WORK = 800  # the equal of this many solves of a fourth-order plant
+_MOST_WORK = 800  # see `Shape.work`
 _PROGRESS = 0.001  # in the log of the range
 _PATIENCE = 3
 _FUNNEL_ROOM = 1.06  # for the next iterate to need more than this one
 _WORTH_A_STATE = 0.01
 _NEEDS_NO_BIAS = 0.9  # of the steady range, which is what a bias state is for
+_BUDGETS = 0.95, 0.85  # for a fixed centre, and for a moving one, whose set must be able to shrink
+_TRUST = 1.1, 3.0  # the least and most by which a step may scale Y, where the centre moves
+_SETBACK = 0.01  # in the log of the range
+_KEPT_PROMISE = 0.3  # of the gain that a step foresaw
 _OVERRUN = 0.045  # of the budget: what a candidate may spend beyond its plan
 _LEAST_RATE = 0.01  # of the bandwidth, so that the fallback does not dawdle
 
@@ -36,10 +41,11 @@ class Candidate:
     iterate: Iterate
     forecast: Forecast
     shares: Array
+    start_value: float
 
     @property
     def score(self) -> float:
-        return range_score(self.shares)
+        return self.task.probes.score(self.shares)
 
 
 class _Stride:
@@ -61,18 +67,35 @@ class Search:
         problems: dict[Shape, RangeProblem],
         on_solve: Callable[["Search"], None],
         start: Iterate | None = None,
+        sibling: Iterate | None = None,
     ) -> None:
-        """`problems` lets searches of the same shape share one compiled subproblem."""
+        """`problems` lets searches of the same shape share one compiled subproblem.
+
+        `sibling` is a pair of another style, whose estimator is kept if it found a bias state worth having.
+        """
         self.task, self._on_solve, self._warm = task, on_solve, start is not None
         self.guess = FirstGuess(task)
         self.candidates: list[Candidate] = []
         self.solves, self._shortfall, self._funnel = 0, 1e9, 0.0
-        self.work, self._budget, self._most_budget = 0.0, 0.95, 0.95
-        self.survey = Survey(task, self.guess.recentred(start) if start else self.guess.iterate())
+        self.work, self._budget = 0.0, _BUDGETS[task.style.roams]
+        self._most_budget, self._trust, self._leverage = self._budget, _TRUST[1], 1.0
+        first = self.guess.recentred(start) if start else self.guess.iterate()
+        if first.fallback:
+            self._trust = _TRUST[0]
+        if sibling and sibling.tuning and sibling.tuning.bias.size:
+            change = np.linalg.solve(sibling.frame.basis, first.frame.basis)
+            first = replace(first, tuning=sibling.tuning.in_coordinates(change))
+        self.survey = Survey(task, first)
         self._problems = problems
+        self._promise: tuple[float, ...] = (
+            0.0,
+            0.0,
+        )  # the score before the last step, and the one that it foresaw
         self._shares, self._penalty = np.full(len(task.probes.growth), 0.7), 10.0
         self._rate = _Stride(0.1 if start else 0.7, 1.0)
-        first_shift = 0.0 if self.guess.is_symmetric else 0.02 if start else 0.15
+        first_shift = (
+            0.0 if self.guess.is_symmetric or task.style is not Style.CENTRAL else 0.02 if start else 0.15
+        )
         self._shifts = [_Stride(first_shift, 0.3) for _ in task.plant.inputs]
 
     @property
@@ -105,11 +128,15 @@ class Search:
         for count in range(1, most_solves + 1):
             if (shortfall := self._step(forecast)) is not None:
                 forecast = self._retune()
-                self._shortfall = min(self._shortfall, shortfall + self._tighten_budget(shortfall))
+                outside = np.log(max(self.survey.start_value, 1)) / 4
+                self._shortfall = min(self._shortfall, shortfall + self._tighten_budget(shortfall) + outside)
+            if self.task.style.roams and self.best:
+                forecast = self._keep_or_retreat(self.best, forecast)
             merits.append(self.merit)
             self._on_solve(self)
             nearly = self.best is None and self._shortfall < 0.5
             patience, progress = (_PATIENCE, _PROGRESS) if self.best else (8, 0.01) if nearly else (4, 0.05)
+            patience += self.task.style.roams and self._trust > _TRUST[0]
             if self.score >= enough or (self.best and self.work > _MOST_WORK):
                 return
             if count > patience and merits[-1] - merits[-1 - patience] < progress * patience:
@@ -130,14 +157,17 @@ class Search:
 
     def back_off(self, budget: float) -> None:
         """Search again, leaving more of the invariance budget to sampling and rounding."""
-        self._budget = self._most_budget = budget
+        self._budget = self._most_budget = budget * _BUDGETS[self.task.style.roams]
         self.candidates = []
         self.run()
 
     def try_bias_state(self) -> None:
         """Integral action costs a state and some instructions, so it stays only if it buys range."""
         plain = self.best
-        if plain is None or plain.iterate.tuning is None or plain.shares[HOLD::2].min() > _NEEDS_NO_BIAS:
+        steady = self.task.probes.of_kind(Kind.HOLD, Kind.CORNER)
+        if plain is None or plain.iterate.tuning is None or plain.iterate.tuning.bias.size:
+            return
+        if plain.shares[steady].min() > _NEEDS_NO_BIAS:
             return
         setting, shares, found = plain.forecast.setting, np.clip(plain.shares, 0.1, 1), []
         pushes = np.linalg.norm(setting.sampled.channel_to_state * setting.sampled.channel_sizes, axis=0)
@@ -146,9 +176,12 @@ class Search:
                 tuning = with_bias_state(setting, plain.iterate.tuning, shares, channel)
                 for _ in range(2):
                     tuned, tuning = tune(setting, tuning, shares, rounds=12)
-                reached = forecast_for(tuned, tuning).reachable_shares(self.task.thresholds[0] ** 2)
+                reached = reachable_shares([forecast_for(tuned, tuning)], self.task.passing)
                 found.append(
-                    (range_score(reached), replace(plain.iterate, tuning=tuning, metric=tuned.metric))
+                    (
+                        self.task.probes.score(reached),
+                        replace(plain.iterate, tuning=tuning, metric=tuned.metric),
+                    )
                 )
         score, iterate = max(found, key=lambda pair: pair[0], default=(-np.inf, plain.iterate))
         if score > plain.score + _WORTH_A_STATE:
@@ -158,22 +191,46 @@ class Search:
     def _retune(self) -> Forecast:
         survey, iterate = self.survey, self.survey.iterate
         metric = np.diag(iterate.weights) if iterate.metric is None else iterate.metric
-        unit, centre = ARITHMETIC[self.task.plant.precision].unit, iterate.frame.centre_input
-        setting = Setting(survey.sampled, iterate.weights, self.task.probes, centre, unit, metric)
+        unit, centre, probes = self.task.arithmetic.unit, iterate.frame.centre_input, self.task.probes
+        setting = Setting(
+            survey.sampled, iterate.weights, probes, centre, unit, metric, survey.centres, self._leverage
+        )
         tuning = iterate.tuning
-        if tuning is None or (not self._warm and self.solves in (1, 4)):
+        if tuning is None or (not (self._warm or tuning.bias.size) and self.solves in (1, 4)):
             tuning = best_kalman_gain(setting, tuning, self._shares)
         setting, tuning = tune(setting, tuning, self._shares)
-        survey.iterate = iterate = replace(iterate, tuning=tuning, metric=setting.metric)
+        survey.iterate = replace(iterate, tuning=tuning, metric=setting.metric)
         forecast = forecast_for(setting, tuning)
-        shares = forecast.reachable_shares(self.task.thresholds[0] ** 2)
-        self._shares = np.clip(shares, 0.1, 1.0)
+        shares = reachable_shares([forecast], self.task.passing)
+        if self.task.style.roams:
+            survey.aim_at(best_aim(forecast, np.clip(shares, 0.1, 1.0), self.task.passing))
+            forecast.setting = replace(setting, centres=survey.centres)
+            shares = reachable_shares([forecast], self.task.passing)
+            self._leverage = leverage(forecast, np.clip(shares, 0.1, 1.0))
+        self._shares, iterate = np.clip(shares, 0.1, 1.0), survey.iterate
         estimates = forecast.stable[0] and forecast.feedback[0] < 0.97 and shares.min() > 0
         self._funnel = survey.funnel_needed(forecast)
         wide_enough = iterate.frame.funnel == 0 or 0 < 1.005 * self._funnel <= iterate.frame.funnel
         if estimates and wide_enough and iterate.fallback and self._is_sound(survey):
-            self.candidates.append(Candidate(self.task, iterate, forecast, shares))
+            self.candidates.append(Candidate(self.task, iterate, forecast, shares, survey.start_value))
         return forecast
+
+    def _keep_or_retreat(self, best: Candidate, forecast: Forecast) -> Forecast:
+        """The walls are only linearised, so a step can lose much. The next then starts from the best."""
+        latest = self.candidates[-1]
+        is_sound = latest.forecast is forecast
+        before, expected = self._promise
+        is_kept = is_sound and latest.score - before > _KEPT_PROMISE * (expected - before)
+        self._trust = float(np.clip(self._trust ** (1.2 if is_kept else 0.6), *_TRUST))
+        if is_sound and latest.score > best.score - _SETBACK:
+            return forecast
+        assert best.iterate.multipliers
+        solved = (1 - best.iterate.multipliers.decay) / RATE_KEPT / float(self.task.plant.period)
+        self._rate.length /= 2
+        rate = solved * np.exp(np.sign(best.iterate.rate - solved) * self._rate.length)
+        self.survey = Survey(self.task, replace(best.iterate, rate=float(rate)))
+        self._shares, self._funnel = np.clip(best.shares, 0.1, 1.0), self.survey.funnel_needed(best.forecast)
+        return best.forecast
 
     def _is_sound(self, survey: Survey) -> bool:
         return (
@@ -192,6 +249,9 @@ class Search:
             linear.plant_values()
             | linear.constraint_values(self._budget)
             | objective_values(linear, forecast, self._shares)
+            | linear.roaming_values(
+                self._trust if self.best or self._warm else _TRUST[1] ** 2 if self.solves else 1e4
+            )
         )
         step = self._problems[linear.shape].solve(
             values | {"penalty": self._penalty, "most_shift": np.array([s.length for s in self._shifts])}
@@ -222,6 +282,8 @@ class Search:
             return None
         for stride, shift in zip(self._shifts, step.shift, strict=True):
             stride.follow(shift if abs(shift) > 0.9 * stride.length else 0.0)
+        scores = (self._shares, self._shares * (1 + step.gains))
+        self._promise = tuple(map(self.task.probes.score, scores))
         if step.shortfall > 1e-4:
             self._penalty = min(300.0, self._penalty * 2)
         self.survey = survey

@@ -1,54 +1,88 @@
 """Look for a proof that the fallback hands control back."""
 
+import contextlib
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 
 import cvxpy as cp
 import numpy as np
 
-from bpcc.balls import Array, in_floats
+from bpcc.balls import Array
 from bpcc.proof.barrier import ClosedLoop, barrier_matrix
-from bpcc.proof.estimator import ErrorAnalysis
-from bpcc.proof.hand_back import settled_bound
-from bpcc.proof.obligations import Proof
-from bpcc.proof.witness import HandBackWitness, Multipliers, Witness
+from bpcc.proof.bounds import Bounds
+from bpcc.proof.hand_back import Settled, widest_gap_within
+from bpcc.proof.rounding import bound_errors
+from bpcc.proof.witness import HandBackWitness, Multipliers
 from bpcc.synthesis.solver import solve
 
-_SPEEDS = (5.0, 25.0, 100.0)  # rates of settling to try, as multiples of the barrier's own
+_SPEEDS = (1.0, 5.0, 25.0, 100.0)  # rates of settling to try, as multiples of the barrier's own
+_SHARES = (0.95, 0.9, 0.8, 0.65, 0.5, 0.3, 0.1, 0.02)  # of the box of centres
+_NEARLY = 0.997
+
+
+@dataclass(frozen=True)
+class HandBack:
+    witness: HandBackWitness
+    most_gap: float  # that the pair may then have
+
+
+class _Settling:
+    """One pair's, in floats."""
+
+    def __init__(self, bounds: Bounds, index: int, blends: bool) -> None:
+        self._bounds, self.own, switching = bounds, bounds.pairs[index], bounds.constants.switching
+        self._threshold = _NEARLY * np.sqrt(switching.engage if blends else switching.release)
+        scale = bounds.analysis.largest_scale(bounds.constants.transient)
+        self._errors = bound_errors(
+            self.own.pair.weights, bounds.sampled.directions, scale, bounds.arithmetic
+        )
+        widest = switching.gentle if blends else bounds.sampled.input_size
+        self.bands = np.outer(0.5 ** np.arange(0, 10, 0.5), widest)
+
+    def gaps_left(
+        self, matrix: Array, multipliers: Multipliers, share: float
+    ) -> tuple[Array, Multipliers, Array]:
+        """The tightest such ellipsoid, and for each band the gap that it leaves room for."""
+        loop, bounds = self.own.loop.within(share), self._bounds
+        matrix, multipliers = _tightened(loop, matrix, multipliers)
+        settled = Settled(bounds.analysis, loop, bounds.constants, self.own.pair, matrix)
+        return (
+            matrix,
+            multipliers,
+            self._threshold - np.array([settled.bound(b, self._errors) for b in self.bands]),
+        )
 
 
 def find_hand_back(
-    proof: Proof, on_solve: Callable[[], None], earlier: Witness | None
-) -> HandBackWitness | None:
-    """The first settling ellipsoid that proves it, with the widest band of commands it allows."""
-    loop, constants, witness, errors = in_floats((proof.loop, proof.constants, proof.witness, proof.errors))
-    sampled = in_floats(proof.sampled)
-    analysis = ErrorAnalysis(sampled, constants.ports, constants.filters, witness.error, proof.arithmetic)
+    bounds: Bounds, index: int, blends: bool, on_solve: Callable[[], None], is_cheap: Callable[[float], bool]
+) -> HandBack | None:
+    """For every centre if possible, perhaps at a most gap that `is_cheap`, or else for the inner ones."""
+    settling, best, left = _Settling(bounds, index, blends), None, np.array([-np.inf])
+    own, centres = settling.own, settling.own.pair.centres
+    with contextlib.suppress(ArithmeticError, np.linalg.LinAlgError):
+        for tries, each in enumerate(
+            _ellipsoids(own.loop, barrier_matrix(own.pair), own.witness.invariance, _SPEEDS, on_solve)
+        ):
+            tried = settling.gaps_left(*each, 1.0)
+            if tried[2][-1] > left[-1]:
+                best, left = tried[:2], tried[2]
+            elif tries > 1:
+                break
+            if left[-1] > centres.most_gap:
+                break
+    if best is None:
+        return None
 
-    def excess(matrix: Array, band: Array) -> float:
-        return (
-            settled_bound(analysis, loop, constants, errors, matrix, band) / constants.switching.release
-            - 0.995
-        )
-
-    speeds: Sequence[float] = _SPEEDS
-    if earlier and earlier.hand_back:
-        speeds = [(1 - earlier.hand_back.multipliers.decay) / (1 - witness.invariance.decay), *speeds]
-    elif earlier:
-        speeds = speeds[:1]
-    best, none = np.inf, 0 * sampled.input_size
-    for matrix, multipliers in _ellipsoids(
-        loop, barrier_matrix(constants.weights), witness.invariance, speeds, on_solve
-    ):
-        here = excess(matrix, none)
-        if here < 0:
-            bands = np.outer(0.5 ** np.arange(0, 12, 0.5), sampled.input_size)
-            return HandBackWitness(
-                matrix, multipliers, next((b for b in bands if excess(matrix, b) < 0), none)
-            )
-        if here > best:
-            break
-        best = here
-    return None
+    for band, gap in zip(settling.bands, np.minimum(left, centres.most_gap), strict=True):
+        if gap == centres.most_gap or (gap > max(left[-1] - 0.02, centres.least_gap) and is_cheap(gap)):
+            return HandBack(HandBackWitness(*best, band, 1.0), gap)
+    found = None
+    for share in _SHARES if centres.axes else ():
+        matrix, multipliers, left = settling.gaps_left(*best, share)
+        bands = settling.bands[left > widest_gap_within(centres, share, bounds.arithmetic)]
+        if len(bands) and (found is None or bands[0, 0] > 2 * found.witness.band[0]):
+            found = HandBack(HandBackWitness(matrix, multipliers, bands[0], share), centres.most_gap)
+    return found
 
 
 def _tightened(loop: ClosedLoop, matrix: Array, multipliers: Multipliers) -> tuple[Array, Multipliers]:
@@ -67,7 +101,7 @@ def _ellipsoids(
     on_solve: Callable[[], None],
 ) -> Iterator[tuple[Array, Multipliers]]:
     """The barrier's own level set, then the smallest ellipsoids at ever faster rates."""
-    yield _tightened(loop, barrier, known)
+    yield barrier, known
 
     # Scaled so that the barrier is the identity, and the known multipliers and rate are all 1.
     states, unit = len(barrier), 1 - known.decay
@@ -102,4 +136,4 @@ def _ellipsoids(
             return
         found = np.maximum(weights.value, 0) * scales
         multipliers = Multipliers(1 - speed * unit, found[:count], found[count:])
-        yield _tightened(loop, factor @ matrix.value @ factor.T, multipliers)
+        yield factor @ matrix.value @ factor.T, multipliers

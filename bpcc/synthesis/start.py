@@ -10,11 +10,15 @@ from bpcc.blueprint import Blueprint
 from bpcc.model.motions import Motions, axes_of
 from bpcc.model.numeric import PlantMatrices
 from bpcc.proof.envelope import Frame
+from bpcc.proof.hull import from_pair
 from bpcc.synthesis.forecast import Tuning
-from bpcc.synthesis.iterate import Iterate, Survey, Task
+from bpcc.synthesis.iterate import Iterate, Survey, Terrain
 from bpcc.synthesis.linearise import RATE_KEPT
+from bpcc.synthesis.task import Style, Task
+from bpcc.synthesis.terrain import safe_input, steady_box
 
 _FIRST_WEIGHT = 9.0
+_FIRST_AIM = np.array([1.5, 0.15])
 _FIRST_RATE = 0.1  # of the bandwidth
 
 
@@ -32,16 +36,21 @@ class FirstGuess:
         nominal, signals = model.nominal.copy(), model.nominal_signals
         nominal[:, xi.load] = signals[:, xi.load] = 0
         start = model.start_middle[xi.state]
-        axes = axes_of(
-            plant,
-            PlantMatrices(
-                nominal[model.outputs.state], nominal[model.outputs.sensor], signals, start[:, None]
-            ),
+        matrices = PlantMatrices(
+            nominal[model.outputs.state], nominal[model.outputs.sensor], signals, start[:, None]
         )
+        axes = axes_of(plant, matrices)
         statics, rest = axes[0].statics, axes[0].rest
         self.lines = self._with_memory(statics.lines.T).T
         moves = sum(motions.line * _first_offset(motions) for motions in axes)
-        self.centre = self._with_memory(rest + (moves if statics.holds(rest + moves) else moves / len(axes)))
+        centre = rest + (moves if statics.holds(rest + moves) else moves / len(axes))
+        lines, low, high = statics.lines[:, :0], np.zeros(0), np.zeros(0)
+        if task.style.roams:
+            centre, lines, low, high = steady_box(axes_of(plant, matrices, whole=True), task.probes.turns)
+        elif task.style is Style.OFF:
+            centre = np.append(statics.at_input(off := safe_input(plant))[statics.x], off)
+        self.centre = self._with_memory(centre)
+        self.terrain = Terrain(self._with_memory(lines.T).T, low, high, _FIRST_AIM)
         self._state = slice(memory.size)
         self.reference = self._reference(axes[0])
         lopsided = abs(statics.bounds.sum(axis=1) - 2 * statics.signals @ rest) > 1e-9 * axes[0].rooms
@@ -56,8 +65,11 @@ class FirstGuess:
     def _reference(self, motions: Motions) -> Array:
         """An ellipsoid of ordinary motions, thickened where the inputs do not reach."""
         period, model, statics = self.task.period, self.task.period.model, motions.statics
-        typical, x = self.task.probes.typical, statics.x
-        offset = abs(model.start_middle - self.centre[self._state]) + model.start_radius
+        roams, x = self.task.style.roams, statics.x
+        typical = self.task.probes.brisk if self.task.style is Style.ROAMING else self.task.probes.typical
+        offset = (abs(model.start_middle - self.centre[self._state]) + model.start_radius) * (
+            0.1 if roams else 1
+        )
         shifted = (
             np.exp(1j * self.task.probes.frequency * model.period) * np.eye(model.order) - statics.step[:, x]
         )
@@ -67,7 +79,7 @@ class FirstGuess:
         loads = model.memory.blocks.join(plant=abs(np.linalg.solve(shifted, pushes)).sum(axis=1))
         scales = 0.01 * np.diag(typical) + 0.1 * offset**2 + loads**2
         for signal, room in zip(statics.signals[statics.limited, x], motions.rooms, strict=False):
-            unscaled = np.flatnonzero((scales[x] == 0) & (signal != 0))
+            unscaled = np.flatnonzero((scales[x] == 0) & (signal != 0) & np.isfinite(room))
             scales[unscaled] = (0.1 * room / signal[unscaled]) ** 2
         return typical + np.diag(np.where(scales > 0, scales, 1e-6))
 
@@ -82,28 +94,44 @@ class FirstGuess:
         metric = block_diag(np.linalg.inv(earlier.frame.basis), np.diag(1e-6 / np.array(radii)))
         away = np.append(earlier.frame.centre, earlier.frame.centre_input) - self.centre
         shift = np.linalg.lstsq(metric @ self.lines, metric @ away)[0] * (not self.is_symmetric)
+        shift *= self.task.style is Style.CENTRAL
         frame = self._frame(self.centre + self.lines @ shift, earlier.frame.basis)
         frame = replace(frame, funnel=earlier.frame.funnel)
-        moved = replace(earlier, frame=frame, fallback=None, multipliers=None)
+        moved = replace(
+            earlier,
+            frame=frame,
+            terrain=replace(self.terrain, aim=earlier.terrain.aim),
+            fallback=None,
+            multipliers=None,
+        )
         survey = Survey(self.task, moved)
         guessed = self._channel_scales(survey)
         is_alike = earlier.tuning and len(earlier.tuning.tracked) == len(survey.sampled.owners)
         if is_alike and len(guessed) == len(earlier.channel_scales):
-            return moved
+            # The walls depend on the fallback and its loads, so guessing those would lose much.
+            sources = survey.sampled.sources.size + survey.centres.axes + 1
+            is_kept = (
+                self.task.style.roams and earlier.multipliers and len(earlier.multipliers.sources) == sources
+            )
+            return (
+                replace(moved, fallback=earlier.fallback, multipliers=earlier.multipliers)
+                if is_kept
+                else moved
+            )
         return replace(moved, channel_scales=guessed, tuning=earlier.tuning if is_alike else None)
 
     def iterate(self) -> Iterate:
         frame = self._frame(self.centre, np.linalg.cholesky(self.reference))
-        weights = np.full(len(frame.centre), _FIRST_WEIGHT)
-        first = Iterate(frame, weights, _FIRST_RATE * self.task.probes.frequency, np.zeros(0))
+        weights = np.full(len(frame.centre), _FIRST_WEIGHT if self.task.style.looks else 1.0)
+        first = Iterate(frame, self.terrain, weights, _FIRST_RATE * self.task.probes.frequency, np.zeros(0))
         return replace(first, channel_scales=self._channel_scales(Survey(self.task, first)))
 
     def _channel_scales(self, survey: Survey) -> Array:
         """A multiplier balances how hard a channel pushes against how large its signal is."""
         s, feedback, count = survey.sampled, survey.sampled.feedback, len(survey.sampled.owners)
-        rows = np.column_stack(
-            [feedback.from_state, feedback.from_input * survey.input_rooms.min(axis=0), feedback.offset]
-        )
+        efforts, centres = survey.input_rooms.min(axis=0) * self.task.style.looks, survey.centres
+        moved = feedback.from_state @ centres.state[:, :-1] + feedback.from_input @ centres.input[:, :-1]
+        rows = np.column_stack([feedback.from_state, feedback.from_input * efforts, moved, feedback.offset])
         turn = self.task.probes.frequency * float(self.task.plant.period)
         pushes = np.linalg.norm(feedback.to_state, axis=0) + turn * (
             abs(feedback.to_sensor.T) / s.sensor_size
@@ -113,8 +141,8 @@ class FirstGuess:
         return np.append(scales, 2 * growing / (np.linalg.norm(rows[count:]) + 1e-100))
 
 
-def resume_from(task: Task, previous: Blueprint) -> Iterate | None:
-    """An earlier design as an iterate, or None if it is for another kind of plant."""
+def resume_from(task: Task, previous: Blueprint, index: int) -> Iterate | None:
+    """One pair of an earlier design as an iterate, or None if it is for another kind of plant."""
     witness, constants, plant = previous.witness, previous.constants, task.plant
     earlier = previous.plant
     alike = (plant.memory, plant.period, len(plant.sensors)) == (
@@ -124,16 +152,24 @@ def resume_from(task: Task, previous: Blueprint) -> Iterate | None:
     )
     if not alike or task.directions.owners != witness.directions.owners:
         return None
+    pair, own = constants.pairs[index], witness.pairs[index]
+    back, centres, error = from_pair(pair), pair.centres, witness.error
+    basis, tuning = (
+        witness.basis @ back,
+        Tuning(constants.filters.gain, error.bias, previous.search.patience, error.mismatch_scales > 0),
+    )
     return Iterate(
-        frame=Frame(witness.centre, constants.ports.input_centre, witness.basis, witness.funnel),
-        weights=constants.weights,
-        rate=(1 - witness.invariance.decay) / RATE_KEPT / float(plant.period),
-        channel_scales=witness.invariance.channels,
-        tuning=Tuning(
-            constants.filters.gain,
-            witness.error.bias,
-            previous.search.patience,
-            witness.error.mismatch_scales > 0,
+        frame=Frame(
+            witness.centre + basis @ centres.state[:, -1], centres.input[:, -1], basis, witness.funnel
         ),
-        metric=witness.error.metric[: len(witness.centre), : len(witness.centre)],
+        terrain=Terrain(
+            np.zeros(0), centres.low, centres.high, np.array([centres.aim.lean, centres.aim.allowance])
+        ),
+        weights=pair.weights,
+        rate=(1 - own.invariance.decay) / RATE_KEPT / float(plant.period),
+        channel_scales=own.invariance.channels,
+        fallback=pair.fallback,
+        multipliers=own.invariance,
+        tuning=tuning.in_coordinates(back),
+        metric=back.T @ own.metric @ back,
     )

@@ -1,11 +1,7 @@
-"""From a plant to a proved design: try the ways of writing the plant, and certify the best."""
+"""From a plant to a proved design: search each style of pair, choose among them, and certify the choice."""
 
-import contextlib
-import threading
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from itertools import islice
 
 import numpy as np
 
@@ -13,46 +9,32 @@ from bpcc.balls import high_precision
 from bpcc.blueprint import Blueprint
 from bpcc.model.coordinates import realise
 from bpcc.model.directions import Shear, checked_directions
+from bpcc.model.exercises import Kind
+from bpcc.model.ordering import in_fixed_order
 from bpcc.model.plant import Plant
-from bpcc.model.statics import NoSteadyStateError
-from bpcc.proof.remainders import SamplingError
-from bpcc.synthesis.certify import UnprovedError, certify
-from bpcc.synthesis.probes import HOLD, SWING, range_score
-from bpcc.synthesis.problem import RangeProblem, Shape
-from bpcc.synthesis.search import Search
+from bpcc.synthesis.certify import certify
+from bpcc.synthesis.portfolio import Portfolio, portfolio_of, portfolios
+from bpcc.synthesis.search import Candidate, Search
+from bpcc.synthesis.searches import Searches, noting_failure
 from bpcc.synthesis.start import resume_from
-from bpcc.synthesis.variants import STAGES, Variant, leader
+from bpcc.synthesis.task import Style, Task
+from bpcc.synthesis.terrain import styles_for
+from bpcc.synthesis.variants import Variant, leader
 
-_GOOD_ENOUGH = np.log(0.93)  # above this score, other ways of writing the plant are not worth the time
-_MOST_WORK = 400  # no further variant is tried after the equal of this many solves of a fourth-order plant
-_LARGE = 7  # states: from here a solve spends its time outside Python, so two can run side by side
+_NEAR_ENOUGH = 0.03  # in score: a later style that will clearly stay further behind than this is dropped
+_MOST_PORTFOLIOS = 3
+_FIRMNESS, _PRICE_OF_HAND_BACK = 0.33, 0.02  # a residual, and the most of a share that is given up for it
 _WARM_SOLVES = 2
 _WARM_CHANGE = 0.05  # a larger change in score means that the old design is a poor guide
-_BACKED_OFF_BUDGETS = (0.75, 0.4)
+_BACKED_OFF_BUDGETS = (0.8, 0.42)
 
 
 class NotFoundError(Exception):
-    """`causes` holds "steady state", "sampling", "rounding", "search" or obligations."""
+    """`causes` holds "steady state", "sampling", "rounding", "search", "lock-out" or obligations."""
 
     def __init__(self, causes: list[str]) -> None:
         super().__init__(causes)
         self.causes = causes
-
-
-class _OutOfTimeError(Exception):
-    pass
-
-
-@contextlib.contextmanager
-def _noting_failure(causes: list[str]) -> Iterator[None]:
-    """An attempt that breaks down is dropped, and its cause kept for the diagnosis."""
-    try:
-        yield
-    except UnprovedError as error:
-        causes += error.obligations
-    except (ArithmeticError, np.linalg.LinAlgError) as error:
-        kinds = {NoSteadyStateError: "steady state", SamplingError: "sampling", OverflowError: "rounding"}
-        causes.append(kinds.get(type(error), "search"))  # type: ignore[arg-type]
 
 
 class Synthesis:
@@ -65,119 +47,172 @@ class Synthesis:
         enough_range: float | None = None,
         give_up: Callable[[], bool] = lambda: False,
     ) -> None:
-        self.plant, self._progress, self._give_up = plant, progress, give_up
-        self._is_trial, self._enough = enough_range is not None, np.log(enough_range or 1.0)
-        self._solves, self._causes = 0, list[str]()
-        # The lanes depend on the plant and not on the cores, so that every machine finds the same design.
-        self._problems = [dict[Shape, RangeProblem]() for _ in range(2 if plant.memory.size >= _LARGE else 1)]
-        self._counting, self._is_abandoned = threading.Lock(), False
-        self._searches: list[Search] = []
+        self._as_written, self.plant, self._progress = plant, in_fixed_order(plant), progress
+        self._is_trial = enough_range is not None
+        self._searches = Searches(self.plant, progress, np.log(enough_range or 1.0), give_up)
+        self._causes, self._attempts = self._searches.causes, dict[tuple[int, ...], Sequence[Candidate]]()
 
     def run(self, previous: Blueprint | None = None) -> Blueprint:
         """Raises NotFoundError."""
-        checked_directions(self.plant)
+        checked_directions(self._as_written)
         with high_precision(), np.errstate(all="ignore"):
             resumed = previous and self._resume(previous)
             found = resumed or self._from_cold()
         if found is None:
             raise NotFoundError(self._causes or ["search"])
-        return replace(found, search=replace(found.search, solves=self._solves, warm=resumed is not None))
+        search = replace(found.search, solves=self._searches.solves, warm=resumed is not None)
+        realisation = realise(self._as_written, found.realisation.kind)
+        assert realisation
+        return replace(found, plant=self._as_written, realisation=realisation, search=search)
 
-    def _count(self, search: Search | None = None) -> None:
-        best = search and search.best
-        reached = (
-            f", hold {min(*best.shares[HOLD::2], 1):.0%}, swing {min(*best.shares[SWING::2], 1):.0%}"
-            if best
-            else ""
+    def _ranked(self, *more: Candidate | None) -> list[Portfolio]:
+        leaders = (leader(self._searches.of_style(style)) for style in Style)
+        found = [*(search.best for search in leaders if search), *more]
+        with noting_failure(self._causes):
+            return portfolios([candidate for candidate in found if candidate])
+        return []
+
+    def _explore(self) -> list[Portfolio]:
+        """The first style to give a design chooses the coordinates, so that all can share an estimator."""
+        searches, ranked = self._searches, list[Portfolio]()
+        for style in styles_for(self.plant):
+            if ranked and (self._is_trial or searches.is_spent):
+                break
+            with noting_failure(self._causes):
+                if ranked:
+                    self._search_beside(ranked[0], style)
+                else:
+                    searches.try_variants(style)
+                if not searches.is_good(style) and (best := leader(searches.of_style(style))):
+                    best.try_bias_state()
+            ranked = self._ranked()
+        return ranked
+
+    def _search_beside(self, best: Portfolio, style: Style) -> None:
+        task = replace(best.owner.task, style=style)
+        self._searches.every.append(search := self._searches.prepared(task, sibling=best.owner.iterate))
+        search.run(rival=task.probes.score(best.shares) - _NEAR_ENOUGH)
+
+    def _again(self, earlier: Candidate, task: Task) -> Candidate | None:
+        with noting_failure(self._causes):
+            search = self._searches.prepared(task, earlier.iterate)
+            search.run()
+            return search.best
+        return None
+
+    def _partner(self, best: Portfolio) -> Candidate | None:
+        """Where two pairs are best, the one that moves need not serve what the fixed one serves better."""
+        if [member.task.style.roams for member in best.members] != [True, False]:
+            return None
+        moving, fixed = best.members
+        covered = np.flatnonzero(np.minimum(fixed.shares, 1) > moving.shares[: len(fixed.shares)])
+        return (
+            self._again(moving, replace(moving.task, covered=tuple(covered.tolist())))
+            if len(covered)
+            else None
         )
-        with self._counting:
-            self._solves += 1
-            self._progress(f"searching: solve {self._solves}{reached}" if search else "proving: hand-back")
-        if self._is_abandoned or self._give_up():
-            raise _OutOfTimeError
 
-    @property
-    def _satisfied(self) -> bool:
-        """Work is counted, not timed, so that a build repeats on a slower machine."""
-        found = any(search.best for search in self._searches)
-        most_work = _MOST_WORK * len(self._problems) * (1 if found else 2)
-        if self._give_up() or sum(search.work for search in self._searches) > most_work:
-            return True
-        return any(s.score >= min(self._enough, _GOOD_ENOUGH) for s in self._searches)
-
-    def _search(self, variant: Variant, lane: int, rival: float) -> tuple[list[Search], list[str]]:
-        """It shares nothing that changes with the other lanes, so their order does not matter."""
-        found, causes = [], list[str]()
-        with np.errstate(all="ignore"), _noting_failure(causes), contextlib.suppress(_OutOfTimeError):
-            task = variant.task(self.plant, self._searches)
-            found.append(Search(task, self._problems[lane], self._count, variant.start))
-            found[0].run(enough=self._enough, rival=rival)
-        return found, causes
-
-    def _search_side_by_side(self, variants: Sequence[Variant]) -> None:
-        rival = max((search.merit for search in self._searches), default=-np.inf)
-        with ThreadPoolExecutor(len(self._problems)) as pool:
-            others = [pool.submit(self._search, v, lane, rival) for lane, v in enumerate(variants) if lane]
-            try:
-                results = [self._search(variants[0], 0, rival), *(other.result() for other in others)]
-            except BaseException:
-                self._is_abandoned = True
-                raise
-        for found, causes in results:
-            self._searches += found
-            self._causes += causes
-
-    def _explore(self) -> None:
-        for stage in STAGES:
-            variants = stage(self.plant, self._searches)
-            while not self._satisfied and (batch := list(islice(variants, len(self._problems)))):
-                self._search_side_by_side(batch)
-        if not self._satisfied and (best := leader(self._searches)):
-            with _noting_failure(self._causes):
-                best.try_bias_state()
+    def _firmer(self, best: Portfolio) -> Blueprint | None:
+        """A fixed pair that only just holds its set does not settle. A firmer one may cost little."""
+        *others, fixed = best.members
+        if fixed.task.style.roams or not (
+            firm := self._again(fixed, replace(fixed.task, firmness=_FIRMNESS))
+        ):
+            return None
+        owner, central = (
+            firm if best.owner is fixed else best.owner,
+            fixed.task.every_probe.of_kind(Kind.HOLD, Kind.SWING),
+        )
+        with noting_failure(self._causes):
+            if (best.shares - portfolio_of([*others, firm], owner).shares)[
+                central
+            ].max() <= _PRICE_OF_HAND_BACK:
+                found = self._certify([*others, firm], owner)
+                return found if found and found.hand_back_band is not None else None
+        return None
 
     def _from_cold(self) -> Blueprint | None:
-        with contextlib.suppress(_OutOfTimeError):
-            self._explore()
-        for search in sorted(self._searches, key=lambda search: -search.score):
+        ranked = self._explore()
+        has_time = not (self._is_trial or self._searches.is_spent)
+        if ranked and has_time and (partner := self._partner(ranked[0])):
+            ranked = self._ranked(partner)
+        for best in ranked[:_MOST_PORTFOLIOS]:
+            if found := self._certify(best.members, best.owner):
+                return (has_time and found.hand_back_band is None and self._firmer(best)) or found
+        central = leader(self._searches.of_style(Style.CENTRAL))
+        if (
+            not ranked
+            and central
+            and central.task.wakes
+            and not (central.is_hopeless or self._searches.is_spent)
+        ):
+            # Without a wake the start is a plain constraint, which a search meets more surely.
+            with noting_failure(self._causes):
+                self._searches.every.append(
+                    plain := self._searches.prepared(replace(central.task, may_wake=False))
+                )
+                plain.run()
+        for search in sorted(self._searches.every, key=lambda search: -search.score):
             if not search.best:
                 self._causes.append("rounding" if search.rounding_dominates else "search")
-            elif found := self._certify(search) or self._back_off(search):
+            elif found := self._certify_alone(search) or self._back_off(search):
                 return found
         return None
 
     def _resume(self, previous: Blueprint) -> Blueprint | None:
-        realisation = realise(self.plant, previous.realisation.kind)
-        if realisation is None:
+        realisation, earlier = realise(self.plant, previous.realisation.kind), previous.search
+        styles = [Style.of(pair) for pair in previous.constants.pairs]
+        if (
+            realisation is None
+            or len(earlier.scores) != len(styles)
+            or set(styles) - set(styles_for(self.plant))
+        ):
             return None
-        earlier = range_score(previous.search.axes[:, :2].ravel())
-        shears = tuple(
-            Shear(int(narrowed), int(leader), slope) for narrowed, leader, slope in previous.search.shears
-        )
-        with _noting_failure(self._causes):
-            task = Variant(realisation, shears, bool(len(previous.witness.gauge))).task(self.plant, ())
-            if start := resume_from(task, previous):
-                search = Search(task, self._problems[0], self._count, start)
-                search.run(enough=earlier - 0.003, most_solves=_WARM_SOLVES)
-                if abs(search.score - earlier) <= _WARM_CHANGE:
-                    return self._certify(search, previous)
+        shears = tuple(Shear(int(narrowed), int(leader), slope) for narrowed, leader, slope in earlier.shears)
+        with noting_failure(self._causes):
+            variant, members = Variant(realisation, shears, bool(len(previous.witness.gauge))), []
+            shared = variant.task(self.plant, (), styles[0])
+            for index, (style, score) in enumerate(zip(styles, earlier.scores, strict=True)):
+                task = replace(
+                    shared,
+                    style=style,
+                    covered=earlier.covered,
+                    firmness=1.0 if style.roams else earlier.firmness,
+                )
+                if not (start := resume_from(task, previous, index)):
+                    return None
+                search = self._searches.prepared(task, start)
+                search.run(enough=score - 0.003, most_solves=_WARM_SOLVES)
+                if not (search.best and abs(search.score - score) <= _WARM_CHANGE):
+                    return None
+                members.append(search.best)
+            best = portfolios(members)[0]
+            found = self._certify(best.members, best.owner)
+            # A wider start may call for another style, which only a cold search tries.
+            return found if found and (found.search.waking is not None or earlier.waking is None) else None
         return None
 
     def _back_off(self, search: Search) -> Blueprint | None:
         for budget in _BACKED_OFF_BUDGETS:
             self._progress("backing off")
-            with _noting_failure(self._causes), contextlib.suppress(_OutOfTimeError):
+            with noting_failure(self._causes):
                 search.back_off(budget)
-            if found := self._certify(search):
+            if found := self._certify_alone(search):
                 return found
         return None
 
-    def _certify(self, search: Search, previous: Blueprint | None = None) -> Blueprint | None:
+    def _certify_alone(self, search: Search) -> Blueprint | None:
         # The first comes last, as it is the furthest from every edge.
-        for candidate in (
+        candidates = (
             sorted(search.candidates, key=lambda candidate: -candidate.score)[:3] + search.candidates[:1]
-        ):
-            self._progress("proving")
-            with _noting_failure(self._causes):
-                return certify(candidate, None if self._is_trial else self._count, previous)
+        )
+        return next(filter(None, (self._certify([each], each) for each in candidates)), None)
+
+    def _certify(self, members: Sequence[Candidate], owner: Candidate) -> Blueprint | None:
+        if (attempt := (id(owner), *map(id, members))) in self._attempts:
+            return None
+        self._attempts[attempt] = members
+        self._progress("proving")
+        with noting_failure(self._causes):
+            return certify(members, owner, None if self._is_trial else self._searches.count)
         return None

@@ -15,15 +15,19 @@ from bpcc.model.plant import Plant, Realisation
 from bpcc.proof.flow import halvings_for
 from bpcc.proof.period import analyse_period
 from bpcc.synthesis.gauge import choose_gauge
-from bpcc.synthesis.iterate import Iterate, Survey, Task
+from bpcc.synthesis.iterate import Iterate, Survey
 from bpcc.synthesis.probes import make_probes
 from bpcc.synthesis.sampled_fit import with_cells
 from bpcc.synthesis.search import Search
 from bpcc.synthesis.start import FirstGuess
+from bpcc.synthesis.task import Style, Task
+
+Searches = Callable[[], Sequence[Search]]
 
 _SHEAR_TRIALS, _FRUITLESS = 6, 3  # in all, and in a row without a gain
 _LEAST_GAIN = 0.002
 _WORTH_A_GAUGE = 0.2  # of the invariance budget, taken by the remainders of sampling
+_MANY_LAGS = 4
 _QUICK = 5  # times the frequency at which the limits halve a sine
 
 
@@ -34,35 +38,42 @@ class Variant:
     gauged: bool = False
     start: Iterate | None = None
 
-    def task(self, plant: Plant, earlier: Sequence[Search]) -> Task:
+    def task(self, plant: Plant, earlier: Sequence[Search], style: Style) -> Task:
         """Raises ArithmeticError where the plant cannot be enclosed in this way."""
         directions = choose_directions(plant, self.realisation, self.shears)
         if directions is None:
             raise ArithmeticError("too many directions in these coordinates")
         model = enclose(plant, self.realisation, directions)
         halvings = 0 if model.is_discrete else halvings_for(model.dynamics[:, model.xi.state], model.period)
-        known = (search.task.probes for search in earlier if search.task.realisation is self.realisation)
+        known = (search.task.every_probe for search in earlier if search.task.realisation is self.realisation)
         probes = next(known, None) or make_probes(plant, self.realisation)
         period, no_gauge = analyse_period(model, halvings), np.zeros((0, model.xi.size))
         task = Task(plant, self.realisation, directions, self.shears, halvings, period, probes, no_gauge)
-        if not self.gauged:
-            return task
-        task = with_cells(task)
-        return replace(task, gauge=choose_gauge(Survey(task, FirstGuess(task).iterate())))
+        if self.gauged:
+            task = with_cells(task)
+            task = replace(task, gauge=choose_gauge(Survey(task, FirstGuess(task).iterate())))
+        return replace(task, style=style)
 
 
 def leader(searches: Sequence[Search]) -> Search | None:
     return max(searches, key=lambda search: search.merit, default=None)
 
 
-def in_other_states(plant: Plant, _searches: Sequence[Search]) -> Iterator[Variant]:
+def in_other_states(plant: Plant, searches: Searches) -> Iterator[Variant]:
     """Applies to every plant, but one without params needs only its own states."""
     # A transfer function's own states mix the params into every limit, so they come second.
     own = plant.realisation.kind
-    kinds = ["derivatives", own] if own == "canonical" else [own, "derivatives"]
+    kinds = ["lags", "unit_lags", "derivatives", own] if own == "canonical" else [own, "derivatives"]
     if plant.parameters:
         yield from _as_inputs(plant)
     for kind in kinds if plant.parameters else [own]:
+        # The other two multiply the time constants together, which costs the more the more there are.
+        if (
+            "lags" not in kind
+            and plant.order >= _MANY_LAGS
+            and any(s.best and "lags" in s.task.realisation.kind for s in searches())
+        ):
+            return
         if realisation := realise(plant, kind):
             yield Variant(realisation)
             fast = fast_states(plant, realisation)
@@ -92,29 +103,31 @@ def _as_inputs(plant: Plant) -> Iterator[Variant]:
         yield Variant(realisation, gauged=bool(len(quick)))
 
 
-def with_a_gauge(_plant: Plant, searches: Sequence[Search]) -> Iterator[Variant]:
+def with_a_gauge(_plant: Plant, searches: Searches) -> Iterator[Variant]:
     """Applies where the remainders of sampling take much of the budget."""
-    best = leader(searches)
+    best = leader(searches())
     if (
         best
+        and not (best.best and best.task.realisation.kind == "lags")
         and not len(best.task.gauge)
         and best.survey.remainder_load(best.survey.remainders) > _WORTH_A_GAUGE
     ):
         yield Variant(best.task.realisation, gauged=True)
 
 
-def with_shears(plant: Plant, searches: Sequence[Search]) -> Iterator[Variant]:
+def with_shears(plant: Plant, searches: Searches) -> Iterator[Variant]:
     """Applies where directions rise and fall together. Each goes on from the search that has come nearest."""
     tried, scores = set(), list[float]()
     for trial in range(_SHEAR_TRIALS):
-        best = leader(searches)
+        best = leader(searches())
         if best is None or (trial and best.is_hopeless):
             return
         scores.append(best.score)
         if best.best and trial >= _FRUITLESS and best.score < scores[trial - _FRUITLESS] + _LEAST_GAIN:
             return
         realisation, applied = best.task.realisation, best.task.shears
-        options = ((*applied, shear) for shear in promising_shears(plant, realisation, applied))
+        whole = best.task.style.roams or realisation.kind == "lags"
+        options = ((*applied, shear) for shear in promising_shears(plant, realisation, applied, whole))
         if not (shears := next((option for option in options if option not in tried), None)):
             return
         tried.add(shears)
@@ -124,7 +137,7 @@ def with_shears(plant: Plant, searches: Sequence[Search]) -> Iterator[Variant]:
 
 
 # Each is given the searches so far, and may look at them again between one variant and the next.
-STAGES: tuple[Callable[[Plant, Sequence[Search]], Iterator[Variant]], ...] = (
+STAGES: tuple[Callable[[Plant, Searches], Iterator[Variant]], ...] = (
     in_other_states,
     with_a_gauge,
     with_shears,

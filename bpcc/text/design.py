@@ -7,26 +7,37 @@ from pathlib import Path
 import numpy as np
 
 from bpcc.blueprint import Blueprint
+from bpcc.claims import hand_back_text, lost_sensor_text
 from bpcc.language.diagnostics import SpecError
 from bpcc.model.derive import derive
 from bpcc.model.plant import Plant
+from bpcc.runtime.bound import Prediction, least_bound
 from bpcc.text.model import held_text, ranges_text
 from bpcc.text.table import duration, span, table
 from bpcc.version import READING
 
 _NARROW = 0.6
 _NEAR_ROUNDING = 3e-5  # a change in B² each period that is only some hundreds of roundings
+_PROMPT = 5  # samples of waking that need no mention
 
 
-def hand_back_text(design: Blueprint) -> str:
-    if design.witness.hand_back is None:
-        return "not proved"
-    centres, bands, narrower = design.constants.ports.input_centre, design.witness.hand_back.band, []
-    for actuator, centre, band in zip(design.plant.inputs, centres, bands, strict=True):
-        low, high = max(centre - band, actuator.low), min(centre + band, actuator.high)
-        if (low, high) != (actuator.low, actuator.high):
-            narrower.append(f"{actuator.name} in about {span(low, high, 3)}")
-    return f"proved, for {' and '.join(narrower) or 'any command'}"
+def reached_text(share: float) -> str:
+    """Rounded down, so that it promises no more than was seen."""
+    return f"{int(100 * share + 1e-9)}%"
+
+
+def fallback_text(design: Blueprint) -> str:
+    phrases = []
+    for pair in design.constants.pairs:
+        inputs = zip(design.plant.inputs, pair.centres.input[:, -1], strict=True)
+        moving, fixed = (
+            "holds the input that is steady where the plant is",
+            ", ".join(f"{u.name} = {v:.6g}" for u, v in inputs),
+        )
+        if pair.fallback.looks:
+            moving, fixed = "holds the plant near where it is", "steers to the middle of the range"
+        phrases.append(moving if pair.centres.axes else fixed if pair.fallback.looks else f"applies {fixed}")
+    return "; where that cannot be shown safe, it ".join(dict.fromkeys(phrases))
 
 
 def _paths_text(paths: list[Path]) -> str:
@@ -38,9 +49,10 @@ def _paths_text(paths: list[Path]) -> str:
 
 def _refuses_saturation(design: Blueprint) -> bool:
     """Whether some corner of the inputs' ranges is refused even from the centre of the safe set."""
-    ports, push = design.constants.ports, design.constants.filters.input[: len(design.constants.weights)]
+    ports, push = design.constants.ports, design.constants.filters.input
     corners = np.array(list(product(*zip(ports.input_low, ports.input_high, strict=True))))
-    reached = (((corners - ports.input_centre) @ push.T) ** 2).sum(axis=1)
+    pushed = (corners - ports.input_centre) @ push.T
+    reached = least_bound(design.constants.pairs, Prediction(pushed, pushed[:, None][:, :0], 0.0))
     return bool(reached.max() > design.constants.switching.release)
 
 
@@ -48,9 +60,14 @@ def _usable_rows(design: Blueprint) -> list[list[str]]:
     rows, several = list[list[str]](), len(design.search.axes) > 1
     for name, (hold, swing, frequency) in zip(design.search.axis_names, design.search.axes, strict=True):
         sine = f"a {frequency:.3g} rad/s sine"
-        shares = f"about {hold:.0%} of the steady range, {swing:.0%} of {sine} (worst corner)"
+        shares = f"about {reached_text(hold)} of the steady range, {reached_text(swing)} of {sine}"
         rows.append(["" if rows else "usable", f"{name}: " * several + shares])
-    return rows
+    further = (
+        (design.search.move, "a quick move near a limit"),
+        (design.search.corner, "the way into a corner"),
+    )
+    shares = ", ".join(f"{reached_text(share)} of {what}" for share, what in further if share is not None)
+    return rows + [["", shares]] * bool(shares)
 
 
 def advice(design: Blueprint) -> list[str]:
@@ -69,15 +86,15 @@ def advice(design: Blueprint) -> list[str]:
             example = max(float(actuator.low), min(0.0, float(actuator.high)))
             note += f" If it is not, say what it is, as in `start {actuator.name} = {example:g}`."
         notes.append(note)
-    if waiting := design.samples_before_first_pass():
+    if (waking := design.search.waking) is None and len(design.search.scores):
         notes.append(
-            f"After init the fallback is in charge for about {duration(waiting * design.plant.period)}, "
-            "until the estimate is sure enough. A narrower `start` shortens that."
+            "From some starts a command to stay put is refused, so the filter moves the plant unasked. "
+            "Keep the `start` further from the limits."
         )
-    if len(design.search.axes) > 1:
+    elif waking and waking > _PROMPT:
         notes.append(
-            "The shares are for one axis at a time. The safe set is round, so it leaves out the corners "
-            "of a box of limits."
+            f"After init the filter may step in for about {duration(waking * design.plant.period)}, "
+            "until the estimate is sure enough. A narrower `start` of what is not measured shortens that."
         )
     if not design.plant.switch.blend and _refuses_saturation(design):
         notes.append(
@@ -86,7 +103,10 @@ def advice(design: Blueprint) -> list[str]:
         )
     if design.search.hold < _NARROW:
         notes.append("The usable range is narrow. `bpcc report` shows what takes the rest.")
-        if design.plant.precision == "float" and 1 - design.constants.switching.decay < _NEAR_ROUNDING:
+        if (
+            design.plant.precision == "float"
+            and 1 - max(pair.decay for pair in design.constants.pairs) < _NEAR_ROUNDING
+        ):
             notes.append("At this rate rounding takes a share: try `precision double`, or a slower `sample`.")
     return notes
 
@@ -100,8 +120,10 @@ def summary_text(design: Blueprint, paths: list[Path]) -> str:
     ]
     facts = [
         *_usable_rows(design),
-        ["error radius", f"{design.error_radius:.3g}"],
+        ["fallback", fallback_text(design)],
         ["hand-back", hand_back_text(design)],
+        ["dead sensor", f"that the limits hold is {lost_sensor_text(design)}"],
+        ["error radius", f"{design.error_radius:.3g}"],
         [
             "search",
             f"{search.solves} solve{'s' * (search.solves != 1)}, "

@@ -53,6 +53,7 @@ def model_facts(plant: Plant) -> dict[str, Any]:
         "sensors": [{"name": sensor.name, "noise": float(sensor.noise)} for sensor in plant.sensors],
         "start": [_range_facts(Quantity(state, *ends, 0)) for state, ends in start_ranges(plant).items()],
         "held": [_range_facts(Quantity(u.name, *u.held, 0)) for u in plant.held_inputs],
+        "failsafe": {u.name: float(u.failsafe) for u in plant.inputs if u.failsafe is not None},
         "limits": [_range_facts(limit) for limit in plant.limits],
     }
     if plant.is_single_loop:
@@ -110,6 +111,7 @@ def ranges_text(plant: Plant) -> str:
     for state, (low, high) in start_ranges(plant).items():
         rows.append(["start", state, value_text(low, high)])
     rows += [["start", actuator.name, held_text(actuator)] for actuator in plant.held_inputs]
+    rows += [["failsafe", u.name, f"{float(u.failsafe):g}"] for u in plant.inputs if u.failsafe is not None]
     return table(rows)
 
 

@@ -9,12 +9,13 @@
  *
  * provided that
  *   - the plant is the one below, with each param constant and within its range;
- *   - it is at its start state when maglev_init is called;
+ *   - it is in its start set when maglev_init is called;
  *   - y is gap, give or take 1e-05;
  *   - the period is exact, and the input is held between samples;
  *   - float is IEEE 754, rounded to nearest. Fused multiply-add and flush to zero are fine.
  *
- * Control provably comes back to a command within about 0.631 of 4.95207.
+ * That control comes back after the filter steps in is proved, for volts in about [4.12, 5.89].
+ * That the limits hold with a dead sensor is not proved.
  * `bpcc verify` rechecks all this from maglev.cert.json.
  *
  * The spec:
@@ -58,11 +59,14 @@ typedef float maglev_real;
 typedef struct {
     maglev_real estimate[4]; /* of the plant's state, for the nominal params, then a bias */
     maglev_real spread[2][4]; /* how each uncertain direction can move it */
-    maglev_real fallback[3]; /* the fallback controller's state */
+    maglev_real transient; /* the size of the error that comes and goes */
+    maglev_real fallback[5]; /* the fallback controller's state, then where it holds the plant */
     maglev_real drift; /* a leaky sum of the gaps between reading and estimate */
     maglev_real explained_drift;
     maglev_real bound_squared;
     unsigned status;
+    unsigned asleep; /* until the first reading */
+    unsigned waited; /* samples for which commands have been held back */
 } maglev_state;
 
 void maglev_init(maglev_state *s);
@@ -72,7 +76,7 @@ maglev_real maglev_step(maglev_state *s, maglev_real y, maglev_real u_wanted);
 
 unsigned maglev_status(const maglev_state *s);
 
-/* An upper bound on the barrier at the next sample: 0 is the centre, 1 the edge of the safe set. */
+/* An upper bound on the barrier at the next sample: 1 is the edge of the safe set. */
 maglev_real maglev_bound(const maglev_state *s);
 
 #ifdef __cplusplus

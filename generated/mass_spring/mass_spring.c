@@ -66,7 +66,7 @@ static inline int within_range(real u)
 /* The reading that a state gives, about the centre. */
 static inline real sense(const real x[STATES])
 {
-    return 0.66099024f * x[0] + 1.8875554f * x[1];
+    return 0.8438362f * x[0] + 1.8132055f * x[1];
 }
 
 static inline real dot(const real a[STATES], const real b[STATES])
@@ -74,18 +74,12 @@ static inline real dot(const real a[STATES], const real b[STATES])
     return a[0] * b[0] + a[1] * b[1];
 }
 
-/* The barrier's inner product, for errors in the estimate. */
-static inline real weighted_dot(const real a[STATES], const real b[STATES])
-{
-    return 1.0200001f * (a[0] * b[0]) + 4.1044397f * (a[1] * b[1]);
-}
-
 /* Whether the gap between the reading and the estimate is more than the spec can explain. */
 static inline int contradicts(const mass_spring_state *s, real innovation)
 {
     const real explained = fabsf(sense(s->spread[0]));
 
-    return fabsf(innovation) > 0.12105946f + explained;
+    return fabsf(innovation) > 0.12139354f + explained;
 }
 
 /* The prediction for the centre input. Small changes are summed first, to keep their digits. */
@@ -93,18 +87,26 @@ static inline void coast(const mass_spring_state *s, real innovation, prediction
 {
     const real *x = s->estimate;
     /* The signals that the uncertain params multiply. */
-    const real signal0 = 0.66192335f * x[0] + 1.8871957f * x[1] + 1.0023133f * innovation;
+    const real signal0 = 0.84472716f * x[0] + 1.8127512f * x[1] + 1.0022758f * innovation;
 
-    next->estimate[0] = x[0] + (-0.0027922266f * x[0] - 0.00903826f * x[1]
-        + 0.0052534486f * innovation);
-    next->estimate[1] = x[1] + (0.0019659314f * x[0] + 0.0027822268f * x[1]
-        + 0.0016135381f * innovation);
+    next->estimate[0] = x[0] + (-0.0034294366f * x[0] - 0.0084278155f * x[1]
+        + 0.0051595694f * innovation);
+    next->estimate[1] = x[1] + (0.0025779791f * x[0] + 0.0034194365f * x[1]
+        + 0.0011170125f * innovation);
 
     x = s->spread[0];
-    next->spread[0][0] = x[0] + (-0.0062647047f * x[0] - 0.018954435f * x[1]
-        - 0.00047218424f * signal0);
-    next->spread[0][1] = x[1] + (0.00089939847f * x[0] - 0.00026341595f * x[1]
-        + 0.00016508611f * signal0);
+    next->spread[0][0] = x[0] + (-0.007783268f * x[0] - 0.017783174f * x[1]
+        - 0.0004536784f * signal0);
+    next->spread[0][1] = x[1] + (0.0016354035f * x[0] + 0.0013940635f * x[1]
+        + 0.00021085877f * signal0);
+}
+
+static inline void drive_estimate(const prediction *coasting, real u, real estimate[STATES])
+{
+    const real push = u;
+
+    estimate[0] = coasting->estimate[0] + 0.0045367843f * push;
+    estimate[1] = coasting->estimate[1] - 0.0021085877f * push;
 }
 
 /* The prediction for the input u. */
@@ -112,44 +114,9 @@ static inline void drive(const prediction *coasting, real u, prediction *next)
 {
     const real push = u;
 
-    next->estimate[0] = coasting->estimate[0] + 0.0047218427f * push;
-    next->estimate[1] = coasting->estimate[1] - 0.001650861f * push;
-    next->spread[0][0] = coasting->spread[0][0] + 0.00047218346f * push;
-    next->spread[0][1] = coasting->spread[0][1] - 0.00016508583f * push;
-}
-
-/* What an offset of either sign, with an error round it, can add to B^2. */
-static inline real corner(const real x[STATES], const real offset[STATES], real radius)
-{
-    const real across = sqrtf(weighted_dot(offset, offset)) + radius;
-    return 2.0f * fabsf(dot(x, offset)) + across * across;
-}
-
-/* An upper bound on B^2, if the fallback's state is set to the estimate. */
-static inline real bound_squared(const prediction *p)
-{
-    const real *x = p->estimate;
-    /* The error lies in an ellipsoid: `along` is its reach along x, and `radius` its size. */
-    const real steady0 = 0.10791213f * x[0] - 0.011006478f * x[1];
-    const real steady1 = 0.030975739f * x[1];
-    const real along = sqrtf(steady0 * steady0 + steady1 * steady1);
-    const real radius = 0.112288594f;
-
-    return x[0] * x[0] + x[1] * x[1] + 2.0f * along + corner(x, p->spread[0], radius);
-}
-
-static inline real fallback_input(const real x[STATES])
-{
-    return -0.43228194f * x[0] + 2.0807092f * x[1];
-}
-
-static inline void advance_fallback(real x[STATES], real reading)
-{
-    const real change0 = -0.121014886f * x[0] + 0.38038284f * x[1] - 0.15744065f * reading;
-    const real change1 = -0.0005806255f * x[0] - 0.005526351f * x[1] + 0.0028524504f * reading;
-
-    x[0] += change0;
-    x[1] += change1;
+    drive_estimate(coasting, u, next->estimate);
+    next->spread[0][0] = coasting->spread[0][0] + 0.00045367764f * push;
+    next->spread[0][1] = coasting->spread[0][1] - 0.00021085842f * push;
 }
 
 static inline void copy(const real from[STATES], real to[STATES])
@@ -164,6 +131,48 @@ static inline void keep(const prediction *next, mass_spring_state *s)
     copy(next->spread[0], s->spread[0]);
 }
 
+/* The barrier's inner product, for errors in the estimate. */
+static inline real weighted_dot(const real a[STATES], const real b[STATES])
+{
+    return 1.0200007f * (a[0] * b[0]) + 3.5583694f * (a[1] * b[1]);
+}
+
+/* What an offset of either sign, with an error round it, can add to B^2. */
+static inline real corner(const real x[STATES], const real offset[STATES], real radius)
+{
+    const real across = sqrtf(weighted_dot(offset, offset)) + radius;
+    return 2.0f * fabsf(dot(x, offset)) + across * across;
+}
+
+/* An upper bound on B^2, if the fallback's state is set to the estimate x. */
+static inline real bound_squared(const real x[STATES], const prediction *p)
+{
+    /* The error lies in an ellipsoid: `along` is its reach along x, and `radius` its size. */
+    const real steady0 = 0.10592902f * x[0] - 0.020276193f * x[1];
+    const real steady1 = 0.031690042f * x[1];
+    const real along = sqrtf(steady0 * steady0 + steady1 * steady1);
+    const real radius = 0.115958184f;
+
+    return x[0] * x[0] + x[1] * x[1] + 2.0f * along + corner(x, p->spread[0], radius);
+}
+
+static inline real fallback_input(const real x[STATES])
+{
+    return -0.63987243f * x[0] + 2.3225698f * x[1];
+}
+
+static inline void advance_fallback(mass_spring_state *s, real reading)
+{
+    real *x = s->fallback;
+    const real local = reading;
+    const real change0 = -0.17167659f * x[0] + 0.4369553f * x[1] - 0.15818983f * local;
+    const real change1 = 0.00032095803f * x[0] - 0.008220091f * x[1] + 0.0038202447f * local;
+
+    x[0] += change0;
+    x[1] += change1;
+    s->bound_squared = 0.9999599f * s->bound_squared + 5.536885e-06f;
+}
+
 void mass_spring_init(mass_spring_state *s)
 {
     /* Volatile, so that no compiler turns these stores into a call to memset or memcpy. */
@@ -171,8 +180,9 @@ void mass_spring_init(mass_spring_state *s)
 
     fresh->estimate[0] = 0.0f;
     fresh->estimate[1] = 0.0f;
+    fresh->fallback[0] = 0.0f;
+    fresh->fallback[1] = 0.0f;
     for (int i = 0; i < STATES; i++) {
-        fresh->fallback[i] = fresh->estimate[i];
         for (int k = 0; k < DIRECTIONS; k++) {
             fresh->spread[k][i] = 0.0f;
         }
@@ -212,25 +222,26 @@ mass_spring_real mass_spring_step(mass_spring_state *s, mass_spring_real y, mass
         status |= MASS_SPRING_MODEL_VIOLATED;
     }
 
-    drive(&coasting, u, &next);
-    const real bound = bound_squared(&next);
+    const int usable = !(status & MASS_SPRING_INTERVENING);
 
-    if (!(status & MASS_SPRING_INTERVENING) && bound <= threshold) {
+    drive(&coasting, u, &next);
+    const real bound = bound_squared(next.estimate, &next);
+    const int accepted = usable && bound <= threshold;
+
+    if (accepted) {
         copy(next.estimate, s->fallback);
         s->bound_squared = bound;
     } else {
         status |= MASS_SPRING_INTERVENING;
         u = fallback_input(s->fallback);
-        if (within_range(u)) {
-            advance_fallback(s->fallback, reading);
-        } else {
+        advance_fallback(s, reading);
+        if (!within_range(u)) {
             /* The model rules this out. Restart the fallback, so that it cannot wind up. */
             status |= MASS_SPRING_MODEL_VIOLATED;
             u = u > input_high ? input_high : input_low;
             copy(coasting.estimate, s->fallback);
         }
         drive(&coasting, u, &next);
-        s->bound_squared = 0.9999663f * s->bound_squared + 8.01016e-06f;
     }
 
     keep(&next, s);

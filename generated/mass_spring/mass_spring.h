@@ -9,13 +9,14 @@
  *
  * provided that
  *   - the plant is the one below, with each param constant and within its range;
- *   - it is at its start state when mass_spring_init is called;
+ *   - it is in its start set when mass_spring_init is called;
  *   - y is x + w;
  *   - w stays within [-0.05, 0.05] and changes by at most 1 a second;
  *   - the period is exact, and the input is held between samples;
  *   - float is IEEE 754, rounded to nearest. Fused multiply-add and flush to zero are fine.
  *
- * Control provably comes back to a command within about 10 of 0.
+ * That control comes back after the filter steps in is proved, for any command.
+ * That the limits hold with a dead sensor is not proved.
  * `bpcc verify` rechecks all this from mass_spring.cert.json.
  *
  * The spec:
@@ -71,7 +72,7 @@ mass_spring_real mass_spring_step(mass_spring_state *s, mass_spring_real y, mass
 
 unsigned mass_spring_status(const mass_spring_state *s);
 
-/* An upper bound on the barrier at the next sample: 0 is the centre, 1 the edge of the safe set. */
+/* An upper bound on the barrier at the next sample: 1 is the edge of the safe set. */
 mass_spring_real mass_spring_bound(const mass_spring_state *s);
 
 #ifdef __cplusplus

@@ -58,4 +58,5 @@ def test_an_old_build_loads_as_its_own_c_and_can_be_written_again(tmp_path):
     design.write(tmp_path)
     assert (tmp_path / "cruise.c").read_text() == (FORMAT_1 / "cruise/cruise.c").read_text()
     assert bpcc.verify(tmp_path).holds and bpcc.simulate(design, "hostile").keeps_guarantee
-    assert bpcc.compile(design.plant, previous=design).search.warm
+    # It was never offered a moving centre, so a rebuild starts afresh.
+    assert bpcc.compile(design.plant, previous=design).constants.pairs[0].centres.axes

@@ -51,7 +51,7 @@ def test_line_ends_and_json_layout_do_not_matter(files):
     ("name", "old", "new"),
     [
         (C, "engage_squared = 0.", "engage_squared = 1."),
-        (C, "bound <= threshold", "bound >= threshold"),
+        (C, " <= threshold", " >= threshold"),
         (C, "return u;", "return u_wanted;"),
         (C, "#include <math.h>", "#include <math.h>\n#define sqrtf(x) 0"),
         (C, "#include <math.h>", "#include <math.h> /* */ + 1"),
@@ -93,16 +93,16 @@ def test_a_constant_changed_in_both_places_fails_the_proof(example):
     [
         (["format"], 3, "upgrade bpcc"),
         (["spec", "reading"], 3, "upgrade bpcc"),
-        (["constants", "pairs"], [{}, {}], "several barrier pairs"),
+        (["constants", "pairs"], [], "list of pairs"),
         (["witness", "varying_directions"], [0], "params that vary"),
         (["timing", "jitter"], "1/1000", "timing is not that of its spec"),
         (["constants", "ports", "input_low"], 0.0, "wrong size"),
-        (["constants", "steady", "radius"], 0.1, "not exact in float"),
+        (["constants", "pairs", 0, "steady", "radius"], 0.1, "not exact in float"),
         (["constants", "pairs", 0, "weights"], [2.0], "wrong size"),
         (["constants", "pairs", 0, "weights"], [1.0, 0.5], "not positive definite"),
         (["constants", "filters", "channel_owners"], [0, 10**400], "damaged"),
         (["witness", "halvings"], 10**6, "out of range"),
-        (["witness", "pairs", 0, "basis"], [[1.0, 1.0], [1.0, 1.0]], "NOT verified"),
+        (["witness", "basis"], [[1.0, 1.0], [1.0, 1.0]], "NOT verified"),
         (["witness", "directions", "coordinates"], "polar", "no such coordinates"),
         (["witness", "directions", "coordinates"], "written" + ", fast 0" * 3000, "no such coordinates"),
         (["spec", "lines"], ["plant y = ("], "cannot be read"),
@@ -155,6 +155,6 @@ def test_junk_in_any_field_gets_a_clear_no(files):
                 content = content[key]
             content[path[-1]] = junk
 
-        is_flag = path[-1] in ("divided", "by_vertices") and junk is True
+        is_flag = path[-1] in ("divided", "by_vertices", "with_loads") and junk is True
         if not is_flag and path not in (["spec", "file"], ["spec", "lines", 0]):
             assert refusal(forged(files, change)), path

@@ -7,6 +7,7 @@ from benchmarks.baselines import baseline_costs
 from benchmarks.filter_cost import EmulatedFilter, filter_cost, inject_faults
 from benchmarks.scaling import overestimates, step_cost
 from bpcc.runtime.interface import Status
+from tests.support.edits import edited
 
 
 @pytest.fixture
@@ -50,3 +51,17 @@ def test_the_baselines_cover_several_inputs(arm_compiler, example):
     baselines = baseline_costs(design)
     assert baselines.clamp is None and np.median(baselines.gaps[baselines.active]) < 0.01
     assert 100 < filter_cost(design).worst < baselines.qp.median
+
+
+@pytest.mark.parametrize(
+    ("name", "most"), [("axis", 1000), ("bath", 1000), ("docking", 2500), ("discrete_cart", 2500)]
+)
+def test_a_union_fits_its_budget(arm_compiler, example, name, most):
+    assert 100 < filter_cost(example(name)).worst <= most
+
+
+@pytest.mark.parametrize("name", ["mass_spring", "cruise", "buck"])
+def test_blend_costs_at_most_half_as_much_again(arm_compiler, example, name):
+    design = example(name)
+    blended = edited(design, "plant.switch.blend", lambda _: True)
+    assert 1 < filter_cost(blended).worst / filter_cost(design).worst <= 1.5

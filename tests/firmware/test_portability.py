@@ -76,11 +76,13 @@ def test_examples_and_self_tests_draw_no_warnings(compiler, example, emit, emit_
 
 def test_gains_of_zero_draw_no_warnings(emit, run):
     design = synthetic_design(2, 0)
-    filters, fallback = design.constants.filters, design.constants.fallback
+    filters, fallback = design.constants.filters, (pair := design.constants.pairs[0]).fallback
     constants = replace(
         design.constants,
         filters=replace(filters, gain=0 * filters.gain),
-        fallback=replace(fallback, gain=0 * fallback.gain, output=0 * fallback.output),
+        pairs=(
+            replace(pair, fallback=replace(fallback, gain=0 * fallback.gain, output=0 * fallback.output)),
+        ),
     )
     name = emit(replace(design, constants=constants))
     assert run("gcc", *STRICT_C, "-c", f"{name}.c").stdout == ""

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from fractions import Fraction
-from pathlib import Path
 
 import pytest
 
@@ -13,8 +12,8 @@ from tests.support.edits import edited
 
 
 @pytest.fixture(scope="module")
-def design():
-    return bpcc.load(Path(__file__).parents[1] / "certificate/released/format2/current_limit")
+def design(stored):
+    return stored("current_limit")
 
 
 def test_a_fast_current_is_limited_with_most_of_the_range_left(example):

@@ -46,7 +46,7 @@ def test_the_remainders_hold_within_the_funnel(motor):
 
 @pytest.mark.parametrize(
     ("path", "factor", "obligation"),
-    [("witness.funnel", 0.9, "funnel"), ("witness.invariance.channels", 0.05, "invariance")],
+    [("witness.funnel", 0.9, "funnel"), ("witness.pairs.0.invariance.channels", 0.05, "invariance")],
 )
 def test_a_loosened_witness_fails_alone(motor, path, factor, obligation):
     design = edited(motor, path, lambda value: value * factor)

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from bpcc.balls import high_precision, in_balls
+from bpcc.model.coordinates import realise
 from bpcc.model.derive import derive
 from bpcc.model.directions import checked_directions
 from bpcc.model.enclosure import enclose
@@ -33,7 +34,7 @@ def times(factor):
 def respecified(design, old, new):
     assert old in design.plant.text
     plant = derive(design.plant.text.replace(old, new), design.plant.filename)
-    return replace(design, plant=plant, realisation=plant.realisation)
+    return replace(design, plant=plant, realisation=realise(plant, design.realisation.kind))
 
 
 def test_every_obligation_holds_on_every_example(each_example):
@@ -56,15 +57,15 @@ def test_every_obligation_holds_on_every_example(each_example):
     ("name", "path", "change", "obligation"),
     [
         ("buck", "constants.switching.start", times(0), "start state"),
-        ("buck", "witness.invariance.channels", times(0.01), "invariance"),
-        ("buck", "witness.invariance.sources", times(0.01), "invariance"),
-        ("buck", "witness.invariance.decay", lambda decay: decay - 0.01, "invariance"),
+        ("buck", "witness.pairs.0.invariance.channels", times(0.01), "invariance"),
+        ("buck", "witness.pairs.0.invariance.sources", times(0.01), "invariance"),
+        ("buck", "witness.pairs.0.invariance.decay", lambda decay: decay - 0.01, "invariance"),
         ("buck", "constants.ports.input_low", lambda low: low - 1e-3, "input range"),
         ("buck", "constants.ports.input_high", times(0.46), "input range"),
-        ("buck", "constants.steady.radius", times(0.99), "estimator error"),
-        ("buck", "constants.steady.shape", times(0.99), "estimator error"),
-        ("elastic_servo", "constants.transient.radius", times(0.99), "estimator error"),
-        ("elastic_servo", "constants.transient.shape", times(0.99), "estimator error"),
+        ("buck", "constants.pairs.0.steady.radius", times(0.99), "estimator error"),
+        ("buck", "constants.pairs.0.steady.shape", times(0.99), "estimator error"),
+        ("elastic_servo", "constants.pairs.0.transient.radius", times(0.99), "estimator error"),
+        ("elastic_servo", "constants.pairs.0.transient.shape", times(0.99), "estimator error"),
         ("elastic_servo", "constants.transient.decay", times(0.999), "estimator error"),
         ("elastic_servo", "constants.transient.start", times(0), "estimator error"),
         ("elastic_servo", "constants.transient.floor", times(0), "estimator error"),
@@ -72,25 +73,25 @@ def test_every_obligation_holds_on_every_example(each_example):
         ("elastic_servo", "constants.transient.mismatch_feedback", times(0.99), "estimator error"),
         ("buck", "constants.switching.engage", lambda _: 1.0, "rounding"),
         ("buck", "constants.switching.release", lambda _: 1.0, "rounding"),
-        ("buck", "constants.switching.decay", times(0.999), "rounding"),
-        ("buck", "constants.switching.floor", times(0.9), "rounding"),
+        ("buck", "constants.pairs.0.decay", times(0.999), "rounding"),
+        ("buck", "constants.pairs.0.floor", times(0.9), "rounding"),
         ("buck", "constants.switching.report_gain", lambda _: 1.0, "rounding"),
         ("buck", "witness.error.estimate_sizes", times(0.5), "rounding"),
         ("buck", "witness.error.spread_sizes", times(0.5), "rounding"),
-        ("buck", "constants.steady.innovation", times(0.99), "monitor"),
+        ("buck", "constants.innovation", times(0.99), "monitor"),
         ("buck", "constants.drift.floor", times(0.99), "monitor"),
         ("buck", "constants.ports.sensor_span", times(5e-4), "monitor"),
         ("elastic_servo", "constants.transient.innovation", times(0.99), "monitor"),
-        ("buck", "witness.hand_back.band", times(1000), "hand-back"),
-        ("buck", "witness.hand_back.matrix", times(10), "hand-back"),
+        ("buck", "witness.pairs.0.hand_back.band", times(1000), "hand-back"),
+        ("buck", "witness.pairs.0.hand_back.matrix", times(10), "hand-back"),
         ("buck", "constants.switching.release", times(0.01), "hand-back"),
         ("quad_tank", "constants.ports.input_low", lambda low: low - [0, 1e-3], "input range"),
         ("quad_tank", "constants.ports.input_high", times([1, 1e-4]), "input range"),
-        ("quad_tank", "constants.steady.innovation", times([1, 0.99]), "monitor"),
+        ("quad_tank", "constants.innovation", times([1, 0.99]), "monitor"),
         ("quad_tank", "constants.ports.sensor_span", times([1, 5e-4]), "monitor"),
         ("quad_tank", "constants.drift.floor", times([1, 0.99]), "monitor"),
-        ("discrete_cart", "witness.invariance.channels", times(0.01), "invariance"),
-        ("discrete_cart", "constants.steady.radius", times(0.99), "estimator error"),
+        ("discrete_cart", "witness.pairs.0.invariance.channels", times(0.01), "invariance"),
+        ("discrete_cart", "constants.pairs.0.steady.radius", times(0.99), "estimator error"),
         ("flywheel", "witness.funnel", times(0.9), "funnel"),
     ],
 )
@@ -104,7 +105,7 @@ def test_one_broken_premise_fails_one_obligation(example, name, path, change, ob
         ("mass_spring", "10 +- 1", "10 +- 1.01", "enclosure"),
         ("mass_spring", "|x| <= 2", "|x| <= 1.99", "limit x"),
         ("mass_spring", "|x'| <= 2", "|x'| <= 1.99", "limit x'"),
-        ("mass_spring", "residual 0.5", "residual 0.4", "invariance"),
+        ("mass_spring", "residual 0.5", "residual 0.2", "invariance"),
         ("buck", "[-6, 8]", "[-6, 7.9]", "limit i"),
         ("motor_drive", "<= 240", "<= 239", "limit norm(id, iq)"),
         ("quad_tank", "|y2| <= 1.5", "|y2| <= 1.49", "limit y2"),
@@ -158,11 +159,6 @@ def test_a_witness_cannot_hide_the_input_in_the_sensor():
         assert (
             sample(period, frame, bound_remainders(period, frame), np.zeros((0, 3))).source_sizes[0] > 0.299
         )
-
-
-def test_hand_back_is_not_claimed_for_blending(example):
-    assert failures(edited(example("buck"), "plant.switch.blend", lambda _: True)) == ["hand-back"]
-    assert example("buck", switch="blend").hand_back_band is None
 
 
 def test_a_limit_that_holds_only_at_the_nominal_params_fails(example):

@@ -1,11 +1,11 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
 import bpcc
 from bpcc.model.numeric import corners
 from bpcc.report.range_budget import range_budget, settled_predictions
+from bpcc.runtime.constants import ErrorSet
+from tests.support.edits import edited
 
 
 def test_the_shares_add_up_and_agree_with_the_searchs_forecast(each_example):
@@ -19,8 +19,8 @@ def test_the_shares_add_up_and_agree_with_the_searchs_forecast(each_example):
 def test_the_settled_prediction_is_a_fixed_point_of_the_filter(example, name, y, u):
     design = example(name)
     guard = design.reference_filter()
-    settled = settled_predictions(guard)(np.array([u, y]))
-    guard.restore(guard.state() | vars(settled))
+    settled = settled_predictions(design.constants)(np.array([u, y]))
+    guard.restore(guard.state() | vars(settled) | {"asleep": 0})
     assert guard.step(y, u) == u
     for field in vars(settled).keys() & guard.state().keys():
         assert guard.state()[field] == pytest.approx(getattr(settled, field), rel=1e-5, abs=1e-9)
@@ -38,10 +38,7 @@ def test_the_c_steps_in_where_the_budget_says(example):
 
 def test_a_larger_error_radius_is_charged_to_that_cause_alone(example):
     design = example("cruise")
-    steady = design.constants.steady
-    blurred = replace(
-        design.constants, steady=replace(steady, shape=5 * steady.shape, radius=5 * steady.radius)
-    )
-    before, after = range_budget(design).losses, range_budget(replace(design, constants=blurred)).losses
+    blurred = edited(design, "constants.pairs.0.steady", lambda old: ErrorSet(5 * old.shape, 5 * old.radius))
+    before, after = range_budget(design).losses, range_budget(blurred).losses
     assert before[:-1] == after[:-1]
     assert after[-1].share > 3 * before[-1].share

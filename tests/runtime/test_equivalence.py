@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import bpcc
-from bpcc.runtime.reference import corner_maximum, gram_bound
+from bpcc.runtime.bound import corner_maximum, gram_bound
 from tests.support.equivalence import compare_step_by_step
 
 MANY_PARAMS = """

@@ -29,4 +29,4 @@ def test_anything_else_from_a_controller_is_refused(example, value):
 
 
 def test_a_signal_far_from_a_one_sided_limit_uses_none_of_it(example):
-    assert bpcc.simulate(example("heater"), [0.0], steps=2, filter=None).worst_shares == (0,)
+    assert bpcc.simulate(example("heater"), [0.0], steps=2, filter=None).worst_shares == pytest.approx((0,))

@@ -141,7 +141,7 @@ def test_the_error_response_predicts_the_simulated_error(example, name, source):
     sine[source] = size * np.sin(turn * np.arange(steps + 1))
     run = bpcc.simulate(design, watch, steps=steps, filter=guard, **sine)
     errors = (run.state - design.witness.centre) @ np.linalg.inv(design.witness.basis).T - estimates
-    mean_square = (errors**2 @ design.constants.weights)[-round(4 * np.pi / turn) :].mean()
+    mean_square = (errors**2 @ design.constants.own_pair.weights)[-round(4 * np.pi / turn) :].mean()
     assert np.sqrt(2 * mean_square) == pytest.approx(response.gains[index] * size, rel=0.02)
 
 

@@ -27,6 +27,7 @@ class _Twins:
 
     def step(self, y, u_wanted):
         before, ports = self.c.state(), self.design.constants.ports
+        widths = ports.input_high - ports.input_low
         self.reference.restore(before)
         u, expected = self.c.step(y, u_wanted), self.reference.step(y, u_wanted)
         self.tally.steps += 1
@@ -35,13 +36,17 @@ class _Twins:
         self.tally.releases += change < 0
         if self.c.status != self.reference.status:
             switching = self.design.constants.switching
-            bounds = np.array([twin.state()["bound_squared"] for twin in (self.c, self.reference)])
-            assert abs(bounds[:, None] - [switching.engage, switching.release]).min() < self.tolerance
+            bounds = np.array([twin.bound / switching.report_gain for twin in (self.c, self.reference)]) ** 2
+            # Blending decides by a model, and then differs from the command by next to nothing.
+            is_near = self.design.plant.switch.blend and (abs(u - expected) < 1e-3 * widths).all()
+            assert (
+                is_near or abs(bounds[:, None] - [switching.engage, switching.release]).min() < self.tolerance
+            )
             self.tally.ties += 1
             return u
         # Blending divides by a small difference of bounds, which magnifies their rounding.
         tolerance = self.tolerance * (20 if self.design.plant.switch.blend else 1)
-        assert (abs(u - expected) <= tolerance * (ports.input_high - ports.input_low)).all()
+        assert (abs(u - expected) <= tolerance * widths).all()
         for name, value in self.reference.state().items():
             scale = ports.sensor_span / 1000 if "drift" in name else 1 + abs(value)
             assert (abs(self.c.state()[name] - value) <= tolerance * scale).all(), name

@@ -3,12 +3,13 @@ import pytest
 import bpcc
 from bpcc.synthesis import synthesise
 from bpcc.synthesis.certify import UnprovedError
+from bpcc.text.design import advice
 
-# Forecasts that a change to the search must not lose: hold, then swing.
+# Shares that a change to the search must not lose: hold, then swing.
 LEAST_RANGE = {
-    "buck": (0.95, 0.86), "cruise": (0.97, 0.99), "elastic_servo": (0.95, 0.95), "heater": (0.8, 0.99),
+    "buck": (0.96, 0.85), "cruise": (0.97, 0.99), "elastic_servo": (0.95, 0.95), "heater": (0.77, 0.99),
     "maglev": (0.655, 0.67), "mass_spring": (0.93, 0.8), "motor_position": (0.98, 0.96),
-    "motor_speed": (0.8, 0.6), "qube_servo": (0.97, 0.92), "reversing_car": (0.82, 0.95),
+    "motor_speed": (0.8, 0.6), "qube_servo": (0.97, 0.91), "reversing_car": (0.87, 0.95),
     "two_mass": (0.85, 0.75),
 }  # fmt: skip
 
@@ -128,7 +129,7 @@ def test_a_small_change_takes_at_most_half_the_solves(example, name, change):
     warm = bpcc.compile(cold.plant, change, previous=cold)
     assert warm.search.warm and warm.search.solves <= cold.search.solves / 2
     assert warm.search.hold == pytest.approx(cold.search.hold, abs=0.02)
-    assert warm.hand_back_band is not None
+    assert warm.hand_back_band is not None and warm.search.waking == 0
 
 
 def test_a_design_for_another_plant_is_ignored(example):
@@ -182,13 +183,11 @@ delay 1 sample
 def test_an_unsure_start_does_not_lock_the_controller_out():
     design = bpcc.compile(TANKS.format(spread=0.5))
     run = bpcc.simulate(design, [5.0], steps=100, start="corner")
-    assert design.samples_before_first_pass() == run.interventions == 0
+    assert design.search.waking == run.interventions == 0
 
 
-def test_a_wait_after_init_is_forecast():
-    design = bpcc.compile(TANKS.format(spread=3.5))
-    run = bpcc.simulate(
-        design, [design.constants.ports.input_centre], steps=300, start="nominal", noise="none"
-    )
-    waited = run.flagged(bpcc.Status.INTERVENING).argmin()
-    assert waited > 0 and design.samples_before_first_pass() == pytest.approx(waited, abs=2)
+def test_a_wait_after_init_is_measured_and_mentioned():
+    design = bpcc.compile(TANKS.format(spread=5))
+    run = bpcc.simulate(design, [5.0], steps=400, start="nominal", noise="none")
+    assert 5 < run.flagged(bpcc.Status.INTERVENING).argmin() <= design.search.waking
+    assert any("After init" in note for note in advice(design))

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import bpcc
-from bpcc.synthesis import solver, synthesise
+from bpcc.synthesis import searches, solver
 
 SPRING = """
 param k = 4 +- 20%
@@ -42,17 +42,17 @@ def test_the_second_solver_says_no_to_the_impossible(monkeypatch):
 
 
 def test_the_output_does_not_depend_on_which_search_ends_first(monkeypatch):
-    class OneAfterAnother(synthesise.ThreadPoolExecutor):
+    class OneAfterAnother(searches.ThreadPoolExecutor):
         def submit(self, work, *arguments):
             (future := super().submit(work, *arguments)).result()
             lanes.append(arguments[1])
             return future
 
     lanes, messages = [], []
-    monkeypatch.setattr(synthesise, "_LARGE", 0)
-    monkeypatch.setattr(synthesise, "_MOST_WORK", 1)
+    monkeypatch.setattr(searches, "_LARGE", 0)
+    monkeypatch.setattr(searches, "_MOST_WORK", 1)
     together = bpcc.compile(SPRING, progress=messages.append)
-    monkeypatch.setattr(synthesise, "ThreadPoolExecutor", OneAfterAnother)
+    monkeypatch.setattr(searches, "ThreadPoolExecutor", OneAfterAnother)
     assert bpcc.compile(SPRING).files() == together.files()
     assert lanes == [1]
     # Which lane takes which number is a race, but no number is lost or given twice.

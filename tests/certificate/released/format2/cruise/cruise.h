@@ -8,13 +8,14 @@
  *
  * provided that
  *   - the plant is the one below, with each param constant and within its range;
- *   - it is at its start state when cruise_init is called;
+ *   - it is in its start set when cruise_init is called;
  *   - y is v, give or take 0.1;
  *   - slope stays within [-0.05, 0.05];
  *   - the period is exact, and the input is held between samples;
  *   - float is IEEE 754, rounded to nearest. Fused multiply-add and flush to zero are fine.
  *
- * Control provably comes back to a command within about 0.831 of 0.169.
+ * That control comes back after the filter steps in is proved, for any command.
+ * That the limits hold with a dead sensor is proved if its readings turn NaN after a good first one and stay so, not if it freezes or drifts.
  * `bpcc verify` rechecks all this from cruise.cert.json.
  *
  * The spec:
@@ -56,11 +57,13 @@ typedef float cruise_real;
 typedef struct {
     cruise_real estimate[1]; /* of the plant's state, for the nominal params */
     cruise_real spread[1][1]; /* how each uncertain direction can move it */
-    cruise_real fallback[1]; /* the fallback controller's state */
+    cruise_real fallback[3]; /* the fallback controller's state, then where it holds the plant */
     cruise_real drift; /* a leaky sum of the gaps between reading and estimate */
     cruise_real explained_drift;
     cruise_real bound_squared;
     unsigned status;
+    unsigned asleep; /* until the first reading */
+    unsigned waited; /* samples for which commands have been held back */
 } cruise_state;
 
 void cruise_init(cruise_state *s);
@@ -70,7 +73,7 @@ cruise_real cruise_step(cruise_state *s, cruise_real y, cruise_real u_wanted);
 
 unsigned cruise_status(const cruise_state *s);
 
-/* An upper bound on the barrier at the next sample: 0 is the centre, 1 the edge of the safe set. */
+/* An upper bound on the barrier at the next sample: 1 is the edge of the safe set. */
 cruise_real cruise_bound(const cruise_state *s);
 
 #ifdef __cplusplus

@@ -9,13 +9,14 @@
  *
  * provided that
  *   - the plant is the one below, with each param constant and within its range;
- *   - it is at its start state when current_limit_init is called;
+ *   - it is in its start set when current_limit_init is called;
  *   - y is w, give or take 1;
  *   - load stays within [-0.01, 0.01];
  *   - the period is exact, and the input is held between samples;
  *   - float is IEEE 754, rounded to nearest. Fused multiply-add and flush to zero are fine.
  *
- * That control comes back after the filter steps in is not proved.
+ * That control comes back after the filter steps in is proved, for v in about [-1.2, 1.2].
+ * That the limits hold with a dead sensor is not proved.
  * `bpcc verify` rechecks all this from current_limit.cert.json.
  *
  * The spec:
@@ -55,9 +56,13 @@ typedef struct {
     current_limit_real estimate[2]; /* of the plant's state, for the nominal params */
     current_limit_real spread[4][2]; /* how each uncertain direction can move it */
     current_limit_real transient; /* the size of the error that comes and goes */
-    current_limit_real fallback[2]; /* the fallback controller's state */
+    current_limit_real fallback[4]; /* the fallback controller's state, then where it holds the plant */
+    current_limit_real most_share; /* of the next command that may be let in */
+    current_limit_real excess; /* of the bound over the estimate's own part */
     current_limit_real bound_squared;
     unsigned status;
+    unsigned asleep; /* until the first reading */
+    unsigned waited; /* samples for which commands have been held back */
 } current_limit_state;
 
 void current_limit_init(current_limit_state *s);
@@ -67,7 +72,7 @@ current_limit_real current_limit_step(current_limit_state *s, current_limit_real
 
 unsigned current_limit_status(const current_limit_state *s);
 
-/* An upper bound on the barrier at the next sample: 0 is the centre, 1 the edge of the safe set. */
+/* An upper bound on the barrier at the next sample: 1 is the edge of the safe set. */
 current_limit_real current_limit_bound(const current_limit_state *s);
 
 #ifdef __cplusplus

@@ -9,13 +9,14 @@
  *
  * provided that
  *   - the plant is the one below, with each param constant and within its range;
- *   - it is at its start state when discrete_cart_init is called;
+ *   - it is in its start set when discrete_cart_init is called;
  *   - y[0] is x, give or take 5e-05;
  *   - y[1] is tilt, give or take 0.0004;
  *   - the period is exact, and the input is held between samples;
  *   - float is IEEE 754, rounded to nearest. Fused multiply-add and flush to zero are fine.
  *
- * That control comes back after the filter steps in is not proved.
+ * That control comes back after the filter steps in is proved, for u in about [-0.25, 0.25].
+ * That the limits hold with a dead sensor is not proved.
  * `bpcc verify` rechecks all this from discrete_cart.cert.json.
  *
  * The spec:
@@ -69,12 +70,17 @@ typedef float discrete_cart_real;
 typedef struct {
     discrete_cart_real estimate[4]; /* of the plant's state, for the nominal params */
     discrete_cart_real spread[1][4]; /* how each uncertain direction can move it */
-    discrete_cart_real fallback[4]; /* the fallback controller's state */
+    discrete_cart_real fallback[7]; /* the fallback controller's state, then where it holds the plant */
     discrete_cart_real drift[DISCRETE_CART_SENSORS]; /* a leaky sum of the gaps between reading and estimate */
     discrete_cart_real explained_drift[DISCRETE_CART_SENSORS];
+    discrete_cart_real most_share; /* of the next command that may be let in */
+    discrete_cart_real excess; /* of the bound over the estimate's own part */
     discrete_cart_real bound_squared;
     unsigned status;
     unsigned doubted;
+    unsigned asleep; /* until the first reading */
+    unsigned waited; /* samples for which commands have been held back */
+    unsigned wary; /* counts down from the last time that the filter stepped in */
 } discrete_cart_state;
 
 void discrete_cart_init(discrete_cart_state *s);
@@ -88,7 +94,7 @@ unsigned discrete_cart_doubted(const discrete_cart_state *s);
 
 unsigned discrete_cart_status(const discrete_cart_state *s);
 
-/* An upper bound on the barrier at the next sample: 0 is the centre, 1 the edge of the safe set. */
+/* An upper bound on the barrier at the next sample: 1 is the edge of the safe set. */
 discrete_cart_real discrete_cart_bound(const discrete_cart_state *s);
 
 #ifdef __cplusplus

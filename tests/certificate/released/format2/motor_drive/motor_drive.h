@@ -9,7 +9,7 @@
  *
  * provided that
  *   - the plant is the one below, with each param constant and within its range;
- *   - it is at its start state when motor_drive_init is called;
+ *   - it is in its start set when motor_drive_init is called;
  *   - until the first command lands, the actuator holds ud at 0;
  *   - until the first command lands, the actuator holds uq at 0;
  *   - y[0] is id, give or take 1;
@@ -17,7 +17,8 @@
  *   - the period is exact, and the input is held between samples;
  *   - float is IEEE 754, rounded to nearest. Fused multiply-add and flush to zero are fine.
  *
- * That control comes back after the filter steps in is not proved.
+ * That control comes back after the filter steps in is proved, for ud in about [-7.5, 7.5] and uq in about [12.5, 27.5].
+ * That the limits hold with a dead sensor is not proved.
  * `bpcc verify` rechecks all this from motor_drive.cert.json.
  *
  * The spec:
@@ -76,12 +77,16 @@ typedef float motor_drive_real;
 typedef struct {
     motor_drive_real estimate[4]; /* of the plant's state, for the nominal params */
     motor_drive_real spread[3][4]; /* how each uncertain direction can move it */
-    motor_drive_real fallback[4]; /* the fallback controller's state */
+    motor_drive_real fallback[7]; /* the fallback controller's state, then where it holds the plant */
     motor_drive_real drift[MOTOR_DRIVE_SENSORS]; /* a leaky sum of the gaps between reading and estimate */
     motor_drive_real explained_drift[MOTOR_DRIVE_SENSORS];
+    motor_drive_real most_share; /* of the next command that may be let in */
+    motor_drive_real excess; /* of the bound over the estimate's own part */
     motor_drive_real bound_squared;
     unsigned status;
     unsigned doubted;
+    unsigned asleep; /* until the first reading */
+    unsigned waited; /* samples for which commands have been held back */
 } motor_drive_state;
 
 void motor_drive_init(motor_drive_state *s);
@@ -95,7 +100,7 @@ unsigned motor_drive_doubted(const motor_drive_state *s);
 
 unsigned motor_drive_status(const motor_drive_state *s);
 
-/* An upper bound on the barrier at the next sample: 0 is the centre, 1 the edge of the safe set. */
+/* An upper bound on the barrier at the next sample: 1 is the edge of the safe set. */
 motor_drive_real motor_drive_bound(const motor_drive_state *s);
 
 #ifdef __cplusplus

@@ -1,0 +1,49 @@
+"""What is proved of a design beyond its limits, in the words of the header and the summary."""
+
+from bpcc.blueprint import Blueprint
+from bpcc.runtime.interface import failsafe_inputs
+
+
+def hand_back_text(design: Blueprint) -> str:
+    if design.hand_back_band is None:
+        return "not proved"
+    proofs, ports, narrower = (
+        [pair.hand_back for pair in design.witness.pairs if pair.hand_back],
+        design.constants.ports,
+        [],
+    )
+    for index, actuator in enumerate(design.plant.inputs):
+        band, ends = (
+            min(proof.band[index] for proof in proofs),
+            (ports.input_low[index], ports.input_high[index]),
+        )
+        low, high = (
+            max(ports.input_centre[index] - band, ends[0]),
+            min(ports.input_centre[index] + band, ends[1]),
+        )
+        if (low, high) != ends:
+            narrower.append(f"{actuator.name} in about [{low:.3g}, {high:.3g}]")
+    pairs = zip(proofs, design.constants.pairs, strict=True)
+    share = min((proof.share for proof, pair in pairs if not pair.centres.retreat), default=1)
+    where = (
+        ""
+        if share == 1
+        else f", where the fallback holds the plant in the inner {int(100 * share)}% of its range"
+    )
+    return f"proved, for {' and '.join(narrower) or 'any command'}{where}"
+
+
+def lost_sensor_text(design: Blueprint) -> str:
+    """A fallback that reads no sensor keeps its set without one. A bad reading always selects it."""
+    pairs, failsafe = design.constants.pairs, failsafe_inputs(design.plant, design.constants.ports)
+    if any(pair.fallback.looks for pair in pairs):
+        return "not proved"
+    moves = any(pair.centres.axes for pair in pairs)
+    if any(
+        moves or pair.centres.input[index, -1] != value for pair in pairs for index, value in failsafe.items()
+    ):
+        return "not proved, since the failsafe input is not the fallback's"
+    if len(failsafe) == len(design.plant.inputs):
+        return "proved if its first wrong reading is NaN or absurd, not if it freezes or drifts"
+    after = " after a good first one" * (moves or len(pairs) > 1)
+    return f"proved if its readings turn NaN{after} and stay so, not if it freezes or drifts"
