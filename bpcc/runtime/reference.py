@@ -158,6 +158,11 @@ class ReferenceFilter:
         self._status = Status.INTERVENING if overruled else Status(0)
         return Observation(before, np.where(usable, gap, np.nan), allowed, self.bound, overruled)
 
+    def woken_by(self, y: Array) -> Array:
+        """Take a first reading alone. Returns the fallback's state, which a whole step would overwrite."""
+        self._read(self._rounded(y))
+        return self._fallback.copy()
+
     def explainable(self) -> Array:
         """The largest gap between each next reading and its estimate that the spec can explain."""
         return explainable(self.constants, self.now)

@@ -90,7 +90,7 @@ class Loop:
                 np.minimum(np.maximum(command, low), high, out=applied)
             else:
                 bound[k] = guard.bound
-                if read_fallback and (k or not constants.wake):
+                if read_fallback:
                     fallback[k] = read_fallback()
                 applied[:] = (
                     guard.step(y.item(), command.item())
@@ -107,6 +107,8 @@ class Loop:
             if size > x.stop:
                 seen[remembered], following[x.stop : size] = acting[remembered], row[carries]
 
+        if read_fallback and constants.wake:
+            fallback[0] = self.design.reference_filter().woken_by(ys[0])
         states, reference = rows[:-1, :size], script.reference
         lowest, highest = physics.signal_extremes(states[:, x], felt, knots)
         if reference is not None:

@@ -26,7 +26,7 @@ class Run:
     inputs: Array  # what the filter returns; without one, the commands clamped to their ranges
     status: Array  # after the step
     bound: Array  # on B at this sample, so from the step before; NaN without a filter
-    barrier: Array  # the true B at this sample; NaN without a filter, or before it has woken
+    barrier: Array  # the true B at this sample; NaN without a filter
     signals: Array
     lowest: Array  # of each signal, from this sample to the next
     highest: Array

@@ -23,7 +23,6 @@ from bpcc.synthesis.settling import find_hand_back
 from bpcc.trial import try_out
 
 LOCKED_OUT = "lock-out"
-_PRICE_OF_HAND_BACK = 0.003  # of any share
 
 
 class UnprovedError(ArithmeticError):
@@ -77,14 +76,14 @@ def _with_hand_back(
     bounds, rounder = Bounds(task.plant, task.period, constants, witness), Rounder(task.arithmetic)
     for index, (member, pair, own) in enumerate(zip(members, constants.pairs, witness.pairs, strict=True)):
 
-        def is_cheap(gap: float, member: Candidate = member) -> bool:
+        def price_of(gap: float, member: Candidate = member) -> float:
             forecast, setting = copy.copy(member.forecast), member.forecast.setting
             forecast.setting = replace(setting, centres=with_most_gap(setting.centres, gap))
             lost = np.minimum(member.shares, 1) - reachable_shares([forecast], task.passing)
-            at_rest = (each.worst(0 * lost).max() for each in (member.forecast, forecast))
-            return lost.max() <= _PRICE_OF_HAND_BACK and max(next(at_rest), task.passing) >= next(at_rest)
+            before, after = (each.worst(0 * lost).max() for each in (member.forecast, forecast))
+            return lost.max() if after <= max(before, task.passing) else np.inf
 
-        found = find_hand_back(bounds, index, task.plant.switch.blend, on_solve, is_cheap)
+        found = find_hand_back(bounds, index, task.plant.switch.blend, on_solve, price_of)
         if found is None:
             return None
         pair = replace(pair, centres=rounded(with_most_gap(pair.centres, found.most_gap), rounder))

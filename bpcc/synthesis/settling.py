@@ -18,6 +18,7 @@ from bpcc.synthesis.solver import solve
 _SPEEDS = (1.0, 5.0, 25.0, 100.0)  # rates of settling to try, as multiples of the barrier's own
 _SHARES = (0.95, 0.9, 0.8, 0.65, 0.5, 0.3, 0.1, 0.02)  # of the box of centres
 _NEARLY = 0.997
+_CHEAP, MOST_FOR_HAND_BACK = 0.003, 0.02  # of any share of the range
 
 
 @dataclass(frozen=True)
@@ -54,9 +55,9 @@ class _Settling:
 
 
 def find_hand_back(
-    bounds: Bounds, index: int, blends: bool, on_solve: Callable[[], None], is_cheap: Callable[[float], bool]
+    bounds: Bounds, index: int, blends: bool, on_solve: Callable[[], None], price_of: Callable[[float], float]
 ) -> HandBack | None:
-    """For every centre if possible, perhaps at a most gap that `is_cheap`, or else for the inner ones."""
+    """For every centre if that is cheap, or else for the inner ones. `price_of` a most gap is lost range."""
     settling, best, left = _Settling(bounds, index, blends), None, np.array([-np.inf])
     own, centres = settling.own, settling.own.pair.centres
     with contextlib.suppress(ArithmeticError, np.linalg.LinAlgError):
@@ -73,16 +74,21 @@ def find_hand_back(
     if best is None:
         return None
 
-    for band, gap in zip(settling.bands, np.minimum(left, centres.most_gap), strict=True):
-        if gap == centres.most_gap or (gap > max(left[-1] - 0.02, centres.least_gap) and is_cheap(gap)):
-            return HandBack(HandBackWitness(*best, band, 1.0), gap)
-    found = None
+    def everywhere(price: float) -> HandBack | None:
+        for band, gap in zip(settling.bands, np.minimum(left, centres.most_gap), strict=True):
+            is_near = gap > max(left[-1] - 0.02, centres.least_gap)
+            if gap == centres.most_gap or (is_near and price_of(gap) <= price):
+                return HandBack(HandBackWitness(*best, band, 1.0), gap)
+        return None
+
+    if found := everywhere(_CHEAP):
+        return found
     for share in _SHARES if centres.axes else ():
-        matrix, multipliers, left = settling.gaps_left(*best, share)
-        bands = settling.bands[left > widest_gap_within(centres, share, bounds.arithmetic)]
+        matrix, multipliers, inner = settling.gaps_left(*best, share)
+        bands = settling.bands[inner > widest_gap_within(centres, share, bounds.arithmetic)]
         if len(bands) and (found is None or bands[0, 0] > 2 * found.witness.band[0]):
             found = HandBack(HandBackWitness(matrix, multipliers, bands[0], share), centres.most_gap)
-    return found
+    return found or everywhere(MOST_FOR_HAND_BACK)
 
 
 def _tightened(loop: ClosedLoop, matrix: Array, multipliers: Multipliers) -> tuple[Array, Multipliers]:

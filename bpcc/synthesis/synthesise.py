@@ -16,6 +16,7 @@ from bpcc.synthesis.certify import certify
 from bpcc.synthesis.portfolio import Portfolio, portfolio_of, portfolios
 from bpcc.synthesis.search import Candidate, Search
 from bpcc.synthesis.searches import Searches, noting_failure
+from bpcc.synthesis.settling import MOST_FOR_HAND_BACK
 from bpcc.synthesis.start import resume_from
 from bpcc.synthesis.task import Style, Task
 from bpcc.synthesis.terrain import styles_for
@@ -23,7 +24,7 @@ from bpcc.synthesis.variants import Variant, leader
 
 _NEAR_ENOUGH = 0.03  # in score: a later style that will clearly stay further behind than this is dropped
 _MOST_PORTFOLIOS = 3
-_FIRMNESS, _PRICE_OF_HAND_BACK = 0.33, 0.02  # a residual, and the most of a share that is given up for it
+_FIRMNESS = 0.33  # a residual
 _WARM_SOLVES = 2
 _WARM_CHANGE = 0.05  # a larger change in score means that the old design is a poor guide
 _BACKED_OFF_BUDGETS = (0.8, 0.42)
@@ -124,9 +125,8 @@ class Synthesis:
             fixed.task.every_probe.of_kind(Kind.HOLD, Kind.SWING),
         )
         with noting_failure(self._causes):
-            if (best.shares - portfolio_of([*others, firm], owner).shares)[
-                central
-            ].max() <= _PRICE_OF_HAND_BACK:
+            lost = best.shares - portfolio_of([*others, firm], owner).shares
+            if lost[central].max() <= MOST_FOR_HAND_BACK:
                 found = self._certify([*others, firm], owner)
                 return found if found and found.hand_back_band is not None else None
         return None

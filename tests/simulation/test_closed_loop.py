@@ -14,9 +14,8 @@ def test_the_c_keeps_limits_that_the_same_run_breaks_without_it(each_example, sc
     options = {"params": "corner", "seed": SCENARIOS.index(scenario)}
     run = bpcc.simulate(each_example, scenario, **options)
     assert run.model_holds
-    placed = slice(each_example.constants.wake is not None, None)  # until it wakes, no set holds the plant
-    assert (run.barrier <= run.bound)[placed].all()
-    assert run.barrier[placed].max() <= 1
+    assert (run.barrier <= run.bound).all()
+    assert run.barrier.max() <= 1
     assert run.worst_share <= 1
     assert not run.flagged(Status.MODEL_VIOLATED | Status.BAD_MEASUREMENT).any()
     assert run.interventions > 0
