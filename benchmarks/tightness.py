@@ -52,7 +52,9 @@ class Provocation:
         starts[:, : len(known.shape)] = known.middle[: len(known.shape)] + z @ known.shape.T
         if slab := envelope.slab:
             along = starts @ slab.rows.T
-            excess = along * (1 - np.minimum(1, slab.width / np.linalg.norm(along, axis=1, keepdims=True)))
+            excess = along * (
+                1 - np.minimum(1, slab.width / (np.linalg.norm(along, axis=1, keepdims=True) + 1e-300))
+            )
             starts -= excess @ slab.cancel.T
         return starts[(abs(starts - envelope.middle) <= envelope.radius * (1 + 1e-9)).all(axis=1)]
 

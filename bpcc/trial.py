@@ -25,6 +25,7 @@ from bpcc.runtime.reference import ReferenceFilter
 _WHOLE_STEPS, _TESTS = 6, 768
 _SINE_PERIODS = 32  # over which its amplitude grows from 0 to 1
 _SETTLING_RADIANS = 10
+_SLOWINGS = 1, 16  # of a ramp: a slow estimator's doubt may go on growing long after the plant has moved
 _LEAST_SHARE = 0.05  # below which a design counts as locking its user out
 _MOST_NUMBERS = 4e6  # in one batch of runs
 _WORK = 2e4  # corners, times the size of the loop, times the groups
@@ -154,16 +155,17 @@ class _Corner:
         spread = states[..., self.over.spread].reshape(*states.shape[:-1], *shape)
         return Prediction(states[..., self.over.estimate], spread, transient)
 
-    def legs(self, exercise: Exercise, group: Group, settling: float) -> tuple[_Leg, _Leg]:
-        """The way to its base, and then the exercise itself."""
+    def legs(self, exercise: Exercise, group: Group, settling: float) -> list[tuple[_Leg, _Leg]]:
+        """For each pace, the way to its base, and then the exercise itself."""
         base = exercise.base
         if group.is_ramp:
             lead = exercise.mode.real - exercise.way
-            return self.leg(settling, base), self.leg(RAMP_RADIANS / group.turn, base + lead, exercise.way)
+            samples, approach = RAMP_RADIANS / group.turn, self.leg(settling, base)
+            return [(approach, self.leg(samples * by, base + lead / by, exercise.way)) for by in _SLOWINGS]
         if group.kind is Kind.STAY:
-            return self.leg(_TESTS, base), self.leg(settling, base)
+            return [(self.leg(_TESTS, base), self.leg(settling, base))]
         sine = self.leg(_SINE_PERIODS * 2 * np.pi / group.turn, base, exercise.way, exercise.mode, group.turn)
-        return self.leg(4 * settling, self.rest, base - self.rest), sine
+        return [(self.leg(4 * settling, self.rest, base - self.rest), sine)]
 
 
 class _Runner:
@@ -239,7 +241,7 @@ def try_out(plant: Plant, realisation: Realisation, constants: Constants) -> Usa
         for exercise in course.exercises(each.axes, each.matrices):
             group = course.groups[exercise.group]
             woken = each.wake(next(edges)) if group.kind is Kind.STAY else usual
-            runs.append((exercise.group, *woken, *each.legs(exercise, group, settling)))
+            runs += [(exercise.group, *woken, *legs) for legs in each.legs(exercise, group, settling)]
 
     runner, shares, waking = _Runner(plant, constants, plants[0]), np.ones(len(course.groups)), 0.0
     batch = max(1, int(_MOST_NUMBERS / _TESTS / max(plants[0].over.size, 8 * constants.order)))
