@@ -28,12 +28,12 @@ lint: $(INSTALLED)
 	$(BIN)/lint-imports
 
 examples: $(INSTALLED)
-	for spec in examples/*.bpc examples/machines/*.bpc; do $(BIN)/bpcc build $$spec -o out/$$(basename $$spec .bpc) || exit 1; done
+	for spec in examples/*.bpc examples/*/*.bpc; do $(BIN)/bpcc build $$spec -o out/$$(basename $$spec .bpc) || exit 1; done
 
 generated: $(INSTALLED)
 	for name in $(COMMITTED); do $(BIN)/bpcc build examples/$$name.bpc --cold || exit 1; done
 	$(BIN)/bpcc simulate generated/mass_spring --scenario paper --plot docs/images/paper_figure.png
 
 bench: $(INSTALLED)
-	for name in usable_range random_range cost scaling switching monitor tightness build_time; do \
+	for name in usable_range random_range cost scaling switching monitor tightness varying_tightness build_time; do \
 		$(BIN)/python -m benchmarks.$$name || exit 1; done

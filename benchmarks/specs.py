@@ -7,7 +7,11 @@ EXAMPLES = Path(__file__).parent.parent / "examples"
 
 
 def every_example() -> list[Path]:
-    return [*sorted(EXAMPLES.glob("*.bpc")), *sorted(EXAMPLES.glob("machines/*.bpc"))]
+    return [*sorted(EXAMPLES.glob("*.bpc")), *sorted(EXAMPLES.glob("machines/*.bpc")), *nonlinear_examples()]
+
+
+def nonlinear_examples() -> list[Path]:
+    return sorted(EXAMPLES.glob("nonlinear/*.bpc"))
 
 
 def chosen_specs() -> list[Path]:

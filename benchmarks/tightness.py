@@ -35,7 +35,7 @@ class Provocation:
             )
         self.cases = [matrices_at(self.plant, design.realisation, corner) for corner in corners(self.plant)]
 
-    def _extreme_starts(self) -> Array:
+    def extreme_starts(self) -> Array:
         """Rows of [x, u, h, 1] on the edge of the envelope. Each disturbance stays at one end, h."""
         xi, envelope = self.plant.columns, self.remainders.envelope
         z = self.random.normal(size=(_STARTS, len(self.frame.basis)))
@@ -71,7 +71,7 @@ class Provocation:
     def sampling(self, gauged: bool = False) -> float:
         """The exact step at a corner, less the first-order sampled model."""
         period, directions, forces = self.period, self.design.witness.directions, self.period.forces
-        starts, response = self._extreme_starts(), period.mean_response[:, forces.gap]
+        starts, response = self.extreme_starts(), period.mean_response[:, forces.gap]
 
         def total(remainders: Remainders) -> Array:
             return abs(response) @ remainders.mean_force[forces.gap] + remainders.rest
@@ -98,7 +98,7 @@ class Provocation:
 
     def between_samples(self) -> float:
         """How far the states' part of a limited signal leaves the span of its two samples."""
-        n, starts, worst = self.plant.order, self._extreme_starts(), 0.0
+        n, starts, worst = self.plant.order, self.extreme_starts(), 0.0
         bounds = np.zeros(self.plant.limit_rows[-1].stop)
         for rows in self.period.model.limits:
             own, between = (
@@ -136,7 +136,7 @@ class Provocation:
             for k, sign in enumerate(signs[:, len(plant.sensors) + index]):
                 level = np.clip(sign * float(load.radius), level - 0.99 * stride, level + 0.99 * stride)
                 levels[k, index] = float(load.middle) + level
-        watched = _Recorder(design.c_filter())
+        watched = Recorder(design.c_filter())
         run = bpcc.simulate(
             design,
             np.tile(design.constants.ports.input_centre, (len(signs), 1)),
@@ -153,7 +153,7 @@ class Provocation:
 
     def rounding(self) -> float:
         """The C's next estimate, less the same step in double precision."""
-        watched, exact, worst = _Recorder(self.design.c_filter()), self.design.reference_filter(), 0.0
+        watched, exact, worst = Recorder(self.design.c_filter()), self.design.reference_filter(), 0.0
         run = bpcc.simulate(self.design, "hostile", steps=1500, params="corner", filter=watched)
         for before, after, y, u in zip(
             watched.before, watched.before[1:], run.readings, run.inputs, strict=False
@@ -168,7 +168,7 @@ class Provocation:
         return worst
 
 
-class _Recorder:
+class Recorder:
     """A filter that keeps its state from before each step."""
 
     def __init__(self, inner: bpcc.Filter) -> None:
@@ -192,6 +192,8 @@ def main(specs: list[Path]) -> None:
     print("| plant | estimator error | sampling remainder | between samples | rounding |")
     print("| --- | ---: | ---: | ---: | ---: |")
     for spec in specs:
+        if bpcc.read_plant(spec).varying:  # see `varying_tightness`
+            continue
         p = Provocation(bpcc.compile(spec))
         # A discrete plant has nothing between its samples.
         tests = (

@@ -19,7 +19,7 @@ from bpcc.model.numeric import corners, matrices_at
 from bpcc.model.plant import Plant, Realisation
 from bpcc.runtime.bound import Prediction, least_bound
 from bpcc.runtime.constants import Constants
-from bpcc.runtime.prediction import coast, drive, spread_mismatch
+from bpcc.runtime.prediction import coast, drive, mismatches
 from bpcc.runtime.reference import ReferenceFilter
 
 _WHOLE_STEPS, _TESTS = 6, 768
@@ -53,6 +53,7 @@ class _Leg:
     matrix: Array
     command: Array
     samples: float
+    reading: Array  # from the state, about the sensors' centre
 
 
 class _Corner:
@@ -148,7 +149,8 @@ class _Corner:
             (answers[1:] - answers[0]).T + over.join(clock=np.outer(answers[0], np.eye(6)[0])),
             over.join(clock=clock),
         ])  # fmt: skip
-        return _Leg(matrix, push + over.join(clock=np.outer(u_rest, np.eye(6)[0])), samples)
+        sensing = over.join(plant=self._sensors, clock=np.outer(reading[0], np.eye(6)[0]))
+        return _Leg(matrix, push + over.join(clock=np.outer(u_rest, np.eye(6)[0])), samples, sensing)
 
     def prediction(self, states: Array, transient: Array) -> Prediction:
         shape = self._constants.filters.spread_input.shape[:2]
@@ -174,11 +176,10 @@ class _Runner:
         self._threshold = constants.switching.release if plant.switch.blend else constants.switching.engage
         # What the noise adds to the filter's states is the same in every run.
         noises = np.random.default_rng(0).uniform(-0.5, 0.5, (_TESTS, len(plant.sensors)))
+        self._noises = noises * [float(sensor.noise) for sensor in plant.sensors]
         quiet, self._noise = layout.prediction(np.zeros(over.size), 0.0), np.zeros((_TESTS, over.size))
         now, offset = quiet, coast(constants, quiet, 0 * noises[0])
-        for row, noise in zip(
-            self._noise, noises * [float(sensor.noise) for sensor in plant.sensors], strict=True
-        ):
+        for row, noise in zip(self._noise, self._noises, strict=True):
             now = coast(constants, now, noise - constants.filters.sensor @ now.estimate)
             now = Prediction(now.estimate, now.spread - offset.spread, 0.0)
             row[over.estimate], row[over.spread] = now.estimate, now.spread.ravel()
@@ -195,10 +196,12 @@ class _Runner:
             path, jumps = np.hstack([path, path[:, : _TESTS - path.shape[1]] @ jumps]), jumps @ jumps
         samples, ports = strides[:, None] * np.arange(_TESTS), self._constants.ports
         ends = np.minimum([int(leg.samples // s) for leg, s in zip(legs, strides, strict=True)], _TESTS - 1)
-        transients = self._transients(path + self._noise, scales, strides)
+        commands, readings = (
+            path @ np.array([getattr(leg, port).T for leg in legs]) for port in ("command", "reading")
+        )
+        transients = self._transients(path + self._noise, commands, readings + self._noises, scales, strides)
         bounds = least_bound(self._constants.pairs, self._layout.prediction(path + self._noise, transients))
         # A command beyond its range would be clamped, which this loop cannot follow.
-        commands = path @ np.array([leg.command.T for leg in legs])
         slack = 1e-6 * (ports.input_high - ports.input_low)
         is_fair = ((ports.input_low - slack <= commands) & (commands <= ports.input_high + slack)).all(
             axis=-1
@@ -206,16 +209,22 @@ class _Runner:
         refused = ~(bounds <= self._threshold) & is_fair & (np.arange(_TESTS) <= ends[:, None])
         return samples, refused, path[range(len(legs)), ends], transients[range(len(legs)), ends]
 
-    def _transients(self, path: Array, scales: Array, strides: Array) -> Array:
-        transient, found = self._constants.transient, np.zeros(path.shape[:2])
+    def _transients(
+        self, path: Array, commands: Array, readings: Array, scales: Array, strides: Array
+    ) -> Array:
+        c, transient, found = self._constants, self._constants.transient, np.zeros(path.shape[:2])
         if transient is None:
             return found
-        mismatches = spread_mismatch(transient, self._layout.prediction(path, found).spread)
+        now = self._layout.prediction(path, found)
+        each = mismatches(transient, now)
+        if g := transient.guesses:
+            guesses = coast(c, now, readings - now.estimate @ c.filters.sensor.T).guesses
+            each[..., list(g.places)] += abs(guesses + (commands - c.ports.input_centre) @ g.input.T)
         kept = transient.decay**strides
         added = (1 - kept) / (1 - transient.decay)
         for test in range(_TESTS):
             found[:, test] = scales
-            mismatch = mismatches[:, test] + transient.mismatch_feedback * scales[:, None]
+            mismatch = each[:, test] + transient.mismatch_feedback * scales[:, None]
             scales = np.sqrt(kept * scales**2 + added * (transient.floor + (mismatch**2).sum(axis=1)))
         return found
 

@@ -33,6 +33,11 @@ def example(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
+def example_plant():
+    return cache(lambda name: bpcc.read_plant(next(EXAMPLES.rglob(f"{name}.bpc"))))
+
+
+@pytest.fixture(scope="session")
 def stored():
     """stored("axis") is a released build, for tests that need one particular design."""
     return cache(lambda name: bpcc.load(Path(__file__).parent / "certificate/released/format2" / name))
@@ -43,7 +48,7 @@ def each_example(request, example):
     return example(request.param)
 
 
-@pytest.fixture(params=["discrete_cart", "docking", "flywheel", "motor_drive", "quad_tank"])
+@pytest.fixture(params=["discrete_cart", "docking", "flywheel", "motor_drive", "quad_tank", "boost"])
 def each_machine(request, example):
-    """Between them: both kinds of time, a transfer matrix, round limits, a delay and a remembered input."""
+    """Discrete time, a transfer matrix, round limits, a delay, a remembered input and nonlinear terms."""
     return example(request.param)

@@ -29,4 +29,4 @@ def make_design(
         seconds = max(_LEAST_EXPLAINING_SECONDS, _SECONDS_TO_FAIL - (time.monotonic() - began))
         raise NoDesignError(explain_failure(plant, failure.causes, progress, seconds * explain)) from None
     progress("verifying")
-    return replace(verify_files(found.name, design_files(found)).require(), plant=plant)
+    return replace(verify_files(found.name, design_files(found)).require(), plant=found.plant)

@@ -18,7 +18,7 @@ from bpcc.resources import c_templates
 RELEASED_TEMPLATES = frozenset(
     {
         "74ecbf6b571762fb0789bdf524b4b8069d9cba66b049976c7a9d6f8a72606e91",
-        "142e380c9c20c3b5def525137aa07ce0d451251cf0cee2463312cb763f20564d",
+        "b61cdd85348420f8d35044424bf5229130937e58bf5497f2840a4c2ec27487be",
     }
 )
 

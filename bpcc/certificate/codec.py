@@ -28,6 +28,8 @@ def decode(kind: Any, value: Any) -> Any:
         return tuple(decode(typing.get_args(kind)[0], part) for part in value)
     if kind is Any:
         return _array(value)
+    if kind is float:
+        return float(_array(value))
     if type(value) is not kind:
         raise TypeError(f"expected {kind.__name__}, found {type(value).__name__}")
     return value

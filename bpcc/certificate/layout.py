@@ -1,6 +1,6 @@
 """Where a design's parts stand in a certificate, and the way there from each earlier format.
 
-Format 2 has room for what no design uses yet: channels whose δ varies, and timing that is not exact.
+Format 2 has room for what no design uses yet: timing that is not exact.
 A certificate that uses that room is for a later bpcc, and is refused.
 """
 
@@ -13,6 +13,7 @@ from bpcc.blueprint import Blueprint, Search
 from bpcc.certificate.codec import decode, encode
 from bpcc.certificate.document import Document
 from bpcc.model.plant import Plant
+from bpcc.model.region import Region
 from bpcc.proof.witness import Witness
 from bpcc.runtime.constants import Centres, Constants
 
@@ -34,18 +35,19 @@ def timing_of(plant: Plant) -> dict[str, Any]:
 
 def pack(design: Blueprint) -> Document:
     parts = {name: encode(getattr(design, name)) for name in ("constants", "witness", "search")}
-    parts["witness"]["varying_directions"] = []
-    return {"timing": timing_of(design.plant), **parts}
+    return {"timing": timing_of(design.plant), "region": encode(design.plant.region), **parts}
+
+
+def region_in(content: Document) -> Region | None:
+    return None if content["format"] == 1 else decode(Region | None, content["region"])
 
 
 def unpack(content: Document, plant: Plant) -> tuple[Constants, Witness, Search]:
-    """Raises TooNewError, or what `decode` raises."""
+    """Raises what `decode` raises."""
     if content["format"] == 1:
         content = _from_format_1(content, plant)
     if content["timing"] != timing_of(plant):
         raise ValueError("its timing is not that of its spec")
-    if content["witness"]["varying_directions"] != []:
-        raise TooNewError("params that vary")
     return (
         decode(Constants, content["constants"]),
         decode(Witness, content["witness"]),
@@ -70,6 +72,8 @@ def _from_format_1(content: Document, plant: Plant) -> Document:
     ):
         if record is not None:
             record[key] = [record[key]]
+    if transient is not None:
+        transient["guesses"] = None
     filters, order = constants["filters"], plant.memory.size
     filters["spread_input"] = encode(decode(Any, filters["spread_input"])[..., None])
     centres = Centres.fixed(order, decode(Any, constants["ports"]["input_centre"]), 1)
@@ -80,8 +84,13 @@ def _from_format_1(content: Document, plant: Plant) -> Document:
 
     metric = encode(np.atleast_2d(decode(Any, witness["error"]["metric"]))[:order, :order])
     own = {"invariance": witness["invariance"], "metric": metric, "hand_back": back and back | {"share": 1.0}}
-    witness["directions"] |= {"divided": False, "by_vertices": False, "with_loads": False}
-    witness |= {"fit": None, "pairs": [own], "varying_directions": []}
+    witness["directions"] |= {
+        "divided": False,
+        "by_vertices": False,
+        "with_loads": False,
+        "varying": {"empty": [0, 2]},
+    }
+    witness |= {"fit": None, "pairs": [own]}
     axes = [[search[key] for key in ("hold", "swing", "frequency")]]
     search |= {
         "axes": axes,

@@ -9,7 +9,7 @@ from bpcc.blueprint import Blueprint
 from bpcc.certificate import document
 from bpcc.certificate.code_match import code_faults
 from bpcc.certificate.codec import decode
-from bpcc.certificate.layout import TooNewError, unpack
+from bpcc.certificate.layout import TooNewError, region_in, unpack
 from bpcc.errors import BpccError, VerificationError
 from bpcc.model.coordinates import realise
 from bpcc.model.derive import derive
@@ -29,7 +29,15 @@ def read_design(content: document.Document, filename: str) -> Blueprint:
         reading = 1 if content["format"] == 1 else decode(int, spec["reading"])
         if not 1 <= reading <= READING:
             raise TooNewError("a later reading of specs")
-        plant = derive("\n".join(spec["lines"]), spec["file"], dict(spec["overrides"]), reading)
+        plant = derive(
+            "\n".join(spec["lines"]),
+            spec["file"],
+            dict(spec["overrides"]),
+            reading,
+            region := region_in(content),
+        )
+        if (region is None) != (plant.region is None) or (region and not region.fits):
+            raise ValueError("its region is not that of its spec")
         constants, witness, search = unpack(content, plant)
         realisation = realise(plant, witness.directions.coordinates)
         if realisation is None:

@@ -57,6 +57,11 @@ def _params(_context: click.Context, _parameter: click.Parameter, texts: tuple[s
 @click.option("--duration", type=float, metavar="SECONDS", help="[default: fitted to the plant]")
 @click.option("--disturbance", type=_SIGNAL_KINDS, help="[default: as suits the scenario]")
 @click.option("--noise", type=_SIGNAL_KINDS, help="[default: as suits the scenario]")
+@click.option(
+    "--drift",
+    type=click.Choice(["none", "random", "hostile", "low", "high"]),
+    help="How params that vary move. [default: as suits the scenario]",
+)
 @click.option("--seed", type=click.IntRange(min=0), default=0, metavar="N", help="For all that is random.")
 @click.option(
     "--filter",

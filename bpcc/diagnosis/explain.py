@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Sequence
 
 from bpcc.diagnosis.findings import Finding, findings
-from bpcc.diagnosis.levers import Change, Lever, last_resort, levers
+from bpcc.diagnosis.levers import Change, Lever, last_resort, levers, term_levers
 from bpcc.errors import BpccError
 from bpcc.model.derive import derive
 from bpcc.model.plant import Plant
@@ -35,7 +35,9 @@ class _Trials:
         cutoff = min(self._deadline, time.monotonic() + self._seconds / 5)
         try:
             changed = derive(
-                self.plant.text, self.plant.filename, dict(self.plant.overrides) | change.overrides
+                "\n".join([self.plant.text, *change.lines]),
+                self.plant.filename,
+                dict(self.plant.overrides) | change.overrides,
             )
             trial = Synthesis(changed, enough_range=_USEFUL, give_up=lambda: time.monotonic() > cutoff)
             found = trial.run().search
@@ -68,7 +70,8 @@ def _offers(plant: Plant, causes: Sequence[str], trials: _Trials) -> list[Findin
             options = " ".join(
                 f"--set {shlex.quote(f'{name}={value}')}" for name, value in change.overrides.items()
             )
-            offer = f"builds with {change.text}, for about {reached_text(reached)} of the range  ({options})"
+            offer = f"builds with {change.text}, for about {reached_text(reached)} of the range"
+            offer += f"  ({options})" * bool(options)
             offers.append((reached, Finding(lever.line, f"{lever.cause}\n    {offer}")))
 
     for lever in levers(plant, causes):
@@ -110,4 +113,7 @@ def explain_failure(
 def _suspects(plant: Plant) -> list[Finding]:
     start = "the start, which is 0 unless stated, may be too near a limit, too fast or too unsure"
     limits = [Finding(limit.line, "this limit may be too tight") for limit in plant.limits]
+    for lever in list(term_levers(plant))[:1]:
+        tamer = "".join(f". Try {change.text}" for change in lever.changes[2:3])
+        limits.append(Finding(lever.line, lever.cause.replace(" is too", " may be too", 1) + tamer))
     return [Finding(plant.lines.get("start", plant.limits[0].line), start), *limits]

@@ -29,12 +29,14 @@ class Finding:
 
 def findings(plant: Plant) -> list[Finding]:
     nominal = matrices_at(plant, plant.realisation, {})
-    hidden = [
-        *_hidden_modes(plant, nominal),
-        *_start_on_a_limit(plant, nominal),
-        *_start_kept_out(plant, nominal),
+    starts = [*_start_on_a_limit(plant, nominal), *_start_kept_out(plant, nominal)]
+    if plant.terms:  # what is true of the middle of an enclosure need not be true of the plant
+        return starts
+    return [*_hidden_modes(plant, nominal), *starts] or [
+        *_steady_faults(plant, nominal),
+        *_sign_change(plant),
+        *_slow_sampling(plant, nominal),
     ]
-    return hidden or [*_steady_faults(plant, nominal), *_sign_change(plant), *_slow_sampling(plant, nominal)]
 
 
 def _listed(ports: Sequence[Input] | Sequence[Sensor]) -> str:
@@ -52,7 +54,7 @@ def _is_minimal(plant: Plant) -> tuple[bool, bool]:
 
     In floats, a slow mode beside fast ones can look hidden.
     """
-    own, middles = plant.realisation, {p.symbol: sympy.Rational(p.middle) for p in plant.parameters}
+    own, middles = plant.realisation, {p.symbol: sympy.Rational(p.middle) for p in plant.unknowns}
 
     def exact(matrix: sympy.MatrixBase) -> fmpq_mat:
         values = (e if e.is_Rational else sympy.Rational(float(e)) for e in matrix.xreplace(middles))

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
+from bpcc.diagnosis.wild_terms import tamer_ranges, wildest_term, wildness_text
 from bpcc.language.overrides import noise_settings
 from bpcc.model.plant import Plant, Quantity, Sensor
 from bpcc.text.table import duration, span
@@ -20,6 +21,7 @@ _INWARDS = [Fraction(n, 100) for n in (95, 90, 75, 50, 25, 0)]
 class Change:
     text: str
     overrides: dict[str, str]
+    lines: tuple[str, ...] = ()  # to add to the spec
 
 
 @dataclass(frozen=True)
@@ -77,6 +79,22 @@ def _start_levers(plant: Plant) -> Iterator[Lever]:
         yield Lever(aims[0][0].line, "the start is too unsure, or too near a limit", changes)
 
 
+def term_levers(plant: Plant) -> Iterator[Lever]:
+    """Narrows the signals of the wildest term, and then those of all."""
+
+    def change(ranges: dict[str, str]) -> Change:
+        inputs = {u.name: ranges[u.name] for u in plant.inputs if u.name in ranges}
+        lines = tuple(f"limit {name} in {ends}" for name, ends in ranges.items() if name not in inputs)
+        texts = [*(f"`{line}`" for line in lines), *(f"`{name}` in {ends}" for name, ends in inputs.items())]
+        return Change(", ".join(texts), inputs, lines)
+
+    if plant.terms:
+        term = wildest_term(plant)
+        alone, together = (list(map(change, tamer_ranges(plant, terms))) for terms in ([term], plant.terms))
+        for changes in [alone] + [together] * (together != alone):
+            yield Lever(term.line, f"a nonlinear term is too wild: {wildness_text(plant, term)}", changes)
+
+
 def _noisy_sensors(plant: Plant) -> dict[str, Sensor]:
     return {
         setting: sensor
@@ -123,6 +141,7 @@ def levers(plant: Plant, causes: Sequence[str]) -> Iterator[Lever]:
             "so short a period lets rounding outweigh the plant's motion",
             [_period(plant.period * f) for f in (2, 10, 100)],
         )
+    yield from term_levers(plant)
     yield from _start_levers(plant)
     for load in loads:
         yield Lever(

@@ -97,7 +97,7 @@ def _ring(sums: Sums, ring: Ring, number: int) -> SideText:
     parts = {f"{part}{i}": row for i, row in enumerate(sums.rows(Sum({"centre": ring.rows})))}
     retreats = {
         axis: f"excess * ({sums.sum(zip(ring.sign * row, parts, strict=True))})"
-        for axis, row in enumerate(sums.rounded(ring_retreats(ring)))
+        for axis, row in enumerate(ring_retreats(ring))
         if row.any()
     }
     return SideText(

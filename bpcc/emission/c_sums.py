@@ -5,9 +5,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from bpcc.balls import Array
 from bpcc.blueprint import Blueprint
 from bpcc.emission.c_names import index_macros, places
 from bpcc.emission.c_text import indexed, literal, weighted_sum
@@ -55,11 +52,6 @@ class Sums:
     def literal(self, value: float) -> str:
         return literal(value, self._design.plant.precision)
 
-    def rounded(self, values: Array) -> Array:
-        """To a few digits, for constants that need no proof, so that no library's last bits reach the C."""
-        scale = 2.0 ** (np.frexp(abs(values).max(initial=0))[1] - 12)
-        return np.round(values / scale) * scale
-
     def sum(self, terms: Iterable[tuple[float, str]]) -> str:
         return weighted_sum(terms, self._design.plant.precision)
 
@@ -97,10 +89,17 @@ class Sums:
         estimate_changes, *spread_changes = map(self.rows, [estimate, *spreads])
         signals = enumerate(self.rows(formulas.signals(filters)))
         return {
-            "signals": {j: signal for j, signal in signals if filters.spread_channel[:, j].any()},
+            "signals": {
+                j: signal
+                for j, signal in signals
+                if (filters.spread_channel * filters.ownership.sum(axis=0))[:, j].any()
+            },
             "estimate_changes": estimate_changes,
             "spread_changes": spread_changes,
-            "pushes": {"estimate": self._pushes(estimate), "spreads": self._pushes(*spreads)},
+            "pushes": {
+                "estimate": self._pushes(estimate),
+                "spreads": self._pushes(*spreads, *self._guessed()),
+            },
             "driven_estimate": list(self._driven("estimate", estimate).values()),
             "driven_spreads": {
                 field: value
@@ -117,6 +116,10 @@ class Sums:
             "pulled": [self.sum(terms) for terms in self.terms(pulled, [LATE])],
         }
 
+    def _guessed(self) -> list[Sum]:
+        transient = self._constants.transient
+        return [formulas.guessed(transient.guesses)] if transient and transient.guesses else []
+
     def _pushes(self, *rules: Sum) -> dict[str, str]:
         centres = self._constants.ports.input_centre
         return {
@@ -132,7 +135,7 @@ class Sums:
     def transient(self) -> dict[str, Any]:
         transient = self._constants.transient
         if transient is None:
-            return {}
+            return {"doubts": []}
         mismatches = [
             self.sum([(floor, ""), (feedback, "s->transient")])
             + "".join(
@@ -142,9 +145,21 @@ class Sums:
                 transient.mismatch_rows, transient.mismatch_floor, transient.mismatch_feedback, strict=True
             )
         ]
+        waiting = transient.guesses.places if transient.guesses else ()
+        doubts = [mismatches[place] for place in waiting]
+        mismatches = [text for place, text in enumerate(mismatches) if place not in waiting]
+        pushed = [terms for rule in self._guessed() for terms in self.terms(rule, [LATE])]
         terms = [(transient.floor, ""), (transient.decay, "(s->transient * s->transient)")]
         terms += [(1, f"mismatch{j} * mismatch{j}") for j in range(len(mismatches))]
-        return {"mismatches": mismatches, "transient_squared": self.sum(terms)}
+        return {
+            "mismatches": mismatches,
+            "transient_squared": self.sum(terms),
+            "doubts": doubts,
+            "guesses": [row for rule in self._guessed() for row in self.rows(rule)],
+            "driven_guesses": [
+                self.sum([(1, f"coasting->guess[{j}]"), *row]) for j, row in enumerate(pushed)
+            ],
+        }
 
     def spreads(self) -> dict[str, Any]:
         count = len(self._directions)

@@ -9,6 +9,7 @@ from bpcc.language.diagnostics import Refusal, closest
 from bpcc.language.tokens import OPERAND_ENDS, Token, nesting
 
 _SETTINGS = ("controller", "sample", "delay", "residual", "switch", "precision")
+_CHANGES = ("varying", "slew")
 _MARKS = ("PRIMES", "INDEX")
 _UNITS = {*vocabulary.PERIOD_UNITS, *vocabulary.RATE_UNITS, *vocabulary.DELAY_UNITS}
 
@@ -136,8 +137,12 @@ def mark_keywords(tokens: list[Token], keyword: str, declared: Set[str]) -> list
         if (
             token.kind == "COMMA"
             and depth == 0
-            and keyword in ("switch", "disturbance")
-            and _is_name(following)
+            and following
+            and following.kind == "NAME"
+            and (
+                keyword in ("switch", "disturbance")
+                or (keyword == "param" and following.text.lower() in _CHANGES)
+            )
         ):
             continue
         if token.kind == "NAME" and not (index == 1 and keyword in (*vocabulary.DECLARING, "direction")):
@@ -145,10 +150,6 @@ def mark_keywords(tokens: list[Token], keyword: str, declared: Set[str]) -> list
             token = token.as_kind(outer_kind or _name_kind(token, following, keyword, declared))
         marked.append(token)
     return marked
-
-
-def _is_name(token: Token | None) -> bool:
-    return token is not None and token.kind == "NAME"
 
 
 def _outer_keyword(
@@ -160,6 +161,8 @@ def _outer_keyword(
         return "IN" if token.text not in declared or (following and following.kind == "OPEN_LIST") else None
     if keyword == "disturbance" and word == "slew" and after_operand:
         return "SLEW"
+    if keyword == "param" and word in _CHANGES and token.text not in declared:
+        return word.upper() if after_operand or previous.kind == "VARYING" else None
     if keyword == "switch" and previous.kind != "THRESHOLD":
         return {"blend": "BLEND", "engage": "THRESHOLD", "release": "THRESHOLD"}.get(word)
     if keyword in ("sample", "delay") and following is None and after_operand:

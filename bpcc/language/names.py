@@ -11,7 +11,7 @@ _HINTS = {
     "e": "write `exp(1)`, or declare `e`",
     **dict.fromkeys(("inf", "Inf"), "leave that side out, as in `limit x >= 0`"),
     "ln": "did you mean `log`?",
-    "abs": "a magnitude can only be one whole side of a limit",
+    "sgn": "did you mean `sign`?",
     "norm": "a norm can only be one whole side of a limit",
     "feedback": "write it out, as in `G / (1 + G*H)`",
 }

@@ -97,6 +97,9 @@ def _apply(spec: syntax.Spec, name: str, span: Span) -> syntax.Spec:
         new = parsed(implied(old.keyword), implied(name), *value)
         if isinstance(new, syntax.Disturbance) and isinstance(old, syntax.Disturbance):
             new = replace(new, slew=new.slew or old.slew)
+        if isinstance(new, syntax.Param) and isinstance(old, syntax.Param) and not new.varies:
+            keeps = old.varies and not isinstance(new.amount, syntax.Exact)
+            new = replace(new, varies=keeps, slew=old.slew if keeps else None)
     elif name in sensors:
         old = sensors[name]
         if old is None:

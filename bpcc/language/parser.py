@@ -167,6 +167,7 @@ def _unexpected(tokens: list[Token], index: int, keyword: str) -> Refusal:
         fix = "a norm must be one whole side of a limit, as in `limit norm(x, y) <= 2`"
     elif token.kind in ("BAR", "ABS"):
         fix = "a magnitude must be one whole side of a limit, as in `limit |x - 1| <= 2`"
+        fix = fix if keyword == "limit" else "write a magnitude as `abs(x)`"
     return Refusal(f"`{token.span.excerpt}` is not expected here", fix, token.span)
 
 

@@ -18,5 +18,6 @@ MAX_DEGREE = 40
 MAX_COEFFICIENT_BITS = 4096
 MAX_SYMBOLS = 60  # uncertain params, and distinct roots and function values
 MAX_FUNCTION_ARGUMENT = 400  # symbols and numbers under one root or function
+MAX_NONLINEAR_SIZE = 400  # symbols and numbers in one nonlinear term, with powers multiplied out
 MAX_FUNCTION_DEPTH = 5  # roots and functions inside one another
 MAX_WORK = 400_000  # terms handled for the whole spec

@@ -36,8 +36,8 @@ class StatementBuilder(ExpressionBuilder):
     def controller(self, name: Token) -> Statement:
         return syntax.Controller(self._span, _word(name))
 
-    def param(self, name: Token, amount: Amount) -> Statement:
-        return syntax.Param(self._span, _word(name), amount)
+    def param(self, name: Token, amount: Amount, varying: Token | None, slew: Expression | None) -> Statement:
+        return syntax.Param(self._span, _word(name), amount, bool(varying or slew), slew)
 
     def input(self, name: Token, amount: Amount) -> Statement:
         return syntax.Input(self._span, _word(name), amount)

@@ -153,6 +153,8 @@ class Declaration(Statement):
 @dataclass(frozen=True)
 class Param(Declaration):
     amount: Amount
+    varies: bool = False
+    slew: Expression | None = None
 
 
 @dataclass(frozen=True)

@@ -42,7 +42,11 @@ SHIFT = "z"
 DEAD_TIME_FIX = "the plant must be rational in `s`; for a dead time write `delay N samples`"
 PI = ("pi", "π")
 IMAGINARY_UNITS = ("i", "j")
-ARGUMENT_COUNTS = {"sqrt": 1, "exp": 1, "log": 1, "sin": 1, "cos": 1, "tan": 1, "tf": 2, "zpk": 3}
+ARGUMENT_COUNTS = {
+    **dict.fromkeys(("sqrt", "exp", "log", "sin", "cos", "tan", "tanh", "abs", "sign"), 1),
+    "tf": 2,
+    "zpk": 3,
+}
 
 PERIOD_UNITS = {
     **dict.fromkeys(("s", "sec", "second", "seconds"), Fraction(1)),

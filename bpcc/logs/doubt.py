@@ -24,7 +24,7 @@ class ErrorDynamics:
         else:
             signs = np.random.default_rng(0).choice((1, -1), (_MOST_CORNERS, count))
         deltas = np.vstack([np.zeros((1, count)), signs])
-        channels = f.spread_channel * deltas[:, None, list(f.channel_owners)]
+        channels = f.spread_channel * (deltas @ f.ownership)[:, None]
         self.sensor = f.sensor
         self.gain = f.gain + channels @ f.channel_innovation
         self.input = f.input + np.tensordot(deltas, f.spread_input, 1)

@@ -13,6 +13,7 @@ from bpcc.model.numeric import input_ends
 
 _START_REACH = 3  # an unknown first state may be this many times further out than the log suggests
 _SETTLED_STATE = 0.02  # of the safe set
+_FORGOTTEN = 1e-3  # of an error
 _PROGRESS_EVERY = 20_000
 
 
@@ -28,6 +29,8 @@ class Findings:
     bad_reading: Array  # so far out that the filter sets BAD_MEASUREMENT, and steps in
     contradicts: Array
     judged: Array  # False where a reading is missing, or gaps or the first state double the allowance
+    state: Array  # the estimate of x before that reading, one column a state
+    state_doubt: Array  # how far off it may be; NaN where that is not known
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,8 @@ class _Trace:
     reach: Array  # how far out the state may be; the safe set ends at 1
     bound: Array
     overruled: Array
+    state: Array
+    state_doubt: Array
 
 
 def judge_stretch(
@@ -59,11 +64,13 @@ def judge_stretch(
     seen = ~np.isnan(trace.innovation[:, 0])
     absurd, ports = ~seen & ~np.isnan(y[:, 0]), design.constants.ports
     innovation = np.where(absurd[:, None], y - ports.sensor_centre, trace.innovation)
-    sharp, gaps = _allowance(design, trace, u)
+    sharp, gaps, growth = _allowance(design, trace, u)
+    is_enclosed = _is_enclosed(design, trace.state)
 
     def findings(start_reading: Array, start_state: Array) -> Findings:
         allowed, settled = sharp + gaps + start_reading, start_state < _SETTLED_STATE
-        contradicts = absurd | (abs(trace.innovation) > allowed).any(axis=1)
+        contradicts = absurd | ((abs(trace.innovation) > allowed).any(axis=1) & is_enclosed)
+        is_known = settled & is_enclosed & (gaps <= sharp / 10).all(axis=1)
         shares = np.nan_to_num(abs(innovation) / np.where(absurd[:, None], ports.sensor_span, allowed))
         worst = np.arange(len(y)), shares.argmax(axis=1)
         return Findings(
@@ -74,7 +81,9 @@ def judge_stretch(
             steps_in=trace.overruled & settled,
             bad_reading=absurd,
             contradicts=contradicts,
-            judged=contradicts | (seen & (allowed <= 2 * sharp).all(axis=1)),
+            judged=contradicts | (seen & is_enclosed & (allowed <= 2 * sharp).all(axis=1)),
+            state=trace.state,
+            state_doubt=np.where(is_known[:, None], trace.state_doubt * growth, np.nan),
         )
 
     as_specified, usual = findings(0.0, np.zeros(len(y))), sharp + gaps
@@ -119,6 +128,13 @@ def _observe(
     )
     # One absurd reading counts against its whole sample, as a missing one does.
     is_usable = (abs(y - ports.sensor_centre) <= ports.sensor_span).all(axis=1)
+    to_state, (states, doubts) = (
+        design.witness.basis[: design.plant.order],
+        np.empty((2, len(y), design.plant.order)),
+    )
+    steady, passing = (
+        np.linalg.norm(to_state @ e.shape.T, axis=1) if e else 0.0 for e in (pair.steady, pair.transient)
+    )
     command, readings = ports.input_centre, np.where(is_usable[:, None], y, np.nan)
     for index, (reading, logged, is_lost) in enumerate(zip(readings, u, np.isnan(u), strict=True)):
         if index and index % _PROGRESS_EVERY == 0:
@@ -134,14 +150,36 @@ def _observe(
             doubt.in_readings(),
         )
         reaches[index] = reach + steady_reach + transient_reach * now.transient
+        states[index] = to_state @ now.estimate[:order]
+        doubts[index] = abs(now.spread[:, :order] @ to_state.T).sum(axis=0) + steady + passing * now.transient
         bound[index], overruled[index] = seen.bound, seen.overruled
         doubt.advance(seen.explainable * (not is_usable[index]), lost_inputs)
     reaches = np.minimum(reaches, np.append(1, bound[:-1]))
-    return _Trace(innovation, explainable, from_params, from_gaps, reaches, bound, overruled > 0)
+    return _Trace(
+        innovation,
+        explainable,
+        from_params,
+        from_gaps,
+        reaches,
+        bound,
+        overruled > 0,
+        states + design.witness.centre[: design.plant.order],
+        doubts,
+    )
 
 
-def _allowance(design: Design, trace: _Trace, u: Array) -> tuple[Array, Array]:
-    """What the spec explains, and what the gaps add.
+def _is_enclosed(design: Design, states: Array) -> Array:
+    """The filter knows nothing of a nonlinear plant outside its region, nor for a while after it returns."""
+    region, confined, places = design.plant.region, list(design.plant.confined), np.arange(len(states))
+    if region is None:
+        return places >= 0
+    is_outside = ~((region.low <= states) & (states <= region.high))[:, confined].all(axis=1)
+    since = places - np.maximum.accumulate(np.where(is_outside, places, -np.inf))
+    return since * np.log(float(design.witness.error.decay)) / 2 < np.log(_FORGOTTEN)
+
+
+def _allowance(design: Design, trace: _Trace, u: Array) -> tuple[Array, Array, Array]:
+    """What the spec explains, what the gaps add, and by what factor the filter's error terms grow.
 
     The filter's error terms are sized for the safe set and the input's range, which a run without the
     filter may leave. The plant is linear, so beyond them the terms grow at most in proportion.
@@ -152,7 +190,7 @@ def _allowance(design: Design, trace: _Trace, u: Array) -> tuple[Array, Array]:
     fading = np.arange(len(u)) * np.log(float(design.witness.error.decay)) / 2
     remembered = np.exp(np.maximum.accumulate(np.log(excess) - fading) + fading)[:, None]
     growing = np.maximum(trace.explainable - trace.from_params - noise, 0)
-    return trace.explainable + remembered * growing, trace.from_gaps * (1 + remembered)
+    return trace.explainable + remembered * growing, trace.from_gaps * (1 + remembered), 1 + remembered
 
 
 def _start_reach(design: Design, readings: Array) -> float:

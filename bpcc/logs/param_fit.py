@@ -7,6 +7,7 @@ from scipy.optimize import least_squares
 
 from bpcc.balls import Array
 from bpcc.building.design import Design
+from bpcc.logs.judge import Findings
 from bpcc.logs.parity import relations, strides_for
 from bpcc.logs.recording import Recording
 from bpcc.logs.windows import WindowedLog
@@ -31,17 +32,18 @@ class ParamFit:
         return float(np.nanmax(self.shares))
 
 
-def fit_params(design: Design, log: Recording) -> ParamFit | None:
-    """None if the log has too few usable readings in a row."""
-    search = _Search(design, log)
+def fit_params(design: Design, log: Recording, found: Findings | None = None) -> ParamFit | None:
+    """None if the log has too few usable readings in a row. `found` is needed if anything varies."""
+    search = _Search(design, log, found)
     return search.run() if search.strides else None
 
 
 class _Search:
     """Fits a few windows, then adds those that the fit explains worst. Points lie in [-1, 1]^params."""
 
-    def __init__(self, design: Design, log: Recording) -> None:
-        self._plant, self._log, self._samples = design.plant, WindowedLog(design, log), len(log.y)
+    def __init__(self, design: Design, log: Recording, findings: Findings | None) -> None:
+        self._constant = [p for p in design.plant.parameters if not p.varies]
+        self._plant, self._log, self._samples = design.plant, WindowedLog(design, log, findings), len(log.y)
         firsts = {stride: self._log.firsts(stride) for stride in strides_for(self._plant, self._samples)}
         self._firsts = {stride: found for stride, found in firsts.items() if len(found)}
         self.strides = list(self._firsts)
@@ -52,7 +54,7 @@ class _Search:
         self._windows = {stride: self._log.few(stride, chosen) for stride, chosen in self._chosen.items()}
 
     def run(self) -> ParamFit:
-        count, ends = len(self._plant.parameters), []
+        count, ends = len(self._constant), []
         starts = [np.zeros(count)]
         for attempt in range(_STARTS if count else 1):
             if attempt == 1:
@@ -81,7 +83,7 @@ class _Search:
     def _params(self, point: Array) -> dict[str, float]:
         return {
             p.name: float(np.interp(place, [-1, 1], [float(p.low), float(p.high)]))
-            for p, place in zip(self._plant.parameters, point, strict=True)
+            for p, place in zip(self._constant, point, strict=True)
         }
 
     def _shares(self, point: Array, strides: list[int]) -> Array:

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bpcc.balls import Array
+from bpcc.blocks import Blocks
 from bpcc.model.numeric import advance, calm_loads, corners, matrices_at
 from bpcc.model.plant import Plant
 
@@ -29,7 +30,10 @@ class Relation:
 
     readings: Array
     direct: Array  # by sensor and input
-    inputs: Array  # by sample, input and sensor
+    inputs: (
+        Array  # by sample, input and sensor. If anything varies, a force on each state follows the inputs.
+    )
+    input_sizes: Array  # the most that an error in one of those can add
     offset: Array
     from_loads: Array
 
@@ -62,7 +66,10 @@ def _powers(matrix: Array, count: int) -> Array:
 def relations(plant: Plant, params: Mapping[str, float], strides: Sequence[int]) -> list[Relation]:
     matrices, xi, calm = matrices_at(plant, plant.realisation, params), plant.columns, calm_loads(plant)
     substeps, fixed = 1 if plant.is_discrete else _SUBSTEPS, xi.span("load", "one")
-    substep = advance(plant, xi.stack(state=matrices.dynamics * float(plant.period) / substeps))[xi.state]
+    over = Blocks(xi=xi.size, force=plant.order * bool(plant.varying))
+    generator = np.zeros((over.size, over.size))
+    generator[xi.state] = np.hstack([matrices.dynamics, np.eye(plant.order, over.count("force"))])
+    substep = advance(plant, generator * float(plant.period) / substeps)[xi.state]
     # What [u, d, 1] in each substep leaves in the state at the end of the period.
     pushes = _powers(substep[:, xi.state], substeps) @ substep
     held, loads = pushes.sum(axis=0), np.concatenate(list(pushes[:, :, xi.load]), axis=1)
@@ -81,11 +88,15 @@ def relations(plant: Plant, params: Mapping[str, float], strides: Sequence[int])
             rows.append(rows[-1] @ leap + weight * rows[0])
         # How a change of state shows in each sum, from the window's last period back to its first.
         seen = (np.array(rows)[:, None] @ powers[:stride]).reshape(-1, *rows[0].shape)
+        driven = seen @ held[:, xi.input]
         found.append(
             Relation(
                 readings=weights[::-1],
                 direct=sensors[:, xi.input],
-                inputs=(seen @ held[:, xi.input])[::-1].mT,
+                inputs=np.concatenate([driven, seen @ held[:, over.force]], axis=-1)[::-1].mT,
+                input_sizes=np.concatenate(
+                    [abs(driven), sum(abs(seen @ push[:, over.force]) for push in pushes)], axis=-1
+                )[::-1].mT,
                 offset=(seen.sum(axis=0) @ held[:, fixed] + weights.sum() * sensors[:, fixed]) @ calm,
                 from_loads=abs(seen @ loads).sum(axis=0) @ np.tile(radii, substeps)
                 + abs(weights).sum() * abs(sensors[:, xi.load]) @ radii,

@@ -90,7 +90,8 @@ def replay_table(
             for run in np.split(log.u, log.run_starts[1:])
         ]
     )
-    fit = fit_params(design, log)
+    # Where anything varies, the fit needs the filter's estimates, so it comes second.
+    fit = None if design.plant.varying else fit_params(design, log)
     model_fails = fit is not None and not fit.explains
     parts, begins_at_start = [], True
     for first, end in itertools.pairwise(_breaks(design, log)):
@@ -105,6 +106,8 @@ def replay_table(
         parts.append(part)
         begins_at_start &= at_start or not fresh
     findings = Findings(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Findings)))
+    if design.plant.varying:
+        fit = fit_params(design, log, findings)
     unknown = np.isnan(np.hstack([commands, log.y])).any(axis=1)
     findings.steps_in[unknown], findings.bound[unknown] = False, np.nan
     findings.steps_in[findings.bad_reading] = True
@@ -114,6 +117,8 @@ def replay_table(
             if begins_at_start or np.isnan(log.y).mean() > 0.1
             else "it does not begin at the spec's start state, and ends before the estimator has caught up"
         )
+        if design.plant.terms:
+            cause += ", or stays outside the region that the nonlinear terms are enclosed over"
         raise InputError(
             f"{log.filename}: this log cannot be judged: {cause}. Record a longer, unbroken run, or one that "
             "begins at the spec's `start`."

@@ -80,7 +80,7 @@ def _fit(replay: Outcome) -> str:
 def _params(replay: Outcome) -> str:
     assert replay.param_fit is not None
     texts = []
-    for param in replay.design.plant.parameters:
+    for param in (p for p in replay.design.plant.parameters if not p.varies):
         value = replay.param_fit.params[param.name]
         place = (value - float(param.middle)) / float(param.radius or 1)
         end = "" if abs(place) < _AT_AN_END else " (lowest)" if place < 0 else " (highest)"

@@ -9,8 +9,10 @@ from scipy.signal import oaconvolve
 
 from bpcc.balls import Array
 from bpcc.building.design import Design
+from bpcc.logs.judge import Findings
 from bpcc.logs.parity import Relation
 from bpcc.logs.recording import LONGEST_GAP, Recording
+from bpcc.logs.residues import residues_along
 from bpcc.model.numeric import input_ends
 from bpcc.model.plant import Plant
 from bpcc.tables.cells import printed_step
@@ -38,7 +40,7 @@ class Windows:
             self.readings @ weights - self.previous @ weights @ direct - self.weigh_inputs(relation.inputs)
         )
         allowed = self.reading_slack @ abs(weights) + self.previous_slack @ abs(weights) @ abs(direct)
-        allowed += self.weigh_input_slack(abs(relation.inputs)) + relation.from_loads
+        allowed += self.weigh_input_slack(relation.input_sizes) + relation.from_loads
         return (mismatch - relation.offset) / (_MARGIN * allowed + np.finfo(float).tiny)
 
 
@@ -62,19 +64,33 @@ def _applied(plant: Plant, log: Recording, earlier: int) -> tuple[Array, Array]:
 
 
 class WindowedLog:
-    def __init__(self, design: Design, log: Recording) -> None:
+    def __init__(self, design: Design, log: Recording, found: Findings | None) -> None:
+        """`found` is needed if anything varies."""
         plant, ports, self._order = design.plant, design.constants.ports, design.plant.order
         self._y = np.where(abs(log.y - ports.sensor_centre) <= ports.sensor_span, log.y, np.nan)
         noise = np.array([float(sensor.noise) for sensor in plant.sensors])
         y_slack = noise + np.minimum(_rounding(self._y), noise) + _SIX_DIGITS * abs(self._y)
-        self._at_readings, self._inputs = (
-            (self._y, y_slack, *_applied(plant, log, 1)),
+        (u, u_slack), previous, is_lost = (
             _applied(plant, log, 0),
+            _applied(plant, log, 1),
+            np.zeros(len(log.y), bool),
         )
+        if found:
+            radii = [float(each.radius) for each in plant.inputs]
+            known = (np.where(slack < radii, values, np.nan) for values, slack in ((u, u_slack), previous))
+            added = residues_along(plant, found, *known)
+            is_lost = ~np.isfinite(added.rate_slack).all(axis=1)
+            self._y, y_slack = self._y - added.readings, y_slack + added.reading_slack
+            u, u_slack = (
+                np.hstack([own, np.where(is_lost[:, None], 0.0, more)])
+                for own, more in ((u, added.rates), (u_slack, added.rate_slack))
+            )
+        self._at_readings, self._inputs = (self._y, y_slack, *previous), (u, u_slack)
 
         # No window may span a restart, or a gap whose true length the recording does not keep.
         rows = np.flatnonzero(log.lines)
         cuts = np.union1d(log.run_starts, rows[1:][np.diff(rows) > LONGEST_GAP])
+        cuts = np.union1d(cuts, np.flatnonzero(is_lost) + 1)
         self._stretch = np.searchsorted(cuts, np.arange(len(log.y)), side="right")
 
     def firsts(self, stride: int) -> Array:

@@ -107,6 +107,10 @@ class Ratio:
         return degree_in_s(self.top) > 0 or degree_in_s(self.bottom) > 0
 
     @property
+    def varies(self) -> bool:
+        return bool(self.algebra.varying and self.algebra.varying & self.algebra.symbols(self))
+
+    @property
     def is_imaginary(self) -> bool:
         return self.top.degrees()[1] > 0 or self.bottom.degrees()[1] > 0
 
@@ -126,6 +130,7 @@ class Algebra:
         self._meanings: list[sympy.Expr] = [sympy.Dummy("s"), sympy.I]
         self._sizes = [1] * _FIXED_GENERATORS
         self._expressions: dict[str, sympy.Expr] = {}
+        self.varying: set[sympy.Symbol] = set()  # the symbols that may change with time
         self.zero = Ratio(_RING.constant(0), _ONE, self)
         self.one = Ratio(_ONE, _ONE, self)
         self.s = Ratio(S, _ONE, self)
@@ -185,6 +190,10 @@ class Algebra:
             self._meanings.append(expression)
             self._sizes.append(leaf_count(expression))
         return Ratio(_GENERATORS[self._meanings.index(expression)], _ONE, self)
+
+    def symbols(self, ratio: Ratio) -> set[sympy.Symbol]:
+        degrees = zip(self._meanings, ratio.top.degrees(), ratio.bottom.degrees(), strict=False)
+        return {s for meaning, top, bottom in degrees if max(top, bottom) > 0 for s in meaning.free_symbols}
 
     def holds_roots(self, ratio: Ratio) -> bool:
         degrees = zip(self._meanings, ratio.top.degrees(), ratio.bottom.degrees(), strict=False)

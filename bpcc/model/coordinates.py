@@ -18,6 +18,8 @@ def realise(plant: Plant, kind: str) -> Realisation | None:
     """The plant in the states that `kind` names, or None where they are not on offer."""
     if kind == plant.realisation.kind:
         return plant.realisation
+    if plant.varying:  # other states would change with the params, and the equations would gain their rates
+        return None
     space = ParamSpace(Algebra(_WORK), plant.parameters)
     try:
         if changed := re.fullmatch(r"(\w+(?:, \w+ \d\d?){0,23}), (fast|driven) (\d\d?)", kind):

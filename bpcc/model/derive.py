@@ -18,9 +18,11 @@ from bpcc.model.canonical import from_transfer_function
 from bpcc.model.cascade import from_transfer_matrix
 from bpcc.model.default_switch import default_switch
 from bpcc.model.equations import from_equations
+from bpcc.model.first_region import setting_for
 from bpcc.model.forms import ONE, Form, Signal
 from bpcc.model.memory import Memory
 from bpcc.model.plant import Input, Plant, Quantity, Realisation, Switch
+from bpcc.model.region import Region, signal_symbol
 from bpcc.model.scope import Scope
 from bpcc.model.state_space import StateSpace
 from bpcc.version import READING
@@ -30,15 +32,40 @@ _DYNAMICS_KEYWORDS = frozenset({"plant", "equation", "direction", "input", "unkn
 
 
 def derive(
-    text: str, filename: str, overrides: Mapping[str, str] = MappingProxyType({}), reading: int = READING
+    text: str,
+    filename: str,
+    overrides: Mapping[str, str] = MappingProxyType({}),
+    reading: int = READING,
+    region: Region | None = None,
 ) -> Plant:
-    """The exact model of a spec, or a SpecError that lists what is wrong with it."""
+    """The exact model of a spec, or a SpecError that lists what is wrong with it.
+
+    Nonlinear terms are enclosed over `region`, or over one that is chosen here.
+    """
+    plant = _derive(text, filename, {name: str(value) for name, value in overrides.items()}, reading, region)
+    if region or not plant.terms:
+        return plant
+    # Imported here, since the checker is given its region and has no use for scipy.
+    from bpcc.model.region_choice import in_chosen_region
+
+    return in_chosen_region(plant, lambda other: in_region(plant, other))
+
+
+def in_region(plant: Plant, region: Region | None) -> Plant:
+    """Raises ValueError if the region is for another plant."""
+    if region is None or not plant.terms:
+        return plant
+    return _derive(plant.text, plant.filename, dict(plant.overrides), plant.reading, region)
+
+
+def _derive(
+    text: str, filename: str, overrides: dict[str, str], reading: int, region: Region | None
+) -> Plant:
     report = Report()
-    overrides = {name: str(value) for name, value in overrides.items()}
     spec = check_structure(
         report, apply_overrides(report, parse_into(report, text, filename, reading), overrides)
     )
-    scope = Scope(spec, report)
+    scope = Scope(spec, report, lambda: setting_for(spec, region))
     scope.define_all()
 
     def each(kind: type[syntax.Kind], read: Callable[..., Result], *more: object) -> list[Result]:
@@ -95,7 +122,9 @@ def derive(
     rows = [(statement.span, form) for statement, form in zip(measures, measured, strict=True)]
     realisation = _realisation(report, scope, system, rows, limited, start_states)
     report.raise_if_any()
-    if memory.size > memory.order:
+    # No one input is steadiest for the enclosure of a term that holds an input, so each may then be anywhere.
+    in_terms = {symbol for term in scope.scheduling.terms for symbol in term.meaning.free_symbols}
+    if memory.size > memory.order and not any(signal_symbol(u.name) in in_terms for u in actuators):
         actuators = held.with_steady_holds(scope.space, system, start_states, actuators, disturbances)
     # No limit is claimed before init, so an input that only a limit remembers may start at any one value.
     for index in in_limits - sensed:
@@ -133,7 +162,24 @@ def derive(
         else "float",
         realisation=realisation,
     )
+    plant = _with_terms(plant, scope)
     return plant if spec.first(syntax.Switch) or reading < 2 else replace(plant, switch=default_switch(plant))
+
+
+def _with_terms(plant: Plant, scope: Scope) -> Plant:
+    """Only those that the equations and the sensors hold. A `let` may have made others."""
+    own, scheduling, equations = plant.realisation, scope.scheduling, scope.spec.every(syntax.Equation)
+    held = {term.symbol for equation in equations for term in scope.terms_in(scope.definition(equation.name))}
+    held |= own.dynamics.free_symbols | own.measurement.free_symbols | own.signals.free_symbols
+    if not (terms := tuple(term for term in scheduling.terms if term.symbol in held)):
+        return plant
+    needed = {symbol for term in terms for symbol in term.meaning.free_symbols | term.per.free_symbols}
+    return replace(
+        plant,
+        terms=terms,
+        region=replace(scheduling.setting.region, fits=tuple(scheduling.fits)),
+        confined=tuple(index for index, name in enumerate(own.states) if signal_symbol(name) in needed),
+    )
 
 
 def _present(results: Iterable[Result | None]) -> list[Result]:
@@ -150,6 +196,14 @@ def _dynamics(scope: Scope, measured: list[Form]) -> StateSpace | None:
     inputs, plants = scope.spec.every(syntax.Input), scope.spec.every(syntax.Plant)
     if not inputs or scope.spec.faulty_keywords & _DYNAMICS_KEYWORDS:
         return None
+    for statement in (*plants, *scope.spec.every(syntax.Direction)):
+        for name in (node for node in scope.reached_from(statement) if isinstance(node, syntax.Name)):
+            if isinstance(param := scope.declarations.get(name.name), syntax.Param) and param.varies:
+                raise Refusal(
+                    f"`{param.name}` varies, and a transfer function does not say where it acts",
+                    "write state equations, as in `y' = (V*u - y)/T`",
+                    statement.span,
+                )
     if len(plants) == len(inputs) == 1:
         system = from_transfer_function(
             scope, plants[0], Signal("input", inputs[0].name), next(iter(measured), None)
@@ -165,12 +219,8 @@ def _dynamics(scope: Scope, measured: list[Form]) -> StateSpace | None:
 
 
 def _reading(scope: Scope, signal: syntax.Expression) -> Form:
-    form, pending, seen = scope.value(signal), [signal], set()
-    for node in (node for expression in pending for node in expression.walk()):
-        named = scope.declarations.get(node.name) if isinstance(node, syntax.Name) else None
-        if isinstance(named, syntax.Let) and named.name not in seen:
-            seen.add(named.name)
-            pending.append(named.value)
+    form = scope.value(signal)
+    for node in scope.reached_from(signal):
         if isinstance(node, syntax.Indexed) and (
             node.order or any(part.kind == "input" for part in scope.value(node.operand))
         ):

@@ -8,12 +8,13 @@ import numpy as np
 import sympy
 
 from bpcc.balls import Array, approximate, ball, high_precision
-from bpcc.capacity import MAX_DIRECTIONS
+from bpcc.capacity import MAX_DIRECTIONS, MAX_VARYING_CHANNELS
 from bpcc.model.blame import spec_error
 from bpcc.model.enclosure import Directions, plant_terms, reading_range
 from bpcc.model.numeric import corners, evaluate
 from bpcc.model.plant import Plant, Realisation
 from bpcc.model.terms import Terms
+from bpcc.model.varying import varying_channels
 
 _LARGEST_DIVIDED = 60  # monomials
 _CANCELLED = 1e-10
@@ -47,10 +48,11 @@ def choose_directions(
         if len(patterns) > MAX_DIRECTIONS or any(max(shear[:2]) >= len(patterns) for shear in shears):
             return None
         _apply(shears, patterns, readers)
+        varying = np.reshape([channel.ends for channel in varying_channels(plant)], (-1, 2)).astype(float)
+        if len(varying) > MAX_VARYING_CHANNELS:
+            return None
         ranges = [approximate(reading_range(plant, terms, ball(reader))) for reader in readers]
-    ends = np.reshape(ranges, (-1, 2))
-    middles = ends.mean(axis=1)
-    radii = (ends[:, 1] - ends[:, 0]) / 2 * (1 + 1e-9) + 1e-13 * abs(middles) + 1e-100
+    middles, radii = _middles_and_radii(np.reshape(ranges, (-1, 2)))
     channels = [
         (i, *part) for i, pattern in enumerate(patterns) for part in _rank_one_parts(pattern * radii[i])
     ]
@@ -65,7 +67,13 @@ def choose_directions(
         divided=divided,
         by_vertices=True,
         with_loads=True,
+        varying=np.column_stack(_middles_and_radii(varying)),
     )
+
+
+def _middles_and_radii(ends: Array) -> tuple[Array, Array]:
+    middles = ends.mean(axis=1)
+    return middles, (ends[:, 1] - ends[:, 0]) / 2 * (1 + 1e-9) + 1e-13 * abs(middles) + 1e-100
 
 
 @high_precision()
@@ -128,6 +136,13 @@ def _scaled_coefficients(terms: Terms) -> Array:
 
 def checked_directions(plant: Plant) -> Directions:
     """The directions of the plant as written. Refuses a plant with more than bpcc takes on."""
+    if len(varying_channels(plant)) > MAX_VARYING_CHANNELS:
+        raise spec_error(
+            plant,
+            plant.varying[-1].line,
+            f"nonlinear terms and varying params change more than {MAX_VARYING_CHANNELS} gains of the plant",
+            "leave out the least important, and cover them with a `disturbance`",
+        )
     directions = choose_directions(plant, plant.realisation)
     if directions is None:
         raise spec_error(

@@ -4,6 +4,8 @@ With M(θ) the dynamics stacked on the measurement, both over [x, u, d, 1],
 
     M(θ) = nominal + Σ_j δ[owners[j]](θ) · columns[:, j] · rows[j],      |δ_i| <= 1.
 
+A channel whose owner is VARYING has a δ of its own, which may change in any way: see `varying.py`.
+
 The directions are a witness. `enclose` bounds each δ_i itself, and whatever the directions fail
 to explain widens the balls of the nominal matrix, so a poor witness can only spoil a later check.
 """
@@ -19,7 +21,10 @@ from bpcc.blocks import Blocks
 from bpcc.model.memory import Memory
 from bpcc.model.plant import Plant, Realisation
 from bpcc.model.terms import Terms, combine, divided_out, split, vertices, weighted_range
+from bpcc.model.varying import at_middle, stacked, varying_channels
 
+REGION = -1  # in place of a limit
+VARYING = -1  # in place of a direction
 _MOST_VERTICES = 16
 
 
@@ -39,6 +44,7 @@ class Directions:
     with_loads: (
         bool  # whether a disturbance's mean is part of the channels that it feeds, and not a remainder
     )
+    varying: Array  # the middle and the radius of each varying channel's factor
 
 
 @dataclass(frozen=True)
@@ -48,7 +54,7 @@ class LimitRows:
     rows: Array
     low: Array | None
     high: Array | None
-    owner: int  # the spec's limit, which holds if all of its LimitRows do
+    owner: int  # the spec's limit, which holds if all of its LimitRows do, or REGION
 
     @property
     def is_round(self) -> bool:
@@ -90,9 +96,14 @@ class UncertainModel:
         return self.memory.order
 
     @property
+    def is_varying(self) -> Array:
+        """For each channel."""
+        return np.equal(self.owners, VARYING)
+
+    @property
     def nominal_signals(self) -> Array:
         """The rows of the spec's limits, near the middle of the params."""
-        owners = sorted({limit.owner for limit in self.limits})
+        owners = sorted({limit.owner for limit in self.limits} - {REGION})
         return np.vstack(
             [np.mean([each.rows[0] for each in self.limits if each.owner == i], axis=0) for i in owners]
         )
@@ -103,7 +114,8 @@ class UncertainModel:
 
 
 def plant_terms(plant: Plant, realisation: Realisation, divided: bool) -> Terms:
-    matrix = realisation.dynamics.col_join(realisation.measurement)
+    """With whatever varies at its middle."""
+    matrix = at_middle(plant, realisation.dynamics.col_join(realisation.measurement))
     return split(matrix.applyfunc(divided_out) if divided else matrix, plant.box)
 
 
@@ -126,6 +138,12 @@ def enclose(plant: Plant, realisation: Realisation, directions: Directions) -> U
         effect = columns[:, owned] @ rows[owned] / radius
         constant = constant - effect * ((reader * terms.constant).sum() - middle)
         coefficients = coefficients - (reader * terms.coefficients).sum(axis=(1, 2))[:, None, None] * effect
+    channels, (middles, radii) = varying_channels(plant), ball(directions.varying).T
+    for channel, middle, radius in zip(channels, middles, radii, strict=True):
+        largest = max(largest, size((ball(channel.ends) - middle) / radius).max())
+    pushes, signals = stacked(plant, channels)
+    if channels:
+        constant = constant + (pushes * middles) @ signals
     rescale = _disturbance_scaling(plant)
     start_middle, start_radius, start_edges = _start_set(plant, realisation)
     return UncertainModel(
@@ -133,11 +151,11 @@ def enclose(plant: Plant, realisation: Realisation, directions: Directions) -> U
         outputs=Blocks(state=plant.order, sensor=len(plant.sensors)),
         memory=plant.memory,
         nominal=(constant + combine(terms.values, coefficients)) @ rescale,
-        columns=columns,
-        rows=rows @ rescale,
-        owners=directions.owners,
+        columns=np.hstack([columns, pushes]),
+        rows=np.vstack([rows, signals * radii[:, None]]) @ rescale,
+        owners=directions.owners + (VARYING,) * len(channels),
         largest_delta=largest,
-        limits=tuple(_limit_rows(plant, realisation, rescale, directions.by_vertices)),
+        limits=(*_limit_rows(plant, realisation, rescale, directions.by_vertices), *_region_rows(plant)),
         start_middle=start_middle,
         start_radius=start_radius,
         start_edges=start_edges,
@@ -184,6 +202,23 @@ def _limit_rows(
         yield LimitRows(
             np.vstack([nominal[None], radii[:, None, None] * terms.coefficients]) @ rescale, low, high, owner
         )
+
+
+def _region_rows(plant: Plant) -> Iterator[LimitRows]:
+    """For each confined state, unless one of the spec's limits on it alone already says as much."""
+    for state in plant.confined:
+        assert plant.region
+        row = np.eye(plant.columns.size, dtype=int)[state]
+        low: Fraction | None
+        high: Fraction | None
+        low, high = plant.region.ends(state)
+        for limit, rows in zip(plant.limits, plant.limit_rows, strict=True):
+            if row.tolist() in plant.realisation.signals[rows, :].tolist() and not limit.keeps_out:
+                low = None if low is None or (limit.row_low is not None and limit.row_low >= low) else low
+                high = None if high is None or (limit.high is not None and limit.high <= high) else high
+        if low is not None or high is not None:
+            least, most = (None if end is None else ball(end) for end in (low, high))
+            yield LimitRows(ball(row[None, None]), least, most, REGION)
 
 
 def _start_set(plant: Plant, realisation: Realisation) -> tuple[Array, Array, Array]:

@@ -65,6 +65,11 @@ def row(form: Form, columns: Sequence[Signal], algebra: Algebra) -> list[Ratio]:
 
 def raised(form: Form, primes: int) -> Form:
     """The derivative, as signals of a higher order."""
+    if primes and any(gain.varies for gain in form.values()):
+        raise Refusal(
+            "this needs the derivative, or the next value, of a nonlinear term or a param that varies",
+            "write it out in the states, or use a lower derivative",
+        )
     for signal in form if primes else ():
         if signal.is_external:
             message = f"this needs the derivative of the {signal.kind} `{signal}`, which may jump"

@@ -10,7 +10,7 @@ from bpcc.language.spans import Span
 from bpcc.model.algebra import Ratio, TooLarge, leaf_count, powers_of_s
 from bpcc.model.param_space import ParamSpace, out_of_range, show
 
-_FUNCTIONS = {"exp": sympy.exp, "log": sympy.log, "sin": sympy.sin, "cos": sympy.cos}
+_FUNCTIONS = {"exp": sympy.exp, "log": sympy.log, "sin": sympy.sin, "cos": sympy.cos, "tanh": sympy.tanh}
 _LARGEST_LOGARITHM = MAX_DECADES * Fraction(2303, 1000)
 _LARGEST_LOG_MULTIPLE = 100
 
@@ -77,16 +77,22 @@ def apply(space: ParamSpace, function: str, value: Ratio, span: Span) -> Ratio:
         return apply(space, "sin", value, span) / cosine
     argument = _argument(space, value)
     space.check_size(value)
+    if function in ("abs", "sign"):
+        if not (sign := space.sign(value)) and (value or function == "sign"):
+            raise _outside_domain(
+                space, value, f"`{span.excerpt}` must keep one sign under `{function}`", span
+            )
+        return space.algebra.number(sign) * (value if function == "abs" else space.algebra.one)
     if function == "log" and space.sign(value) <= 0:
         raise _outside_domain(space, value, f"`{span.excerpt}` must be positive in a logarithm", span)
     if function == "exp":
         if max(map(abs, space.range(value))) > _LARGEST_LOGARITHM:
             raise out_of_range()
-        _refuse_hidden_power(argument)
+        refuse_hidden_power(argument)
     return space.algebra.lift(_FUNCTIONS[function](argument))
 
 
-def _refuse_hidden_power(argument: sympy.Expr) -> None:
+def refuse_hidden_power(argument: sympy.Expr) -> None:
     """Sympy turns exp(n log(b)) into b^n, however long that takes."""
     for part in sympy.preorder_traversal(argument):
         if part.is_Mul and part.has(sympy.log):
@@ -103,11 +109,15 @@ def _argument(space: ParamSpace, value: Ratio) -> sympy.Expr:
     expression = space.algebra.expression(value)
     if leaf_count(expression) > MAX_FUNCTION_ARGUMENT:
         raise TooLarge(f"{MAX_FUNCTION_ARGUMENT} symbols and numbers under a root or function")
-    # Sympy's time to find the sign of a constant grows exponentially with this depth.
-    if _function_depth(expression) >= MAX_FUNCTION_DEPTH:
+    refuse_deep_nesting(expression)
+    return expression
+
+
+def refuse_deep_nesting(argument: sympy.Expr) -> None:
+    """Sympy's time to find the sign of a constant grows exponentially with this depth."""
+    if _function_depth(argument) >= MAX_FUNCTION_DEPTH:
         message = f"roots and functions are nested too deeply: the limit is {MAX_FUNCTION_DEPTH}"
         raise Refusal(message, "give the inner value its own `param` with a range")
-    return expression
 
 
 def _function_depth(expression: sympy.Expr) -> int:

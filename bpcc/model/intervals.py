@@ -76,3 +76,20 @@ def _wave(angle: Interval, at_ends: list[arb], crest: float) -> Interval:
             at_ends.append(arb(value))
     found = hull(*at_ends)
     return Interval(max(found.low, arb(-1)), min(found.high, arb(1)))
+
+
+def tanh(a: Interval) -> Interval:
+    return hull(a.low.tanh(), a.high.tanh())
+
+
+def magnitude(a: Interval) -> Interval:
+    return Interval(max(a.low, -a.high, arb(0)), a.size)
+
+
+def sign(a: Interval) -> Interval:
+    """At 0 it may be anything between the two signs."""
+    return Interval(arb(1 if a.low > 0 else -1), arb(-1 if a.high < 0 else 1))
+
+
+def positive_part(a: Interval) -> Interval:
+    return Interval(max(a.low, arb(0)), max(a.high, arb(0)))

@@ -10,7 +10,7 @@ from bpcc.model import forms
 from bpcc.model.forms import ONE, Form
 from bpcc.model.param_space import show
 from bpcc.model.plant import Limit
-from bpcc.model.scope import NONLINEAR, Scope
+from bpcc.model.scope import Scope
 from bpcc.model.state_space import StateSpace, refuse_laplace
 
 
@@ -34,16 +34,12 @@ class _Side:
 
 def read_limit(scope: Scope, statement: syntax.Limit) -> list[LimitedSignal]:
     """One signal, or one for each bound that is not a known constant."""
-    try:
-        is_round = any(isinstance(side, syntax.Norm) for side in statement.sides)
-        return (_round if is_round else _flat)(scope, statement)
-    except Refusal as refusal:
-        if (
-            refusal.message.startswith(NONLINEAR)
-            and sum(isinstance(n, syntax.Power) for n in statement.walk()) > 1
-        ):
-            refusal.fix = "for a disc or a ball, write `limit norm(a, b) <= r`"
-        raise
+    is_round = any(isinstance(side, syntax.Norm) for side in statement.sides)
+    found = (_round if is_round else _flat)(scope, statement)
+    if any(scope.terms_in(form) for signal in found for form in signal.parts):
+        fix = "limit the signals themselves; for a disc or a ball, write `limit norm(a, b) <= r`"
+        raise Refusal("a limit must be linear in the signals", fix)
+    return found
 
 
 def _round(scope: Scope, statement: syntax.Limit) -> list[LimitedSignal]:

@@ -43,6 +43,11 @@ class Motions:
         low, high = ends[:, 0].max(), ends[:, 1].min()
         if not low < high:
             raise NoSteadyStateError
+        if (region := self.statics.plant.region) and region.hugs_limits:
+            is_limit = np.arange(len(value))[moving] < self.statics.limited.stop
+            if is_limit[ends[:, 0].argmax()] != is_limit[ends[:, 1].argmin()]:
+                room = abs(low if is_limit[ends[:, 0].argmax()] else high)
+                low, high = max(low, -room), min(high, room)
         far = _OPEN_END * min(abs(low), abs(high))
         return (-far if np.isinf(low) else low), (far if np.isinf(high) else high)
 

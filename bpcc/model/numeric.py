@@ -35,8 +35,9 @@ def evaluate(expression: sympy.Expr, values: Mapping[sympy.Symbol, float]) -> fl
 
 
 def matrices_at(plant: Plant, realisation: Realisation, values: Mapping[str, float]) -> PlantMatrices:
-    """Params that `values` leaves out take the middle of their range."""
+    """Params that `values` leaves out take the middle of their range, as do the nonlinear terms."""
     chosen = {p.symbol: float(values.get(p.name, p.middle)) for p in plant.parameters}
+    chosen |= {term.symbol: float(values.get(str(term.symbol), term.middle)) for term in plant.terms}
     matrices = (realisation.dynamics, realisation.measurement, realisation.signals, realisation.start)
     return PlantMatrices(*(np.reshape([evaluate(entry, chosen) for entry in m], m.shape) for m in matrices))
 

@@ -26,11 +26,16 @@ class ParamSpace:
         self._searches_left = _SEARCH_BUDGET
         self._searched: dict[sympy.Expr, Range] = {}
 
-    def add(self, name: str, ends: Range, line: int) -> Ratio:
-        symbol = sympy.Symbol(name)
+    def add(self, name: str, ends: Range, line: int, slew: Fraction | None = Fraction(0)) -> Ratio:
+        parameter = Parameter(name, *ends, line, sympy.Symbol(name), slew)
+        value = self.add_symbol(parameter.symbol, ends, parameter.varies)
+        self.parameters.append(parameter)
+        return value
+
+    def add_symbol(self, symbol: sympy.Symbol, ends: Range, varies: bool) -> Ratio:
         value = self.algebra.lift(symbol)
-        self.parameters.append(Parameter(name, *ends, line, symbol))
         self.box[symbol] = ends
+        self.algebra.varying |= {symbol} if varies else set()
         return value
 
     def tight_range(self, expression: sympy.Expr, box: Box | None = None) -> Range:

@@ -5,40 +5,31 @@ from __future__ import annotations
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import accumulate, pairwise
+from math import inf
 from typing import TYPE_CHECKING, Literal
 
 from bpcc.blocks import Blocks
 from bpcc.model.memory import Memory
+from bpcc.model.quantity import Quantity
 
 if TYPE_CHECKING:
     import sympy
+
+    from bpcc.model.region import Region, Term
 
 Precision = Literal["float", "double"]
 
 
 @dataclass(frozen=True)
-class Quantity:
-    """A named range, with the line that states it."""
-
-    name: str
-    low: Fraction
-    high: Fraction
-    line: int
-
-    @property
-    def middle(self) -> Fraction:
-        return (self.low + self.high) / 2
-
-    @property
-    def radius(self) -> Fraction:
-        return (self.high - self.low) / 2
-
-
-@dataclass(frozen=True)
 class Parameter(Quantity):
-    """An unknown constant. Known params are already substituted, and derived ones expanded."""
+    """Known params are already substituted, and derived ones expanded."""
 
     symbol: sympy.Symbol
+    slew: Fraction | None = Fraction(0)  # the most that it changes in a second, if there is a most
+
+    @property
+    def varies(self) -> bool:
+        return self.slew != 0
 
 
 @dataclass(frozen=True)
@@ -80,6 +71,12 @@ class Limit:
     def row_low(self) -> Fraction | None:
         """The least that one row of the limit may be: each part of a round limit lies within ±high."""
         return self.low if not self.parts else None if self.high is None else -self.high
+
+    def sides_of(self, gain: Fraction, offset: Fraction) -> tuple[float, float]:
+        """The least and the most that x may be, if one row is gain · x + offset."""
+        sides = (-inf if self.row_low is None else self.row_low, inf if self.high is None else self.high)
+        low, high = sorted(float((side - offset) / gain) for side in sides)
+        return low, high
 
     @property
     def keeps_out(self) -> bool:
@@ -139,6 +136,9 @@ class Plant:
     switch: Switch
     precision: Precision
     realisation: Realisation  # "written" or "canonical"
+    terms: tuple[Term, ...] = ()  # with their meanings put in, the realisation is the spec's own equations
+    region: Region | None = None
+    confined: tuple[int, ...] = ()  # the states that the terms need to stay in the region
 
     @property
     def order(self) -> int:
@@ -199,4 +199,12 @@ class Plant:
 
     @property
     def box(self) -> dict[sympy.Symbol, tuple[Fraction, Fraction]]:
-        return {p.symbol: (p.low, p.high) for p in self.parameters}
+        return {p.symbol: (p.low, p.high) for p in self.unknowns}
+
+    @property
+    def unknowns(self) -> list[Parameter | Term]:
+        return [*self.parameters, *self.terms]
+
+    @property
+    def varying(self) -> list[Parameter | Term]:
+        return [*(p for p in self.parameters if p.varies), *self.terms]

@@ -15,7 +15,23 @@ from bpcc.model.intervals import Interval
 Range = tuple[Fraction, Fraction]
 Box = Mapping[sympy.Symbol, Range]
 
+
+class PositivePart(sympy.Function):
+    """max(x, 0), which sympy leaves as it is."""
+
+    @classmethod
+    def eval(cls, x: sympy.Expr) -> sympy.Expr | None:
+        return max(x, sympy.S.Zero) if x.is_Number else None
+
+    def fdiff(self, _index: int = 1) -> sympy.Expr:
+        return (1 + sympy.sign(self.args[0])) / 2
+
+
 _FUNCTIONS = {
+    PositivePart: intervals.positive_part,
+    sympy.Abs: intervals.magnitude,
+    sympy.sign: intervals.sign,
+    sympy.tanh: intervals.tanh,
     sympy.exp: intervals.exp,
     sympy.log: intervals.log,
     sympy.sin: intervals.sin,
@@ -121,12 +137,14 @@ def _evaluate(expression: sympy.Expr, box: Box) -> Interval:
         return _between(*box[expression])
     if expression is sympy.pi or expression is sympy.E:
         return intervals.hull(arb.pi() if expression is sympy.pi else arb.const_e())
+    if not (expression.is_Add or expression.is_Mul or expression.is_Pow or expression.func in _FUNCTIONS):
+        raise UnboundedError(expression)
     parts = [_evaluate(part, box) for part in expression.args]
     if expression.is_Add or expression.is_Mul:
         return reduce(intervals.add if expression.is_Add else intervals.multiply, parts)
     if expression.is_Pow:
         return _power(expression, *parts)
-    if expression.func not in _FUNCTIONS or (expression.func is sympy.log and parts[0].low <= 0):
+    if expression.func is sympy.log and parts[0].low <= 0:
         raise UnboundedError(expression)
     if expression.func is sympy.exp and parts[0].size > _LARGEST_EXPONENT:
         raise UnboundedError(expression)

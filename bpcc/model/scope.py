@@ -1,6 +1,7 @@
 """The meaning of names and expressions. Definitions may come in any order."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from fractions import Fraction
 
 import sympy
 
@@ -10,21 +11,26 @@ from bpcc.language.size_limits import MAX_EXPRESSION_DEPTH
 from bpcc.language.spans import Span
 from bpcc.model import forms, functions, transfer_calls
 from bpcc.model.algebra import Algebra, Ratio
-from bpcc.model.amounts import centre_and_radius, outer_range
+from bpcc.model.amounts import centre_and_radius, outer_range, upper_bound
+from bpcc.model.exact import Exact
 from bpcc.model.forms import ONE, Form, Signal
 from bpcc.model.param_space import ParamSpace
+from bpcc.model.region import Setting, Term
+from bpcc.model.scheduling import Scheduling
 
-NONLINEAR = "the model must be linear"
-_LINEARISE = "linearise about the operating point, and cover the rest with a `param` range or a `disturbance`"
+_AS_EQUATIONS = "write the plant as state equations, such as `x' = u - sin(x)`, which may be nonlinear"
 
 
 class Scope:
-    def __init__(self, spec: syntax.Spec, report: Report) -> None:
+    def __init__(self, spec: syntax.Spec, report: Report, setting: Callable[[], Setting]) -> None:
+        """`setting` is called if a nonlinear term is met."""
         self.spec = spec
         self.algebra = Algebra()
         self.space = ParamSpace(self.algebra)
         self.declarations = {statement.name: statement for statement in spec.every(syntax.Declaration)}
-        self._report = report
+        self.exact = Exact(self.declarations, self.space, self.value, self.scalar)
+        self.scheduling = Scheduling(self.space, self.exact.signals, setting)
+        self._report, self._has_equations = report, bool(spec.first(syntax.Equation))
         self._definitions: dict[str, Form | None] = dict.fromkeys(spec.faulty_names)
         self._in_progress: list[str] = []
         self._depth, self._is_timing = 0, False
@@ -86,16 +92,26 @@ class Scope:
         space, line = self.space, statement.span.line
         centre, radius = centre_and_radius(space, statement.amount, self.scalar)
         if not radius:
+            if statement.varies and not space.is_uncertain(centre):
+                raise Refusal(
+                    f"`{statement.name}` has no range to vary in", "give it one, as in `12 +- 10% varying`"
+                )
+            if statement.varies:
+                raise Refusal(
+                    f"`{statement.name}` follows other params", "mark those as `varying`, and not this one"
+                )
             return centre
+        slew = None if statement.varies else Fraction(0)
+        stated = upper_bound(space, statement.slew, self.scalar, "a slew rate") if statement.slew else slew
         if not space.is_uncertain(centre) and not space.is_uncertain(radius):
-            return space.add(statement.name, outer_range(space, centre, radius), line)
+            return space.add(statement.name, outer_range(space, centre, radius), line, stated)
         # The spread is independent of the params that it is centred on, so it needs its own symbol.
         one = self.algebra.one
         if centre and not space.is_uncertain(radius / centre):
             factor = outer_range(space, one, radius / centre)
-            return centre * space.add(self.unused_name(f"{statement.name}_factor"), factor, line)
+            return centre * space.add(self.unused_name(f"{statement.name}_factor"), factor, line, slew)
         spread = outer_range(space, self.algebra.zero, one)
-        return centre + radius * space.add(self.unused_name(f"{statement.name}_spread"), spread, line)
+        return centre + radius * space.add(self.unused_name(f"{statement.name}_spread"), spread, line, slew)
 
     def period(self) -> Ratio:
         """In a discrete plant, s stands for (z - 1) / period."""
@@ -134,12 +150,27 @@ class Scope:
     def coefficient(self, node: syntax.Expression) -> Ratio:
         """An expression of numbers, params and s."""
         form = self.value(node)
-        if held := forms.signals_of(form):
-            message = f"`{node.span.excerpt}` must be a constant, but depends on the signal `{held[0]}`"
+        if held := forms.signals_of(form) or self.terms_in(form):
+            cause = f"the signal `{held[0]}`" if forms.signals_of(form) else "a signal"
+            message = f"`{node.span.excerpt}` must be a constant, but depends on {cause}"
             raise Refusal(
                 message, "use only numbers and params here; `let` names an expression of signals", node.span
             )
         return form.get(ONE, self.algebra.zero)
+
+    def reached_from(self, root: syntax.Node) -> Iterator[syntax.Node]:
+        """Each of its nodes, and those of the lets and params that it uses."""
+        pending, seen = [root], set()
+        for node in (node for tree in pending for node in tree.walk()):
+            named = self.declarations.get(node.name) if isinstance(node, syntax.Name) else None
+            if isinstance(named, syntax.Let | syntax.Param) and named.name not in seen:
+                seen.add(named.name)
+                pending.append(named)
+            yield node
+
+    def terms_in(self, form: Form) -> list[Term]:
+        held = {symbol for gain in form.values() if gain.varies for symbol in self.algebra.symbols(gain)}
+        return [term for term in self.scheduling.terms if term.symbol in held]
 
     def value(self, node: syntax.Expression) -> Form:
         self._depth += 1
@@ -158,6 +189,8 @@ class Scope:
             self._depth -= 1
 
     def _evaluate(self, node: syntax.Expression) -> Form:
+        if self._has_equations and self.exact.is_nonlinear(node):
+            return self.scheduling.form(self.exact.expression(node), node.span.line)
         match node:
             case syntax.Number():
                 return forms.constant(self.algebra.number(node.value))
@@ -212,7 +245,7 @@ class Scope:
     def _derivative(self, node: syntax.Derivative | syntax.Indexed) -> Form:
         """Derivatives beyond the states stay as they are, until the equations are solved."""
         form = self.value(node.operand)
-        if not forms.signals_of(form):
+        if not (forms.signals_of(form) or self.terms_in(form)):
             if isinstance(node, syntax.Indexed):
                 raise Refusal(
                     f"`{node.operand.span.excerpt}` is a constant, so it takes no index", "remove the index"
@@ -283,4 +316,4 @@ class Scope:
 
 
 def _nonlinear(reason: str, span: Span) -> Refusal:
-    return Refusal(f"{NONLINEAR}, but {reason}", _LINEARISE, span)
+    return Refusal(f"the `plant` form must be linear, but {reason}", _AS_EQUATIONS, span)

@@ -63,6 +63,9 @@ class PaperPlant:
 
 def paper_plant(plant: Plant) -> PaperPlant:
     """Raises SpecError at the first statement that the paper's form has no place for."""
+    if plant.varying:
+        message = "bpcc.paper takes only linear plants with constant params"
+        raise spec_error(plant, plant.varying[0].line, message, "use `bpcc.compile`, which takes this one")
     _check_statements(plant)
     with high_precision():
         model = enclose(plant, plant.realisation, checked_directions(plant))

@@ -26,6 +26,8 @@ class SampledFit:
 
 
 def analyse_cells(model: UncertainModel, halvings: int, cuts: tuple[int, ...]) -> tuple[Cell, ...]:
+    if model.is_varying.any():
+        raise ArithmeticError("a δ that varies would not stay in its cell")
     owners, cells = list(model.owners), []
     widths = ball([Fraction(1, count) for count in cuts])[owners]
     for places in itertools.product(*map(range, cuts)):

@@ -4,6 +4,8 @@ The error obeys e⁺ = A_z e + Σ_j G_j δ m_j + noise, loads and rounding, wher
 between a channel's signal and the filters' guess at it. Inputs with a fixed bound keep their
 share of e in the steady ellipsoid. The start error and the tracked mismatches keep theirs in the
 transient ellipsoid times a scale, which the C updates each period.
+
+A channel whose δ varies has no spread, so its m_j is the whole signal: the guess, plus that gap.
 """
 
 from dataclasses import dataclass
@@ -18,7 +20,8 @@ from bpcc.proof.rounding import FilterErrors, filter_errors, ideal_filters, plac
 from bpcc.proof.sampled import Sampled, with_bias
 from bpcc.proof.wake import first_reading
 from bpcc.proof.witness import ErrorWitness
-from bpcc.runtime.constants import Filters, Pair, Ports, Transient
+from bpcc.runtime import formulas
+from bpcc.runtime.constants import Filters, Guesses, Pair, Ports, Transient
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,7 @@ class Excursion:
 
     deviation: Array  # an ellipsoid for x - x̄, once the start has decayed
     spreads: tuple[Array, ...]  # an ellipsoid for each x̃_i
+    guesses: Array  # bounds on the filters' guess at each channel's signal
 
 
 class ErrorAnalysis:
@@ -50,7 +54,8 @@ class ErrorAnalysis:
         self.unseen = sampled.state_to_channel - filters.channel_innovation @ sampled.sensor
         self.tracked = approximate(witness.mismatch_scales) > 0
 
-        sizes, correction = sampled.source_sizes, filters.channel_innovation
+        self._correction = correction = filters.channel_innovation
+        sizes = sampled.source_sizes
         self.sensed_channels = abs(sampled.channel_to_sensor) @ sampled.channel_sizes + self.errors.innovation
         self.fixed_mismatch = (
             abs(sampled.source_to_channel - correction @ sampled.source_to_sensor) @ sizes
@@ -84,7 +89,7 @@ class ErrorAnalysis:
             self.reach.invariant(np.hstack([self.channel_gains * (guesses * owned), np.diag(rounding)]))
             for owned, rounding in zip(self.sampled.ownership, self.errors.spreads, strict=True)
         )
-        return Excursion(deviation, spreads)
+        return Excursion(deviation, spreads, guesses)
 
     def largest_deviation(self, rows: Array) -> Array:
         """Bounds on |row · (x - x̄)| at all times."""
@@ -105,7 +110,12 @@ class ErrorAnalysis:
     def steady_inputs(self) -> Array:
         """The columns through which inputs within ±1 drive the steady error. The sources come first."""
         untracked = np.where(self.tracked, 0, self.largest_deviation(self.unseen))
-        mismatch = self.channel_gains * (self.fixed_mismatch + untracked)
+        sizes = np.where(
+            self.sampled.is_varying & ~self.tracked,
+            self.sampled.channel_sizes,
+            self.fixed_mismatch + untracked,
+        )
+        mismatch = self.channel_gains * sizes
         return np.hstack([self.outside_inputs, mismatch, np.diag(self.errors.spreads.sum(axis=0))])
 
     def steady_parts(self) -> Array:
@@ -132,7 +142,7 @@ class ErrorAnalysis:
     @property
     def scale_rounding(self) -> Array:
         """The relative error in the square of the transient scale, and in the monitor's sum."""
-        count = self.sampled.directions + int(self.tracked.sum())
+        count = self.sampled.directions + int(self.tracked.sum()) + 4 * int(self.sampled.is_varying.any())
         return self.arithmetic.relative(2 * count + 16, self.unseen)
 
     def transient_set(self) -> Array:
@@ -148,19 +158,45 @@ class ErrorAnalysis:
         errors = [self.arithmetic.sum_error(emitted, ideal, sizes) for sizes in self.witness.spread_sizes]
         return sum(errors, like(np.full(len(ideal), 64 * self.arithmetic.tiny), ideal))
 
-    def mismatch_floor(self, emitted_rows: Array, steady_parts: Array) -> Array:
+    @cached_property
+    def ideal_guesses(self) -> Guesses | None:
+        s, chosen = self.sampled, self.tracked & self.sampled.is_varying
+        parts = (s.state_to_channel, self._correction, s.channel_offset[:, None], s.input_to_channel)
+        places = tuple(np.flatnonzero(chosen[self.tracked]).tolist())
+        scaled = ((part * self.witness.mismatch_scales[:, None])[chosen] for part in parts)
+        return Guesses(places, *scaled) if places else None
+
+    def _guess_errors(self, emitted: Guesses | None) -> Array:
+        """For each tracked mismatch."""
+        found, ideal = like(np.zeros(self.tracked.sum()), self.unseen), self.ideal_guesses
+        if (emitted and emitted.places) != (ideal and ideal.places):
+            raise ArithmeticError("the C does not follow the channels that vary")
+        if emitted and ideal:
+            rules = formulas.guessed(emitted), formulas.guessed(ideal)
+            found[list(ideal.places)] = self.arithmetic.error(*rules, self.errors.sizes)
+        return found
+
+    def mismatch_floor(self, emitted_rows: Array, guesses: Guesses | None, steady_parts: Array) -> Array:
         ideal = self.ideal_mismatch_rows
-        return sum_support(ideal, steady_parts) + self.spread_reading_error(emitted_rows, ideal)
+        floor = sum_support(ideal, steady_parts) + self.spread_reading_error(emitted_rows, ideal)
+        return floor + self._guess_errors(guesses)
 
     def largest_scale(self, emitted: Transient | None) -> Array:
         if emitted is None:
             return like(0, self.unseen)
-        return abs(emitted.start) + self.settled_scale(emitted, self.worst.spreads)
+        # A command that is only tested may be further out than any that is applied.
+        tested = norm(abs(emitted.guesses.input) @ (2 * self.sampled.input_size)) if emitted.guesses else 0
+        return abs(emitted.start) + self.settled_scale(emitted, self.worst) + tested
 
-    def settled_scale(self, emitted: Transient, spreads: tuple[Array, ...]) -> Array:
+    def settled_scale(self, emitted: Transient, excursion: Excursion) -> Array:
         """A value that the transient scale falls towards, and never rises above."""
         rows, keep = emitted.mismatch_rows, 1 - self.scale_rounding
-        forcing = sum((support(rows, spread) for spread in spreads), emitted.mismatch_floor)
+        forcing = sum((support(rows, spread) for spread in excursion.spreads), emitted.mismatch_floor)
+        if emitted.guesses:
+            guesses = (
+                excursion.guesses * abs(self.witness.mismatch_scales) * self.sampled.is_varying.astype(int)
+            )
+            forcing = forcing + guesses[self.tracked] + self._guess_errors(emitted.guesses)
         forcing = forcing + self.spread_reading_error(rows, rows)
         room = keep - emitted.decay
         feedback = norm(np.append(emitted.mismatch_feedback, 0 * room))

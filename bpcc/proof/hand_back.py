@@ -54,12 +54,16 @@ class Settled:
             *(sum((sizes(metric, *each) for each in spreads), like(np.zeros(1 + len(steady)), ones))
               for metric in (ones, weights)),
         ])  # fmt: skip
-        scale = analysis.settled_scale(constants.transient, excursion.spreads) if constants.transient else 0
+        transient, scale = constants.transient, like(np.zeros(1 + len(steady)), ones)
+        if transient:
+            scale[0] = analysis.settled_scale(transient, excursion)
+            if transient.guesses:
+                scale[1:] = norm(transient.guesses.input.T) / (1 - analysis.scale_rounding)
         self._parts[0, 0] += weighted_radius(settled[:n, :n], ones)
-        for error, size in ((pair.steady, 1), (pair.transient, scale)):
+        for error, size in ((pair.steady, np.eye(len(scale), dtype=int)[0]), (pair.transient, scale)):
             if error:
-                self._parts[1, 0] += size * weighted_radius(error.shape.T @ error.shape, ones)
-                self._parts[2, 0] += size * error.radius
+                self._parts[1] += size * weighted_radius(error.shape.T @ error.shape, ones)
+                self._parts[2] += size * error.radius
 
     def bound(self, band: Array, errors: BoundErrors) -> Array:
         """On the computed B without its gap, for any command within `band` of the centre input."""

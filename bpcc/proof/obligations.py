@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 from bpcc.balls import Array, ball, high_precision, in_balls, norm
-from bpcc.model.enclosure import UncertainModel, enclose
+from bpcc.model.enclosure import REGION, UncertainModel, enclose
 from bpcc.model.plant import Plant, Realisation
 from bpcc.proof.arithmetic import Arithmetic
 from bpcc.proof.barrier import ClosedLoop, barrier_matrix, start_value
@@ -54,6 +54,8 @@ class Proof:
 
     def obligations(self) -> Iterator[Obligation]:
         yield self.enclosure()
+        if self.plant.terms:
+            yield self.region()
         yield self.start()
         yield self.invariance()
         yield from self.limits()
@@ -71,6 +73,18 @@ class Proof:
     def enclosure(self) -> Obligation:
         statement = "the linear model holds the plant for every value of the params"
         return obligation("enclosure", statement, at_most(self.bounds.period.model.largest_delta, 1))
+
+    def region(self) -> Obligation:
+        plant, model, pairs = self.plant, self.bounds.period.model, enumerate(self.bounds.pairs)
+        assert plant.region
+        tests = [test for index, own in pairs for test in self._fits(index, own.limit_rooms.get(REGION, []))]
+        for state in plant.confined:
+            (low, high), middle = ball(plant.region.ends(state)), model.start_middle[state]
+            tests.append(
+                fact(low <= middle - model.start_radius[state] and middle + model.start_radius[state] <= high)
+            )
+        statement = "the nonlinear terms are enclosed over a region that the plant never leaves"
+        return obligation("region", statement, fact(all(term.is_enclosed for term in plant.terms)), *tests)
 
     def start(self) -> Obligation:
         constants, wake, first = self.constants, self.constants.wake, self.analysis.first
@@ -163,7 +177,7 @@ class Proof:
         else:
             keep, ellipsoid = 1 - analysis.scale_rounding, bounds.transient_set
             underflow = ball(self.arithmetic.tiny) * 4 * (len(transient.mismatch_rows) + 2)
-            floor = analysis.mismatch_floor(transient.mismatch_rows, bounds.steady_parts)
+            floor = analysis.mismatch_floor(transient.mismatch_rows, transient.guesses, bounds.steady_parts)
             tests += [
                 at_most(covering_scale(analysis.start_error, ellipsoid), transient.start),
                 fact(analysis.witness.decay <= transient.decay * keep),

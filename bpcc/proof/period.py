@@ -6,7 +6,7 @@ A slow disturbance that the sensor sees is h plus a small drift ν; any other is
     x(t) = E(t) ξ + Σ_j δ_j S_j(t) ξ + ∫ exp(A (t - s)) · forces · [ν(s), δ Δq(s)] ds,
 
 where S_j is the exact first-order effect of channel j, and Δq_j is the gap between the channel's
-signal and its value along the nominal path.
+signal and its value along the nominal path. A channel whose δ varies has no S_j: all of δ q is its force.
 """
 
 from dataclasses import dataclass
@@ -25,7 +25,7 @@ class Period:
     forces: Blocks  # drift, gap: ν, then δ Δq
     path: Flow  # E
     step: Array  # E(T)
-    sensitivities: tuple[Flow, ...]  # S_j
+    sensitivities: tuple[Flow, ...]  # S_j, of the first channels
     signals: Flow  # each q_j along the nominal path
     mean_signals: Array
     mean_response: Array  # of x to a constant force
@@ -58,7 +58,7 @@ def analyse_period(model: UncertainModel, halvings: int) -> Period:
 
     whole, paired = exponential_flow(generator, length, halvings), Blocks(xi=xi.size, effect=model.order)
     sensitivities = []
-    for column, row in zip(columns.T, rows, strict=True):
+    for column, row in zip(columns.T[~model.is_varying], rows[~model.is_varying], strict=True):
         extended = paired.stack(
             xi=paired.join(xi=generator),
             effect=paired.join(xi=np.outer(column, row), effect=generator[xi.state, xi.state]),

@@ -103,6 +103,11 @@ def _remainders_of_one(period: Period, envelope: Envelope) -> Remainders:
         upper(from_drift + period.mean_gain[:, forces.gap] @ (peak_signal + peak_gap)),
         _small_gain(loop, from_drift + loop @ mean_signal),
     )
+    if (varies := (np.arange(len(loop)) >= len(period.sensitivities)).astype(int)).any():
+        # The mean of δ q is the mean of δ times q̂, give or take how far q moves from q̂.
+        moved = envelope.extent(signals.values - period.mean_signals)
+        mean_gap = upper(mean_gap + varies * upper(np.maximum(moved[1:], moved[:-1]) + bends).max(axis=0))
+        peak_gap = upper(peak_gap + varies * peak_signal)
     peak_force = forces.join(drift=drift, gap=peak_gap)
     rest = period.ripple_response @ peak_force
     for j, sensitivity in enumerate(period.sensitivities):

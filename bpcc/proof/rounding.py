@@ -22,6 +22,7 @@ class FilterErrors:
     estimate: Array
     spreads: Array  # one row a direction
     tried: Array  # bounds on the entries of the next estimate and then of each next spread, for any input
+    sizes: Mapping[str, Array]  # of the operands of the step's formulas
 
 
 def ideal_filters(sampled: Sampled, gain: Array, channel_innovation: Array) -> Filters:
@@ -90,6 +91,7 @@ def filter_errors(
         estimate + abs(sampled.drift),
         spreads,
         np.array(tried),
+        sizes,
     )
 
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from bpcc.balls import Array, inverse, is_zero, like, size, upper
 from bpcc.blocks import Blocks
+from bpcc.model.enclosure import VARYING
 from bpcc.proof.envelope import Frame
 from bpcc.proof.period import Period, sensed_channels
 from bpcc.proof.remainders import Remainders, split_remainders
@@ -68,7 +69,11 @@ class Sampled:
 
     @property
     def directions(self) -> int:
-        return len(set(self.owners))
+        return len(set(self.owners) - {VARYING})
+
+    @property
+    def is_varying(self) -> Array:
+        return np.equal(self.owners, VARYING)
 
     @property
     def ownership(self) -> Array:
@@ -139,7 +144,10 @@ def sample(period: Period, frame: Frame, remainders: Remainders, gauge: Array) -
         ~is_zero(period.mean_response[:, forces.gap]).all(axis=0) & ~is_zero(period.mean_signals).all(axis=1)
     )
     sensed = sensed_channels(model)
-    owners = np.unique([model.owners[j] for j in (*moving, *sensed)], return_inverse=True)[1]
+    acting = [model.owners[j] for j in (*moving, *sensed)]
+    owners = [
+        VARYING if owner == VARYING else sorted(set(acting) - {VARYING}).index(owner) for owner in acting
+    ]
     sensor, count = model.nominal[outputs.sensor] @ maps.sensed, len(owners)
     signals = np.vstack(
         [period.mean_signals[moving] @ maps.acting, model.rows[sensed] @ maps.sensed, gauge @ maps.acting]
@@ -162,7 +170,7 @@ def sample(period: Period, frame: Frame, remainders: Remainders, gauge: Array) -
     )
 
     # The mean of ν reaches a channel as it reaches the state, so the barrier sees that the two go together.
-    fed = np.isin(range(forces.count("gap")), moving) * (
+    fed = (np.isin(range(forces.count("gap")), moving) & ~model.is_varying) * (
         model.with_loads and not (period.cells or model.is_discrete)
     )
     from_drift = model.rows[:, model.xi.load] * fed.astype(int)[:, None]
@@ -215,7 +223,7 @@ def sample(period: Period, frame: Frame, remainders: Remainders, gauge: Array) -
             upper(envelope.extent(period.mean_signals[moving]) + abs(from_drift[moving]) @ period.mean_drift),
             sensed_extent(model.rows[sensed]),
         ),
-        owners=tuple(int(owner) for owner in owners),
+        owners=tuple(owners),
         sources=sources,
         source_to_state=source_to_state,
         source_to_sensor=sources.join(noise=np.eye(len(noise)), held=sensor[:, over.load]),

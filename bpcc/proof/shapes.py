@@ -5,8 +5,10 @@ import math
 import numpy as np
 
 from bpcc.balls import Array
-from bpcc.capacity import MAX_DIRECTIONS
+from bpcc.capacity import MAX_DIRECTIONS, MAX_VARYING_CHANNELS
+from bpcc.model.enclosure import VARYING
 from bpcc.model.plant import Plant
+from bpcc.model.varying import varying_channels
 from bpcc.proof.arithmetic import ARITHMETIC
 from bpcc.proof.cells import MOST_CELLS
 from bpcc.proof.witness import PairWitness, Witness
@@ -58,13 +60,20 @@ def _pair_constants(plant: Plant, pair: Pair) -> list[Sized]:
 def _constants(plant: Plant, constants: Constants, m: int, tracked: int) -> list[Sized]:
     """`m` is the estimator's order."""
     owners, wake, pairs = constants.filters.channel_owners, constants.wake, constants.pairs
-    k, channels, inputs, sensors = len(set(owners)), len(owners), len(plant.inputs), len(plant.sensors)
+    k, channels, inputs, sensors = (
+        len(set(owners) - {VARYING}),
+        len(owners),
+        len(plant.inputs),
+        len(plant.sensors),
+    )
     if not (0 < len(pairs) <= MOST_PAIRS and (wake is None or 0 <= wake.pair < len(pairs))):
         raise ValueError("the list of pairs is out of range")
     if any((pair.transient is None) != (constants.transient is None) for pair in pairs):
         raise ValueError("a pair does not allow for the transient error")
     if not 0 <= constants.switching.patience <= MOST_PATIENCE:
         raise ValueError("the patience is out of range")
+    guesses = constants.transient and constants.transient.guesses
+    guessed = len(guesses.places) if guesses else 0
     axes = pairs[wake.pair].centres.axes if wake else 0
     return [
         *_sized(
@@ -81,6 +90,10 @@ def _constants(plant: Plant, constants: Constants, m: int, tracked: int) -> list
         *_sized(
             "transient", constants.transient, innovation=(sensors,), mismatch_rows=(tracked, m),
             mismatch_floor=(tracked,), mismatch_feedback=(tracked,),
+        ),
+        *_sized(
+            "guesses", guesses, state=(guessed, m), innovation=(guessed, sensors), offset=(guessed, 1),
+            input=(guessed, inputs),
         ),
         *_sized("drift", constants.drift, floor=(sensors,)),
         *_sized("wake", wake, gain=(m, sensors), span=(sensors,), centre=(axes, sensors + 1)),
@@ -114,16 +127,16 @@ def require_well_formed(plant: Plant, constants: Constants, witness: Witness) ->
 
     directions, sensors, gauged = witness.directions, len(plant.sensors), np.size(witness.gauge) > 0
     count, rows, columns = len(directions.readers), plant.order + sensors, plant.columns.size
-    driven = len(directions.owners)
+    driven, varying = len(directions.owners), len(varying_channels(plant))
     arrays += [
         *_sized("witness", witness, centre=(n,), basis=(n, n), gauge=(columns * gauged, columns)),
         *_sized(
             "directions", directions, readers=(count, rows, columns), middles=(count,), radii=(count,),
-            columns=(rows, driven), rows=(driven, columns),
+            columns=(rows, driven), rows=(driven, columns), varying=(varying, 2),
         ),
         *_sized(
             "error", error, mismatch_scales=(len(owners),), estimate_sizes=(m,), bias=(n, m - n),
-            metric=(m, m), spread_sizes=(len(set(owners)), m),
+            metric=(m, m), spread_sizes=(len(set(owners) - {VARYING}), m),
             start_columns=(m, m * bool(np.size(error.start_columns))),
         ),
         *_sized(
@@ -133,15 +146,17 @@ def require_well_formed(plant: Plant, constants: Constants, witness: Witness) ->
     ]  # fmt: skip
     if (fit := witness.fit) and not (min(fit.cuts, default=0) >= 1 and math.prod(fit.cuts) <= MOST_CELLS):
         raise ValueError("the cells of the params are out of range")
-    sources = sensors + 1 + 2 * len(plant.disturbances) + driven + plant.order
+    sources = sensors + 1 + 2 * len(plant.disturbances) + driven + varying + plant.order
     for pair, own in zip(constants.pairs, witness.pairs, strict=True):
-        arrays += _pair_witness(plant, pair, own, len(owners) + (driven + plant.order) * gauged, sources)
+        arrays += _pair_witness(
+            plant, pair, own, len(owners) + (driven + varying + plant.order) * gauged, sources
+        )
     for name, value, shape in arrays:
         if np.shape(value) != shape:
             raise ValueError(f"{name} has the wrong size")
     if not (count <= MAX_DIRECTIONS and set(directions.owners) <= set(range(count))):
         raise ValueError("a channel belongs to no direction")
-    if driven > count * rows:
+    if driven > count * rows or varying > MAX_VARYING_CHANNELS:
         raise ValueError("there are more channels than the directions can need")
     if not 0 <= witness.halvings <= _MOST_HALVINGS:
         raise ValueError("the grid over a period is out of range")

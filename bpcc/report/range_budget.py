@@ -16,7 +16,7 @@ from bpcc.model.motions import Motions, axes_of
 from bpcc.model.numeric import corners, matrices_at
 from bpcc.runtime.bound import Prediction, least_bound
 from bpcc.runtime.constants import Constants, ErrorSet
-from bpcc.runtime.prediction import next_transient
+from bpcc.runtime.prediction import coast, drive
 from bpcc.runtime.response import settled_response
 
 _HALVINGS = 11
@@ -86,8 +86,14 @@ def settled_predictions(constants: Constants) -> Callable[[Array], Prediction]:
         about_centre = np.append(signals - np.append(ports.input_centre, ports.sensor_centre), 1)
         now = Prediction(response.estimate[0] @ about_centre, response.spreads[0] @ about_centre, 0.0)
 
+        u, y = np.split(signals, [len(ports.input_centre)])
+        innovation = y - ports.sensor_centre - constants.filters.sensor @ now.estimate
+
         def rise(scale: float) -> float:
-            return next_transient(constants.transient, replace(now, transient=scale)) - scale
+            return (
+                drive(constants, coast(constants, replace(now, transient=scale), innovation), u).transient
+                - scale
+            )
 
         return (
             replace(now, transient=brentq(rise, 0, _FAR_ABOVE * rise(0), xtol=1e-30, rtol=1e-9))

@@ -25,8 +25,13 @@ def wall_retreats(centres: Centres) -> Array:
 
 
 def ring_retreats(ring: Ring) -> Array:
-    """Takes a change in the ring's parts to the nearest change in r."""
-    return np.linalg.pinv(ring.rows[:, :-1], rcond=1e-3)
+    """Takes a change in the ring's parts to the nearest change in r.
+
+    It has few digits, so that no library's last bits reach the C.
+    """
+    exact = np.linalg.pinv(ring.rows[:, :-1], rcond=1e-3)
+    scale = 2.0 ** (np.frexp(abs(exact).max(initial=0))[1] - 12)
+    return np.round(exact / scale) * scale
 
 
 def choose_centre(centres: Centres, x: Array) -> Array:

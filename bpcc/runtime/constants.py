@@ -53,7 +53,7 @@ class Filters:
     channel_state: Array
     channel_innovation: Array
     channel_offset: Array
-    channel_owners: tuple[int, ...]
+    channel_owners: tuple[int, ...]  # -1 for a channel whose δ varies, which has no spread
     spread_step: Array
     spread_channel: Array
     spread_input: Array  # by direction, state and input
@@ -61,12 +61,25 @@ class Filters:
     @property
     def ownership(self) -> Array:
         """1 where a direction (row) drives a channel (column)."""
-        return np.equal.outer(range(len(set(self.channel_owners))), self.channel_owners).astype(int)
+        return np.equal.outer(range(max(self.channel_owners, default=-1) + 1), self.channel_owners).astype(
+            int
+        )
+
+
+@dataclass(frozen=True)
+class Guesses:
+    """A channel whose δ varies has no spread, so the size of its whole signal adds to its mismatch."""
+
+    places: tuple[int, ...]  # among the tracked mismatches
+    state: Array
+    innovation: Array
+    offset: Array
+    input: Array
 
 
 @dataclass(frozen=True)
 class Transient:
-    """The scale of the error from an unsure start and from unmeasured channels."""
+    """The scale of the error from an unsure start, from unmeasured channels and from varying ones."""
 
     innovation: Array  # one entry a sensor
     start: Array
@@ -75,6 +88,7 @@ class Transient:
     mismatch_rows: Array
     mismatch_floor: Array
     mismatch_feedback: Array
+    guesses: Guesses | None = None
 
 
 @dataclass(frozen=True)

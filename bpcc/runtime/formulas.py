@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bpcc.balls import Array, like
-from bpcc.runtime.constants import Centres, Fallback, Filters, Pair, Wake
+from bpcc.runtime.constants import Centres, Fallback, Filters, Guesses, Pair, Wake
 
 # The C adds this term in a pass of its own, so that it can try several inputs on one prediction.
 LATE = "push"
@@ -51,6 +51,10 @@ def innovation(sensor: Array) -> Sum:
 def signals(f: Filters) -> Sum:
     """The filters' guess at each signal that an uncertain param multiplies."""
     return Sum({"estimate": f.channel_state, "innovation": f.channel_innovation, "one": f.channel_offset})
+
+
+def guessed(g: Guesses) -> Sum:
+    return Sum({"estimate": g.state, "innovation": g.innovation, "one": g.offset, "push": g.input})
 
 
 def next_estimate(f: Filters) -> Sum:

@@ -16,6 +16,7 @@ class Response:
 
     estimate: Array
     spreads: Array
+    signals: Array
 
 
 def settled_response(filters: Filters, growth: Array) -> Response:
@@ -32,4 +33,6 @@ def settled_response(filters: Filters, growth: Array) -> Response:
     signals = signals[..., over.estimate] @ estimate + signals[..., ports]
     spreads = formulas.next_spreads(filters)
     forcing = spreads.change({"signals": signals[..., None, :, :], "push": operands["push"][:, ports]})
-    return Response(estimate, np.linalg.inv(rise[..., None, :, :] - spreads.terms["spread"]) @ forcing)
+    return Response(
+        estimate, np.linalg.inv(rise[..., None, :, :] - spreads.terms["spread"]) @ forcing, signals
+    )

@@ -14,6 +14,7 @@ from bpcc.model.plant import Plant
 from bpcc.runtime.compiled import CompiledFilter
 from bpcc.runtime.interface import Filter, Signal, flattened
 from bpcc.simulation.faults import Fault
+from bpcc.simulation.motion import motion_of
 from bpcc.simulation.physics import Physics, params_hold
 from bpcc.simulation.run import Run
 from bpcc.simulation.scenarios import Script
@@ -63,25 +64,25 @@ class Loop:
     # Left alone, an unstable plant overflows. The run then shows an infinite share of its limits.
     @np.errstate(over="ignore", invalid="ignore")
     def run(self, script: Script, guard: Filter | None) -> Run:
-        plant, physics, knots = self.design.plant, self.physics, self.surroundings.knots
+        plant, physics, motion = self.design.plant, self.physics, motion_of(self.physics, self.surroundings)
         memory, xi, period, (low, high) = plant.memory, plant.columns, float(plant.period), input_ends(plant)
-        ys = physics.sensor_offsets(self.surroundings.sensed) + self.surroundings.noise
+        ys = self.surroundings.noise.copy()
         steps, size, x, u = len(ys), memory.size, xi.state, xi.input
         # Places in a row, which is the state and then the new input. Picking keeps an overflow apart.
         acts, carries, sensed = (m.argmax(axis=1) for m in (memory.acting, memory.carried, memory.sensed))
         rows = np.zeros((steps + 1, size + memory.inputs))
-        rows[0, :size], rows[1:, x] = physics.start(self.picks), physics.forcing(knots)
+        rows[0, :size] = physics.start(self.picks)
         wanted, felt = np.zeros((2, steps, memory.inputs))
         constants, status, bound = self.design.constants, np.zeros(steps, int), np.full(steps, np.nan)
         fallback = np.full((steps, constants.kept.size), np.nan)
         read_fallback = _fallback_reader(guard, constants.kept.size)
         applied = physics.held_inputs(self.picks)
         seen, remembered = rows[0, sensed], u.start + np.array(memory.remembered, int)
-        drive, sensors, step, is_single = script.driver, physics.sensors, physics.step, plant.is_single_loop
+        drive, is_single = script.driver, plant.is_single_loop
 
         for k, (row, y, command, following) in enumerate(zip(rows, ys, wanted, rows[1:], strict=False)):
             seen[x] = row[x]
-            y += sensors.dot(seen)
+            y += motion.reading(k, seen)
             if self.sensor_fault:
                 y[:] = as_numbers(self.sensor_fault(k * period, as_given(plant, y)), len(y), "sensor fault")
             command[:] = drive(k, y, row[:size], applied)
@@ -103,14 +104,14 @@ class Loop:
                 faulty = self.actuator_fault(k * period, as_given(plant, acting[u]))
                 acting[u] = as_numbers(faulty, memory.inputs, "actuator fault")
             felt[k] = acting[u]
-            following[x] += step.dot(acting)
+            following[x] = motion.advance(k, acting)
             if size > x.stop:
                 seen[remembered], following[x.stop : size] = acting[remembered], row[carries]
 
         if read_fallback and constants.wake:
             fallback[0] = self.design.reference_filter().woken_by(ys[0])
         states, reference = rows[:-1, :size], script.reference
-        lowest, highest = physics.signal_extremes(states[:, x], felt, knots)
+        signals, lowest, highest = motion.signals(states[:, x], felt)
         if reference is not None:
             reference = physics.signals(reference[:, x], reference[:, u], calm_loads(plant)[:-1])
         return Run(
@@ -126,8 +127,9 @@ class Loop:
             status=status,
             bound=bound,
             barrier=self.design.barrier(states, fallback),
-            signals=physics.signals(states[:, x], felt, knots[: -1 : physics.substeps]),
+            signals=signals,
             lowest=lowest,
             highest=highest,
             reference=reference,
+            drifts={name: knots[: -1 : physics.substeps] for name, knots in self.surroundings.drifts.items()},
         )

@@ -3,6 +3,7 @@
 import inspect
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from numbers import Integral, Real
 from typing import Any, Literal
 
@@ -20,7 +21,7 @@ from bpcc.simulation.physics import ParamChoice, Physics, StartChoice, choose_pa
 from bpcc.simulation.run import Run
 from bpcc.simulation.scenarios import SCENARIOS, Scenario, Script
 from bpcc.simulation.subject import design_of
-from bpcc.simulation.surroundings import Signal, make_surroundings
+from bpcc.simulation.surroundings import Signal, make_drifts, make_surroundings
 from bpcc.simulation.tracker import Tracker
 
 Controller = Callable[..., Any]  # of t and y, and perhaps of the input last applied
@@ -48,20 +49,21 @@ def simulate(
     actuator_fault: Fault | None = None,
     seed: int = 0,
     substeps: int = 8,
+    drift: str | None = None,
 ) -> Run:
     """Run a filter against the plant. docs/simulate.md describes every choice.
 
     `design` may also be a build folder, or spec text or a path.
     `command` is a scenario's name, one value a sample, `controller(t, y) -> u`, or for anti-windup
     `controller(t, y, applied) -> u`, which also gets the result of the step before. Unless chosen,
-    disturbance, noise and start are random within the spec, and extreme for "hostile". Runs with
+    disturbance, noise, drift and start are random within the spec, and extreme for "hostile". Runs with
     the same seed meet the same plant and surroundings, whatever the filter.
     """
     _require_whole("seed", seed, 0)
     _require_whole("substeps", substeps, 1)
     design = design_of(design)
     substeps = 1 if design.plant.is_discrete else substeps
-    param_rng, start_rng, load_rng, command_rng = np.random.default_rng(seed).spawn(4)
+    param_rng, start_rng, load_rng, command_rng, drift_rng = np.random.default_rng(seed).spawn(5)
     hostile = isinstance(command, str) and command == "hostile"
     physics = Physics(design, choose_params(design.plant, params, param_rng), substeps)
     picks = choose_start(
@@ -72,7 +74,8 @@ def simulate(
     usual = "hostile" if hostile else "random"
     disturbance, noise = (usual if signal is None else signal for signal in (disturbance, noise))
     surroundings = make_surroundings(design, disturbance, noise, steps, substeps, load_rng)
-    loop = Loop(design, physics, picks, surroundings, sensor_fault, actuator_fault)
+    drifts = make_drifts(design, physics.params, drift or usual, steps, substeps, drift_rng)
+    loop = Loop(design, physics, picks, replace(surroundings, drifts=drifts), sensor_fault, actuator_fault)
     return loop.run(script, _make_filter(design, filter))
 
 

@@ -95,8 +95,14 @@ def params_text(params: Mapping[str, float]) -> str:
     return ", ".join(f"{name} = {value:.6g}" for name, value in params.items())
 
 
+def by_limit(plant: Plant, rows: Array) -> Array:
+    """From a column for each row of the limits to a column a limit."""
+    parts = [rows[:, own] for own in plant.limit_rows]
+    return np.column_stack([np.linalg.norm(part, axis=1) if part.shape[1] > 1 else part for part in parts])
+
+
 class Physics:
-    """The plant at given params, in the design's realisation.
+    """The plant at given params, in the design's realisation, with any nonlinear term at its middle.
 
     Disturbances come as knots, one row at each end of each substep, joined by straight lines.
     """
@@ -161,10 +167,7 @@ class Physics:
     def signals(self, states: Array, inputs: Array, loads: Array) -> Array:
         """A column a limit."""
         rows = self._xi.join(state=states, input=inputs, load=loads, one=1) @ self.matrices.signals.T
-        parts = [rows[:, own] for own in self.plant.limit_rows]
-        return np.column_stack(
-            [np.linalg.norm(part, axis=1) if part.shape[1] > 1 else part for part in parts]
-        )
+        return by_limit(self.plant, rows)
 
     def signal_extremes(self, states: Array, inputs: Array, knots: Array) -> tuple[Array, Array]:
         """The least and greatest of each limited signal over the substeps of each period."""

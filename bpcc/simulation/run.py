@@ -31,6 +31,7 @@ class Run:
     lowest: Array  # of each signal, from this sample to the next
     highest: Array
     reference: Array | None  # what a scenario asks of each signal
+    drifts: dict[str, Array]  # each param that varied, from its value in `params` on
 
     def __repr__(self) -> str:
         kind = "filtered" if self.filtered else "unfiltered"

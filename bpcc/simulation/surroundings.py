@@ -1,7 +1,7 @@
 """Disturbances and noise for one run. The named kinds stay within what the spec allows."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from bpcc.simulation.physics import finite_array
 Signal = str | Callable[[float], float | Sequence[float]] | Array
 
 KINDS = ("none", "random", "hostile", "low", "high", "sine")
+DRIFTS = KINDS[:-1]
 _CONSTANT_LEVELS = {"none": 0.0, "low": -1.0, "high": 1.0}
 _LONGEST_DWELL_RADIANS = 6
 _MOST_DWELLS_ALIKE = 40
@@ -28,6 +29,7 @@ class Surroundings:
     sensed: Array  # the disturbances at the sample instants, which is what reaches the sensor
     noise: Array  # a column a sensor
     allowed: bool  # by the spec
+    drifts: Mapping[str, Array] = field(default_factory=dict)  # params that vary, at the same knots
 
 
 def longest_dwell(design: Design) -> float:
@@ -47,20 +49,27 @@ def dwell_edges(steps: int, longest: float, rng: np.random.Generator) -> Array:
 
 
 def _levels(
-    kind: str, times: Array, longest: float, rng: np.random.Generator, slew: float | None = None
+    kind: str,
+    times: Array,
+    longest: float,
+    rng: np.random.Generator,
+    slew: float | None = None,
+    first: float | None = None,
 ) -> Array:
     """A signal within [-1, 1]. `times` and `slew` count in samples."""
-    if kind in _CONSTANT_LEVELS:
+    if kind in _CONSTANT_LEVELS and (first is None or slew is None):
         return np.full(len(times), _CONSTANT_LEVELS[kind])
     edges = dwell_edges(int(times[-1]) + 1, longest, rng)
     if kind == "hostile":
         targets = rng.choice([-1.0, 1.0]) * (-1.0) ** np.arange(len(edges))
     else:
         targets = rng.uniform(-1, 1, len(edges))
+    targets[:] = _CONSTANT_LEVELS.get(kind, targets)
     dwell = np.searchsorted(edges, times, side="right") - 1
     if slew is None:
         return targets[dwell]
     reached = targets.copy()  # the value as each dwell begins
+    reached[0] = targets[0] if first is None else first
     for i, reach in enumerate(slew * np.diff(edges)):
         reached[i + 1] = reached[i] + min(max(targets[i] - reached[i], -reach), reach)
     reach = slew * (times - edges[dwell])
@@ -130,6 +139,32 @@ def make_surroundings(
         errors = _given(noise, samples, steps, period, len(plant.sensors), "noise")
         allowed = allowed and bool((abs(errors) <= [float(sensor.noise) for sensor in plant.sensors]).all())
     return Surroundings(knots, sensed, errors, allowed)
+
+
+def make_drifts(
+    design: Design,
+    params: Mapping[str, float],
+    kind: str,
+    steps: int,
+    substeps: int,
+    rng: np.random.Generator,
+) -> dict[str, Array]:
+    """Each param that may vary sets out from its given value, unless that is outside its range."""
+    if kind not in DRIFTS:
+        raise InputError(f"drift is {kind!r}: choose one of {', '.join(DRIFTS)}")
+    times, drifts = np.arange(steps * substeps + 1) / substeps, dict[str, Array]()
+    for param in design.plant.parameters if kind != "none" else ():
+        low, high = float(param.low), float(param.high)
+        if param.varies and low <= params[param.name] <= high:
+            slew = None if param.slew is None else float(param.slew * design.plant.period / param.radius)
+            # A slow param needs longer spells than the plant's own motion, to get anywhere.
+            longest = max(longest_dwell(design), min(2 / slew, steps) if slew else 0)
+            levels = _levels(
+                kind, times, longest, rng, slew, np.interp(params[param.name], [low, high], [-1, 1])
+            )
+            drifts[param.name] = np.interp(levels, [-1, 1], [low, high])
+            drifts[param.name][0] = params[param.name]
+    return drifts
 
 
 def _named_noise(

@@ -74,7 +74,7 @@ def draft(members: Sequence[Candidate], owner: Candidate) -> tuple[Constants, Wi
         own,
     )
 
-    for _ in range(_PASSES):
+    for _ in range(_PASSES + (funnel == _NO_FUNNEL_YET)):
         bounds = Bounds(task.plant, task.period, constants, witness)
         constants = replace(
             constants, ports=replace(ports, sensor_span=rounder.up(_ABSURD * bounds.sampled.sensor_size))
@@ -88,8 +88,10 @@ def draft(members: Sequence[Candidate], owner: Candidate) -> tuple[Constants, Wi
         error = replace(witness.error, estimate_sizes=1.05 * estimate_sizes, spread_sizes=1.05 * spread_sizes)
         witness = replace(witness, error=error)
         if not is_plain:
-            laid = [_laid_out(pair, each, rounder) for pair, each in zip(pairs, bounds.pairs, strict=True)]
-            constants = replace(constants, pairs=tuple(laid))
+            # A box never grows back, so none is laid out for the loads that there are without a funnel.
+            if witness.funnel != _NO_FUNNEL_YET or task.plant.delay:
+                laid = [_laid_out(pair, own, rounder) for pair, own in zip(pairs, bounds.pairs, strict=True)]
+                constants = replace(constants, pairs=tuple(laid))
             if funnel and not task.plant.delay:
                 witness = replace(witness, funnel=_ROOM * float(bounds.funnel_needed()))
 

@@ -32,7 +32,10 @@ def tune(setting: Setting, start: Tuning, shares: Array, rounds: int = 6) -> tup
     forecast, n = forecast_for(setting, start), setting.sampled.order
     terms = forecast.terms(shares)
     chosen = worst_probes(terms.value[0], forecast.groups, _PROBES_A_GROUP)
-    tracked = forecast.untracked_cost()[0] > _WORTH_TRACKING
+    s = setting.sampled
+    # Following the size of a signal that is a constant would gain nothing.
+    is_steady = s.is_varying & ~np.hstack([s.state_to_channel, s.input_to_channel]).any(axis=1)
+    tracked = (forecast.untracked_cost()[0] > _WORTH_TRACKING) & ~is_steady
 
     # The metric is the gradient of the bound with respect to an error ellipsoid.
     estimates, values = terms.estimate[0, chosen], terms.value[0, chosen]

@@ -162,7 +162,7 @@ class Forecast:
         self.correction *= not s.channel_to_sensor.any()
         self.unseen = s.state_to_channel - self.correction @ s.sensor
         fixed = abs(s.source_to_channel - self.correction @ s.source_to_sensor) @ sizes
-        self.worst_mismatch = _support(self.unseen, deviation)
+        self.worst_mismatch: Array = np.where(s.is_varying, s.channel_sizes, _support(self.unseen, deviation))
         mismatch = self.channel_gains * (fixed + self.worst_mismatch * ~self.tracked)[:, None]
         responses = self._impulse_responses(np.concatenate([outside, mismatch], axis=2))
         shares = np.sqrt(abs((self.setting.metric @ responses * responses).sum(axis=1))) + 1e-150
@@ -183,6 +183,9 @@ class Forecast:
         filters = replace(ideal, step=step + self.gains @ s.sensor, spread_step=step)
         response = settled_response(filters, np.append(probes.growth, 1.0))
         estimates, spreads = response.estimate[..., :n, :], response.spreads[..., :n, :]
+        ports = np.eye(estimates.shape[-1])
+        guesses = response.signals + s.input_to_channel @ ports[: len(self.setting.centre_input)]
+        guesses = guesses * s.is_varying[:, None]
 
         centre = np.append(self.setting.centre_input, s.sensor_offset)
         bases = np.pad(probes.bases[chosen] - centre, [(0, 0), (0, 1)], constant_values=1)
@@ -198,15 +201,18 @@ class Forecast:
         self.mode += np.moveaxis(estimates[-1].real @ ways.T, -1, 1)
         self._spread_phasor += np.moveaxis(spreads[-1].real @ ways.T, -1, 1)
         self.spread_mode = self._spread_phasor.real
+        self._guess_base = (guesses[-1].real @ bases.T).mT
+        self._guess_phasor = (
+            np.einsum("qpjk,qk->pqj", guesses[self.groups], modes) + (guesses[-1].real @ ways.T).mT
+        )
 
-    def _mismatch(self, spreads: Array) -> Array:
-        seen = abs(spreads @ self.unseen.mT[:, None, : self._order]).sum(axis=2)
+    def _mismatch(self, spreads: Array, guesses: Array) -> Array:
+        seen = abs(spreads @ self.unseen.mT[:, None, : self._order]).sum(axis=2) + abs(guesses)
         return (seen + self._mismatch_floor[:, None]) * self.tracked
 
     def _transient_set(self) -> None:
-        typical = (
-            np.sqrt((self._mismatch(self.spread_base + 0.8 * self._spread_phasor) ** 2).mean(axis=1)) + 1e-100
-        )
+        usual = self.spread_base + 0.8 * self._spread_phasor, self._guess_base + 0.8 * self._guess_phasor
+        typical = np.sqrt((self._mismatch(*usual) ** 2).mean(axis=1)) + 1e-100
         shares = _support(self.channel_gains.mT, self._cost) * self.tracked
         self.mixture = shares / typical / ((shares * typical).sum(axis=1, keepdims=True) + 1e-300)
         columns = self.channel_gains * np.sqrt(self.tracked / (self.mixture + 1e-300))[:, None]
@@ -238,7 +244,8 @@ class Forecast:
         centre = choose_centre(centres, estimate)
         estimate, gap = estimate - affine(centres.state, centre), gap_at(centres, centre)
         gap = gap + _BARRED * np.maximum(gap - centres.most_gap, 0)
-        scale = np.sqrt((self._mismatch(spreads) ** 2 * self.mixture[:, None]).sum(axis=2))
+        guesses = self._guess_base[:, picks] + share * self._guess_phasor[:, picks].real
+        scale = np.sqrt((self._mismatch(spreads, guesses) ** 2 * self.mixture[:, None]).sum(axis=2))
         scale /= np.maximum(1 - self.feedback, 0.02)[:, None]
 
         signs = np.where(np.einsum("pqi,pqki->pqk", estimate, spreads) < 0, -1.0, 1.0)

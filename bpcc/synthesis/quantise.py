@@ -13,7 +13,8 @@ from bpcc.proof.obligations import kept_share
 from bpcc.proof.rounding import bound_errors
 from bpcc.proof.shapes import MOST_PATIENCE
 from bpcc.proof.wake import first_place
-from bpcc.runtime.constants import Constants, Drift, ErrorSet, Pair, Switching, Transient
+from bpcc.runtime import formulas
+from bpcc.runtime.constants import Constants, Drift, ErrorSet, Guesses, Pair, Switching, Transient
 from bpcc.synthesis.rounder import SPARE, Rounder
 from bpcc.synthesis.task import Task
 from bpcc.synthesis.waking import first_bound, wake_into
@@ -116,12 +117,21 @@ def _drift(
 def _transient(bounds: Bounds, monitor: MonitorAnalysis, rounder: Rounder) -> Transient:
     analysis, ellipsoid = bounds.analysis, bounds.transient_set
     rows = rounder.nearest(analysis.ideal_mismatch_rows)
+    guesses = ideal = analysis.ideal_guesses
+    if ideal:
+        guesses = Guesses(
+            ideal.places,
+            *(rounder.nearest(part, 2.0**-80) for part in formulas.guessed(ideal).terms.values()),
+        )
     return Transient(
         innovation=rounder.up(monitor.transient_innovation(ellipsoid)),
         start=rounder.up(max(float(covering_scale(analysis.start_error, ellipsoid)), 1e-12)),
         decay=rounder.up(upper(analysis.witness.decay / (1 - analysis.scale_rounding)), 1),
         floor=rounder.nearest(2.0**-100),
         mismatch_rows=rows,
-        mismatch_floor=rounder.up(analysis.mismatch_floor(in_balls(rows), bounds.steady_parts)),
+        mismatch_floor=rounder.up(
+            analysis.mismatch_floor(in_balls(rows), in_balls(guesses), bounds.steady_parts)
+        ),
         mismatch_feedback=rounder.up(support(analysis.ideal_mismatch_rows, ellipsoid)),
+        guesses=guesses,
     )

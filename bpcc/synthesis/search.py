@@ -134,7 +134,7 @@ class Search:
                 forecast = self._keep_or_retreat(self.best, forecast)
             merits.append(self.merit)
             self._on_solve(self)
-            nearly = self.best is None and self._shortfall < 0.5
+            nearly = self.best is None and self._shortfall < 1
             patience, progress = (_PATIENCE, _PROGRESS) if self.best else (8, 0.01) if nearly else (4, 0.05)
             patience += self.task.style.roams and self._trust > _TRUST[0]
             if self.score >= enough or (self.best and self.work > _MOST_WORK):

@@ -20,7 +20,7 @@ from bpcc.synthesis.task import Style, Task
 from bpcc.synthesis.variants import STAGES, Variant
 
 _GOOD_ENOUGH = np.log(0.93)  # above this score, other ways of writing the plant are not worth the time
-_MOST_WORK = 400  # no further search begins after this much: see `Shape.work`
+_MOST_WORK = 350  # no further search begins after this much: see `Shape.work`
 _LARGE = 7  # states: from here a solve spends its time outside Python, so two can run side by side
 
 

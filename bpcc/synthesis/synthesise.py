@@ -7,11 +7,14 @@ import numpy as np
 
 from bpcc.balls import high_precision
 from bpcc.blueprint import Blueprint
+from bpcc.language.diagnostics import SpecError
 from bpcc.model.coordinates import realise
+from bpcc.model.derive import in_region
 from bpcc.model.directions import Shear, checked_directions
 from bpcc.model.exercises import Kind
 from bpcc.model.ordering import in_fixed_order
 from bpcc.model.plant import Plant
+from bpcc.model.region_choice import refitted
 from bpcc.synthesis.certify import certify
 from bpcc.synthesis.portfolio import Portfolio, portfolio_of, portfolios
 from bpcc.synthesis.search import Candidate, Search
@@ -62,9 +65,10 @@ class Synthesis:
         if found is None:
             raise NotFoundError(self._causes or ["search"])
         search = replace(found.search, solves=self._searches.solves, warm=resumed is not None)
-        realisation = realise(self._as_written, found.realisation.kind)
+        plant = in_region(self._as_written, found.plant.region)
+        realisation = realise(plant, found.realisation.kind)
         assert realisation
-        return replace(found, plant=self._as_written, realisation=realisation, search=search)
+        return replace(found, plant=plant, realisation=realisation, search=search)
 
     def _ranked(self, *more: Candidate | None) -> list[Portfolio]:
         leaders = (leader(self._searches.of_style(style)) for style in Style)
@@ -160,7 +164,12 @@ class Synthesis:
         return None
 
     def _resume(self, previous: Blueprint) -> Blueprint | None:
-        realisation, earlier = realise(self.plant, previous.realisation.kind), previous.search
+        try:
+            region = previous.plant.region
+            plant = in_fixed_order(in_region(self.plant, region and refitted(self.plant, region)))
+        except (SpecError, ValueError):
+            return None
+        realisation, earlier = realise(plant, previous.realisation.kind), previous.search
         styles = [Style.of(pair) for pair in previous.constants.pairs]
         if (
             realisation is None
@@ -171,7 +180,7 @@ class Synthesis:
         shears = tuple(Shear(int(narrowed), int(leader), slope) for narrowed, leader, slope in earlier.shears)
         with noting_failure(self._causes):
             variant, members = Variant(realisation, shears, bool(len(previous.witness.gauge))), []
-            shared = variant.task(self.plant, (), styles[0])
+            shared = variant.task(plant, (), styles[0])
             for index, (style, score) in enumerate(zip(styles, earlier.scores, strict=True)):
                 task = replace(
                     shared,

@@ -6,12 +6,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bpcc.language.diagnostics import SpecError
 from bpcc.model.coordinates import driven_state_kind, fast_state_kind, realise
+from bpcc.model.derive import in_region
 from bpcc.model.directions import Shear, choose_directions, promising_shears
 from bpcc.model.enclosure import enclose
 from bpcc.model.motions import axes_of, axis_turns
 from bpcc.model.numeric import fast_states, matrices_at
+from bpcc.model.ordering import in_fixed_order
 from bpcc.model.plant import Plant, Realisation
+from bpcc.model.region import Region
+from bpcc.model.region_choice import in_chosen_region, rescaled, with_sides
 from bpcc.proof.flow import halvings_for
 from bpcc.proof.period import analyse_period
 from bpcc.synthesis.gauge import choose_gauge
@@ -28,6 +33,9 @@ _SHEAR_TRIALS, _FRUITLESS = 6, 3  # in all, and in a row without a gain
 _LEAST_GAIN = 0.002
 _WORTH_A_GAUGE = 0.2  # of the invariance budget, taken by the remainders of sampling
 _MANY_LAGS = 4
+_POOR = np.log(0.6)
+_ROOM_TO_GROW = 1.08
+_REGION_STEPS, _REGION_GAIN = 3, 0.02
 _QUICK = 5  # times the frequency at which the limits halve a sine
 
 
@@ -37,9 +45,11 @@ class Variant:
     shears: tuple[Shear, ...] = ()
     gauged: bool = False
     start: Iterate | None = None
+    plant: Plant | None = None  # where it is enclosed over another region
 
     def task(self, plant: Plant, earlier: Sequence[Search], style: Style) -> Task:
         """Raises ArithmeticError where the plant cannot be enclosed in this way."""
+        plant = self.plant or plant
         directions = choose_directions(plant, self.realisation, self.shears)
         if directions is None:
             raise ArithmeticError("too many directions in these coordinates")
@@ -103,6 +113,46 @@ def _as_inputs(plant: Plant) -> Iterator[Variant]:
         yield Variant(realisation, gauged=bool(len(quick)))
 
 
+def _reached(search: Search) -> Iterate | None:
+    """Where a search for a similar task can begin."""
+    return search.best.iterate if search.best else None if search.is_hopeless else search.survey.iterate
+
+
+def _round_the_safe_set(search: Search) -> Region | None:
+    plant, frame = search.task.plant, search.survey.frame
+    reach = _ROOM_TO_GROW * frame.hull.extent(frame.basis[: plant.order])
+    return with_sides(plant, frame.centre[: plant.order] - reach, frame.centre[: plant.order] + reach)
+
+
+_REGION_CHANGES: tuple[Callable[[Search], Region | None], ...] = (
+    _round_the_safe_set,
+    lambda search: rescaled(search.task.plant, 0.6, travelling=False),
+    lambda search: rescaled(search.task.plant, 1.6, travelling=False),
+    # This gives up steady range, so it is a last resort.
+    lambda search: None if search.best else rescaled(search.task.plant, 0.7, travelling=True),
+)
+
+
+def in_other_regions(plant: Plant, searches: Searches) -> Iterator[Variant]:
+    """Applies to a nonlinear plant. Less room makes its terms milder, and more lets it move faster."""
+    if plant.region and max((search.score for search in searches()), default=0) < _POOR:
+        hugging = replace(plant, region=replace(plant.region, hugs_limits=True))
+        other = in_fixed_order(in_chosen_region(hugging, lambda region: in_region(plant, region)))
+        if other.region is not hugging.region:
+            yield Variant(other.realisation, plant=other)
+    for change in _REGION_CHANGES if plant.terms else ():
+        for _ in range(_REGION_STEPS):
+            if (best := leader(searches())) is None or (region := change(best)) is None:
+                break
+            try:
+                other = in_fixed_order(in_region(plant, region))
+            except SpecError:
+                break
+            yield Variant(other.realisation, plant=other, start=_reached(best))
+            if max(search.merit for search in searches()) < best.merit + _REGION_GAIN:
+                break
+
+
 def with_a_gauge(_plant: Plant, searches: Searches) -> Iterator[Variant]:
     """Applies where the remainders of sampling take much of the budget."""
     best = leader(searches())
@@ -112,10 +162,10 @@ def with_a_gauge(_plant: Plant, searches: Searches) -> Iterator[Variant]:
         and not len(best.task.gauge)
         and best.survey.remainder_load(best.survey.remainders) > _WORTH_A_GAUGE
     ):
-        yield Variant(best.task.realisation, gauged=True)
+        yield Variant(best.task.realisation, gauged=True, plant=best.task.plant)
 
 
-def with_shears(plant: Plant, searches: Searches) -> Iterator[Variant]:
+def with_shears(_plant: Plant, searches: Searches) -> Iterator[Variant]:
     """Applies where directions rise and fall together. Each goes on from the search that has come nearest."""
     tried, scores = set(), list[float]()
     for trial in range(_SHEAR_TRIALS):
@@ -127,18 +177,25 @@ def with_shears(plant: Plant, searches: Searches) -> Iterator[Variant]:
             return
         realisation, applied = best.task.realisation, best.task.shears
         whole = best.task.style.roams or realisation.kind == "lags"
-        options = ((*applied, shear) for shear in promising_shears(plant, realisation, applied, whole))
+        options = (
+            (*applied, shear) for shear in promising_shears(best.task.plant, realisation, applied, whole)
+        )
         if not (shears := next((option for option in options if option not in tried), None)):
             return
         tried.add(shears)
         yield Variant(
-            realisation, shears, bool(len(best.task.gauge)), best.best.iterate if best.best else None
+            realisation,
+            shears,
+            bool(len(best.task.gauge)),
+            _reached(best),
+            best.task.plant,
         )
 
 
 # Each is given the searches so far, and may look at them again between one variant and the next.
 STAGES: tuple[Callable[[Plant, Searches], Iterator[Variant]], ...] = (
     in_other_states,
+    in_other_regions,
     with_a_gauge,
     with_shears,
 )

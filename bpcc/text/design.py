@@ -11,8 +11,9 @@ from bpcc.claims import hand_back_text, lost_sensor_text
 from bpcc.language.diagnostics import SpecError
 from bpcc.model.derive import derive
 from bpcc.model.plant import Plant
+from bpcc.model.start_ranges import stated_sides
 from bpcc.runtime.bound import Prediction, least_bound
-from bpcc.text.model import held_text, ranges_text
+from bpcc.text.model import held_text, ranges_text, region_ranges
 from bpcc.text.table import duration, span, table
 from bpcc.version import READING
 
@@ -70,6 +71,15 @@ def _usable_rows(design: Blueprint) -> list[list[str]]:
     return rows + [["", shares]] * bool(shares)
 
 
+def _region_notes(design: Blueprint) -> list[str]:
+    plant, kept = design.plant, []
+    for state, (name, ends) in zip(plant.confined, region_ranges(plant).items(), strict=True):
+        if not np.allclose(np.array(ends, float), stated_sides(plant)[state], atol=0):
+            kept.append(f"{name} in {span(*ends, 3)}")
+    note = f"The filter also keeps {' and '.join(kept)}, which is where the nonlinear terms are enclosed."
+    return [note] * bool(kept)
+
+
 def advice(design: Blueprint) -> list[str]:
     """What a user might not expect of this design."""
     notes = []
@@ -80,6 +90,7 @@ def advice(design: Blueprint) -> list[str]:
                 f"The safe set is bounded, so the filter also keeps {use.name} {side} about {end:.3g}. "
                 "To move that, limit that side too."
             )
+    notes += _region_notes(design)
     for actuator in design.plant.held_inputs:
         note = f"The proof takes {actuator.name} to be {held_text(actuator)}."
         if not actuator.hold_is_stated:

@@ -1,5 +1,6 @@
 """The model as bpcc understood it."""
 
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from bpcc.balls import Array
 from bpcc.model.directions import checked_directions
 from bpcc.model.numeric import PlantMatrices, calm_loads, input_ends, matrices_at, nominal_poles
-from bpcc.model.plant import Input, Limit, Plant, Quantity
+from bpcc.model.plant import Input, Limit, Parameter, Plant, Quantity
 from bpcc.model.start_ranges import start_ranges
 from bpcc.text.table import duration, span, table, value_text
 
@@ -18,6 +19,36 @@ def _range_facts(item: Quantity | Limit) -> dict[str, Any]:
     return {"name": item.name} | {
         side: None if (end := getattr(item, side)) is None else float(end) for side in ("low", "high")
     }
+
+
+def _slew_facts(param: Parameter) -> dict[str, Any]:
+    return {"varies": True, "slew": None if param.slew is None else float(param.slew)} if param.varies else {}
+
+
+def change_text(param: Parameter) -> str:
+    return "varying" if param.slew is None else f"slew {float(param.slew):g}/s" if param.slew else "constant"
+
+
+def _operating_point(plant: Plant) -> dict[str, float]:
+    names = (*plant.realisation.states, *(u.name for u in plant.inputs))
+    return dict(zip(names, plant.region.point.tolist(), strict=True)) if plant.region else {}
+
+
+def region_ranges(plant: Plant) -> dict[str, tuple[Fraction, Fraction]]:
+    region, names = plant.region, plant.realisation.states
+    return {names[i]: (Fraction(region.low[i]), Fraction(region.high[i])) for i in plant.confined if region}
+
+
+def _enclosure_text(plant: Plant) -> list[str]:
+    if not plant.terms:
+        return []
+    point = ", ".join(f"{name} = {value:g}" for name, value in _operating_point(plant).items())
+    region = ", ".join(f"{name} in {span(*ends)}" for name, ends in region_ranges(plant).items())
+    rows = [
+        [f"line {t.line}", t.text, span(t.low, t.high, 3), f"± {float(t.high - t.low) / 2:.2g}"]
+        for t in plant.terms
+    ]
+    return [f"Operating point: {point}", f"Nonlinear terms{', for ' * bool(region)}{region}:", table(rows)]
 
 
 def _poles(plant: Plant) -> list[list[float | None]]:
@@ -45,7 +76,7 @@ def model_facts(plant: Plant) -> dict[str, Any]:
         "delay": plant.delay,
         "precision": plant.precision,
         "states": list(plant.realisation.states),
-        "params": [_range_facts(parameter) for parameter in plant.parameters],
+        "params": [_range_facts(p) | _slew_facts(p) for p in plant.parameters],
         "inputs": [_range_facts(actuator) for actuator in plant.inputs],
         "disturbances": [
             _range_facts(d) | {"slew": None if d.slew is None else float(d.slew)} for d in plant.disturbances
@@ -56,6 +87,14 @@ def model_facts(plant: Plant) -> dict[str, Any]:
         "failsafe": {u.name: float(u.failsafe) for u in plant.inputs if u.failsafe is not None},
         "limits": [_range_facts(limit) for limit in plant.limits],
     }
+    if plant.terms:
+        facts["operating_point"] = _operating_point(plant)
+        facts["region"] = [
+            _range_facts(Quantity(name, *ends, 0)) for name, ends in region_ranges(plant).items()
+        ]
+        facts["terms"] = [
+            _range_facts(Quantity(t.text, t.low, t.high, 0)) | {"line": t.line} for t in plant.terms
+        ]
     if plant.is_single_loop:
         facts |= {"input": _range_facts(plant.input), "noise": float(plant.noise)}
     return facts
@@ -96,7 +135,9 @@ def _start_motion(plant: Plant, matrices: PlantMatrices) -> list[str]:
 
 
 def ranges_text(plant: Plant) -> str:
-    rows = [["param", p.name, span(p.low, p.high)] for p in plant.parameters]
+    rows = [
+        ["param", p.name, span(p.low, p.high) + f", {change_text(p)}" * p.varies] for p in plant.parameters
+    ]
     rows += [["input", u.name, span(u.low, u.high)] for u in plant.inputs]
     for d in plant.disturbances:
         rows.append(
@@ -136,7 +177,8 @@ def model_text(plant: Plant) -> str:
         f"{plant.name}: order {plant.order}, {directions} uncertain direction{'s' * (directions != 1)}, "
         f"a sample every {duration(plant.period)}{delay}, in {plant.precision}",
         ranges_text(plant),
-        "With each param at the middle of its range:",
+        *_enclosure_text(plant),
+        f"With each param{' and each term' * bool(plant.terms)} at the middle of its range:",
         table(equations),
         f"  poles{' in z' * plant.is_discrete}: " + ", ".join(pole_text(p) for p in poles if p.imag >= 0),
         *_start_motion(plant, matrices),

@@ -7,7 +7,7 @@
  *     0 <= throttle <= 1
  *
  * provided that
- *   - the plant is the one below, with each param constant and within its range;
+ *   - the plant is the one below, with each param within its range, and constant;
  *   - it is in its start set when cruise_init is called;
  *   - y is v, give or take 0.1;
  *   - slope stays within [-0.05, 0.05];

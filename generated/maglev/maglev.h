@@ -8,7 +8,7 @@
  *     0 <= volts <= 10
  *
  * provided that
- *   - the plant is the one below, with each param constant and within its range;
+ *   - the plant is the one below, with each param within its range, and constant;
  *   - it is in its start set when maglev_init is called;
  *   - y is gap, give or take 1e-05;
  *   - the period is exact, and the input is held between samples;

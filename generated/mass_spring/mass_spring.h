@@ -8,7 +8,7 @@
  *     -10 <= u <= 10
  *
  * provided that
- *   - the plant is the one below, with each param constant and within its range;
+ *   - the plant is the one below, with each param within its range, and constant;
  *   - it is in its start set when mass_spring_init is called;
  *   - y is x + w;
  *   - w stays within [-0.05, 0.05] and changes by at most 1 a second;

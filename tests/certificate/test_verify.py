@@ -94,7 +94,7 @@ def test_a_constant_changed_in_both_places_fails_the_proof(example):
         (["format"], 3, "upgrade bpcc"),
         (["spec", "reading"], 3, "upgrade bpcc"),
         (["constants", "pairs"], [], "list of pairs"),
-        (["witness", "varying_directions"], [0], "params that vary"),
+        (["witness", "directions", "varying"], [[0.0, 1.0]], "directions.varying has the wrong size"),
         (["timing", "jitter"], "1/1000", "timing is not that of its spec"),
         (["constants", "ports", "input_low"], 0.0, "wrong size"),
         (["constants", "pairs", 0, "steady", "radius"], 0.1, "not exact in float"),

@@ -117,7 +117,7 @@ def test_the_vectors_pass_engage_release_and_raise_every_flag(each_example):
 def test_every_machine_passes_on_every_target(each_machine, emit, on_host, on_cortex_m4, on_atmega328p):
     name = emit(each_machine, "self_test")
     assert (on_host(name), on_cortex_m4(name)) == (0, 0)
-    if name not in ("docking", "quad_tank"):  # these and their vectors do not fit in 32 kB
+    if name not in ("docking", "motor_drive", "quad_tank"):  # these and their vectors do not fit in 32 kB
         assert on_atmega328p(name) == 0
 
 

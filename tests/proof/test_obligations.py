@@ -72,7 +72,7 @@ def test_every_obligation_holds_on_every_example(each_example):
         ("elastic_servo", "constants.transient.mismatch_floor", times(0.99), "estimator error"),
         ("elastic_servo", "constants.transient.mismatch_feedback", times(0.99), "estimator error"),
         ("buck", "constants.switching.engage", lambda _: 1.0, "rounding"),
-        ("buck", "constants.switching.release", lambda _: 1.0, "rounding"),
+        ("mass_spring", "constants.switching.release", lambda _: 1.0, "rounding"),
         ("buck", "constants.pairs.0.decay", times(0.999), "rounding"),
         ("buck", "constants.pairs.0.floor", times(0.9), "rounding"),
         ("buck", "constants.switching.report_gain", lambda _: 1.0, "rounding"),

@@ -47,11 +47,11 @@ def lowered(walls):
         ("discrete_cart", "constants.pairs.1.floor", times(0.9), {"rounding"}),
         ("discrete_cart", "witness.pairs.1.invariance.channels", times(0.01), {"invariance"}),
         ("discrete_cart", "witness.pairs.1.hand_back", lambda _: None, {"hand-back"}),
-        ("current_limit", f"{CENTRES}.retreat.stride", times(0.99), {"rounding"}),
-        ("current_limit", f"{CENTRES}.retreat.stride", times(10), {"hand-back"}),
-        ("current_limit", f"{CENTRES}.retreat.keep", lambda _: 1.0, {"hand-back"}),
-        ("current_limit", f"{CENTRES}.retreat.high", times(1.1), {"hand-back"}),
-        ("current_limit", "witness.pairs.0.hand_back.share", lambda _: 1.0, {"hand-back"}),
+        ("motor_drive", f"{CENTRES}.retreat.stride", times(0.99), {"rounding"}),
+        ("motor_drive", f"{CENTRES}.retreat.stride", times(10), {"hand-back"}),
+        ("motor_drive", f"{CENTRES}.retreat.keep", lambda _: 1.0, {"hand-back"}),
+        ("motor_drive", f"{CENTRES}.retreat.high", times(1.1), {"hand-back"}),
+        ("motor_drive", "witness.pairs.0.hand_back.share", lambda _: 1.0, {"hand-back"}),
     ],
 )
 def test_a_broken_premise_fails(stored, name, path, change, obligations):
@@ -74,7 +74,7 @@ def test_a_stricter_spec_fails(stored, name, old, new, obligation):
 
 
 def test_without_its_retreat_hand_back_is_claimed_only_for_inner_centres(stored):
-    design = stored("current_limit")
+    design = stored("motor_drive")
     without = edited(design, f"{CENTRES}.retreat", lambda _: None)
     assert (
         not failures(without) and "inner" in hand_back_text(without) and "inner" not in hand_back_text(design)

@@ -8,6 +8,7 @@ import pytest
 import bpcc
 from bpcc import Status
 from bpcc.claims import lost_sensor_text
+from bpcc.runtime.constants import Retreat
 from tests.support.edits import edited
 from tests.support.equivalence import compare_step_by_step
 
@@ -157,14 +158,10 @@ def test_a_craft_that_is_flown_at_the_station_stops_outside(example):
 
 
 def test_a_command_that_waits_in_vain_makes_the_centre_retreat(stored):
-    design = stored("current_limit")
-    kept, patience = design.constants.kept, design.constants.switching.patience
+    retreat = Retreat(1 - 2.0**-11, 2.0**-7, np.array([-0.5]), np.array([0.5]))
+    design = edited(stored("axis"), "constants.pairs.0.centres.retreat", lambda _: retreat)
     # With so low a threshold no command passes, so only the retreat moves the centre.
     guard = edited(design, "constants.switching.engage", lambda _: 2.0**-20).c_filter()
-    guard.view("fallback")[kept.centre], speed = 0.5, 0.0
-    guard.step(0, 0)
-    guard.view("fallback")[kept.centre] = 0.5
-    for _ in range(patience + 3000):
-        speed += 0.2 * (guard.step(speed, 0) / 0.05 - speed)
-    retreat = design.constants.pairs[0].centres.retreat
-    assert 0.9 * retreat.high < guard.view("fallback")[kept.centre] <= retreat.high
+    patience = design.constants.switching.patience
+    angles, _ = drive_axis(guard, 15, lambda *_: 0.0, patience + 4000)
+    assert angles[patience - 1] > 14.8 and 0.49 * 20 < angles[-1] <= 0.501 * 20

@@ -8,7 +8,7 @@
  *     -10 <= volts <= 10
  *
  * provided that
- *   - the plant is the one below, with each param constant and within its range;
+ *   - the plant is the one below, with each param within its range, and constant;
  *   - it is in its start set when axis_init is called;
  *   - y is angle, give or take 0.0016;
  *   - load stays within [-0.0004, 0.0004];

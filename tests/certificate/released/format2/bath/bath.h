@@ -7,7 +7,7 @@
  *     0 <= duty <= 1
  *
  * provided that
- *   - the plant is the one below, with each param constant and within its range;
+ *   - the plant is the one below, with each param within its range, and constant;
  *   - it is in its start set when bath_init is called;
  *   - y is T, give or take 0.1;
  *   - room stays within [10, 35];

@@ -8,14 +8,14 @@
  *     -24 <= v <= 24
  *
  * provided that
- *   - the plant is the one below, with each param constant and within its range;
+ *   - the plant is the one below, with each param within its range, and constant;
  *   - it is in its start set when current_limit_init is called;
  *   - y is w, give or take 1;
  *   - load stays within [-0.01, 0.01];
  *   - the period is exact, and the input is held between samples;
  *   - float is IEEE 754, rounded to nearest. Fused multiply-add and flush to zero are fine.
  *
- * That control comes back after the filter steps in is proved, for v in about [-1.2, 1.2].
+ * That control comes back after the filter steps in is proved, for v in about [-0.849, 0.849].
  * That the limits hold with a dead sensor is not proved.
  * `bpcc verify` rechecks all this from current_limit.cert.json.
  *
@@ -56,12 +56,11 @@ typedef struct {
     current_limit_real estimate[2]; /* of the plant's state, for the nominal params */
     current_limit_real spread[4][2]; /* how each uncertain direction can move it */
     current_limit_real transient; /* the size of the error that comes and goes */
-    current_limit_real fallback[4]; /* the fallback controller's state, then where it holds the plant */
+    current_limit_real fallback[2]; /* the fallback controller's state */
     current_limit_real most_share; /* of the next command that may be let in */
     current_limit_real excess; /* of the bound over the estimate's own part */
     current_limit_real bound_squared;
     unsigned status;
-    unsigned asleep; /* until the first reading */
     unsigned waited; /* samples for which commands have been held back */
 } current_limit_state;
 

@@ -8,7 +8,7 @@
  *     -5 <= u <= 5
  *
  * provided that
- *   - the plant is the one below, with each param constant and within its range;
+ *   - the plant is the one below, with each param within its range, and constant;
  *   - it is in its start set when discrete_cart_init is called;
  *   - y[0] is x, give or take 5e-05;
  *   - y[1] is tilt, give or take 0.0004;

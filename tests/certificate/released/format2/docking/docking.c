@@ -81,12 +81,12 @@ static inline real between(real value, real low, real high)
 /* The reading that a state gives, about the centre. */
 static inline real sense0(const real x[STATES])
 {
-    return 4.8096523f * x[0] - 1.7868387f * x[1] + 13.558707f * x[2] + 14.756521f * x[3];
+    return 4.7794595f * x[0] - 1.6863859f * x[1] + 13.876348f * x[2] + 14.477464f * x[3];
 }
 
 static inline real sense1(const real x[STATES])
 {
-    return 1.4258949f * x[0] + 6.426165f * x[1] + 14.595516f * x[2] - 13.096166f * x[3];
+    return 1.3773651f * x[0] + 6.3907914f * x[1] + 14.310826f * x[2] - 13.425508f * x[3];
 }
 
 /* Returns 1 for a NaN, infinite or absurd reading, and puts the estimate in its place. */
@@ -115,20 +115,20 @@ static inline unsigned contradicted(docking_state *s, const real innovation[SENS
     unsigned sensors = 0u;
     real explained;
 
-    explained = 0.031928036f * s->transient + fabsf(sense0(s->spread[0]));
+    explained = 0.031830017f * s->transient + fabsf(sense0(s->spread[0]));
     /* Noise mostly cancels in a sum, so the drift shows a gap that is small but lasts. */
     s->drift[0] = 0.98f * s->drift[0] + innovation[0];
     s->explained_drift[0] = 0.98f * s->explained_drift[0] + explained;
-    if (fabsf(innovation[0]) > 0.06365795f + explained
-        || fabsf(s->drift[0]) > 0.3401221f + s->explained_drift[0]) {
+    if (fabsf(innovation[0]) > 0.06368486f + explained
+        || fabsf(s->drift[0]) > 0.33821115f + s->explained_drift[0]) {
         sensors |= 1u << DOCKING_SENSOR_X;
     }
 
-    explained = 0.03129611f * s->transient + fabsf(sense1(s->spread[0]));
+    explained = 0.031246781f * s->transient + fabsf(sense1(s->spread[0]));
     s->drift[1] = 0.98f * s->drift[1] + innovation[1];
     s->explained_drift[1] = 0.98f * s->explained_drift[1] + explained;
-    if (fabsf(innovation[1]) > 0.069425784f + explained
-        || fabsf(s->drift[1]) > 0.46709383f + s->explained_drift[1]) {
+    if (fabsf(innovation[1]) > 0.0693262f + explained
+        || fabsf(s->drift[1]) > 0.47725227f + s->explained_drift[1]) {
         sensors |= 1u << DOCKING_SENSOR_Y;
     }
     return sensors;
@@ -136,7 +136,7 @@ static inline unsigned contradicted(docking_state *s, const real innovation[SENS
 
 static inline real next_transient(const docking_state *s)
 {
-    return sqrtf(7.888609e-31f + 0.95563686f * (s->transient * s->transient));
+    return sqrtf(7.888609e-31f + 0.9566468f * (s->transient * s->transient));
 }
 
 /* The prediction for the centre input. Small changes are summed first, to keep their digits. */
@@ -147,24 +147,24 @@ static inline void coast(const docking_state *s, const real innovation[SENSORS],
     const real signal0 = 0.0f;
     const real signal1 = 0.0f;
 
-    next->estimate[0] = x[0] + (0.012363806f * x[0] + 0.0006558368f * x[1] - 0.003063896f * x[2]
-        - 0.0014144386f * x[3] + 0.01835363f * innovation[0] + 0.0058122696f * innovation[1]);
-    next->estimate[1] = x[1] + (0.00014547819f * x[0] + 0.015626578f * x[1] - 0.003035265f * x[2]
-        + 0.0049205213f * x[3] - 0.007499762f * innovation[0] + 0.011277998f * innovation[1]);
-    next->estimate[2] = x[2] + (0.04134918f * x[0] + 0.016461154f * x[1] - 0.013110743f * x[2]
-        - 0.00035826126f * x[3] + 0.0055097165f * innovation[0] - 0.0004065347f * innovation[1]);
-    next->estimate[3] = x[3] + (0.017732847f * x[0] - 0.03931508f * x[1] + 0.003221307f * x[2]
-        - 0.014880696f * x[3] + 0.00064352097f * innovation[0] - 0.0029792115f * innovation[1]);
+    next->estimate[0] = x[0] + (0.012267515f * x[0] + 0.00057770865f * x[1] - 0.003022768f * x[2]
+        - 0.0013677203f * x[3] + 0.018504132f * innovation[0] + 0.0052768346f * innovation[1]);
+    next->estimate[1] = x[1] + (0.00032325072f * x[0] + 0.015485148f * x[1] - 0.002974482f * x[2]
+        + 0.0048344443f * x[3] - 0.00839466f * innovation[0] + 0.011033551f * innovation[1]);
+    next->estimate[2] = x[2] + (0.041781507f * x[0] + 0.015584114f * x[1] - 0.012972892f * x[2]
+        - 0.0005091326f * x[3] + 0.0054130093f * innovation[0] - 0.000401797f * innovation[1]);
+    next->estimate[3] = x[3] + (0.016846739f * x[0] - 0.03979378f * x[1] + 0.0033268225f * x[2]
+        - 0.014780826f * x[3] + 0.00047950933f * innovation[0] - 0.0028632185f * innovation[1]);
 
     x = s->spread[0];
-    next->spread[0][0] = x[0] + (-0.08419845f * x[0] - 0.0038997917f * x[1] - 0.33674848f * x[2]
-        - 0.19613174f * x[3] + 0.89354515f * signal0 + 0.39493236f * signal1);
-    next->spread[0][1] = x[1] + (0.020135485f * x[0] - 0.07024856f * x[1] - 0.06595639f * x[2]
-        + 0.26328945f * x[3] - 0.38699648f * signal0 + 0.8734236f * signal1);
-    next->spread[0][2] = x[2] + (0.015429037f * x[0] + 0.028918589f * x[1] - 0.08188179f * x[2]
-        - 0.08698656f * x[3] - 0.10408263f * signal0 - 0.22443086f * signal1);
-    next->spread[0][3] = x[3] + (0.018885778f * x[0] - 0.019020304f * x[1] + 0.037979126f * x[2]
-        - 0.06339307f * x[3] - 0.20858003f * signal0 + 0.18327592f * signal1);
+    next->spread[0][0] = x[0] + (-0.083440356f * x[0] - 0.0019403346f * x[1] - 0.3353084f * x[2]
+        - 0.19841644f * x[3] + 0.8937181f * signal0 + 0.39566448f * signal1);
+    next->spread[0][1] = x[1] + (0.025247961f * x[0] - 0.06918461f * x[1] - 0.044386487f * x[2]
+        + 0.27449885f * x[3] - 0.3882274f * signal0 + 0.87385654f * signal1);
+    next->spread[0][2] = x[2] + (0.01646367f * x[0] + 0.027280336f * x[1] - 0.08233564f * x[2]
+        - 0.08427011f * x[3] - 0.10503795f * signal0 - 0.22136165f * signal1);
+    next->spread[0][3] = x[3] + (0.01849864f * x[0] - 0.02068691f * x[1] + 0.037648007f * x[2]
+        - 0.06016307f * x[3] - 0.20505302f * signal0 + 0.18336299f * signal1);
 
     next->transient = next_transient(s);
 }
@@ -174,10 +174,10 @@ static inline void drive_estimate(const prediction *coasting, const real u[INPUT
     const real push0 = u[0];
     const real push1 = u[1];
 
-    estimate[0] = coasting->estimate[0] + (0.07521424f * push0 + 0.033243462f * push1);
-    estimate[1] = coasting->estimate[1] + (-0.03257546f * push0 + 0.073520504f * push1);
-    estimate[2] = coasting->estimate[2] + (-0.008761162f * push0 - 0.01889149f * push1);
-    estimate[3] = coasting->estimate[3] + (-0.017557243f * push0 + 0.015427264f * push1);
+    estimate[0] = coasting->estimate[0] + (0.0752288f * push0 + 0.03330509f * push1);
+    estimate[1] = coasting->estimate[1] + (-0.032679074f * push0 + 0.073556945f * push1);
+    estimate[2] = coasting->estimate[2] + (-0.008841576f * push0 - 0.018633137f * push1);
+    estimate[3] = coasting->estimate[3] + (-0.017260358f * push0 + 0.015434593f * push1);
 }
 
 /* The prediction for the input u. */
@@ -187,10 +187,10 @@ static inline void drive(const prediction *coasting, const real u[INPUTS], predi
     const real push1 = u[1];
 
     drive_estimate(coasting, u, next->estimate);
-    next->spread[0][0] = coasting->spread[0][0] + (0.0075214235f * push0 + 0.0033243464f * push1);
-    next->spread[0][1] = coasting->spread[0][1] + (-0.003257546f * push0 + 0.0073520504f * push1);
-    next->spread[0][2] = coasting->spread[0][2] + (-0.0008761164f * push0 - 0.0018891487f * push1);
-    next->spread[0][3] = coasting->spread[0][3] + (-0.0017557241f * push0 + 0.0015427266f * push1);
+    next->spread[0][0] = coasting->spread[0][0] + (0.00752288f * push0 + 0.0033305092f * push1);
+    next->spread[0][1] = coasting->spread[0][1] + (-0.0032679075f * push0 + 0.0073556947f * push1);
+    next->spread[0][2] = coasting->spread[0][2] + (-0.00088415784f * push0 - 0.0018633135f * push1);
+    next->spread[0][3] = coasting->spread[0][3] + (-0.0017260355f * push0 + 0.0015434595f * push1);
     next->transient = coasting->transient;
 }
 
@@ -212,8 +212,8 @@ static inline void keep(const prediction *next, docking_state *s)
 /* The barrier's inner product, for errors in the estimate. */
 static inline real weighted_dot(const real a[STATES], const real b[STATES])
 {
-    return 1.2010622f * (a[0] * b[0]) + 1.5533009f * (a[1] * b[1]) + 4.878286f * (a[2] * b[2])
-        + 6.424554f * (a[3] * b[3]);
+    return 1.1969998f * (a[0] * b[0]) + 1.5432299f * (a[1] * b[1]) + 4.8516636f * (a[2] * b[2])
+        + 6.4017944f * (a[3] * b[3]);
 }
 
 /* What an offset of either sign, with an error round it, can add to B^2. */
@@ -227,20 +227,20 @@ static inline real corner(const real x[STATES], const real offset[STATES], real 
 static inline real bound_squared(const real x[STATES], const prediction *p)
 {
     /* The error lies in two ellipsoids: `along` is its reach along x, and `radius` its size. */
-    const real steady0 = 0.0056756944f * x[0] + 0.0002090642f * x[1] + 0.00055485126f * x[2]
-        - 0.00022204884f * x[3];
-    const real steady1 = 0.0049797995f * x[1] - 0.00016443357f * x[2] - 0.00065063196f * x[3];
-    const real steady2 = 0.0027283677f * x[2] - 0.00018105375f * x[3];
-    const real steady3 = 0.0022297127f * x[3];
-    const real passing0 = 0.0030380408f * x[0] - 0.000106587344f * x[1] + 0.00014373001f * x[2]
-        - 0.00013119374f * x[3];
-    const real passing1 = 0.0027415403f * x[1] - 0.00022269718f * x[2] - 9.5933705e-05f * x[3];
-    const real passing2 = 0.0013422497f * x[2] + 5.040874e-06f * x[3];
-    const real passing3 = 0.0013187137f * x[3];
+    const real steady0 = 0.0056763245f * x[0] + 4.426707e-05f * x[1] + 0.0005528163f * x[2]
+        - 0.00020936385f * x[3];
+    const real steady1 = 0.0050923536f * x[1] - 0.000121031524f * x[2] - 0.0006232511f * x[3];
+    const real steady2 = 0.0027430055f * x[2] - 0.00022819176f * x[3];
+    const real steady3 = 0.0022970664f * x[3];
+    const real passing0 = 0.003038065f * x[0] - 0.00022775769f * x[1] + 0.00015177521f * x[2]
+        - 0.00015064664f * x[3];
+    const real passing1 = 0.002750541f * x[1] - 0.00020438152f * x[2] - 8.375823e-05f * x[3];
+    const real passing2 = 0.0013415498f * x[2] + 8.532452e-06f * x[3];
+    const real passing3 = 0.0013221975f * x[3];
     const real along = sqrtf(steady0 * steady0 + steady1 * steady1 + steady2 * steady2
         + steady3 * steady3) + p->transient * sqrtf(passing0 * passing0 + passing1 * passing1
         + passing2 * passing2 + passing3 * passing3);
-    const real radius = 0.0070659323f + 0.003607882f * p->transient;
+    const real radius = 0.007099791f + 0.0036539915f * p->transient;
 
     return x[0] * x[0] + x[1] * x[1] + x[2] * x[2] + x[3] * x[3] + 2.0f * along
         + corner(x, p->spread[0], radius);
@@ -248,10 +248,10 @@ static inline real bound_squared(const real x[STATES], const prediction *p)
 
 static inline void about_centre(const real x[STATES], const real *r, real offset[STATES])
 {
-    offset[0] = x[0] - 2.4444268f * r[0] - 0.8074063f * r[1];
-    offset[1] = x[1] + 0.96338016f * r[0] - 3.2181578f * r[1];
-    offset[2] = x[2] - 6.3180194f * r[0] - 6.7530756f * r[1];
-    offset[3] = x[3] - 6.83478f * r[0] + 6.0783963f * r[1];
+    offset[0] = x[0] - 2.4306343f * r[0] - 0.7859296f * r[1];
+    offset[1] = x[1] + 0.9179998f * r[0] - 3.201716f * r[1];
+    offset[2] = x[2] - 6.467442f * r[0] - 6.6220355f * r[1];
+    offset[3] = x[3] - 6.706306f * r[0] + 6.233596f * r[1];
 }
 
 /*
@@ -260,63 +260,63 @@ static inline void about_centre(const real x[STATES], const real *r, real offset
  */
 static inline void choose_centre(const real x[STATES], real *r)
 {
-    r[0] = 0.026134316f * x[0] - 0.010297809f * x[1] + 0.06755112f * x[2] + 0.073068425f * x[3];
-    r[1] = 0.008631308f * x[0] + 0.034396395f * x[1] + 0.07218326f * x[2] - 0.06496435f * x[3];
+    r[0] = 0.025981853f * x[0] - 0.009810551f * x[1] + 0.06913554f * x[2] + 0.07168051f * x[3];
+    r[1] = 0.0084002465f * x[0] + 0.03421391f * x[1] + 0.070769235f * x[2] - 0.06660977f * x[3];
 
     real offset[STATES];
     about_centre(x, r, offset);
     const real across = sqrtf(offset[0] * offset[0] + offset[1] * offset[1] + offset[2] * offset[2]
         + offset[3] * offset[3]);
-    const real gap = between(0.899452f - across, 0.0f, 0.89945495f);
+    const real gap = between(0.899452f - across, 0.0f, 0.89911425f);
     real excess;
 
-    const real ring0_0 = 9.668215f * r[0] + 1.6079679e-07f * r[1];
-    const real ring0_1 = 9.668215f * r[1];
+    const real ring0_0 = 9.6691265f * r[0] - 1.9693115e-07f * r[1];
+    const real ring0_1 = 8.9625765e-08f * r[0] + 9.6691265f * r[1];
     const real distance0 = sqrtf(ring0_0 * ring0_0 + ring0_1 * ring0_1);
-    excess = 1.9683698f - distance0 - gap;
+    excess = 1.9684612f - distance0 - gap;
     if (excess > 0.0f) {
         excess /= distance0 + 9.094947e-13f;
         r[0] -= excess * (-0.10342407f * ring0_0);
         r[1] -= excess * (-0.10342407f * ring0_1);
     }
 
-    excess = -9.66828f * r[0] - 8.667653f - gap;
+    excess = -9.669205f * r[0] - 8.668578f - gap;
     if (excess > 0.0f) {
-        r[0] -= -0.103431016f * excess;
+        r[0] -= -0.10342112f * excess;
     }
 
-    excess = -9.668862f * r[1] - 8.66824f - gap;
+    excess = -9.669812f * r[1] - 8.669189f - gap;
     if (excess > 0.0f) {
-        r[1] -= -0.10342479f * excess;
+        r[1] -= -0.103414625f * excess;
     }
 
-    excess = 9.668862f * r[1] - 8.66824f - gap;
+    excess = 9.669812f * r[1] - 8.669189f - gap;
     if (excess > 0.0f) {
-        r[1] -= 0.10342479f * excess;
+        r[1] -= 0.103414625f * excess;
     }
 
-    excess = 9.66828f * r[0] - 8.667653f - gap;
+    excess = 9.669205f * r[0] - 8.668578f - gap;
     if (excess > 0.0f) {
-        r[0] -= 0.103431016f * excess;
+        r[0] -= 0.10342112f * excess;
     }
 
-    r[0] = between(r[0], -0.9897953f, 0.9897953f);
-    r[1] = between(r[1], -0.98979634f, 0.98979634f);
+    r[0] = between(r[0], -0.98978645f, 0.98978645f);
+    r[1] = between(r[1], -0.98978746f, 0.98978746f);
 }
 
 /* The nearer a centre is to a limit, the smaller its set. */
 static inline real gap_at(const real *r)
 {
-    const real ring0_0 = 9.668215f * r[0] + 1.6079679e-07f * r[1];
-    const real ring0_1 = 9.668215f * r[1];
+    const real ring0_0 = 9.6691265f * r[0] - 1.9693115e-07f * r[1];
+    const real ring0_1 = 8.9625765e-08f * r[0] + 9.6691265f * r[1];
     const real distance0 = sqrtf(ring0_0 * ring0_0 + ring0_1 * ring0_1);
     real gap = 0.0f;
 
-    gap = larger(gap, 1.9683698f - distance0);
-    gap = larger(gap, -9.66828f * r[0] - 8.667653f);
-    gap = larger(gap, -9.668862f * r[1] - 8.66824f);
-    gap = larger(gap, 9.668862f * r[1] - 8.66824f);
-    gap = larger(gap, 9.66828f * r[0] - 8.667653f);
+    gap = larger(gap, 1.9684612f - distance0);
+    gap = larger(gap, -9.669205f * r[0] - 8.668578f);
+    gap = larger(gap, -9.669812f * r[1] - 8.669189f);
+    gap = larger(gap, 9.669812f * r[1] - 8.669189f);
+    gap = larger(gap, 9.669205f * r[0] - 8.668578f);
     return gap;
 }
 
@@ -338,16 +338,16 @@ static inline void place(const prediction *p, const real *stays, placement *foun
     const real bound = sqrtf(found->local) + gap;
 
     found->kept[GAP] = gap;
-    found->total = gap <= 0.9014549f ? bound * bound : 4.0f;
+    found->total = gap <= 0.9011143f ? bound * bound : 4.0f;
 }
 
 static inline void fallback_input(const real x[KEPT], real u[INPUTS])
 {
     const real *r = x + CENTRE;
 
-    u[0] = -0.0075181085f * r[0] + (-0.29793477f * x[0] + 0.13605337f * x[1] - 0.3558741f * x[2]
-        - 0.36229753f * x[3]);
-    u[1] = -0.11835092f * x[0] - 0.29642004f * x[1] - 0.36543846f * x[2] + 0.338985f * x[3];
+    u[0] = -0.0075181085f * r[0] + (-0.2965063f * x[0] + 0.13439804f * x[1] - 0.36476782f * x[2]
+        - 0.35517877f * x[3]);
+    u[1] = -0.118344896f * x[0] - 0.29511467f * x[1] - 0.3578617f * x[2] + 0.3483216f * x[3];
 }
 
 static inline void advance_fallback(docking_state *s, const real reading[SENSORS])
@@ -356,20 +356,20 @@ static inline void advance_fallback(docking_state *s, const real reading[SENSORS
     const real *r = x + CENTRE;
     const real local0 = reading[0] - 200.0f * r[0];
     const real local1 = reading[1] - 200.0f * r[1];
-    const real change0 = -0.15687987f * x[0] - 0.026306529f * x[1] - 0.9967227f * x[2]
-        - 0.5538297f * x[3] + 0.04997736f * local0 + 0.016926508f * local1;
-    const real change1 = 0.01931032f * x[0] - 0.08850283f * x[1] - 0.16740227f * x[2]
-        + 0.43608654f * x[3] - 0.00935894f * local0 + 0.018146155f * local1;
-    const real change2 = 0.042830255f * x[0] + 0.017937591f * x[1] - 0.060850345f * x[2]
-        - 0.022081008f * x[3] + 0.0024680514f * local0 + 0.0014367343f * local1;
-    const real change3 = 0.016163608f * x[0] - 0.041033637f * x[1] - 0.003982114f * x[2]
-        - 0.040804137f * x[3] + 0.0016059881f * local0 - 0.0009312584f * local1;
+    const real change0 = -0.15495922f * x[0] - 0.032838788f * x[1] - 1.0190647f * x[2]
+        - 0.5338364f * x[3] + 0.050356563f * local0 + 0.017282711f * local1;
+    const real change1 = 0.018435223f * x[0] - 0.08937764f * x[1] - 0.16825804f * x[2]
+        + 0.44400415f * x[3] - 0.009160403f * local0 + 0.018660134f * local1;
+    const real change2 = 0.043311078f * x[0] + 0.017034167f * x[1] - 0.061938178f * x[2]
+        - 0.023172919f * x[3] + 0.0025617569f * local0 + 0.0013935405f * local1;
+    const real change3 = 0.015347217f * x[0] - 0.041624308f * x[1] - 0.0031207786f * x[2]
+        - 0.04053769f * x[3] + 0.0015556524f * local0 - 0.0009746648f * local1;
 
     x[0] += change0;
     x[1] += change1;
     x[2] += change2;
     x[3] += change3;
-    s->bound_squared = 0.998883f * s->bound_squared + 8.619128e-06f;
+    s->bound_squared = 0.998883f * s->bound_squared + 8.6378495e-06f;
 }
 
 /* An estimate about the fallback's centre. */
@@ -381,15 +381,15 @@ static inline void offset_of(const docking_state *s, const real x[STATES], real 
 /* The first reading shows where in its start set the plant is. Returns a bit for each that is from outside it. */
 static inline unsigned wake(docking_state *s, const real innovation[SENSORS])
 {
-    s->estimate[0] = s->estimate[0] + (0.012222132f * innovation[0]
-        + 0.0040370314f * innovation[1]);
-    s->estimate[1] = s->estimate[1] + (-0.0048169f * innovation[0] + 0.016090788f * innovation[1]);
-    s->estimate[2] = s->estimate[2] + (0.031590093f * innovation[0] + 0.033765376f * innovation[1]);
-    s->estimate[3] = s->estimate[3] + (0.034173895f * innovation[0] - 0.030391982f * innovation[1]);
-    s->fallback[CENTRE] = between(0.0049999994f * innovation[0] - 7.161576e-11f * innovation[1]
-        + 0.5f, -0.9897953f, 0.9897953f);
-    s->fallback[CENTRE + 1] = between(9.944138e-11f * innovation[0]
-        + 0.005f * innovation[1], -0.98979634f, 0.98979634f);
+    s->estimate[0] = s->estimate[0] + (0.01215317f * innovation[0] + 0.003929648f * innovation[1]);
+    s->estimate[1] = s->estimate[1] + (-0.0045899986f * innovation[0]
+        + 0.01600858f * innovation[1]);
+    s->estimate[2] = s->estimate[2] + (0.032337204f * innovation[0] + 0.03311018f * innovation[1]);
+    s->estimate[3] = s->estimate[3] + (0.033531524f * innovation[0] - 0.031167978f * innovation[1]);
+    s->fallback[CENTRE] = between(0.004999999f * innovation[0] + 8.1292265e-11f * innovation[1]
+        + 0.5f, -0.98978645f, 0.98978645f);
+    s->fallback[CENTRE + 1] = between(-1.2479531e-10f * innovation[0] + 0.005f * innovation[1]
+        - 4.102611e-09f, -0.98978746f, 0.98978746f);
     offset_of(s, s->estimate, s->fallback);
     return (fabsf(innovation[0]) > 50.030193f ? 1u << DOCKING_SENSOR_X : 0u)
         | (fabsf(innovation[1]) > 150.05022f ? 1u << DOCKING_SENSOR_Y : 0u);
@@ -427,10 +427,10 @@ static inline real allowed_share(const docking_state *s, const prediction *coast
     const real push1 = wanted[1] - anchor[1];
 
     drive_estimate(coasting, anchor, anchored);
-    change[0] = 0.07521424f * push0 + 0.033243462f * push1;
-    change[1] = -0.03257546f * push0 + 0.073520504f * push1;
-    change[2] = -0.008761162f * push0 - 0.01889149f * push1;
-    change[3] = -0.017557243f * push0 + 0.015427264f * push1;
+    change[0] = 0.0752288f * push0 + 0.03330509f * push1;
+    change[1] = -0.032679074f * push0 + 0.073556945f * push1;
+    change[2] = -0.008841576f * push0 - 0.018633137f * push1;
+    change[3] = -0.017260358f * push0 + 0.015434593f * push1;
     real from[STATES];
     offset_of(s, anchored, from);
     const real high = 0.99404263f - s->fallback[GAP];
@@ -470,10 +470,10 @@ void docking_init(docking_state *s)
     /* Volatile, so that no compiler turns these stores into a call to memset or memcpy. */
     volatile docking_state *fresh = s;
 
-    fresh->estimate[0] = 1.2222134f;
-    fresh->estimate[1] = -0.48169008f;
-    fresh->estimate[2] = 3.1590097f;
-    fresh->estimate[3] = 3.41739f;
+    fresh->estimate[0] = 1.2153171f;
+    fresh->estimate[1] = -0.4589999f;
+    fresh->estimate[2] = 3.233721f;
+    fresh->estimate[3] = 3.353153f;
     fresh->fallback[0] = 0.0f;
     fresh->fallback[1] = 0.0f;
     fresh->fallback[2] = 0.0f;
@@ -493,7 +493,7 @@ void docking_init(docking_state *s)
     fresh->explained_drift[1] = 0.0f;
     fresh->most_share = 1.0f;
     fresh->excess = 0.0f;
-    fresh->bound_squared = 1.1543e-05f;
+    fresh->bound_squared = 1.1530339e-05f;
     fresh->status = 0u;
     fresh->doubted = 0u;
     fresh->asleep = 1u;

@@ -11,7 +11,7 @@
  *     -1 <= Fy <= 1
  *
  * provided that
- *   - the plant is the one below, with each param constant and within its range;
+ *   - the plant is the one below, with each param within its range, and constant;
  *   - it is in its start set when docking_init is called;
  *   - y[0] is x, give or take 0.02;
  *   - y[1] is y, give or take 0.02;

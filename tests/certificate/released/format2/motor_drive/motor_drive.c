@@ -80,12 +80,12 @@ static inline real between(real value, real low, real high)
 /* The reading that a state gives, about the centre. */
 static inline real sense0(const real x[STATES])
 {
-    return 95.35912f * x[0] + 24.318441f * x[1] + 39.519497f * x[2] - 16.992645f * x[3];
+    return 94.845535f * x[0] + 25.586357f * x[1] + 42.448593f * x[2] - 11.402482f * x[3];
 }
 
 static inline real sense1(const real x[STATES])
 {
-    return 18.005407f * x[0] - 98.216385f * x[1] + 0.018047038f * x[2] - 39.512234f * x[3];
+    return 19.60957f * x[0] - 98.16084f * x[1] + 4.8456273f * x[2] - 39.182762f * x[3];
 }
 
 /* Returns 1 for a NaN, infinite or absurd reading, and puts the estimate in its place. */
@@ -119,8 +119,8 @@ static inline unsigned contradicted(motor_drive_state *s, const real innovation[
     /* Noise mostly cancels in a sum, so the drift shows a gap that is small but lasts. */
     s->drift[0] = 0.875f * s->drift[0] + innovation[0];
     s->explained_drift[0] = 0.875f * s->explained_drift[0] + explained;
-    if (fabsf(innovation[0]) > 2.1646724f + explained
-        || fabsf(s->drift[0]) > 3.139815f + s->explained_drift[0]) {
+    if (fabsf(innovation[0]) > 2.1717367f + explained
+        || fabsf(s->drift[0]) > 3.1403837f + s->explained_drift[0]) {
         sensors |= 1u << MOTOR_DRIVE_SENSOR_ID;
     }
 
@@ -128,8 +128,8 @@ static inline unsigned contradicted(motor_drive_state *s, const real innovation[
         + fabsf(sense1(s->spread[2]));
     s->drift[1] = 0.875f * s->drift[1] + innovation[1];
     s->explained_drift[1] = 0.875f * s->explained_drift[1] + explained;
-    if (fabsf(innovation[1]) > 2.020315f + explained
-        || fabsf(s->drift[1]) > 2.162217f + s->explained_drift[1]) {
+    if (fabsf(innovation[1]) > 2.0206459f + explained
+        || fabsf(s->drift[1]) > 2.1644306f + s->explained_drift[1]) {
         sensors |= 1u << MOTOR_DRIVE_SENSOR_IQ;
     }
     return sensors;
@@ -140,53 +140,51 @@ static inline void coast(const motor_drive_state *s, const real innovation[SENSO
 {
     const real *x = s->estimate;
     /* The signals that the uncertain params multiply. */
-    const real signal0 = 26.576262f * x[0] - 148.39519f * x[1] - 12211.517f * x[2]
-        - 24873.113f * x[3] - 0.0065694014f * innovation[0] + 1.4989879f * innovation[1]
-        - 1683.3334f;
-    const real signal1 = 3413.1963f * x[0] - 19117.277f * x[1] + 1170.9312f * x[2]
-        - 5259.517f * x[3] - 0.84634644f * innovation[0] + 192.53093f * innovation[1];
-    const real signal2 = 1793.8672f * x[0] + 363.2828f * x[1] + 274.58447f * x[2]
-        - 103.98349f * x[3] + 18.536718f * innovation[0] + 0.91355646f * innovation[1] + 3333.3333f;
+    const real signal0 = 28.989195f * x[0] - 148.276f * x[1] - 9793.215f * x[2] - 29271.217f * x[3]
+        - 0.0065480233f * innovation[0] + 1.499091f * innovation[1] - 1683.3334f;
+    const real signal1 = 3725.5454f * x[0] - 19107.645f * x[1] + 1874.1451f * x[2]
+        - 4770.257f * x[3] - 0.84450346f * innovation[0] + 192.5467f * innovation[1];
+    const real signal2 = 1785.7614f * x[0] + 386.96744f * x[1] + 273.22577f * x[2]
+        - 67.685036f * x[3] + 18.536085f * innovation[0] + 0.913801f * innovation[1] + 3333.3333f;
 
-    next->estimate[0] = x[0] + (0.0102782175f * x[0] - 0.0977511f * x[1] - 0.06913492f * x[2]
-        + 0.026446102f * x[3] + 0.009965766f * innovation[0] + 0.0035060889f * innovation[1]);
-    next->estimate[1] = x[1] + (0.011381963f * x[0] - 0.017568313f * x[1] - 0.1357784f * x[2]
-        + 0.15336248f * x[3] + 0.0019249864f * innovation[0] - 0.009369156f * innovation[1]);
-    next->estimate[2] = x[2] + (1.856498e-05f * x[0] + 1.0379401e-05f * x[1] - 1.000003f * x[2]
-        + 2.380845e-06f * x[3] + 7.290259e-08f * innovation[0] - 4.2057127e-07f * innovation[1]);
-    next->estimate[3] = x[3] + (-8.909234e-06f * x[0] + 1.2917756e-05f * x[1]
-        - 1.0450938e-06f * x[2] - 0.99999833f * x[3] - 6.652302e-09f * innovation[0]
-        + 4.7352824e-08f * innovation[1]);
+    next->estimate[0] = x[0] + (0.011745261f * x[0] - 0.0976633f * x[1] - 0.092278525f * x[2]
+        + 0.020497512f * x[3] + 0.009949666f * innovation[0] + 0.0036373269f * innovation[1]);
+    next->estimate[1] = x[1] + (0.011831352f * x[0] - 0.019034615f * x[1] - 0.16615953f * x[2]
+        + 0.104718566f * x[3] + 0.002087071f * innovation[0] - 0.009181182f * innovation[1]);
+    next->estimate[2] = x[2] + (1.3317562e-05f * x[0] + 1.1044491e-05f * x[1] - 1.0000033f * x[2]
+        + 1.581505e-06f * x[3] + 3.1305866e-08f * innovation[0] - 4.4472344e-07f * innovation[1]);
+    next->estimate[3] = x[3] + (-4.9104056e-06f * x[0] + 1.3129665e-05f * x[1] - 1.6794e-06f * x[2]
+        - 0.99999875f * x[3] + 1.1311889e-08f * innovation[0] + 3.190985e-09f * innovation[1]);
 
     x = s->spread[0];
-    next->spread[0][0] = x[0] + (-1.003177f * x[0] + 0.0042523816f * x[1] - 0.4630403f * x[2]
-        + 0.33432424f * x[3] - 2.9694297e-07f * signal0);
-    next->spread[0][1] = x[1] + (-0.0034875595f * x[0] - 0.9845857f * x[1] - 0.21168381f * x[2]
-        - 0.1841232f * x[3] + 9.627892e-07f * signal0);
-    next->spread[0][2] = x[2] + (1.918561e-05f * x[0] - 3.2700467e-05f * x[1] - 1.0000058f * x[2]
-        - 1.2998058e-05f * x[3] + 6.5036457e-12f * signal0);
-    next->spread[0][3] = x[3] + (-9.127483e-06f * x[0] + 1.7730354e-05f * x[1]
-        - 7.830527e-07f * x[2] - 0.9999966f * x[3] + 1.4461087e-11f * signal0);
+    next->spread[0][0] = x[0] + (-1.0032626f * x[0] + 0.0048040617f * x[1] - 0.532253f * x[2]
+        + 0.27646893f * x[3] - 3.0958046e-07f * signal0);
+    next->spread[0][1] = x[1] + (-0.0060789855f * x[0] - 0.97366774f * x[1] - 0.21026418f * x[2]
+        - 0.23122771f * x[3] + 9.559574e-07f * signal0);
+    next->spread[0][2] = x[2] + (1.9069175e-05f * x[0] - 3.3410943e-05f * x[1] - 1.0000025f * x[2]
+        - 1.5487023e-05f * x[3] + 7.9721785e-12f * signal0);
+    next->spread[0][3] = x[3] + (-6.0458615e-06f * x[0] + 1.3153464e-05f * x[1]
+        - 2.1750361e-06f * x[2] - 0.9999985f * x[3] + 1.3867858e-11f * signal0);
 
     x = s->spread[1];
-    next->spread[1][0] = x[0] + (-1.003177f * x[0] + 0.0042523816f * x[1] - 0.4630403f * x[2]
-        + 0.33432424f * x[3] + 9.980653e-07f * signal1);
-    next->spread[1][1] = x[1] + (-0.0034875595f * x[0] - 0.9845857f * x[1] - 0.21168381f * x[2]
-        - 0.1841232f * x[3] + 1.8776538e-07f * signal1);
-    next->spread[1][2] = x[2] + (1.918561e-05f * x[0] - 3.2700467e-05f * x[1] - 1.0000058f * x[2]
-        - 1.2998058e-05f * x[3] + 2.0525803e-11f * signal1);
-    next->spread[1][3] = x[3] + (-9.127483e-06f * x[0] + 1.7730354e-05f * x[1]
-        - 7.830527e-07f * x[2] - 0.9999966f * x[3] - 6.6378136e-12f * signal1);
+    next->spread[1][0] = x[0] + (-1.0032626f * x[0] + 0.0048040617f * x[1] - 0.532253f * x[2]
+        + 0.27646893f * x[3] + 9.96612e-07f * signal1);
+    next->spread[1][1] = x[1] + (-0.0060789855f * x[0] - 0.97366774f * x[1] - 0.21026418f * x[2]
+        - 0.23122771f * x[3] + 2.038909e-07f * signal1);
+    next->spread[1][2] = x[2] + (1.9069175e-05f * x[0] - 3.3410943e-05f * x[1] - 1.0000025f * x[2]
+        - 1.5487023e-05f * x[3] + 1.553183e-11f * signal1);
+    next->spread[1][3] = x[3] + (-6.0458615e-06f * x[0] + 1.3153464e-05f * x[1]
+        - 2.1750361e-06f * x[2] - 0.9999985f * x[3] - 2.359753e-12f * signal1);
 
     x = s->spread[2];
-    next->spread[2][0] = x[0] + (-1.003177f * x[0] + 0.0042523816f * x[1] - 0.4630403f * x[2]
-        + 0.33432424f * x[3] - 2.9694297e-07f * signal2);
-    next->spread[2][1] = x[1] + (-0.0034875595f * x[0] - 0.9845857f * x[1] - 0.21168381f * x[2]
-        - 0.1841232f * x[3] + 9.627892e-07f * signal2);
-    next->spread[2][2] = x[2] + (1.918561e-05f * x[0] - 3.2700467e-05f * x[1] - 1.0000058f * x[2]
-        - 1.2998058e-05f * x[3] + 6.5036457e-12f * signal2);
-    next->spread[2][3] = x[3] + (-9.127483e-06f * x[0] + 1.7730354e-05f * x[1]
-        - 7.830527e-07f * x[2] - 0.9999966f * x[3] + 1.4461087e-11f * signal2);
+    next->spread[2][0] = x[0] + (-1.0032626f * x[0] + 0.0048040617f * x[1] - 0.532253f * x[2]
+        + 0.27646893f * x[3] - 3.0958046e-07f * signal2);
+    next->spread[2][1] = x[1] + (-0.0060789855f * x[0] - 0.97366774f * x[1] - 0.21026418f * x[2]
+        - 0.23122771f * x[3] + 9.559574e-07f * signal2);
+    next->spread[2][2] = x[2] + (1.9069175e-05f * x[0] - 3.3410943e-05f * x[1] - 1.0000025f * x[2]
+        - 1.5487023e-05f * x[3] + 7.9721785e-12f * signal2);
+    next->spread[2][3] = x[3] + (-6.0458615e-06f * x[0] + 1.3153464e-05f * x[1]
+        - 2.1750361e-06f * x[2] - 0.9999985f * x[3] + 1.3867858e-11f * signal2);
 }
 
 static inline void drive_estimate(const prediction *coasting, const real u[INPUTS], real estimate[STATES])
@@ -194,10 +192,10 @@ static inline void drive_estimate(const prediction *coasting, const real u[INPUT
     const real push0 = u[0];
     const real push1 = u[1] - 19.998f;
 
-    estimate[0] = coasting->estimate[0] + (0.00227704f * push0 + 0.00017038656f * push1);
-    estimate[1] = coasting->estimate[1] + (-0.00043720682f * push0 - 0.0010551136f * push1);
-    estimate[2] = coasting->estimate[2] + (-0.004312772f * push0 + 0.0013995107f * push1);
-    estimate[3] = coasting->estimate[3] + (0.0021224332f * push0 + 0.002701001f * push1);
+    estimate[0] = coasting->estimate[0] + (0.002204536f * push0 + 0.00019010603f * push1);
+    estimate[1] = coasting->estimate[1] + (-0.00035208234f * push0 - 0.0009558692f * push1);
+    estimate[2] = coasting->estimate[2] + (-0.0043238495f * push0 + 0.0008483814f * push1);
+    estimate[3] = coasting->estimate[3] + (0.0014506109f * push0 + 0.0025947066f * push1);
 }
 
 /* The prediction for the input u. */
@@ -237,8 +235,8 @@ static inline void keep(const prediction *next, motor_drive_state *s)
 /* The barrier's inner product, for errors in the estimate. */
 static inline real weighted_dot(const real a[STATES], const real b[STATES])
 {
-    return 3.2559872f * (a[0] * b[0]) + 5.156774f * (a[1] * b[1]) + 65042.094f * (a[2] * b[2])
-        + 71467.266f * (a[3] * b[3]);
+    return 3.14408f * (a[0] * b[0]) + 4.8102746f * (a[1] * b[1]) + 43382.676f * (a[2] * b[2])
+        + 48572.22f * (a[3] * b[3]);
 }
 
 /* What an offset of either sign, with an error round it, can add to B^2. */
@@ -283,14 +281,14 @@ static inline real worst_spread(const real x[STATES], const prediction *p, real 
 static inline real bound_squared(const real x[STATES], const prediction *p)
 {
     /* The error lies in an ellipsoid: `along` is its reach along x, and `radius` its size. */
-    const real steady0 = 0.015491139f * x[0] - 0.0026634436f * x[1] - 4.690111e-07f * x[2]
-        + 1.7851609e-07f * x[3];
-    const real steady1 = 0.015023464f * x[1] - 5.4628195e-09f * x[2] + 2.7232002e-07f * x[3];
-    const real steady2 = 4.9032547e-05f * x[2] - 3.4027974e-07f * x[3];
-    const real steady3 = 4.6603327e-05f * x[3];
+    const real steady0 = 0.015421786f * x[0] - 0.0026457796f * x[1] - 4.9109576e-07f * x[2]
+        + 1.0249459e-07f * x[3];
+    const real steady1 = 0.014938633f * x[1] - 3.158899e-08f * x[2] + 2.5922003e-07f * x[3];
+    const real steady2 = 5.110781e-05f * x[2] - 1.5971723e-07f * x[3];
+    const real steady3 = 4.759222e-05f * x[3];
     const real along = sqrtf(steady0 * steady0 + steady1 * steady1 + steady2 * steady2
         + steady3 * steady3);
-    const real radius = 0.035509817f;
+    const real radius = 0.034174345f;
 
     return x[0] * x[0] + x[1] * x[1] + x[2] * x[2] + x[3] * x[3] + 2.0f * along
         + worst_spread(x, p, radius);
@@ -298,10 +296,10 @@ static inline real bound_squared(const real x[STATES], const prediction *p)
 
 static inline void about_centre(const real x[STATES], const real *r, real offset[STATES])
 {
-    offset[0] = x[0] - 2.418791f * r[0] - 0.3973599f * r[1];
-    offset[1] = x[1] - 0.4105068f * r[0] + 2.3008382f * r[1];
-    offset[2] = x[2] - 0.019073922f * r[0] - 0.38237756f * r[1];
-    offset[3] = x[3] - 0.08182699f * r[0] + 0.17357762f * r[1];
+    offset[0] = x[0] - 2.4156556f * r[0] - 0.43429422f * r[1];
+    offset[1] = x[1] - 0.4524148f * r[0] + 2.293334f * r[1];
+    offset[2] = x[2] - 0.004185134f * r[0] - 0.3809604f * r[1];
+    offset[3] = x[3] - 0.07607502f * r[0] + 0.11541f * r[1];
 }
 
 /*
@@ -310,42 +308,42 @@ static inline void about_centre(const real x[STATES], const real *r, real offset
  */
 static inline void choose_centre(const real x[STATES], real *r)
 {
-    r[0] = 0.40127146f * x[0] + 0.06878017f * x[1] + 0.0030557297f * x[2] + 0.013628446f * x[3];
-    r[1] = 0.06991056f * x[0] - 0.40893176f * x[1] + 0.06793559f * x[2] - 0.030864798f * x[3];
+    r[0] = 0.39949837f * x[0] + 0.075126804f * x[1] + 0.0006429844f * x[2] + 0.012597886f * x[3];
+    r[1] = 0.0771512f * x[0] - 0.40911204f * x[1] + 0.067949966f * x[2] - 0.020595092f * x[3];
 
     real offset[STATES];
     about_centre(x, r, offset);
     const real across = sqrtf(offset[0] * offset[0] + offset[1] * offset[1] + offset[2] * offset[2]
         + offset[3] * offset[3]);
-    const real gap = between(0.99f - across, 0.0f, 0.18034229f);
+    const real gap = between(0.99f - across, 0.0f, 0.19405568f);
     real excess;
 
-    const real ring0_0 = 2.2345743f * r[0] + 3.094939e-08f * r[1];
-    const real ring0_1 = 2.234574f * r[1];
+    const real ring0_0 = 2.2300358f * r[0] - 1.536853e-08f * r[1];
+    const real ring0_1 = 2.2300358f * r[1];
     const real distance0 = sqrtf(ring0_0 * ring0_0 + ring0_1 * ring0_1);
-    excess = -1.2313685f + distance0 - gap;
+    excess = -1.2268227f + distance0 - gap;
     if (excess > 0.0f) {
         excess /= distance0 + 9.094947e-13f;
-        r[0] -= excess * (0.44750977f * ring0_0);
-        r[1] -= excess * (0.44750977f * ring0_1);
+        r[0] -= excess * (0.44836426f * ring0_0);
+        r[1] -= excess * (0.44836426f * ring0_1);
     }
 
-    excess = -0.040359102f * r[0] + 0.8152538f * r[1] - 0.4013525f - gap;
+    excess = -0.039871864f * r[0] + 0.80541164f * r[1] - 0.38443464f - gap;
     if (excess > 0.0f) {
-        r[0] -= -0.06057491f * excess;
-        r[1] -= 1.2236131f * excess;
+        r[0] -= -0.061315138f * excess;
+        r[1] -= 1.2385657f * excess;
     }
 
-    excess = 0.040359102f * r[0] - 0.8152538f * r[1] - 0.4013525f - gap;
+    excess = 0.039871864f * r[0] - 0.80541164f * r[1] - 0.38443464f - gap;
     if (excess > 0.0f) {
-        r[0] -= 0.06057491f * excess;
-        r[1] -= -1.2236131f * excess;
+        r[0] -= 0.061315138f * excess;
+        r[1] -= -1.2385657f * excess;
     }
 
-    excess = 0.21464229f * r[0] + 0.034462236f * r[1] - 0.037070744f - gap;
+    excess = 0.2095236f * r[0] + 0.033640396f * r[1] - 0.012339195f - gap;
     if (excess > 0.0f) {
-        r[0] -= 4.541833f * excess;
-        r[1] -= 0.7292213f * excess;
+        r[0] -= 4.6527905f * excess;
+        r[1] -= 0.74703616f * excess;
     }
 
     r[0] = between(r[0], -1.0f, 1.0f);
@@ -355,15 +353,15 @@ static inline void choose_centre(const real x[STATES], real *r)
 /* The nearer a centre is to a limit, the smaller its set. */
 static inline real gap_at(const real *r)
 {
-    const real ring0_0 = 2.2345743f * r[0] + 3.094939e-08f * r[1];
-    const real ring0_1 = 2.234574f * r[1];
+    const real ring0_0 = 2.2300358f * r[0] - 1.536853e-08f * r[1];
+    const real ring0_1 = 2.2300358f * r[1];
     const real distance0 = sqrtf(ring0_0 * ring0_0 + ring0_1 * ring0_1);
     real gap = 0.0f;
 
-    gap = larger(gap, -1.2313685f + distance0);
-    gap = larger(gap, -0.040359102f * r[0] + 0.8152538f * r[1] - 0.4013525f);
-    gap = larger(gap, 0.040359102f * r[0] - 0.8152538f * r[1] - 0.4013525f);
-    gap = larger(gap, 0.21464229f * r[0] + 0.034462236f * r[1] - 0.037070744f);
+    gap = larger(gap, -1.2268227f + distance0);
+    gap = larger(gap, -0.039871864f * r[0] + 0.80541164f * r[1] - 0.38443464f);
+    gap = larger(gap, 0.039871864f * r[0] - 0.80541164f * r[1] - 0.38443464f);
+    gap = larger(gap, 0.2095236f * r[0] + 0.033640396f * r[1] - 0.012339195f);
     return gap;
 }
 
@@ -385,27 +383,27 @@ static inline void place(const prediction *p, const real *stays, placement *foun
     const real bound = sqrtf(found->local) + gap;
 
     found->kept[GAP] = gap;
-    found->total = gap <= 0.18234229f ? bound * bound : 4.0f;
+    found->total = gap <= 0.19605568f ? bound * bound : 4.0f;
 }
 
 /* Creep away from the limits, as far as is needed for a waiting command to be sure to pass. */
 static inline void retreat(motor_drive_state *s)
 {
     real *r = s->fallback + CENTRE;
-    const real nearer[] = {0.9985366f * r[0], 0.9985366f * r[1]};
+    const real nearer[] = {0.9985358f * r[0], 0.9985358f * r[1]};
     const real gap = gap_at(nearer);
-    const real local = sqrtf(s->bound_squared) + 0.0050384286f;
+    const real local = sqrtf(s->bound_squared) + 0.0050304104f;
     int is_far = 0;
 
-    is_far |= r[0] < -0.099980004f || r[0] > 0.099980004f;
-    is_far |= r[1] < -0.099980004f || r[1] > 0.099980004f;
-    if (is_far && gap <= 0.18234229f && local + gap <= 0.99902344f) {
+    is_far |= r[0] < -0.29994002f || r[0] > 0.29994002f;
+    is_far |= r[1] < -0.29994002f || r[1] > 0.29994002f;
+    if (is_far && gap <= 0.19605568f && local + gap <= 0.99902344f) {
         const real shift[] = {r[0] - nearer[0], r[1] - nearer[1]};
 
-        s->fallback[0] = s->fallback[0] + (2.418791f * shift[0] + 0.3973599f * shift[1]);
-        s->fallback[1] = s->fallback[1] + (0.4105068f * shift[0] - 2.3008382f * shift[1]);
-        s->fallback[2] = s->fallback[2] + (0.019073922f * shift[0] + 0.38237756f * shift[1]);
-        s->fallback[3] = s->fallback[3] + (0.08182699f * shift[0] - 0.17357762f * shift[1]);
+        s->fallback[0] = s->fallback[0] + (2.4156556f * shift[0] + 0.43429422f * shift[1]);
+        s->fallback[1] = s->fallback[1] + (0.4524148f * shift[0] - 2.293334f * shift[1]);
+        s->fallback[2] = s->fallback[2] + (0.004185134f * shift[0] + 0.3809604f * shift[1]);
+        s->fallback[3] = s->fallback[3] + (0.07607502f * shift[0] - 0.11541f * shift[1]);
         r[0] = nearer[0];
         r[1] = nearer[1];
         s->fallback[GAP] = gap;
@@ -417,10 +415,10 @@ static inline void fallback_input(const real x[KEPT], real u[INPUTS])
 {
     const real *r = x + CENTRE;
 
-    u[0] = 4.32f * r[0] - 87.264f * r[1] + (-81.45885f * x[0] + 13.194822f * x[1]
-        - 35.618603f * x[2] + 19.895088f * x[3]);
-    u[1] = 26.9064f * r[0] + 4.32f * r[1] + 19.998f + (-15.096784f * x[0] + 77.54553f * x[1]
-        + 21.223293f * x[2] + 86.45439f * x[3]);
+    u[0] = 4.32f * r[0] - 87.264f * r[1] + (-85.99136f * x[0] + 13.086873f * x[1] - 23.97596f * x[2]
+        + 10.231992f * x[3]);
+    u[1] = 26.9064f * r[0] + 4.32f * r[1] + 19.998f + (-18.284828f * x[0] + 85.34736f * x[1]
+        + 1.5291853f * x[2] + 82.47605f * x[3]);
 }
 
 static inline void advance_fallback(motor_drive_state *s, const real reading[SENSORS])
@@ -429,20 +427,20 @@ static inline void advance_fallback(motor_drive_state *s, const real reading[SEN
     const real *r = x + CENTRE;
     const real local0 = reading[0] - 240.0f * r[0];
     const real local1 = reading[1] - 240.0f * r[1];
-    const real change0 = -0.79842806f * x[0] - 0.07480081f * x[1] - 0.50839245f * x[2]
-        + 0.32254687f * x[3] + 0.0076824264f * local0 + 0.0017228121f * local1;
-    const real change1 = 0.041714825f * x[0] - 0.45656732f * x[1] - 0.21193244f * x[2]
-        - 0.06479639f * x[3] + 0.0010717397f * local0 - 0.0037347209f * local1;
-    const real change2 = 0.33018962f * x[0] + 0.05162782f * x[1] - 0.8166921f * x[2]
-        + 0.03519907f * x[3] + 1.7593017e-07f * local0 + 1.7046704e-08f * local1;
-    const real change3 = -0.21366803f * x[0] + 0.23746254f * x[1] - 0.018269315f * x[2]
-        - 0.72426033f * x[3] - 8.219596e-08f * local0 - 8.4169116e-08f * local1;
+    const real change0 = -0.7997556f * x[0] - 0.073515944f * x[1] - 0.5390262f * x[2]
+        + 0.24517442f * x[3] + 0.007674474f * local0 + 0.0017948956f * local1;
+    const real change1 = 0.036496796f * x[0] - 0.4575421f * x[1] - 0.22353001f * x[2]
+        - 0.10458677f * x[3] + 0.0011686432f * local0 - 0.003733772f * local1;
+    const real change2 = 0.3562917f * x[0] + 0.015830707f * x[1] - 0.8950472f * x[2]
+        + 0.025737528f * x[3] + 2.5305224e-07f * local0 + 3.983791e-08f * local1;
+    const real change3 = -0.17217976f * x[0] + 0.24044128f * x[1] - 0.030807707f * x[2]
+        - 0.77115417f * x[3] - 7.9164934e-08f * local0 - 9.5796494e-08f * local1;
 
     x[0] += change0;
     x[1] += change1;
     x[2] += change2;
     x[3] += change3;
-    s->bound_squared = 0.9650274f * s->bound_squared + 0.022704367f;
+    s->bound_squared = 0.9650274f * s->bound_squared + 0.02193991f;
 }
 
 /* An estimate about the fallback's centre. */
@@ -454,10 +452,10 @@ static inline void offset_of(const motor_drive_state *s, const real x[STATES], r
 /* The first reading shows where in its start set the plant is. Returns a bit for each that is from outside it. */
 static inline unsigned wake(motor_drive_state *s, const real innovation[SENSORS])
 {
-    s->fallback[CENTRE] = between(-0.0007376732f, -1.0f, 1.0f);
-    s->fallback[CENTRE + 1] = between(-0.00910093f, -1.0f, 1.0f);
+    s->fallback[CENTRE] = between(-0.0007473046f, -1.0f, 1.0f);
+    s->fallback[CENTRE + 1] = between(-0.008197855f, -1.0f, 1.0f);
     offset_of(s, s->estimate, s->fallback);
-    return (fabsf(innovation[0]) > 1.0004301f ? 1u << MOTOR_DRIVE_SENSOR_ID : 0u)
+    return (fabsf(innovation[0]) > 1.0004297f ? 1u << MOTOR_DRIVE_SENSOR_ID : 0u)
         | (fabsf(innovation[1]) > 1.0004307f ? 1u << MOTOR_DRIVE_SENSOR_IQ : 0u);
 }
 
@@ -493,10 +491,10 @@ static inline real allowed_share(const motor_drive_state *s, const prediction *c
     const real push1 = wanted[1] - anchor[1];
 
     drive_estimate(coasting, anchor, anchored);
-    change[0] = 0.00227704f * push0 + 0.00017038656f * push1;
-    change[1] = -0.00043720682f * push0 - 0.0010551136f * push1;
-    change[2] = -0.004312772f * push0 + 0.0013995107f * push1;
-    change[3] = 0.0021224332f * push0 + 0.002701001f * push1;
+    change[0] = 0.002204536f * push0 + 0.00019010603f * push1;
+    change[1] = -0.00035208234f * push0 - 0.0009558692f * push1;
+    change[2] = -0.0043238495f * push0 + 0.0008483814f * push1;
+    change[3] = 0.0014506109f * push0 + 0.0025947066f * push1;
     real from[STATES];
     offset_of(s, anchored, from);
     const real high = 0.99404263f - s->fallback[GAP];
@@ -536,10 +534,10 @@ void motor_drive_init(motor_drive_state *s)
     /* Volatile, so that no compiler turns these stores into a call to memset or memcpy. */
     volatile motor_drive_state *fresh = s;
 
-    fresh->estimate[0] = -0.0034073906f;
-    fresh->estimate[1] = 0.021100162f;
-    fresh->estimate[2] = -0.027987413f;
-    fresh->estimate[3] = -0.05401462f;
+    fresh->estimate[0] = -0.0038017405f;
+    fresh->estimate[1] = 0.019115472f;
+    fresh->estimate[2] = -0.016965931f;
+    fresh->estimate[3] = -0.051888943f;
     fresh->fallback[0] = 0.0f;
     fresh->fallback[1] = 0.0f;
     fresh->fallback[2] = 0.0f;
@@ -558,7 +556,7 @@ void motor_drive_init(motor_drive_state *s)
     fresh->explained_drift[1] = 0.0f;
     fresh->most_share = 1.0f;
     fresh->excess = 0.0f;
-    fresh->bound_squared = 0.0036888772f;
+    fresh->bound_squared = 0.0029805484f;
     fresh->status = 0u;
     fresh->doubted = 0u;
     fresh->asleep = 1u;
@@ -576,9 +574,9 @@ void motor_drive_step(motor_drive_state *s, const motor_drive_real y[MOTOR_DRIVE
     prediction coasting;
     prediction next;
 
-    doubted |= take_reading(y[0], sense0(s->estimate), 348472.25f,
+    doubted |= take_reading(y[0], sense0(s->estimate), 348690.62f,
         &reading[0], &innovation[0]) << MOTOR_DRIVE_SENSOR_ID;
-    doubted |= take_reading(y[1], sense1(s->estimate), 348456.3f,
+    doubted |= take_reading(y[1], sense1(s->estimate), 348674.9f,
         &reading[1], &innovation[1]) << MOTOR_DRIVE_SENSOR_IQ;
     if (doubted) {
         status |= MOTOR_DRIVE_BAD_MEASUREMENT | MOTOR_DRIVE_INTERVENING;

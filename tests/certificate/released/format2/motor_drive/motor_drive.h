@@ -8,7 +8,7 @@
  *     -150 <= uq <= 150
  *
  * provided that
- *   - the plant is the one below, with each param constant and within its range;
+ *   - the plant is the one below, with each param within its range, and constant;
  *   - it is in its start set when motor_drive_init is called;
  *   - until the first command lands, the actuator holds ud at 0;
  *   - until the first command lands, the actuator holds uq at 0;
@@ -17,7 +17,7 @@
  *   - the period is exact, and the input is held between samples;
  *   - float is IEEE 754, rounded to nearest. Fused multiply-add and flush to zero are fine.
  *
- * That control comes back after the filter steps in is proved, for ud in about [-7.5, 7.5] and uq in about [12.5, 27.5].
+ * That control comes back after the filter steps in is proved, for ud in about [-5.3, 5.3] and uq in about [14.7, 25.3].
  * That the limits hold with a dead sensor is not proved.
  * `bpcc verify` rechecks all this from motor_drive.cert.json.
  *
