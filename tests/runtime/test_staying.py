@@ -163,5 +163,7 @@ def test_a_command_that_waits_in_vain_makes_the_centre_retreat(stored):
     # With so low a threshold no command passes, so only the retreat moves the centre.
     guard = edited(design, "constants.switching.engage", lambda _: 2.0**-20).c_filter()
     patience = design.constants.switching.patience
-    angles, _ = drive_axis(guard, 15, lambda *_: 0.0, patience + 4000)
-    assert angles[patience - 1] > 14.8 and 0.49 * 20 < angles[-1] <= 0.501 * 20
+    # Each stride waits for the kept bound to decay, so the retreat is slow.
+    angles, _ = drive_axis(guard, 15, lambda *_: 0.0, patience + 30_000)
+    assert angles[patience - 1] > 14.8
+    assert angles[-1000:] == pytest.approx(0.5 * 20, abs=0.05)
