@@ -7,7 +7,8 @@ EXAMPLES = Path(__file__).parent.parent / "examples"
 
 
 def every_example() -> list[Path]:
-    return [*sorted(EXAMPLES.glob("*.bpc")), *sorted(EXAMPLES.glob("machines/*.bpc")), *nonlinear_examples()]
+    folders = ("*.bpc", "machines/*.bpc", "nonlinear/*.bpc", "timed/*.bpc")
+    return [spec for folder in folders for spec in sorted(EXAMPLES.glob(folder))]
 
 
 def nonlinear_examples() -> list[Path]:

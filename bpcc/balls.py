@@ -121,6 +121,21 @@ def product(left: Array, right: Array) -> Array:
     return from_flint(to_flint(left) * to_flint(right)) if holds_balls(left) else left @ right
 
 
+def powers_applied(matrix: Array, columns: Array, count: int) -> Array:
+    """The stack of matrix^t · columns for t below `count`. By doubling, so that the balls stay small."""
+    found = columns
+    while found.shape[1] < count * columns.shape[1]:
+        missing = count * columns.shape[1] - found.shape[1]
+        found, matrix = np.hstack([found, product(matrix, found[:, :missing])]), product(matrix, matrix)
+    return found.reshape(len(columns), count, columns.shape[1]).swapaxes(0, 1)
+
+
+def power(matrix: Array, exponent: int) -> Array:
+    if holds_balls(matrix):
+        return from_flint(to_flint(matrix) ** exponent)
+    return np.linalg.matrix_power(matrix, exponent)
+
+
 def inverse(matrix: Array) -> Array:
     """Raises ZeroDivisionError unless every matrix in the ball is invertible."""
     return from_flint(to_flint(matrix).inv()) if holds_balls(matrix) else np.linalg.inv(matrix)
@@ -142,7 +157,7 @@ def _mapped(value: Any, convert: Any) -> Any:
             field.name: _mapped(getattr(value, field.name), convert) for field in dataclasses.fields(value)
         }
         return dataclasses.replace(value, **fields)
-    if isinstance(value, tuple):
+    if type(value) is tuple:
         return tuple(_mapped(part, convert) for part in value)
     is_real = isinstance(value, arb | float) or (isinstance(value, np.ndarray) and value.dtype.kind in "fO")
     return convert(value) if is_real else value

@@ -1,7 +1,24 @@
 """What is proved of a design beyond its limits, in the words of the header and the summary."""
 
 from bpcc.blueprint import Blueprint
+from bpcc.model.timing import Timing
 from bpcc.runtime.interface import failsafe_inputs
+
+
+def latency_text(timing: Timing) -> str:
+    """When a result must take effect."""
+    if timing.least == timing.most == timing.whole_samples * timing.period:
+        return {0: "at once", 1: "one sample later"}.get(
+            timing.whole_samples, f"{timing.whole_samples} samples later"
+        )
+    least, most = (f"{float(end):.6g}" for end in (timing.least, timing.most))
+    return f"so that it acts {least if least == most else f'a constant {least} to {most}'} s after the call"
+
+
+def punctuality_text(timing: Timing) -> str:
+    if timing.jitter:
+        return f"each call is at most {float(timing.jitter):.6g} s late on an exact grid"
+    return "the period is exact"
 
 
 def hand_back_text(design: Blueprint) -> str:
@@ -40,7 +57,9 @@ def lost_sensor_text(design: Blueprint) -> str:
         return "not proved"
     moves = any(pair.centres.axes for pair in pairs)
     if any(
-        moves or pair.centres.input[index, -1] != value for pair in pairs for index, value in failsafe.items()
+        moves or pair.centres.input[index, -1] != value or index in design.plant.slow_inputs
+        for pair in pairs
+        for index, value in failsafe.items()
     ):
         return "not proved, since the failsafe input is not the fallback's"
     if len(failsafe) == len(design.plant.inputs):

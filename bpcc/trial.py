@@ -6,7 +6,7 @@ of the loop is linear, so its matrix is raised to a power, and the bound is test
 spread over each run. These figures are measured, and prove nothing.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import solve_discrete_are
@@ -15,12 +15,14 @@ from bpcc.balls import Array
 from bpcc.blocks import Blocks
 from bpcc.model.exercises import RAMP_RADIANS, Course, Exercise, Group, Kind, extreme_starts, resting_place
 from bpcc.model.motions import axes_of
-from bpcc.model.numeric import corners, matrices_at
+from bpcc.model.numeric import PlantMatrices, corners, matrices_at
 from bpcc.model.plant import Plant, Realisation
 from bpcc.runtime.bound import Prediction, least_bound
 from bpcc.runtime.constants import Constants
+from bpcc.runtime.formulas import entering
 from bpcc.runtime.prediction import coast, drive, mismatches
 from bpcc.runtime.reference import ReferenceFilter
+from bpcc.runtime.timekeeping import at_the_end
 
 _WHOLE_STEPS, _TESTS = 6, 768
 _SINE_PERIODS = 32  # over which its amplitude grows from 0 to 1
@@ -56,6 +58,15 @@ class _Leg:
     reading: Array  # from the state, about the sensors' centre
 
 
+def _late_sensors(plant: Plant, matrices: PlantMatrices) -> Array:
+    """Over [x, u]. To first order, and only where the filter allows for a known lateness."""
+    xi, timing = plant.columns, plant.timing
+    rows = matrices.measurement[:, xi.span("state", "input")]
+    rates = rows[:, xi.state] @ matrices.dynamics[:, xi.span("state", "input")]
+    is_smooth = ~rates[:, xi.input].any(axis=1, keepdims=True) & (timing.span <= timing.period)
+    return rows + rates * is_smooth * float(sum(timing.offsets) / 2)
+
+
 class _Corner:
     """One plant under its controller. The clock is [1, k, cos, sin, k cos, k sin] of the sample k."""
 
@@ -76,7 +87,7 @@ class _Corner:
             plant=memory.size, estimate=len(constants.filters.start), spread=spread.size, clock=6
         )
         self._step = np.vstack([statics.step @ memory.acting, memory.carried])
-        self._sensors = (statics.sensors @ memory.sensed)[:, : memory.size]
+        self._sensors = (_late_sensors(plant, self.matrices) @ memory.sensed)[:, : memory.size]
 
         swings = [
             abs(m.sines(np.array([turn]))[0]) + abs(m.line) * (m.high - m.low) / 2
@@ -94,7 +105,7 @@ class _Corner:
     def _feed(self, motion: Array, growth: complex = 1.0) -> Array:
         """What the controller adds to -gain · state, to follow this [x, u]."""
         plant = self._plant
-        return motion[plant.columns.input] * growth**plant.delay + self._gain @ plant.memory.under(
+        return motion[plant.columns.input] * growth**plant.memory.delay + self._gain @ plant.memory.under(
             motion, growth
         )
 
@@ -108,13 +119,19 @@ class _Corner:
         place, guard, last = resting_place(self.axes, start), ReferenceFilter(self._constants, plant), 0
         held = np.clip(place[plant.columns.input], *np.array([u.held for u in plant.inputs], float).T)
         state = plant.memory.under(np.append(start, held) - self.rest)
+        # The loop is the shifted plant's, which no queue holds back. Its filter only watches.
+        present, queue = state, [held] * plant.timing.route.queued
+        shifted = ReferenceFilter(replace(self._constants, lookahead=None), plant) if queue else guard
         for count in range(1, _WHOLE_STEPS + 1):
             wanted = np.clip(
                 u_rest + self._feed(place - self.rest) - self._gain @ state, ports.input_low, ports.input_high
             )
-            applied = guard.step(y_rest + self._sensors @ state, wanted)
+            queue.append(applied := guard.step(y_rest + self._sensors @ present, wanted))
+            if shifted is not guard:
+                shifted.observe(y_rest + self._sensors @ state, np.atleast_1d(applied))
+            present = self._step @ np.append(present, queue.pop(0) - u_rest)
             state, last = self._step @ np.append(state, applied - u_rest), count if guard.status else last
-        now = guard.now
+        now = shifted.now
         return (
             self.over.join(plant=state, estimate=now.estimate, spread=now.spread.ravel()),
             now.transient,
@@ -173,6 +190,7 @@ class _Corner:
 class _Runner:
     def __init__(self, plant: Plant, constants: Constants, layout: _Corner) -> None:
         self._constants, self._layout, over = constants, layout, layout.over
+        self._queued = plant.timing.route.queued
         self._threshold = constants.switching.release if plant.switch.blend else constants.switching.engage
         # What the noise adds to the filter's states is the same in every run.
         noises = np.random.default_rng(0).uniform(-0.5, 0.5, (_TESTS, len(plant.sensors)))
@@ -200,14 +218,34 @@ class _Runner:
             path @ np.array([getattr(leg, port).T for leg in legs]) for port in ("command", "reading")
         )
         transients = self._transients(path + self._noise, commands, readings + self._noises, scales, strides)
-        bounds = least_bound(self._constants.pairs, self._layout.prediction(path + self._noise, transients))
+        bounds = least_bound(self._constants.pairs, self._tested(legs, path, transients))
         # A command beyond its range would be clamped, which this loop cannot follow.
         slack = 1e-6 * (ports.input_high - ports.input_low)
         is_fair = ((ports.input_low - slack <= commands) & (commands <= ports.input_high + slack)).all(
             axis=-1
         )
         refused = ~(bounds <= self._threshold) & is_fair & (np.arange(_TESTS) <= ends[:, None])
-        return samples, refused, path[range(len(legs)), ends], transients[range(len(legs)), ends]
+        return (
+            samples + self._queued,
+            refused,
+            path[range(len(legs)), ends],
+            transients[range(len(legs)), ends],
+        )
+
+    def _tested(self, legs: list[_Leg], path: Array, transients: Array) -> Prediction:
+        """At the end of any queue, which holds the commands that the loop gives from here on."""
+        c, now = self._constants, self._layout.prediction(path + self._noise, transients)
+        if not (ahead := c.lookahead):
+            return now
+        both, windows = Blocks(loop=path.shape[-1], window=len(ahead.start)), []
+        for leg in legs:
+            push = leg.command - self._layout.over.join(clock=np.outer(c.ports.input_centre, np.eye(6)[0]))
+            filling = both.join(
+                loop=entering(c.filters, c.order) @ push, window=np.eye(len(ahead.start)) + ahead.step
+            )
+            matrix = np.linalg.matrix_power(np.vstack([both.join(loop=leg.matrix), filling]), self._queued)
+            windows.append(matrix[both.window, both.loop].T)
+        return at_the_end(ahead, now, path @ np.array(windows))
 
     def _transients(
         self, path: Array, commands: Array, readings: Array, scales: Array, strides: Array

@@ -18,11 +18,12 @@ def make_design(
     plant: Plant, previous: Design | None, progress: Callable[[str], None], explain: bool = True
 ) -> Design:
     # Imported here, so that loading a build needs no solver.
+    from bpcc.synthesis.routes import synthesise
     from bpcc.synthesis.synthesise import NotFoundError, Synthesis
 
     began = time.monotonic()
     try:
-        found = Synthesis(plant, progress).run(previous)
+        found = synthesise(plant, lambda routed: Synthesis(routed, progress), previous)
     except NotFoundError as failure:
         from bpcc.diagnosis.explain import explain_failure
 

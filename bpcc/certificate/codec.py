@@ -23,6 +23,8 @@ def decode(kind: Any, value: Any) -> Any:
     if typing.get_origin(kind) in (types.UnionType, typing.Union):
         return None if value is None else decode(typing.get_args(kind)[0], value)
     if isinstance(kind, type) and dataclasses.is_dataclass(kind):
+        # A part that defaults to None may be left out, so that adding one leaves earlier certificates whole.
+        value = {field.name: None for field in dataclasses.fields(kind) if field.default is None} | value
         return kind(**{name: decode(part, value[name]) for name, part in typing.get_type_hints(kind).items()})
     if typing.get_origin(kind) is tuple:
         return tuple(decode(typing.get_args(kind)[0], part) for part in value)

@@ -1,8 +1,4 @@
-"""Where a design's parts stand in a certificate, and the way there from each earlier format.
-
-Format 2 has room for what no design uses yet: timing that is not exact.
-A certificate that uses that room is for a later bpcc, and is refused.
-"""
+"""Where a design's parts stand in a certificate, and the way there from each earlier format."""
 
 import copy
 from typing import Any
@@ -14,6 +10,7 @@ from bpcc.certificate.codec import decode, encode
 from bpcc.certificate.document import Document
 from bpcc.model.plant import Plant
 from bpcc.model.region import Region
+from bpcc.model.timing import Route
 from bpcc.proof.witness import Witness
 from bpcc.runtime.constants import Centres, Constants
 
@@ -26,16 +23,28 @@ def timing_of(plant: Plant) -> dict[str, Any]:
     """Times are exact fractions of a second."""
     return {
         "period": str(plant.period),
-        "delay": [str(plant.delay * plant.period)] * 2,
-        "jitter": "0",
-        "dropout": [0] * len(plant.sensors),
-        "input_slew": [None] * len(plant.inputs),
+        "delay": [str(plant.timing.least), str(plant.timing.most)],
+        "jitter": str(plant.timing.jitter),
+        "dropout": [sensor.dropout for sensor in plant.sensors],
+        "input_slew": [u.slew and str(u.slew) for u in plant.inputs],
     }
 
 
 def pack(design: Blueprint) -> Document:
+    plant = design.plant
     parts = {name: encode(getattr(design, name)) for name in ("constants", "witness", "search")}
-    return {"timing": timing_of(design.plant), "region": encode(design.plant.region), **parts}
+    return {
+        "timing": timing_of(plant),
+        "route": plant.timing.route._asdict(),
+        "region": encode(plant.region),
+        **parts,
+    }
+
+
+def route_in(content: Document) -> Route | None:
+    if content["format"] == 1:
+        return None
+    return Route(*(decode(int, content["route"][name]) for name in Route._fields))
 
 
 def region_in(content: Document) -> Region | None:

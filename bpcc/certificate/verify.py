@@ -9,7 +9,7 @@ from bpcc.blueprint import Blueprint
 from bpcc.certificate import document
 from bpcc.certificate.code_match import code_faults
 from bpcc.certificate.codec import decode
-from bpcc.certificate.layout import TooNewError, region_in, unpack
+from bpcc.certificate.layout import TooNewError, region_in, route_in, unpack
 from bpcc.errors import BpccError, VerificationError
 from bpcc.model.coordinates import realise
 from bpcc.model.derive import derive
@@ -35,6 +35,7 @@ def read_design(content: document.Document, filename: str) -> Blueprint:
             dict(spec["overrides"]),
             reading,
             region := region_in(content),
+            route_in(content),
         )
         if (region is None) != (plant.region is None) or (region and not region.fits):
             raise ValueError("its region is not that of its spec")

@@ -62,6 +62,11 @@ def _params(_context: click.Context, _parameter: click.Parameter, texts: tuple[s
     type=click.Choice(["none", "random", "hostile", "low", "high"]),
     help="How params that vary move. [default: as suits the scenario]",
 )
+@click.option(
+    "--timing",
+    type=click.Choice(["hostile", "random", "none"]),
+    help="How late the calls are, and which readings are lost. [default: hostile]",
+)
 @click.option("--seed", type=click.IntRange(min=0), default=0, metavar="N", help="For all that is random.")
 @click.option(
     "--filter",

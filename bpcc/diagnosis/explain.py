@@ -3,6 +3,7 @@
 import shlex
 import time
 from collections.abc import Callable, Sequence
+from functools import partial
 
 from bpcc.diagnosis.findings import Finding, findings
 from bpcc.diagnosis.levers import Change, Lever, last_resort, levers, term_levers
@@ -10,6 +11,7 @@ from bpcc.errors import BpccError
 from bpcc.model.derive import derive
 from bpcc.model.plant import Plant
 from bpcc.synthesis.certify import LOCKED_OUT
+from bpcc.synthesis.routes import synthesise
 from bpcc.synthesis.synthesise import NotFoundError, Synthesis
 from bpcc.text.design import reached_text
 
@@ -39,8 +41,8 @@ class _Trials:
                 self.plant.filename,
                 dict(self.plant.overrides) | change.overrides,
             )
-            trial = Synthesis(changed, enough_range=_USEFUL, give_up=lambda: time.monotonic() > cutoff)
-            found = trial.run().search
+            begin = partial(Synthesis, enough_range=_USEFUL, give_up=lambda: time.monotonic() > cutoff)
+            found = synthesise(changed, begin).search
             return found.hold * (found.waking is not None)
         except (BpccError, NotFoundError):
             return 0.0

@@ -225,10 +225,11 @@ def _sign_change(plant: Plant) -> Iterator[Finding]:
 
 def _slow_sampling(plant: Plant, nominal: PlantMatrices) -> Iterator[Finding]:
     growth = _growth(plant, np.linalg.eigvals(nominal.dynamics[:, : plant.order])).max()
-    lag = float(plant.period) * (1 + plant.delay)
+    lag = float(plant.period + plant.timing.most + plant.timing.jitter)
     if growth * lag > _FAST_GROWTH:
         doubling = duration(float(f"{np.log(2) / growth:.3g}"))
         fault = f"an unstable mode doubles every {doubling}, and an input takes up to {duration(lag)} to act"
-        yield Finding(
-            plant.lines.get("sample", plant.inputs[0].line), f"the sample rate is too slow: {fault}"
-        )
+        is_dead = plant.timing.most > 2 * plant.period
+        line = plant.lines.get("delay", plant.lines["plant"]) if is_dead else plant.lines.get("sample")
+        cause = "the dead time is too long" if is_dead else "the sample rate is too slow"
+        yield Finding(line or plant.inputs[0].line, f"{cause}: {fault}")

@@ -4,15 +4,17 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
+from bpcc.diagnosis.timing_changes import easings
 from bpcc.diagnosis.wild_terms import tamer_ranges, wildest_term, wildness_text
 from bpcc.language.overrides import noise_settings
-from bpcc.model.plant import Plant, Quantity, Sensor
+from bpcc.model.plant import Parameter, Plant, Quantity, Sensor
 from bpcc.text.table import duration, span
 
 # No further than a better part, or a calibration, could take an engineer.
 _SHRINK = [Fraction(n, 100) for n in (80, 60, 40, 25, 15, 10)]
 _TIGHTEST = Fraction(1, 100)  # of a param's value
 _GROW = [Fraction(n, 2) for n in (3, 4, 8, 20)]
+_EASED = [Fraction(n, 100) for n in (80, 60, 40, 25, 10, 0)]
 _RATES = [2, 5, 10]
 _INWARDS = [Fraction(n, 100) for n in (95, 90, 75, 50, 25, 0)]
 
@@ -114,6 +116,10 @@ def _noise(sensors: Mapping[str, Sensor], factor: Fraction) -> Change:
     )
 
 
+def _plant_params(plant: Plant) -> list[Parameter]:
+    return [p for p in plant.parameters if p not in plant.dead_time_params]
+
+
 def _period(period: Fraction) -> Change:
     return Change(f"`sample {duration(period)}`", {"sample": duration(period)})
 
@@ -141,6 +147,9 @@ def levers(plant: Plant, causes: Sequence[str]) -> Iterator[Lever]:
             "so short a period lets rounding outweigh the plant's motion",
             [_period(plant.period * f) for f in (2, 10, 100)],
         )
+    for easing in easings(plant):
+        changes = {change.text: change for change in (Change(*easing.to(share)) for share in _EASED)}
+        yield Lever(easing.line, easing.fault, list(changes.values()))
     yield from term_levers(plant)
     yield from _start_levers(plant)
     for load in loads:
@@ -165,7 +174,8 @@ def levers(plant: Plant, causes: Sequence[str]) -> Iterator[Lever]:
                 if Fraction(r) > plant.residual
             ],
         )
-    for group in [plant.parameters] * (len(plant.parameters) > 1) + [(p,) for p in plant.parameters]:
+    params = _plant_params(plant)
+    for group in [params] * (len(params) > 1) + [[p] for p in params]:
         subject = f"`{group[0].name}` has" if len(group) == 1 else "the params have"
         yield Lever(group[0].line, f"{subject} too much spread", [_scaled(group, f) for f in _SHRINK])
     stronger = [_together([_stronger(actuator, f) for actuator in plant.inputs]) for f in _GROW]
@@ -174,16 +184,13 @@ def levers(plant: Plant, causes: Sequence[str]) -> Iterator[Lever]:
         "the actuator is too weak" if len(plant.inputs) == 1 else "the actuators are too weak",
         stronger,
     )
-    if plant.delay:
-        shorter = [Change(f"`delay {n} samples`", {"delay": str(n)}) for n in reversed(range(plant.delay))]
-        yield Lever(plant.lines.get("delay", sample_line), "the delay is too long", shorter)
     if "rounding" not in causes:
         yield from rounding
 
 
 def last_resort(plant: Plant) -> Lever | None:
     """Every uncertainty at once."""
-    quantities = [*plant.parameters, *(load for load in plant.disturbances if load.radius)]
+    quantities = [*_plant_params(plant), *(load for load in plant.disturbances if load.radius)]
     noisy = _noisy_sensors(plant)
     if not quantities or len(quantities) + len(noisy) < 2:
         return None

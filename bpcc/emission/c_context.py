@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from bpcc.blueprint import Blueprint
-from bpcc.claims import hand_back_text, lost_sensor_text
+from bpcc.claims import hand_back_text, latency_text, lost_sensor_text, punctuality_text
 from bpcc.emission.c_names import index_macros, places
 from bpcc.emission.c_pairs import pair_text
 from bpcc.emission.c_sums import Sums
@@ -69,6 +69,10 @@ def c_context(design: Blueprint) -> dict[str, Any]:
         **sums.wake(),
         **_declarations(design, has_bias),
         "sensors": sums.sensors(),
+        "queue": sums.queue(),
+        "slowed": ("u = {}(s, u);" if single else "{}(s, chosen);").format,
+        "each_input": "" if single else f"[{plant.name.upper()}_INPUTS]",
+        "punctuality": punctuality_text(plant.timing),
         "pairs": [pair_text(design, sums, index) for index in range(len(constants.pairs))],
         "parts": _parts(design),
         "is_plain": constants.is_plain,
@@ -97,7 +101,7 @@ def c_context(design: Blueprint) -> dict[str, Any]:
         "per_sensor": ("real {}" if single else "const real {}[SENSORS]").format,
         "per_input": ("real {}" if single else "const real {}[INPUTS]").format,
         "each_sensor": "" if single else f"[{plant.name.upper()}_SENSORS]",
-        "latency": {0: "at once", 1: "one sample later"}.get(plant.delay, f"{plant.delay} samples later"),
+        "latency": latency_text(plant.timing),
         "holds": [_hold(actuator) for actuator in plant.held_inputs],
         "hand_back": hand_back_text(design),
         "lost_sensor": lost_sensor_text(design),
@@ -113,7 +117,7 @@ def _parts(design: Blueprint) -> list[tuple[str, int]]:
         "arithmetic": True,
         "declarations": True,
         "larger": 1 < count <= MOST_EXACT_DIRECTIONS or has_sides,
-        "between": moves,
+        "between": bool(moves or c.slews or c.dropouts),
         "single/within_range": single,
         "sense": True,
         "arrays/take_reading": not single,
@@ -125,6 +129,8 @@ def _parts(design: Blueprint) -> list[tuple[str, int]]:
         "drive": True,
         "copy": True,
         "keep": True,
+        "timing/bridge": c.dropouts is not None,
+        **{f"timing/{part}": c.lookahead is not None for part in ("foresee", "look_ahead", "enqueue")},
     }
     parts = [(part, 0) for part, is_needed in shared.items() if is_needed]
     for index, pair in enumerate(c.pairs):
@@ -147,7 +153,8 @@ def _parts(design: Blueprint) -> list[tuple[str, int]]:
         "kept_pair": len(c.pairs) > 1,
         "offset_of": not c.is_plain,
         "wake": c.wake is not None,
-        "single/clamp" if single else "arrays/clamp": blends or not single,
+        "single/clamp" if single else "arrays/clamp": bool(blends or not single or c.slews),
+        "timing/slew": c.slews is not None,
         "allowed_share": blends,
         "remember_test": blends,
         "init": True,
@@ -163,6 +170,8 @@ def _declarations(design: Blueprint, has_bias: bool) -> dict[str, Any]:
     sizes += [f"ESTIMATED = {len(c.filters.start)}"] * has_bias
     sizes += [f"DIRECTIONS = {design.directions}"] * bool(design.directions)
     sizes += [f"PATIENCE = {c.switching.patience}"] * c.is_patient(plant.switch.blend)
+    if c.lookahead:
+        sizes += [f"QUEUE = {plant.timing.route.queued}", f"WINDOW = {len(c.lookahead.start)}"]
     ends = {"input_low": c.ports.input_low, "input_high": c.ports.input_high}
     if plant.is_single_loop:
         named = {

@@ -15,12 +15,14 @@ from bpcc.runtime.formulas import LATE, Sum
 
 @dataclass(frozen=True)
 class SensorText:
+    index: int
     at: str  # its index, or nothing where y is one number
     macro: str
     sense: str  # the function that gives `expected`
     expected: str
     is_blind: bool
     reading: str
+    bridged: str  # with a stand-in for one that is missing
     explained: str
     jumps: str
     drifts: str
@@ -38,6 +40,7 @@ class Sums:
         )
         filters = design.constants.filters
         state = [f"x[{index}]" for index in range(len(filters.start))]
+        fields = ["estimate", *(f"spread[{k}]" for k in self._directions)]
         self._operands: dict[str, Sequence[str]] = {
             **dict.fromkeys(("estimate", "spread", "fallback"), state),
             **{name: [name + at for at in self._each_sensor] for name in ("reading", "innovation")},
@@ -45,6 +48,11 @@ class Sums:
             "signals": [f"signal{index}" for index in range(len(filters.channel_owners))],
             "push": ["push" + at.strip("[]") for at in self._each_input],
             "one": [""],
+            "missed": [f"s->missed{at}" for at in self._each_sensor],
+            "oldest": ["push" + at.strip("[]") for at in self._each_input],
+            "window": [f"w[{i}]" for i in range(design.constants.order * (design.directions + 1))],
+            "biases": [f"s->{field}[{len(self._states)}]" for field in fields],
+            "state": [f"s->{field}[{i}]" for field in fields for i in self._states],
             "shift": [f"shift[{axis}]" for axis in range(design.constants.kept.count("centre"))],
             "centre": [*(f"r[{axis}]" for axis in range(design.constants.kept.count("centre"))), ""],
         }
@@ -99,6 +107,7 @@ class Sums:
             "pushes": {
                 "estimate": self._pushes(estimate),
                 "spreads": self._pushes(*spreads, *self._guessed()),
+                "spreads_alone": self._pushes(*spreads),
             },
             "driven_estimate": list(self._driven("estimate", estimate).values()),
             "driven_spreads": {
@@ -187,6 +196,24 @@ class Sums:
             "first_centre": self.rows(formulas.first_centre(wake)),
         }
 
+    def queue(self) -> dict[str, Any]:
+        c = self._constants
+        if c.lookahead is None:
+            return {}
+        entering = formulas.entering(c.filters, c.order)
+        moved, ahead = formulas.next_window(c.lookahead, entering), formulas.ahead(c.lookahead, entering)
+        return {
+            "oldest": self._pushes(Sum({LATE: c.lookahead.leaving})),
+            "changes": self.rows(moved),
+            "pushes": self._pushes(moved),
+            "added": {i: self.plus(f"w[{i}]", row) for i, row in enumerate(self.terms(moved, [LATE])) if row},
+            "unbiased": self._after_the_window(self.terms(ahead, ["state", "one"])),
+            "ahead": self._after_the_window(self.terms(ahead, ["state", "biases", "one"])),
+        }
+
+    def _after_the_window(self, rows: list[list[tuple[float, str]]]) -> list[str]:
+        return [self.plus(f"s->window[{i}]", row) for i, row in enumerate(rows)]
+
     def sensors(self) -> list[SensorText]:
         plant = self._design.plant
         macros = index_macros(f"{plant.name.upper()}_SENSOR", [sensor.name for sensor in plant.sensors])
@@ -198,20 +225,25 @@ class Sums:
         parts = [self.sum([(c.transient.innovation[index], "s->transient")])] if c.transient else []
         parts += [f"{fabs}({sense}(s->spread[{k}]))" for k in self._directions]
         explained, drifts, updates = " + explained" * bool(parts), "", []
+        reading = self.sum([(1, f"y{at}"), (-c.ports.sensor_centre[index], "")])
+        is_lost = self._design.plant.sensors[index].dropout > 0
         if c.drift:
             decay, drift, allowed = self.literal(c.drift.decay), f"s->drift{at}", f"s->explained_drift{at}"
+            missed = f" + s->missed{at}" * is_lost
             updates = [
                 f"{drift} = {decay} * {drift} + innovation{at}",
-                f"{allowed} = {decay} * {allowed}{explained}",
+                f"{allowed} = {decay} * {allowed}{explained}{missed}",
             ]
             drifts = f"{fabs}({drift}) > {self.literal(c.drift.floor[index])} + {allowed}"
         return SensorText(
+            index=index,
             at=at,
             macro=macro,
             sense=sense,
             expected=self.sum(indexed(row, "x")),
             is_blind=not row.any(),
-            reading=self.sum([(1, f"y{at}"), (-c.ports.sensor_centre[index], "")]),
+            reading=reading,
+            bridged=f"bridge{at.strip('[]')}(s, {reading})" if is_lost else reading,
             explained=" + ".join(parts),
             jumps=f"{fabs}(innovation{at}) > {self.literal(c.innovation[index])}{explained}",
             drifts=drifts,

@@ -13,7 +13,7 @@ from bpcc.blueprint import Blueprint
 from bpcc.emission.c_context import basic_context
 from bpcc.emission.c_source import environment
 from bpcc.emission.c_text import literal
-from bpcc.emission.self_test_vectors import self_test_vectors
+from bpcc.emission.self_test_vectors import at_slot, self_test_vectors
 from bpcc.errors import InputError
 from bpcc.model.plant import Precision
 from bpcc.runtime.interface import FLAG_FIELDS
@@ -36,6 +36,7 @@ def firmware_files(
         "self_test": "self_test" in extras,
         "version": __version__,
         "flag_fields": FLAG_FIELDS,
+        "flat": lambda state, names: [value for name in names for value in np.ravel(state[name])],
         "initialiser": partial(_initialiser, precision=design.plant.precision),
     }
 
@@ -45,7 +46,7 @@ def firmware_files(
     if "self_test" in extras:
         files[f"{name}_self_test.h"] = render("self_test.h")
         files[f"{name}_self_test.c"] = render(
-            "self_test.c", vectors=self_test_vectors(design), start=design.reference_filter().state()
+            "self_test.c", vectors=self_test_vectors(design), start=at_slot(design.reference_filter().state(), 0)
         )
     if "arduino" in extras:
         library = _arduino_library(design, render, {**filter_files, **files}, "self_test" in extras)

@@ -26,6 +26,7 @@ def _is_of_format_1(design: Blueprint) -> bool:
         c.wake is None and c.switching.gentle[0] < 0 and actuator.failsafe is None,
     )
     is_centred = not centres.reading.any() and centres.input[0, 0] == c.ports.input_centre[0]
+    is_old = is_old and not (design.plant.timing.prelude or c.slews or c.dropouts)
     return c.is_plain and c.pairs[0].fallback.looks and is_old and is_centred and not design.plant.varying
 
 

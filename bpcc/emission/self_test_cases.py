@@ -144,6 +144,27 @@ class _Placer:
             "surprise": self._signed(len(c.filters.sensor)) / 2,
         }
 
+    def _timekeeping(self, ray: State, scale: float, wanted: Array) -> State:
+        """The command is within the slew, and one more missing reading would be too many."""
+        c, found = self._constants, dict[str, Array]()
+        if c.slews:
+            nearby = wanted + np.sign(c.ports.input_centre - wanted) * c.slews.stride / 2
+            found["last"] = self._rounded(nearby.clip(c.ports.input_low, c.ports.input_high))
+        if c.lookahead:
+            window = np.append(ray["estimate"][: c.order], ray["spread"][:, : c.order])
+            landing = round_to_bits(c.ports.input_centre - min(scale, 1) * ray["push"] / 4, 16)
+            found["window"], found["new_window"] = (round_to_bits(scale * window / by, 16) for by in (4, -8))
+            found["queue"] = np.tile(landing, len(self._fields["queue"]))
+        return found | ({"missing": self._fields["missing"]} if c.dropouts else {})
+
+    def missing(self, case: Case, chosen: Array, share: float) -> Case:
+        """With the last reading this share of the stand-in's reach from the estimate."""
+        c, shape = self._constants, self._fields["missing"].shape
+        assert c.dropouts
+        last = c.filters.sensor @ case.before["estimate"] + share * (c.dropouts.slack + c.dropouts.stride)
+        fields = {"missing": np.zeros(shape), "last_reading": round_to_bits(last, 20).reshape(shape)}
+        return self.reading(replace(case, before=case.before | fields), math.nan, chosen)
+
     def _along(self, ray: State, scale: float, title: str, status: int) -> Case:
         before = {name: round_to_bits(scale * ray[name], 20) for name in self._fields if name in ray}
         before |= {
@@ -159,15 +180,16 @@ class _Placer:
                 "drift": round_to_bits(drift.floor * ray["surprise"], 16),
                 "explained_drift": round_to_bits(4 * self._constants.innovation + drift.floor, 16),
             }
-        before = {
-            name: before.get(name, 0 * usual).reshape(usual.shape) for name, usual in self._fields.items()
-        }
         ports = self._constants.ports
         wanted = ports.input_centre + min(scale, 1) * ray["push"]
         wanted = np.where(
             (ports.input_low < wanted) & (wanted < ports.input_high), wanted, 2 * ports.input_centre - wanted
         )
         wanted = self._rounded(wanted.clip(ports.input_low, ports.input_high))
+        before |= self._timekeeping(ray, scale, wanted)
+        before = {
+            name: before.get(name, 0 * usual).reshape(usual.shape) for name, usual in self._fields.items()
+        }
         return self.surprised(Case(title, before, 0.0, wanted), ray["surprise"])
 
 
@@ -244,6 +266,12 @@ def self_test_cases(design: Blueprint) -> Iterator[Case]:
             yield place.drifting(calm(f"A drift that the spec just fails to explain{of}"), _OVER, chosen)
         yield place.reading(calm(f"A reading that is almost absurd{of}"), _UNDER * ports.sensor_span, chosen)
         yield place.reading(calm(f"An absurd reading{of}"), -_OVER * ports.sensor_span, chosen)
+    for (chosen, of), sensor in zip(_each(len(ports.sensor_span), "sensor"), design.plant.sensors, strict=True):
+        if sensor.dropout:
+            yield place.missing(calm(f"A missing reading{of}"), chosen, 0.5)
+            yield place.missing(calm(f"A missing reading, far from the last{of}"), chosen, -1.25)
+    if queued := design.plant.timing.route.queued:
+        yield changed(calm("The last place in the queue"), oldest=queued - 1)
     yield calm("Every flag set, of which two last", sum(Status))
 
 

@@ -31,6 +31,15 @@ class Vector:
     after: State
     tolerance: State
 
+    @property
+    def before(self) -> State:
+        return at_slot(self.case.before, self.case.before.get("oldest", 0))
+
+
+def at_slot(state: State, slot: Array) -> State:
+    """A step reads and writes only one place in the queue."""
+    return state | {"queue": state["queue"][int(slot)]} if "queue" in state else state
+
 
 def _shaken(value: Any, size: float, source: random.Random) -> Any:
     if is_dataclass(value):
@@ -47,7 +56,7 @@ def _outcome(design: Blueprint, constants: Constants, case: Case) -> State:
     reference = ReferenceFilter(constants, design.plant)
     reference.restore(case.before)
     u = reference.step(case.y, case.u_wanted)
-    return reference.state() | {"u": np.array(u), "bound": np.array(reference.bound)}
+    return at_slot(reference.state(), case.before.get("oldest", 0)) | {"u": np.array(u), "bound": np.array(reference.bound)}
 
 
 def _shaken_outcome(design: Blueprint, case: Case, size: float, source: random.Random) -> State:
@@ -62,10 +71,10 @@ def _shaken_outcome(design: Blueprint, case: Case, size: float, source: random.R
         for shaken, pair in zip(constants.pairs, design.constants.pairs, strict=True)
     )
     before = {
-        name: _shaken(value, size, source) for name, value in case.before.items() if name not in FLAG_FIELDS
+        name: _shaken(value, size, source) for name, value in case.before.items() if name not in (*FLAG_FIELDS, "queue")
     }
     return _outcome(
-        design, replace(constants, ports=ports, pairs=pairs), replace(case, before=case.before | before)
+        design, replace(constants, ports=ports, pairs=pairs, slews=design.constants.slews), replace(case, before=case.before | before)
     )
 
 
@@ -75,7 +84,7 @@ def _cancelled_sizes(constants: Constants) -> State:
     sides = [abs(wall).sum() for each in centres for wall in each.walls]
     sides += [abs(ring.offset) for each in centres for ring in each.rings]
     fallback = constants.kept.join(gap=max(sides, default=0.0)) + (not constants.is_plain)
-    return {"excess": np.ones(1), "fallback": fallback, "explained_drift": constants.innovation}
+    return {"excess": np.ones(1), "fallback": fallback, "explained_drift": constants.innovation, "missed": constants.innovation}
 
 
 def self_test_vectors(design: Blueprint) -> list[Vector]:
@@ -86,7 +95,7 @@ def self_test_vectors(design: Blueprint) -> list[Vector]:
     for case in self_test_cases(design):
         after = _outcome(design, design.constants, case)
         trials = [_shaken_outcome(design, case, size, source) for _ in range(_TRIALS)]
-        if any(trial.get(flags) != after.get(flags) for trial in trials for flags in FLAG_FIELDS):
+        if any(np.any(trial.get(flags) != after.get(flags)) for trial in trials for flags in FLAG_FIELDS):
             continue
         tolerance = {}
         for name, value in after.items():
@@ -94,7 +103,7 @@ def self_test_vectors(design: Blueprint) -> list[Vector]:
             least = 0.7 * abs(value) + np.resize(terms.get(name, 0), value.shape)
             tolerance[name] = 2.0 ** np.ceil(np.log2(2 * moved + size * least + _UNDERFLOW))
         recorded = {name: round_to_bits(value, bits) for name, value in after.items()}
-        if not int(after["status"]) & Status.INTERVENING:
+        if not (int(after["status"]) & Status.INTERVENING or design.constants.slews):
             recorded["u"], tolerance["u"] = after["u"], 0 * after["u"]
         vectors.append(Vector(case, recorded, tolerance))
     return vectors

@@ -8,8 +8,9 @@ from bpcc.language import vocabulary
 from bpcc.language.diagnostics import Refusal, closest
 from bpcc.language.tokens import OPERAND_ENDS, Token, nesting
 
-_SETTINGS = ("controller", "sample", "delay", "residual", "switch", "precision")
+_SETTINGS = ("controller", "sample", "delay", "jitter", "residual", "switch", "precision")
 _CHANGES = ("varying", "slew")
+_QUALIFIERS = {"param": _CHANGES, "input": ("slew",), "measure": ("dropout",)}
 _MARKS = ("PRIMES", "INDEX")
 _UNITS = {*vocabulary.PERIOD_UNITS, *vocabulary.RATE_UNITS, *vocabulary.DELAY_UNITS}
 
@@ -18,6 +19,9 @@ def statement_keyword(tokens: list[Token]) -> str | None:
     """The kind of statement that the tokens open with, if any."""
     kinds = [token.kind for token in tokens]
     if _is_solved(tokens):
+        return "equation"
+    # The newest keyword was free to open an equation as a name, and still is.
+    if tokens[0].text.lower() == "jitter" and primed_names(tokens):
         return "equation"
     if (
         kinds[0] == "NAME"
@@ -131,7 +135,7 @@ def mark_keywords(tokens: list[Token], keyword: str, declared: Set[str]) -> list
         following = tokens[index + 1] if index + 1 < len(tokens) else None
         depth += nesting(token)
         if token.kind in ("EQUALS", "COLON") and (
-            previous.kind in ("THRESHOLD", "SLEW") or (index == 1 and keyword in _SETTINGS)
+            previous.kind in ("THRESHOLD", "SLEW", "DROPOUT") or (index == 1 and keyword in _SETTINGS)
         ):
             continue
         if (
@@ -140,8 +144,7 @@ def mark_keywords(tokens: list[Token], keyword: str, declared: Set[str]) -> list
             and following
             and following.kind == "NAME"
             and (
-                keyword in ("switch", "disturbance")
-                or (keyword == "param" and following.text.lower() in _CHANGES)
+                keyword in ("switch", "disturbance") or following.text.lower() in _QUALIFIERS.get(keyword, ())
             )
         ):
             continue
@@ -161,11 +164,16 @@ def _outer_keyword(
         return "IN" if token.text not in declared or (following and following.kind == "OPEN_LIST") else None
     if keyword == "disturbance" and word == "slew" and after_operand:
         return "SLEW"
-    if keyword == "param" and word in _CHANGES and token.text not in declared:
+    if word == "in" and previous.kind == "DELAY" and token.text not in declared:
+        return "IN"
+    if word in _QUALIFIERS.get(keyword, ()) and (
+        token.text not in declared or (keyword == "input" and previous.kind == "CLOSE_LIST")
+    ):
         return word.upper() if after_operand or previous.kind == "VARYING" else None
     if keyword == "switch" and previous.kind != "THRESHOLD":
         return {"blend": "BLEND", "engage": "THRESHOLD", "release": "THRESHOLD"}.get(word)
-    if keyword in ("sample", "delay") and following is None and after_operand:
+    is_last = following is None or (keyword == "delay" and following.kind == "PLUS_MINUS")
+    if keyword in ("sample", "delay", "jitter") and is_last and after_operand:
         return "UNIT" if word in _UNITS or token.text not in declared else None
     return None
 

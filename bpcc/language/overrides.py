@@ -10,9 +10,10 @@ from bpcc.language.parser import parse_statement
 from bpcc.language.size_limits import MAX_CHARACTERS
 from bpcc.language.spans import Source, Span
 from bpcc.language.tokens import Token, canonical_name, scan
+from bpcc.language.vocabulary import PERIOD_UNITS
 
 Sensor = TypeVar("Sensor")
-_SETTINGS = ("sample", "delay", "precision", "switch", "residual")
+_SETTINGS = ("sample", "delay", "jitter", "precision", "switch", "residual")
 _SETTABLE = (syntax.Param, syntax.Input, syntax.Disturbance)
 
 
@@ -24,11 +25,11 @@ def apply_overrides(report: Report, spec: syntax.Spec, overrides: Mapping[str, s
     return spec
 
 
-def noise_settings(sensors: Sequence[Sensor]) -> dict[str, Sensor | None]:
-    """`noise`, or with several sensors `noise1`, `noise2` and so on."""
+def noise_settings(sensors: Sequence[Sensor], name: str = "noise") -> dict[str, Sensor | None]:
+    """`noise`, or with several sensors `noise1`, `noise2` and so on. `dropout` is numbered alike."""
     if len(sensors) < 2:
-        return {"noise": next(iter(sensors), None)}
-    return {f"noise{number}": sensor for number, sensor in enumerate(sensors, 1)}
+        return {name: next(iter(sensors), None)}
+    return {f"{name}{number}": sensor for number, sensor in enumerate(sensors, 1)}
 
 
 def _with_start(spec: syntax.Spec, name: str, given: syntax.Statement) -> syntax.Spec:
@@ -59,14 +60,21 @@ def _apply(spec: syntax.Spec, name: str, span: Span) -> syntax.Spec:
         raise Refusal(f"the value is too long: the limit is {MAX_CHARACTERS:,} characters", "shorten it")
     declarations = {statement.name: statement for statement in reversed(spec.every(syntax.Declaration))}
     old: syntax.Statement | None = declarations.get(name)
-    sensors = noise_settings(spec.every(syntax.Measure))
+    # A param may be called `delay` too, but takes no unit.
+    if name == "delay" and span.excerpt.split()[-1:] in (
+        [unit] for unit in PERIOD_UNITS if unit not in declarations
+    ):
+        old = None
+    measures = spec.every(syntax.Measure)
+    sensors = noise_settings(measures) | noise_settings(measures, "dropout")
     is_start = name.startswith("start ")
     if old is None and name not in (*_SETTINGS, *sensors) and not is_start:
         choices = [other for other, statement in declarations.items() if isinstance(statement, _SETTABLE)]
         choices = [*reversed(choices), *_SETTINGS, *sensors]
         fix = did_you_mean(name, choices, f"choose from {', '.join(choices)}")
-        if name == "noise":
-            fix = f"name one sensor, in the order of the `measure` lines: {', '.join(sensors)}"
+        if name in ("noise", "dropout"):
+            names = ", ".join(noise_settings(measures, name))
+            fix = f"name one sensor, in the order of the `measure` lines: {names}"
             raise Refusal("the spec has several sensors", fix)
         raise Refusal(f"the spec declares no `{name}`", fix)
     if old is not None and not isinstance(old, _SETTABLE):
@@ -97,6 +105,8 @@ def _apply(spec: syntax.Spec, name: str, span: Span) -> syntax.Spec:
         new = parsed(implied(old.keyword), implied(name), *value)
         if isinstance(new, syntax.Disturbance) and isinstance(old, syntax.Disturbance):
             new = replace(new, slew=new.slew or old.slew)
+        if isinstance(new, syntax.Input) and isinstance(old, syntax.Input):
+            new = replace(new, slew=new.slew or old.slew)
         if isinstance(new, syntax.Param) and isinstance(old, syntax.Param) and not new.varies:
             keeps = old.varies and not isinstance(new.amount, syntax.Exact)
             new = replace(new, varies=keeps, slew=old.slew if keeps else None)
@@ -105,11 +115,13 @@ def _apply(spec: syntax.Spec, name: str, span: Span) -> syntax.Spec:
         if old is None:
             return spec  # the missing statement is reported in its own right
         bound = value[1:] if value[0].kind == "PLUS_MINUS" else value
-        new = parsed(implied("measure"), implied("y"), implied("+-", "PLUS_MINUS"), *bound)
+        lead = implied("+-", "PLUS_MINUS") if name.startswith("noise") else implied("dropout", "DROPOUT")
+        new = parsed(implied("measure"), implied("y"), lead, *bound)
         assert isinstance(new, syntax.Measure)
-        new = replace(new, signal=old.signal)
+        new = replace(old, noise=new.noise or old.noise, dropout=new.dropout or old.dropout)
     else:
-        if name == "delay" and value[-1].kind == "NUMBER":
+        is_none = name == "jitter" and [token.text for token in value] == ["0"]
+        if is_none or (name == "delay" and value[-1].kind == "NUMBER"):
             value.append(implied("samples"))
         new = parsed(implied(name), *value)
         old = spec.first(type(new))

@@ -23,6 +23,7 @@ from bpcc.version import READING
 _DROPPED = {
     "IN",
     "SLEW",
+    "DROPOUT",
     "CARET",
     "EQUALS",
     "COLON",

@@ -39,8 +39,8 @@ class StatementBuilder(ExpressionBuilder):
     def param(self, name: Token, amount: Amount, varying: Token | None, slew: Expression | None) -> Statement:
         return syntax.Param(self._span, _word(name), amount, bool(varying or slew), slew)
 
-    def input(self, name: Token, amount: Amount) -> Statement:
-        return syntax.Input(self._span, _word(name), amount)
+    def input(self, name: Token, amount: Amount, slew: Expression | None) -> Statement:
+        return syntax.Input(self._span, _word(name), amount, slew)
 
     def disturbance(self, name: Token, amount: Amount, slew: Expression | None) -> Statement:
         return syntax.Disturbance(self._span, _word(name), amount, slew)
@@ -74,8 +74,10 @@ class StatementBuilder(ExpressionBuilder):
             raise Refusal("a direction needs a list `b`, and `theta_y` or `theta_u`", usage)
         return syntax.Direction(self._span, _word(name), b, values.get("theta_y"), values.get("theta_u"))
 
-    def measure(self, signal: Expression, _sign: Token | None, noise: Expression | None) -> Statement:
-        return syntax.Measure(self._span, signal, noise)
+    def measure(
+        self, signal: Expression, _sign: Token | None, noise: Expression | None, dropout: Expression | None
+    ) -> Statement:
+        return syntax.Measure(self._span, signal, noise, dropout)
 
     def limit(self, *parts: Any) -> Statement:
         sides, comparisons = parts[::2], parts[1::2]
@@ -121,11 +123,28 @@ class StatementBuilder(ExpressionBuilder):
             return syntax.Sample(self._span, value, vocabulary.RATE_UNITS[word], is_rate=True)
         raise Refusal(f"`{unit.text}` is not one of the units s, ms, us, µs, Hz and kHz", ways, unit.span)
 
-    def delay(self, samples: Expression, unit: Token | None) -> Statement:
-        if unit is None or unit.text.lower() not in vocabulary.DELAY_UNITS:
-            fix = "write `delay 1 sample` or `delay N samples`, where N is the delay over the period"
-            raise Refusal("a delay is counted in samples, and must say so", fix, (unit or samples).span)
-        return syntax.Delay(self._span, samples)
+    def delay(self, value: Expression, unit: Token | None, sign: Token | None, *tolerance: Any) -> Statement:
+        radius, percent, last_unit = tolerance
+        amount = self.tolerance(value, sign, radius, percent) if sign else self.exact(value)
+        if not (unit := unit or last_unit):
+            fix = (
+                f"write `delay {value.span.excerpt} ms`, `delay {value.span.excerpt} s` or `delay N samples`"
+            )
+            raise Refusal("a delay is ambiguous without a unit", fix, value.span)
+        if sign and not (percent or last_unit):
+            fix = f"write `+- {radius.span.excerpt} {unit.text}` or `+- {radius.span.excerpt}%`"
+            raise Refusal("this tolerance is ambiguous without a unit", fix, radius.span)
+        return syntax.Delay(
+            self._span, amount, (_seconds(unit), _seconds(unit if percent else last_unit or unit))
+        )
+
+    def jitter(self, value: Expression, percent: Token | None, unit: Token | None) -> Statement:
+        if bool(percent) == bool(unit):
+            written = value.span.excerpt
+            fix = f"write `jitter {written} us`, or `jitter {written}%` for a share of the period"
+            raise Refusal("jitter needs one unit", fix, value.span)
+        seconds = _seconds(unit) if unit else None
+        return syntax.Jitter(self._span, value, seconds or Fraction(1, 100 if percent else 1), not seconds)
 
     def residual(self, value: Expression) -> Statement:
         return syntax.Residual(self._span, value)
@@ -151,6 +170,15 @@ class StatementBuilder(ExpressionBuilder):
 
 def _word(token: Token) -> syntax.Word:
     return syntax.Word(token.span, token.text)
+
+
+def _seconds(unit: Token) -> Fraction | None:
+    """None for samples."""
+    word = unit.text.lower()
+    if word not in (*vocabulary.PERIOD_UNITS, *vocabulary.DELAY_UNITS):
+        fix = "give a time, such as `500 us`, or a count, such as `2 samples`"
+        raise Refusal(f"`{unit.text}` is not one of the units s, ms, us, µs, min and samples", fix, unit.span)
+    return vocabulary.PERIOD_UNITS.get(word)
 
 
 def _refuse_dashed_range(value: Expression) -> None:

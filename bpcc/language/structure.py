@@ -9,7 +9,7 @@ from bpcc.language.names import names_are_known
 from bpcc.language.size_limits import MAX_LIMITS
 from bpcc.language.spans import Span
 
-_ONCE = ("controller", "sample", "delay", "residual", "switch", "precision")
+_ONCE = ("controller", "sample", "delay", "jitter", "residual", "switch", "precision")
 _REQUIRED = ("input", "plant", "measure", "limit", "sample")
 _MOST = {
     "input": MAX_INPUTS,

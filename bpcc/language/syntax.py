@@ -160,6 +160,7 @@ class Param(Declaration):
 @dataclass(frozen=True)
 class Input(Declaration):
     amount: Amount
+    slew: Expression | None = None
 
 
 @dataclass(frozen=True)
@@ -217,6 +218,7 @@ class Controller(Statement):
 class Measure(Statement):
     signal: Expression
     noise: Expression | None
+    dropout: Expression | None = None
 
 
 @dataclass(frozen=True)
@@ -257,7 +259,17 @@ class Sample(Statement):
 
 @dataclass(frozen=True)
 class Delay(Statement):
-    samples: Expression
+    amount: Amount
+    units: tuple[
+        Fraction | None, Fraction | None
+    ]  # of the value and its tolerance: seconds, or None for samples
+
+
+@dataclass(frozen=True)
+class Jitter(Statement):
+    value: Expression
+    unit: Fraction
+    of_period: bool  # whether the unit is a share of the period, and not seconds
 
 
 @dataclass(frozen=True)

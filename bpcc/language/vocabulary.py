@@ -5,18 +5,19 @@ from fractions import Fraction
 USAGE = {
     "controller": "controller NAME",
     "param": "param k = 10`, `param k = 10 +- 5%` or `param k in [9, 11]",
-    "input": "input u in [-1, 1]",
+    "input": "input u in [-1, 1]` or `input u in [-1, 1] slew 2",
     "disturbance": "disturbance d in [-1, 1]` or `disturbance d in [-1, 1] slew 2",
     "plant": "plant y = 1 / (s + 1) * u",
     "equation": "x' = -x + u",
     "direction": "direction NAME: b = [1, 0], theta_y = -1, theta_u = 1",
     "let": "let NAME = EXPRESSION",
-    "measure": "measure y` or `measure y +- 0.01",
+    "measure": "measure y`, `measure y +- 0.01` or `measure y +- 0.01 dropout 3",
     "limit": "limit |y| <= 1`, `limit y >= 0` or `limit y in [0, 1]",
     "start": "start x = 1, v = 0 +- 0.1",
     "failsafe": "failsafe u = 0",
     "sample": "sample 1 ms` or `sample 1 kHz",
-    "delay": "delay 1 sample",
+    "delay": "delay 1 sample`, `delay 500 us` or `delay 15 s +- 20%",
+    "jitter": "jitter 250 us",
     "residual": "residual 0.5",
     "switch": "switch engage 0.99 release 0.95` or `switch blend",
     "precision": "precision float` or `precision double",
@@ -32,6 +33,8 @@ SYNONYMS = {
     "constraint": "limit",
     "init": "start",
     "initial": "start",
+    "latency": "delay",
+    "deadtime": "delay",
     "period": "sample",
     "rate": "sample",
     "name": "controller",
@@ -39,7 +42,7 @@ SYNONYMS = {
 
 LAPLACE = "s"
 SHIFT = "z"
-DEAD_TIME_FIX = "the plant must be rational in `s`; for a dead time write `delay N samples`"
+DEAD_TIME_FIX = "the plant must be rational in `s`; for a dead time write a factor `exp(-L*s)`"
 PI = ("pi", "π")
 IMAGINARY_UNITS = ("i", "j")
 ARGUMENT_COUNTS = {

@@ -44,7 +44,9 @@ def choose_columns(table: Table, plant: Plant, options: LogOptions) -> Columns:
         raise InputError(
             f"{table.filename}: {what} and the time need a column each. Choose them with --y, --u and --time."
         )
-    return Columns(y, u, time, options.commands or (not options.u and set(table.names) >= _SIMULATED))
+    # No log shows an input after a dead time that is the plant's own.
+    is_early = options.commands or not plant.timing.is_counted
+    return Columns(y, u, time, is_early or (not options.u and set(table.names) >= _SIMULATED))
 
 
 def _by_own_names(table: Table, plant: Plant, options: LogOptions) -> tuple[list[int], list[int]]:
@@ -75,10 +77,10 @@ def _by_usual_names(table: Table, plant: Plant, options: LogOptions) -> tuple[li
     inputs = free([applied], "applied", "u_applied", f"{applied}_applied", "u", applied, *_APPLIED)
     if options.commands:
         inputs = free([applied], *COMMAND_NAMES, *inputs)
-    elif not plant.delay:
+    elif not (plant.delay and plant.timing.is_counted):
         inputs += free([], *COMMAND_NAMES)
     role = "the command (--u)" if options.commands else "the applied input (--u)"
-    if plant.delay and not options.commands:
+    if plant.delay and plant.timing.is_counted and not options.commands:
         role = "the applied input (--u, with --commands if it was logged before the delay)"
     y, u = (next(iter(given), None) for given in (options.y, options.u))
     return [table.require(y, "the reading (--y)", reading)], [table.require(u, role, inputs)]

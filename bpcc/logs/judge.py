@@ -1,5 +1,6 @@
 """Run the filter's estimator along an unbroken stretch of a log, and judge each reading."""
 
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -54,13 +55,15 @@ def judge_stretch(
     must_start: bool,
     model_fails: bool,
     progress: Callable[[int], None],
+    waiting: Array | None = None,
 ) -> tuple[Findings, bool]:
     """Also returns whether the stretch is taken to begin at the spec's start.
 
-    `u` holds commands. `model_fails` says that no start state explains the log as a whole.
+    `u` holds commands. `model_fails` says that no start state explains the log as a whole. `waiting` is what
+    a queue holds at first, if that is not the spec's held input.
     """
     dynamics = ErrorDynamics(design.constants)
-    trace = _observe(design, dynamics, y, u, progress)
+    trace = _observe(design, dynamics, y, u, progress, waiting)
     seen = ~np.isnan(trace.innovation[:, 0])
     absurd, ports = ~seen & ~np.isnan(y[:, 0]), design.constants.ports
     innovation = np.where(absurd[:, None], y - ports.sensor_centre, trace.innovation)
@@ -115,7 +118,12 @@ def judge_stretch(
 
 
 def _observe(
-    design: Design, dynamics: ErrorDynamics, y: Array, u: Array, progress: Callable[[int], None]
+    design: Design,
+    dynamics: ErrorDynamics,
+    y: Array,
+    u: Array,
+    progress: Callable[[int], None],
+    waiting: Array | None,
 ) -> _Trace:
     observer, doubt, ports = design.reference_filter(), GapDoubt(dynamics), design.constants.ports
     pair, order = design.constants.own_pair, design.constants.order
@@ -136,10 +144,15 @@ def _observe(
         np.linalg.norm(to_state @ e.shape.T, axis=1) if e else 0.0 for e in (pair.steady, pair.transient)
     )
     command, readings = ports.input_centre, np.where(is_usable[:, None], y, np.nan)
+    # What is not known of an input counts from when it lands.
+    unknown = deque([0 * command] * design.plant.timing.route.queued)
+    if waiting is not None:
+        observer.queue_up(np.where(np.isnan(waiting), command, waiting))
+        unknown = deque(np.isnan(waiting) * np.maximum(ports.input_high - command, command - ports.input_low))
     for index, (reading, logged, is_lost) in enumerate(zip(readings, u, np.isnan(u), strict=True)):
         if index and index % _PROGRESS_EVERY == 0:
             progress(index)
-        lost_inputs = np.maximum(ports.input_high - command, command - ports.input_low) * is_lost
+        unknown.append(np.maximum(ports.input_high - command, command - ports.input_low) * is_lost)
         command = np.where(is_lost, command, logged)
         seen = observer.observe(reading, command)
         now = seen.prediction
@@ -153,8 +166,10 @@ def _observe(
         states[index] = to_state @ now.estimate[:order]
         doubts[index] = abs(now.spread[:, :order] @ to_state.T).sum(axis=0) + steady + passing * now.transient
         bound[index], overruled[index] = seen.bound, seen.overruled
-        doubt.advance(seen.explainable * (not is_usable[index]), lost_inputs)
-    reaches = np.minimum(reaches, np.append(1, bound[:-1]))
+        doubt.advance(seen.explainable * (not is_usable[index]), unknown.popleft())
+    reaches = np.minimum(
+        reaches, np.append([1, *[np.inf] * design.plant.timing.route.queued], bound)[: len(bound)]
+    )
     return _Trace(
         innovation,
         explainable,

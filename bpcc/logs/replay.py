@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import fields
+from functools import partial
 from os import PathLike
 from pathlib import Path
 
@@ -100,9 +101,14 @@ def replay_table(
         def report(done: int, first: int = first) -> None:
             progress(f"replaying: {(first + done) / len(log.y):.0%}")
 
-        part, at_start = judge_stretch(
-            design, log.y[first:end], commands[first:end], fresh, options.from_start, model_fails, report
+        stretch = partial(
+            judge_stretch, design, log.y[first:end], commands[first:end], fresh, options.from_start
         )
+        queued = design.plant.timing.route.queued
+        if not queued or (log.holds_commands and fresh):
+            part, at_start = stretch(model_fails, report)
+        if queued and not (log.holds_commands and fresh and (options.from_start or _agrees(part, at_start))):
+            part, at_start = stretch(model_fails, report, _on_their_way(log, first, queued))
         parts.append(part)
         begins_at_start &= at_start or not fresh
     findings = Findings(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Findings)))
@@ -124,6 +130,18 @@ def replay_table(
             "begins at the spec's `start`."
         )
     return Replay(design, log, findings, begins_at_start, fit)
+
+
+def _agrees(found: Findings, at_start: bool) -> bool:
+    return at_start and not found.contradicts.any()
+
+
+def _on_their_way(log: Recording, first: int, count: int) -> Array:
+    """The inputs that land in the first samples of a stretch, or NaN where the log does not show them."""
+    run = np.searchsorted(log.run_starts, np.arange(len(log.u)), side="right")
+    rows = first + np.arange(count) - count * log.holds_commands
+    inside = rows.clip(0, len(log.u) - 1)
+    return np.where(((rows == inside) & (run[inside] == run[first]))[:, None], log.u[inside], np.nan)
 
 
 def _breaks(design: Design, log: Recording) -> Array:

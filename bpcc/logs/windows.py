@@ -3,8 +3,10 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from math import ceil
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.signal import oaconvolve
 
 from bpcc.balls import Array
@@ -60,7 +62,28 @@ def _applied(plant: Plant, log: Recording, earlier: int) -> tuple[Array, Array]:
     values = np.where(lost, middle, applied)
     reach = np.maximum(radius, abs(values - middle).max(axis=0))
     rounding = np.minimum(_rounding(applied), _COARSEST_INPUT * radius)
-    return values, np.where(lost, reach, rounding) + _SIX_DIGITS * (abs(middle) + reach)
+    slack = np.where(lost, reach, rounding) + _SIX_DIGITS * (abs(middle) + reach)
+    # Where it is not known when a command lands, any of the last few may be the one that acts.
+    if not (more := ceil((plant.timing.most + plant.timing.jitter) / plant.period) - plant.delay):
+        return values, slack
+    padded = (np.pad(values + side * slack, [(more, 0), (0, 0)], "edge") for side in (-1, 1))
+    lows, highs = (sliding_window_view(each, more + 1, axis=0) for each in padded)
+    return (highs.max(axis=2) + lows.min(axis=2)) / 2, (highs.max(axis=2) - lows.min(axis=2)) / 2
+
+
+def _blur(plant: Plant, readings: Array) -> Array:
+    """What jitter may add to each reading, by twice the pace of the readings on either side. An estimate."""
+    noise, places = np.array([float(sensor.noise) for sensor in plant.sensors]), np.arange(len(readings))
+    filled = np.column_stack(
+        [
+            np.interp(places, places[is_seen], column[is_seen])
+            if (is_seen := ~np.isnan(column)).any()
+            else column
+            for column in readings.T
+        ]
+    )
+    steps = np.pad(abs(np.diff(filled, axis=0)), [(1, 1), (0, 0)])
+    return 2 * (np.maximum(steps[1:], steps[:-1]) + 2 * noise) * float(plant.timing.jitter / plant.period)
 
 
 class WindowedLog:
@@ -70,6 +93,7 @@ class WindowedLog:
         self._y = np.where(abs(log.y - ports.sensor_centre) <= ports.sensor_span, log.y, np.nan)
         noise = np.array([float(sensor.noise) for sensor in plant.sensors])
         y_slack = noise + np.minimum(_rounding(self._y), noise) + _SIX_DIGITS * abs(self._y)
+        y_slack = y_slack + (_blur(plant, self._y) if plant.timing.jitter else 0)
         (u, u_slack), previous, is_lost = (
             _applied(plant, log, 0),
             _applied(plant, log, 1),

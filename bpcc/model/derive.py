@@ -16,15 +16,18 @@ from bpcc.language.structure import check_structure
 from bpcc.model import forms, held, limits, settings, start
 from bpcc.model.canonical import from_transfer_function
 from bpcc.model.cascade import from_transfer_matrix
+from bpcc.model.dead_time import read_timing
 from bpcc.model.default_switch import default_switch
 from bpcc.model.equations import from_equations
 from bpcc.model.first_region import setting_for
 from bpcc.model.forms import ONE, Form, Signal
 from bpcc.model.memory import Memory
 from bpcc.model.plant import Input, Plant, Quantity, Realisation, Switch
+from bpcc.model.recall import Recall
 from bpcc.model.region import Region, signal_symbol
 from bpcc.model.scope import Scope
 from bpcc.model.state_space import StateSpace
+from bpcc.model.timing import Route
 from bpcc.version import READING
 
 Result = TypeVar("Result")
@@ -37,12 +40,14 @@ def derive(
     overrides: Mapping[str, str] = MappingProxyType({}),
     reading: int = READING,
     region: Region | None = None,
+    route: Route | None = None,
 ) -> Plant:
     """The exact model of a spec, or a SpecError that lists what is wrong with it.
 
-    Nonlinear terms are enclosed over `region`, or over one that is chosen here.
+    Nonlinear terms are enclosed over `region`, or over one that is chosen here. So is the dead time's route.
     """
-    plant = _derive(text, filename, {name: str(value) for name, value in overrides.items()}, reading, region)
+    texts = {name: str(value) for name, value in overrides.items()}
+    plant = _derive(text, filename, texts, reading, region, route)
     if region or not plant.terms:
         return plant
     # Imported here, since the checker is given its region and has no use for scipy.
@@ -55,11 +60,25 @@ def in_region(plant: Plant, region: Region | None) -> Plant:
     """Raises ValueError if the region is for another plant."""
     if region is None or not plant.terms:
         return plant
-    return _derive(plant.text, plant.filename, dict(plant.overrides), plant.reading, region)
+    return _derive(
+        plant.text, plant.filename, dict(plant.overrides), plant.reading, region, plant.timing.route
+    )
+
+
+def by_route(plant: Plant, route: Route) -> Plant:
+    """Raises ValueError if the dead time cannot go that way."""
+    if route == plant.timing.route:
+        return plant
+    return _derive(plant.text, plant.filename, dict(plant.overrides), plant.reading, plant.region, route)
 
 
 def _derive(
-    text: str, filename: str, overrides: dict[str, str], reading: int, region: Region | None
+    text: str,
+    filename: str,
+    overrides: dict[str, str],
+    reading: int,
+    region: Region | None,
+    route: Route | None,
 ) -> Plant:
     report = Report()
     spec = check_structure(
@@ -76,7 +95,6 @@ def _derive(
     disturbances = each(syntax.Disturbance, settings.disturbance)
     sensors = each(syntax.Measure, settings.sensor)
     periods = each(syntax.Sample, settings.period)
-    delay = sum(each(syntax.Delay, settings.delay))
     residual = next(iter(each(syntax.Residual, settings.residual)), None)
     switch = next(iter(each(syntax.Switch, settings.switch, residual)), Switch())
     measures, read = (
@@ -98,16 +116,14 @@ def _derive(
     dynamics = spec.first(syntax.Plant) or spec.first(syntax.Equation)
     measured, start_states = [form for _, form in read], None
     system = report.attempt(dynamics.span, _dynamics, scope, measured) if dynamics else None
+    timing = (
+        report.attempt(dynamics.span, read_timing, scope, periods[0])
+        if dynamics and system and periods
+        else None
+    )
     if dynamics and system:
         measured = _present(report.attempt(s.signal.span, _measurement, system, form) for s, form in read)
         limited = _present(report.attempt(s.span, limits.in_states, system, s) for s in limited)
-        sensed = _inputs_in(measured, actuators)
-        in_limits = (
-            set() if delay else _inputs_in((form for signal in limited for form in signal.parts), actuators)
-        )
-        memory = Memory(len(system.names), len(actuators), delay, tuple(sorted(sensed | in_limits)))
-        for statement in spec.every(syntax.Delay):
-            report.attempt(statement.span, settings.check_size, memory, statement.samples.span)
         if len(start_values) == len(initials) and "start" not in spec.faulty_keywords:
             start_states = report.attempt(
                 dynamics.span, start.start_set, scope, system, start_values, actuators, disturbances
@@ -118,17 +134,26 @@ def _derive(
             )
     report.raise_if_any()
 
-    assert name and system and start_states
+    assert name and dynamics and system and timing and start_states
+    in_limits = _inputs_in((form for signal in limited for form in signal.parts), actuators)
+    recall = Recall(actuators, _inputs_in(measured, actuators), in_limits)
+    timing = recall.routed(timing, len(system.names), reading, route)
+    memory = Memory(len(system.names), len(actuators), timing.route.states, recall.remembered(timing))
+    report.attempt(dynamics.span, settings.check_size, memory)
     rows = [(statement.span, form) for statement, form in zip(measures, measured, strict=True)]
     realisation = _realisation(report, scope, system, rows, limited, start_states)
     report.raise_if_any()
     # No one input is steadiest for the enclosure of a term that holds an input, so each may then be anywhere.
     in_terms = {symbol for term in scope.scheduling.terms for symbol in term.meaning.free_symbols}
-    if memory.size > memory.order and not any(signal_symbol(u.name) in in_terms for u in actuators):
+    if (memory.size > memory.order or timing.most) and not any(
+        signal_symbol(u.name) in in_terms for u in actuators
+    ):
         actuators = held.with_steady_holds(scope.space, system, start_states, actuators, disturbances)
-    # No limit is claimed before init, so an input that only a limit remembers may start at any one value.
-    for index in in_limits - sensed:
-        actuators[index] = replace(actuators[index], held=(actuators[index].held_middle,) * 2)
+    actuators = [
+        report.attempt(statement.span, recall.as_held, index, actuator, timing) or actuator
+        for index, (statement, actuator) in enumerate(zip(spec.every(syntax.Input), actuators, strict=True))
+    ]
+    report.raise_if_any()
     plant = Plant(
         name=name,
         filename=filename,
@@ -143,7 +168,7 @@ def _derive(
         limits=tuple(signal.limit for signal in limited),
         period=periods[0],
         is_discrete=spec.is_discrete,
-        delay=delay,
+        timing=timing,
         remembered=memory.remembered,
         start_ranges=tuple(
             dict(zip(system.rates, system.names, strict=True)).get(s, str(s)) for s in start_states.spreads

@@ -21,6 +21,7 @@ from bpcc.blocks import Blocks
 from bpcc.model.memory import Memory
 from bpcc.model.plant import Plant, Realisation
 from bpcc.model.terms import Terms, combine, divided_out, split, vertices, weighted_range
+from bpcc.model.timing import Timing
 from bpcc.model.varying import at_middle, stacked, varying_channels
 
 REGION = -1  # in place of a limit
@@ -90,6 +91,12 @@ class UncertainModel:
     is_discrete: bool
     with_loads: bool
     drift_per_period: tuple[Fraction | None, ...]  # how far each rescaled disturbance can move
+    timing: Timing
+    dropouts: tuple[int, ...]
+    is_slow: tuple[bool, ...]  # whether each input's slew can bind
+    strides: Array  # the most that each input can differ from the one before
+    held_middle: Array  # of the inputs, until the first result lands
+    held_radius: Array
 
     @property
     def order(self) -> int:
@@ -169,6 +176,12 @@ def enclose(plant: Plant, realisation: Realisation, directions: Directions) -> U
             None if d.slew is None or not d.radius else d.slew * plant.period / d.radius
             for d in plant.disturbances
         ),
+        timing=plant.timing,
+        dropouts=tuple(sensor.dropout for sensor in plant.sensors),
+        is_slow=tuple(actuator.is_slow(plant.period) for actuator in plant.inputs),
+        strides=ball([actuator.stride(plant.period) for actuator in plant.inputs]),
+        held_middle=ball([actuator.held_middle for actuator in plant.inputs]),
+        held_radius=ball([actuator.held[1] - actuator.held_middle for actuator in plant.inputs]),
     )
 
 

@@ -63,6 +63,8 @@ class Course:
         self.turns, self.groups = np.array(axis_turns(self.nominal)), list[Group]()
         self._bounded = [axis for axis, motions in enumerate(self.nominal) if motions.primary is not None]
         paces = np.array([_ramp_pace(*each) for each in zip(self.nominal, self.turns, strict=True)])
+        # A ramp is slow only if it is slow beside the dead time too.
+        paces = np.minimum(paces, 1 / max(float(plant.timing.most / plant.period), 1e-9))
         for axis, turn in enumerate(self.turns):
             is_ramp = axis in self._bounded
             self.groups += [

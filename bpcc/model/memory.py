@@ -55,6 +55,13 @@ class Memory:
         return (self.acting if self.delay else self.sensed)[:, : self.size]
 
     @cached_property
+    def previous(self) -> Array:
+        """The result of the last call, from the state alone. Without a delay it must be remembered."""
+        return (self._queue[-2 * self.inputs :] if self.delay else self.sensed[self.order :])[
+            : self.inputs, : self.size
+        ]
+
+    @cached_property
     def carried(self) -> Array:
         """The next state's entries after x."""
         return np.vstack([self._queue[self.inputs :], self._queue[list(self.remembered)]])

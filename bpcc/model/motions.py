@@ -66,7 +66,11 @@ class Motions:
             self.response(np.exp(1j * turns)),
             self.rooms if about is None else self._rooms_at(about),
         )
-        return phasors / (abs(phasors @ self.signals.T) / rooms).max(axis=1, keepdims=True)
+        uses, plant = abs(phasors @ self.signals.T) / rooms, self.statics.plant
+        for index in plant.slow_inputs:
+            change = 2 * abs(np.sin(turns / 2) * phasors[:, self.statics.u][:, index])
+            uses = np.column_stack([uses, change / float(plant.inputs[index].stride(plant.period))])
+        return phasors / uses.max(axis=1, keepdims=True)
 
     def halving_turn(self) -> float | None:
         """Where the limits halve a sine. None if no limit on the states feels this axis."""
@@ -107,7 +111,9 @@ class Motions:
         """[the input that `step` returns, the reading without its bias] during this motion."""
         s = self.statics
         reading = s.sensors[:, s.x] @ motion[s.x] + s.sensors[:, s.u] @ motion[s.u] / growth
-        return np.append(motion[s.u] * growth**s.plant.delay, reading)
+        timing = s.plant.timing
+        late = 1.0 if timing.is_blind else growth ** float(sum(timing.offsets) / 2 / timing.period)
+        return np.append(motion[s.u] * growth**timing.route.states, reading * late)
 
     def steady_ports(self, point: Array) -> Array:
         return self.ports(point) + np.append(0 * point[self.statics.u], self.statics.bias)

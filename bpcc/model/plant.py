@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Literal
 from bpcc.blocks import Blocks
 from bpcc.model.memory import Memory
 from bpcc.model.quantity import Quantity
+from bpcc.model.timing import Timing
 
 if TYPE_CHECKING:
     import sympy
@@ -37,6 +38,14 @@ class Input(Quantity):
     held: tuple[Fraction, Fraction]  # encloses what the actuator holds until the first command lands
     hold_is_stated: bool = False
     failsafe: Fraction | None = None  # what `step` returns once the guarantee has lapsed
+    slew: Fraction | None = None  # the most that it may change in a second
+
+    def stride(self, period: Fraction) -> Fraction:
+        """The most that one result may differ from the last."""
+        return min(self.high - self.low, self.slew * period if self.slew else self.high - self.low)
+
+    def is_slow(self, period: Fraction) -> bool:
+        return self.stride(period) < self.high - self.low
 
     @property
     def held_middle(self) -> Fraction:
@@ -50,6 +59,7 @@ class Sensor:
     name: str
     noise: Fraction
     line: int
+    dropout: int = 0  # readings in a row that may be missing
 
 
 @dataclass(frozen=True)
@@ -128,8 +138,8 @@ class Plant:
     limits: tuple[Limit, ...]
     period: Fraction
     is_discrete: bool  # known, and limited, only at the samples
-    delay: int
-    remembered: tuple[int, ...]  # inputs whose last value a reading or a limit needs
+    timing: Timing
+    remembered: tuple[int, ...]  # inputs whose last value a reading, a limit, a slew or jitter needs
     start_ranges: tuple[str, ...]  # what each σ of the start stands for
     stated_starts: tuple[Quantity, ...]  # those of states that hold no param, as written
     residual: Fraction | None
@@ -150,7 +160,35 @@ class Plant:
 
     @property
     def memory(self) -> Memory:
-        return Memory(self.order, len(self.inputs), self.delay, self.remembered)
+        return Memory(self.order, len(self.inputs), self.timing.route.states, self.remembered)
+
+    @property
+    def delay(self) -> int:
+        """The whole samples in the least dead time."""
+        return self.timing.whole_samples
+
+    @property
+    def dead_time_params(self) -> list[Parameter]:
+        """Those that set nothing else."""
+        own = self.realisation
+        parts = (
+            own.dynamics,
+            own.measurement,
+            own.signals,
+            own.start,
+            *(term.meaning for term in self.terms),
+        )
+        alone = self.timing.dead_time.free_symbols.difference(*(part.free_symbols for part in parts))
+        return [p for p in self.parameters if p.symbol in alone]
+
+    @property
+    def slow_inputs(self) -> list[int]:
+        """Those whose slew can bind."""
+        return [index for index, u in enumerate(self.inputs) if u.is_slow(self.period)]
+
+    @property
+    def has_dropouts(self) -> bool:
+        return any(sensor.dropout for sensor in self.sensors)
 
     @property
     def limit_rows(self) -> list[slice]:
@@ -173,7 +211,10 @@ class Plant:
         return [
             u
             for index, u in enumerate(self.inputs)
-            if self.delay or (index in self.remembered and any(sensed[:, index]))
+            if self.timing.most
+            or self.timing.jitter
+            or u.is_slow(self.period)
+            or (index in self.remembered and any(sensed[:, index]))
         ]
 
     @property

@@ -32,6 +32,7 @@ class Scope:
         self.scheduling = Scheduling(self.space, self.exact.signals, setting)
         self._report, self._has_equations = report, bool(spec.first(syntax.Equation))
         self._definitions: dict[str, Form | None] = dict.fromkeys(spec.faulty_names)
+        self.dead_times: dict[syntax.Node, Ratio] = {}  # the L of each exp(-L*s), which itself counts as 1
         self._in_progress: list[str] = []
         self._depth, self._is_timing = 0, False
 
@@ -301,7 +302,8 @@ class Scope:
             raise _nonlinear(f"`{held[0]}` is in {place}", node.span)
         value = form.get(ONE, self.algebra.zero)
         if value.holds_s:
-            raise Refusal(f"`s` cannot be in {place}", vocabulary.DEAD_TIME_FIX, node.span)
+            fix = "write `delay N samples`" if self.spec.is_discrete else vocabulary.DEAD_TIME_FIX
+            raise Refusal(f"`{'z' if self.spec.is_discrete else 's'}` cannot be in {place}", fix, node.span)
         return value
 
     def _call(self, node: syntax.Call) -> Ratio:
@@ -311,6 +313,11 @@ class Scope:
             return transfer_calls.evaluate(self.space, node, self.scalar)
         if len(node.arguments) != 1:
             raise Refusal(f"`{node.function}` takes one argument", f"write `{node.function}(x)`")
+        if node.function == "exp" and not self.spec.is_discrete:
+            exponent = self.value(node.arguments[0])
+            if list(exponent) == [ONE] and exponent[ONE].holds_s:
+                self.dead_times[node] = transfer_calls.dead_time(self.space, exponent[ONE], node)
+                return self.algebra.one
         argument = self._operand(node.arguments[0], f"`{node.function}`")
         return functions.apply(self.space, node.function, argument, node.arguments[0].span)
 

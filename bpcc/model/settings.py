@@ -5,11 +5,10 @@ import unicodedata
 from dataclasses import replace
 from fractions import Fraction
 
-from bpcc.capacity import MAX_STATES
+from bpcc.capacity import MAX_DROPOUT, MAX_STATES
 from bpcc.language import syntax
 from bpcc.language.diagnostics import Refusal, did_you_mean
 from bpcc.language.size_limits import MAX_NAME_LENGTH
-from bpcc.language.spans import Span
 from bpcc.model import amounts
 from bpcc.model.header_names import HIDDEN_HEADERS
 from bpcc.model.memory import Memory
@@ -54,7 +53,11 @@ def actuator(scope: Scope, statement: syntax.Input) -> Input:
     if low >= high:
         fix = f"give a range with room in it, as in `input {statement.name} in [-1, 1]`"
         raise Refusal("the input has no range to move in", fix, statement.amount.span)
-    return Input(statement.name, low, high, statement.span.line, held=(low, high))
+    slew = scope.space.range(scope.scalar(statement.slew))[0] if statement.slew else None
+    if statement.slew and slew is not None and slew <= 0:
+        fix = "give the most that the input may change in a second"
+        raise Refusal(f"a slew rate must be positive, and this can be {show(slew)}", fix, statement.slew.span)
+    return Input(statement.name, low, high, statement.span.line, held=(low, high), slew=slew)
 
 
 def with_failsafe(scope: Scope, given: syntax.SafeValue, inputs: list[Input]) -> list[Input]:
@@ -95,7 +98,11 @@ def sensor(scope: Scope, statement: syntax.Measure) -> Sensor:
     noise = Fraction(0)
     if statement.noise:
         noise = amounts.upper_bound(scope.space, statement.noise, scope.scalar, "a bound on noise")
-    return Sensor(statement.signal.span.text, noise, statement.span.line)
+    dropout = _exact(scope, statement.dropout, "a dropout") if statement.dropout else Fraction(0)
+    if statement.dropout and not (dropout.denominator == 1 and 0 <= dropout <= MAX_DROPOUT):
+        message = f"a dropout counts readings, so it must be a whole number from 0 to {MAX_DROPOUT:,}"
+        raise Refusal(message, "write, say, `dropout 3`", statement.dropout.span)
+    return Sensor(statement.signal.span.text, noise, statement.span.line, int(dropout))
 
 
 def period(scope: Scope, statement: syntax.Sample) -> Fraction:
@@ -106,23 +113,12 @@ def period(scope: Scope, statement: syntax.Sample) -> Fraction:
     return 1 / value if statement.is_rate else value
 
 
-def delay(scope: Scope, statement: syntax.Delay) -> int:
-    samples = _exact(scope, statement.samples, "the delay")
-    if samples < 0 or samples.denominator != 1:
-        fix = "write, say, `delay 1 sample`; a lag in the plant can stand for part of a sample"
-        raise Refusal("the delay must be a whole number of samples, 0 or more", fix, statement.samples.span)
-    return int(samples)
-
-
-def check_size(memory: Memory, span: Span) -> None:
+def check_size(memory: Memory) -> None:
     if memory.size > MAX_STATES:
-        room = (MAX_STATES - memory.order - len(memory.remembered)) // memory.inputs
-        held = memory.size - memory.order
         raise Refusal(
-            f"order {memory.order} plus {show(Fraction(held))} delayed or remembered inputs is too large: "
+            f"order {memory.order} plus {memory.size - memory.order} delayed or remembered inputs is too large: "
             f"the limit is {MAX_STATES}",
-            f"reduce the model, or sample more slowly to bring the delay down to {room}",
-            span,
+            "reduce the model",
         )
 
 

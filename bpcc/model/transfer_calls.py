@@ -1,8 +1,8 @@
-"""`tf` and `zpk`, as in MATLAB."""
+"""`tf`, `zpk` and `exp(-L*s)`, as in MATLAB."""
 
 from bpcc.language import syntax, vocabulary
 from bpcc.language.diagnostics import Refusal
-from bpcc.model.algebra import IMAGINARY, Ratio
+from bpcc.model.algebra import IMAGINARY, Ratio, powers_of_s
 from bpcc.model.amounts import Evaluate
 from bpcc.model.functions import check_divisor
 from bpcc.model.param_space import ParamSpace
@@ -19,6 +19,16 @@ def evaluate(space: ParamSpace, call: syntax.Call, scalar: Evaluate) -> Ratio:
     top, bottom = (build(space, argument, scalar) for argument in call.arguments[:2])
     check_divisor(space, bottom, call.arguments[1].span)
     return top / bottom if call.function == "tf" else scalar(call.arguments[2]) * top / bottom
+
+
+def dead_time(space: ParamSpace, exponent: Ratio, call: syntax.Call) -> Ratio:
+    constant, slope, *higher = [*powers_of_s(exponent.top), exponent.top * 0]
+    length = -space.algebra.ratio(slope, exponent.bottom)
+    if constant or any(higher) or length.holds_s:
+        raise Refusal("a dead time is `exp` of a constant times `s`", vocabulary.DEAD_TIME_FIX, call.span)
+    if space.range(length)[0] < 0:
+        raise Refusal(f"`{call.span.excerpt}` would look into the future", "write `exp(-L*s)`, with L >= 0")
+    return length
 
 
 def _items(node: syntax.Expression) -> tuple[syntax.Expression, ...]:

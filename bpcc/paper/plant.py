@@ -126,8 +126,11 @@ def _check_statements(plant: Plant) -> None:
         )
     if plant.realisation.kind != "canonical":
         raise _outside(plant, "plant", "starts from a transfer function", "write a `plant` statement")
-    if plant.delay:
-        raise _outside(plant, "delay", "has no delay", "remove it")
+    if plant.timing.most:
+        raise _outside(plant, "delay" if "delay" in plant.lines else "plant", "has no delay", "remove it")
+    if plant.timing.jitter or plant.slow_inputs or plant.has_dropouts:
+        keyword = "jitter" if plant.timing.jitter else "input" if plant.slow_inputs else "measure"
+        raise _outside(plant, keyword, "has no jitter, slew or dropout", "remove it")
     if any(plant.realisation.start):
         raise _outside(plant, "start", "starts at zero", "remove `start`")
     if plant.noise:

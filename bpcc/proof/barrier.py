@@ -29,6 +29,16 @@ def fallback_sizes(pair: Pair) -> Array:
     return root(pair.weights / (pair.weights - 1)) if pair.fallback.looks else pair.weights[:0]
 
 
+def with_foresight(sampled: Sampled, foresight: Array) -> Sampled:
+    """With a queue, the fallback reads the estimate at its end. That holds none of what the loop gives a sensor."""
+    return replace(sampled, lags=replace(sampled.lags, stale=upper(foresight + _looped_error(sampled))))
+
+
+def _looped_error(s: Sampled) -> Array:
+    looped = abs(s.channel_to_sensor[:, : s.lags.looped]) @ s.channel_sizes[: s.lags.looped]
+    return looped + abs(s.source_to_sensor[:, s.sources.held]).sum(axis=1)
+
+
 def start_value(sampled: Sampled, weights: Array, start: Array) -> Array:
     """A bound on B² at init, where the fallback's state is `start`."""
     spread = box_cover(np.column_stack([sampled.start - start, sampled.start_spread]))
@@ -48,6 +58,7 @@ class ClosedLoop:
     jitter: Array
     output: Array  # the fallback's inputs, about the centre's, from s
     output_error: Array
+    aim_error: Array  # the same before any glide
     output_reach: Array  # bounds on each |output · s| where sᵀ P s <= 1
     drift: Array  # bounds how far the nominal plant moves from a centre, in the estimator's coordinates
 
@@ -87,7 +98,9 @@ class ClosedLoop:
         return self.load(multipliers) + self.jitter_load(matrix)
 
 
-def close_loop(sampled: Sampled, ports: Ports, pair: Pair, arithmetic: Arithmetic) -> ClosedLoop:
+def close_loop(
+    sampled: Sampled, ports: Ports, pair: Pair, arithmetic: Arithmetic, glide: Array = None
+) -> ClosedLoop:
     """The centre and the constant 1 are further sources. They reach the plant only through the channels."""
     feedback, sources, fallback, centres = sampled.feedback, sampled.sources, pair.fallback, pair.centres
     n, own, sizes = sampled.order, len(fallback.step), centre_sizes(centres)
@@ -112,7 +125,7 @@ def close_loop(sampled: Sampled, ports: Ports, pair: Pair, arithmetic: Arithmeti
         + feedback.from_input @ pushing
         + over.join(one=feedback.offset[:, None])
     )
-    reading, output_error, state_error = _rounding(sampled, ports, pair, resting, arithmetic)
+    reading, aim_error, state_error = _rounding(sampled, ports, pair, resting, arithmetic)
 
     operands = {
         "fallback": columns.join(fallback=like(np.eye(own), back)),
@@ -121,6 +134,16 @@ def close_loop(sampled: Sampled, ports: Ports, pair: Pair, arithmetic: Arithmeti
         ),
     }
     output = like(formulas.fallback_input(fallback).change(operands), back)
+    output_error = aim_error
+    if glide is not None:
+        kept, last = (1 - glide)[:, None], sampled.previous[:, :-1]
+        output = glide[:, None] * output + columns.join(plant=kept * last @ back)
+        apart = abs(kept * (last @ resting + over.join(one=sampled.previous[:, -1:]) - pushing)) @ sizes
+        # Three operations, the ends of the slew's own clamp, and the start's rounding.
+        rounding = arithmetic.relative(12, back) * (abs(ports.input_centre) + sampled.input_size)
+        output_error = upper(
+            aim_error + apart + (rounding + 8 * arithmetic.tiny) * (~is_zero(kept[:, 0])).astype(int)
+        )
     plant_rows = columns.join(
         plant=sampled.transition @ back, push=feedback.to_state, source=sampled.source_to_state
     )
@@ -152,6 +175,7 @@ def close_loop(sampled: Sampled, ports: Ports, pair: Pair, arithmetic: Arithmeti
         jitter=np.hstack(jitter),
         output=output[:, columns.span("plant", "fallback")],
         output_error=output_error,
+        aim_error=aim_error,
         output_reach=norm(fallback.output * fallback_sizes(pair)) if own else 0 * output_error,
         drift=abs(moved) @ sizes,
     )
@@ -171,6 +195,8 @@ def _rounding(
     reading = reading + abs(sampled.sensor @ resting - centres.reading) @ sizes["centre"]
     if not fallback.looks:
         return reading, steady_error, reading[:0]
+    # The stale part is in the reading before the centre is taken off, so it meets that rounding too.
+    reading = reading + sampled.lags.stale * (1 + arithmetic.relative(2 * centres.axes + 4, reading))
     sizes = {
         "fallback": fallback_sizes(pair),
         "steady": abs(centres.input) @ sizes["centre"] + steady_error,

@@ -8,16 +8,18 @@ from bpcc.balls import Array, upper
 from bpcc.blocks import Blocks
 from bpcc.model.plant import Plant
 from bpcc.proof.arithmetic import ARITHMETIC
-from bpcc.proof.barrier import barrier_matrix, close_loop
+from bpcc.proof.barrier import ClosedLoop, barrier_matrix, close_loop, with_foresight
 from bpcc.proof.envelope import Frame, waking
 from bpcc.proof.estimator import ErrorAnalysis
-from bpcc.proof.funnel import held_push, under_fallback, when_accepted
+from bpcc.proof.funnel import held_push, jitter_part, under_fallback, when_accepted
+from bpcc.proof.horizon import Horizon, horizon_of
 from bpcc.proof.hull import Hull, Piece, centre_sizes, from_pair, joined, pair_pieces
 from bpcc.proof.limits import Room, between_samples, input_rooms, limit_rooms
 from bpcc.proof.period import Period
 from bpcc.proof.remainders import bound_remainders
 from bpcc.proof.rounding import placing_error, wall_errors
-from bpcc.proof.sampled import sample
+from bpcc.proof.sampled import Sampled
+from bpcc.proof.timed import sample_in_time
 from bpcc.proof.witness import PairWitness, Witness
 from bpcc.runtime.constants import Constants, Pair
 
@@ -37,7 +39,7 @@ class Bounds:
         frame = Frame(witness.centre, constants.ports.input_centre, witness.basis, witness.funnel, hull)
         self.frame = frame = waking(frame, period) if constants.wake else frame
         self.remainders = bound_remainders(period, frame)
-        self.sampled = sample(period, frame, self.remainders, witness.gauge)
+        self.sampled = sample_in_time(period, frame, self.remainders, witness.gauge)
         self.pairs = [
             PairBounds(self, *each) for each in zip(constants.pairs, witness.pairs, pieces, strict=True)
         ]
@@ -53,8 +55,23 @@ class Bounds:
         c = self.constants
         if self.sampled.owners != c.filters.channel_owners:
             raise ArithmeticError("the filters do not have the model's channels")
-        gain = c.wake.gain if c.wake else None
-        return ErrorAnalysis(self.sampled, c.ports, c.filters, self.witness.error, self.arithmetic, gain)
+        gain, ahead = c.wake.gain if c.wake else None, (self.horizon, c.lookahead) if c.lookahead else None
+        return ErrorAnalysis(
+            self.sampled, c.ports, c.filters, self.witness.error, self.arithmetic, gain, ahead
+        )
+
+    @cached_property
+    def horizon(self) -> Horizon:
+        samples, c = self.period.model.timing.route.queued, self.constants
+        assert c.lookahead
+        return horizon_of(self.sampled, samples, c.lookahead.held, c.ports.input_centre).with_bias(
+            c.lookahead.bias
+        )
+
+    def as_fed_back(self, pair: Pair) -> Sampled:
+        if not (self.constants.lookahead and pair.fallback.looks):
+            return self.sampled
+        return with_foresight(self.sampled, self.analysis.foresight(self.constants.filters.sensor))
 
     @cached_property
     def steady_parts(self) -> Array:
@@ -68,6 +85,8 @@ class Bounds:
         slab, analysis = self.remainders.envelope.slab, self.analysis
         if slab is None:
             raise ArithmeticError("the inputs do not move the plant")
+        if self.constants.lookahead:
+            raise ArithmeticError("a queued input was not tested on the state that it meets")
         placing = sum(
             abs(from_pair(pair)) @ placing_error(pair, analysis.errors.tried, self.arithmetic)
             for pair in self.constants.pairs
@@ -79,13 +98,23 @@ class Bounds:
                 for own in self.pairs
             ),
         )
-        return upper(reached + held_push(self.sampled, slab.headings))
+        return upper(
+            reached
+            + held_push(self.sampled, slab.headings)
+            + jitter_part(self.period, self.frame, slab.headings)
+        )
 
 
 class PairBounds:
     def __init__(self, shared: Bounds, pair: Pair, witness: PairWitness, pieces: tuple[Piece, ...]) -> None:
         self._shared, self.pair, self.witness, self.pieces = shared, pair, witness, pieces
-        self.loop = close_loop(shared.sampled, shared.constants.ports, pair, shared.arithmetic)
+
+    @cached_property
+    def loop(self) -> ClosedLoop:
+        shared, c = self._shared, self._shared.constants
+        return close_loop(
+            shared.as_fed_back(self.pair), c.ports, self.pair, shared.arithmetic, c.slews and c.slews.glide
+        )
 
     @cached_property
     def load(self) -> Array:
@@ -108,7 +137,7 @@ class PairBounds:
     def input_rooms(self) -> list[Room]:
         ports, loop = self._shared.constants.ports, self.loop
         return input_rooms(
-            ports.input_low, ports.input_high, self.pair.centres.input, loop.output_reach, loop.output_error
+            ports.input_low, ports.input_high, self.pair.centres.input, loop.output_reach, loop.aim_error
         )
 
     @cached_property

@@ -10,7 +10,7 @@ from fractions import Fraction
 
 from bpcc.balls import Array, ball
 from bpcc.model.enclosure import UncertainModel
-from bpcc.proof.period import Cell, Period, analyse_period
+from bpcc.proof.period import Cell, Period, analyse_period, on_time
 
 MOST_CELLS = 16
 
@@ -38,7 +38,7 @@ def analyse_cells(model: UncertainModel, halvings: int, cuts: tuple[int, ...]) -
             state=(model.columns[model.outputs.state] * centres) @ model.rows
         )
         narrowed = replace(model, nominal=nominal, rows=model.rows * widths[:, None])
-        cells.append(Cell(analyse_period(narrowed, halvings), centres, widths))
+        cells.append(Cell(on_time(narrowed, halvings), centres, widths))
     return tuple(cells)
 
 

@@ -137,7 +137,7 @@ def _shares(costs: Array, other: Array) -> Array:
 def box_cover(columns: Array, costs: Array | None = None) -> Array:
     """An ellipsoid round {columns · v : |v_l| <= 1}."""
     shares = _shares((approximate(columns) ** 2).sum(axis=0) if costs is None else costs, columns)
-    return (columns / shares) @ columns.T * shares.sum()
+    return product(columns / shares, columns.T) * shares.sum()
 
 
 def support(rows: Array, ellipsoid: Array) -> Array:

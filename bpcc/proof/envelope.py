@@ -27,12 +27,21 @@ class Frame:
 
 
 def waking(frame: Frame, period: Period) -> Frame:
-    """The first reading comes before any set is shown to hold the plant, so the hull holds the start too."""
+    """The first reading comes before any set is shown to hold the plant, so the hull holds the start and any prelude."""
     model, to_z = period.model, inverse(frame.basis)
     unit, nothing = like(np.eye(len(to_z)), to_z), like(0, to_z)
     start = Piece(to_z @ (model.start_middle - frame.centre), to_z @ model.start_edges, nothing, unit)
     pieces = frame.hull.pieces or (Piece(0 * unit[0], unit[:, :0], nothing + 1, unit),)
-    return replace(frame, hull=Hull((*pieces, start)), wakes=True)
+    early = (
+        model.memory.blocks.stack(plant=each) for each in (period.prelude.pieces if period.prelude else ())
+    )
+    # The inputs in the state are the held ones throughout.
+    held = model.memory.blocks.join(plant=0, pending=1, last=1).astype(int)
+    middle, edges = held * model.start_middle - frame.centre, np.diag(held * model.start_radius)
+    before = (
+        Piece(to_z @ (z[:, 0] + middle), to_z @ np.hstack([z[:, 1:], edges]), nothing, unit) for z in early
+    )
+    return replace(frame, hull=Hull((*pieces, start, *before)), wakes=True)
 
 
 @dataclass(frozen=True)
@@ -55,6 +64,7 @@ class Envelope:
     hull: Hull = field(default_factory=Hull)
     slab: Slab | None = None
     also: "Envelope | None" = None  # another set that holds ξ
+    beyond: Array = None  # a box that is added to the hull's image
 
     def extent(self, rows: Array) -> Array:
         """Upper bounds on |row · ξ|, along the last axis."""
@@ -67,9 +77,10 @@ class Envelope:
 
     def extent_without_slab(self, rows: Array) -> Array:
         n = len(self.shape)
-        of_state = np.minimum(
-            self.hull.extent(rows[..., :n] @ self.shape), upper(abs(rows[..., :n]) @ self.radius[:n])
-        )
+        of_state = self.hull.extent(rows[..., :n] @ self.shape)
+        if self.beyond is not None:
+            of_state = upper(of_state + abs(rows[..., :n]) @ self.beyond)
+        of_state = np.minimum(of_state, upper(abs(rows[..., :n]) @ self.radius[:n]))
         return upper(abs(rows @ self.middle) + of_state + abs(rows[..., n:]) @ self.radius[n:])
 
     @property
@@ -123,4 +134,17 @@ def first_envelope(period: Period, frame: Frame) -> Envelope:
         joint_shape = memory.limited @ frame.basis
         joint_middle[both], joint_radius[both] = memory.limited @ frame.centre, frame.hull.extent(joint_shape)
         joint = Envelope(joint_middle, joint_radius, joint_shape, frame.hull)
+    elif (is_slow := np.array(model.is_slow)).any():
+        joint = _near_the_last_input(period, frame, Envelope(middle, radius, shape), is_slow.astype(int))
     return Envelope(middle, radius, shape, frame.hull, slab_for(period, frame), joint)
+
+
+def _near_the_last_input(period: Period, frame: Frame, box: Envelope, is_slow: Array) -> Envelope:
+    """A slow input is within a stride of the last, which is in the hull."""
+    model, xi = period.model, period.model.xi
+    both, is_kept = xi.span("state", "input"), np.append(np.ones(model.order, int), is_slow)
+    picks, middle, radius = model.memory.limited * is_kept[:, None], box.middle.copy(), box.radius.copy()
+    beyond = np.append(0 * radius[xi.state], np.where(is_slow, model.strides, radius[xi.input]))
+    middle[both] = picks @ frame.centre + (1 - is_kept) * middle[both]
+    radius[both] = upper(frame.hull.extent(picks @ frame.basis) + beyond)
+    return Envelope(middle, radius, picks @ frame.basis, frame.hull, beyond=beyond)

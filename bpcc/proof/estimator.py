@@ -16,12 +16,17 @@ import numpy as np
 from bpcc.balls import Array, approximate, is_zero, like, norm, root, upper
 from bpcc.proof.arithmetic import Arithmetic
 from bpcc.proof.ellipsoids import Reach, box_cover, cover, covering_scale, sum_support, support
+from bpcc.proof.horizon import Horizon, ahead_errors
 from bpcc.proof.rounding import FilterErrors, filter_errors, ideal_filters, placing_error
 from bpcc.proof.sampled import Sampled, with_bias
-from bpcc.proof.wake import first_reading
+from bpcc.proof.wake import FirstReading, first_reading, looking_ahead
 from bpcc.proof.witness import ErrorWitness
 from bpcc.runtime import formulas
-from bpcc.runtime.constants import Filters, Guesses, Pair, Ports, Transient
+from bpcc.runtime.constants import Filters, Guesses, Lookahead, Pair, Ports, Transient
+
+
+def _turned(ellipsoid: Array, pair: Pair) -> Array:
+    return ellipsoid if pair.turn is None else pair.turn @ ellipsoid @ pair.turn.T
 
 
 @dataclass(frozen=True)
@@ -44,11 +49,17 @@ class ErrorAnalysis:
         witness: ErrorWitness,
         arithmetic: Arithmetic,
         wake_gain: Array | None = None,
+        ahead: tuple[Horizon, Lookahead] | None = None,
     ) -> None:
         self.order, self.witness, self.arithmetic = sampled.order, witness, arithmetic
         self.sampled = sampled = with_bias(sampled, witness.bias)
         ideal = ideal_filters(sampled, filters.gain, filters.channel_innovation)
         self.errors: FilterErrors = filter_errors(sampled, ports, filters, witness, arithmetic)
+        self.horizon, self.ahead_errors = None, None
+        if ahead:
+            sizes = np.vstack([witness.estimate_sizes, witness.spread_sizes])
+            self.horizon = ahead[0]
+            self.ahead_errors = ahead_errors(*ahead, filters, sizes, sampled.input_size, arithmetic)
         self.reach = Reach(sampled.transition - filters.gain @ sampled.sensor, witness.decay, witness.metric)
         self.channel_gains = ideal.spread_channel
         self.unseen = sampled.state_to_channel - filters.channel_innovation @ sampled.sensor
@@ -127,14 +138,62 @@ class ErrorAnalysis:
         """Without the bias state, which the barrier does not see."""
         return ellipsoids[..., : self.order, : self.order]
 
+    def ahead(self, ellipsoids: Array) -> Array:
+        """Of the plant, at the end of any queue."""
+        return (
+            self.horizon.leap @ ellipsoids @ self.horizon.leap.T
+            if self.horizon
+            else self.of_plant(ellipsoids)
+        )
+
     def in_pair(self, ellipsoid: Array, pair: Pair) -> Array:
-        own = self.of_plant(ellipsoid)
-        return own if pair.turn is None else pair.turn @ own @ pair.turn.T
+        return _turned(self.ahead(ellipsoid), pair)
+
+    def _largest_plant_deviation(self, rows: Array) -> Array:
+        return sum(support(rows, self.of_plant(part)) for part in (self.worst.deviation, self.from_start))
+
+    @cached_property
+    def _leftovers(self) -> Array:
+        """Columns for what looking ahead adds to the error."""
+        assert self.horizon and self.ahead_errors
+        columns = self.horizon.leftovers(self._largest_plant_deviation(self.horizon.seen))
+        return np.hstack([columns, np.diag(self.ahead_errors.rounding.sum(axis=0))])
+
+    def foresight(self, emitted_sensor: Array) -> Array:
+        """How far the reading of the nominal estimate at the end of the queue can be from that of the plant."""
+        assert self.horizon and self.ahead_errors
+        sensor, (rounding, *_), (sizes, *_) = (
+            self.sampled.sensor[:, : self.order],
+            *vars(self.ahead_errors).values(),
+        )
+        return upper(
+            self._largest_plant_deviation(sensor @ self.horizon.leap[:, : self.order])
+            + self.horizon.departure(sensor, self.sampled.channel_sizes)
+            + abs(sensor) @ rounding
+            + self.arithmetic.sum_error(emitted_sensor[:, : self.order], sensor, sizes)
+        )
+
+    @cached_property
+    def first_ahead(self) -> FirstReading | None:
+        """`first`, for the state that the barrier is about."""
+        if not (self.first and self.horizon and self.ahead_errors):
+            return self.first
+        return looking_ahead(self.first, self.horizon, self.sampled, self.ahead_errors.rounding[0])
+
+    @property
+    def tried(self) -> Array:
+        """Bounds on the entries of a prediction that the C tests."""
+        return self.ahead_errors.sizes if self.ahead_errors else self.errors.tried
 
     def steady_set(self, parts: Array, pair: Pair, metric: Array) -> Array:
         """In the pair's coordinates, with the rounding of the way there."""
-        found = self.in_pair(cover(self.of_plant(parts), metric), pair)
-        placing = placing_error(pair, self.errors.tried, self.arithmetic)
+        parts = self.ahead(parts)
+        if self.horizon:
+            rough = approximate(self._leftovers)
+            costs = np.einsum("il,ij,jl->l", rough, approximate(metric), rough)
+            parts = np.concatenate([parts, [box_cover(self._leftovers, costs)]])
+        found = _turned(cover(parts, metric), pair)
+        placing = placing_error(pair, self.tried, self.arithmetic)
         if is_zero(placing).all():
             return found
         return cover(np.array([found, box_cover(np.diag(placing))]), np.diag(pair.weights))
@@ -147,8 +206,17 @@ class ErrorAnalysis:
 
     def transient_set(self) -> Array:
         columns = self.channel_gains[:, self.tracked] / self.witness.mismatch_scales[self.tracked]
+        if (windows := self.sampled.lags.windows[self.tracked]).any():
+            # The C adds such a channel's q before its p comes, and that has decayed by then.
+            columns = columns * np.array([root(self.witness.decay ** -int(count)) for count in windows])
         start = self.witness.start_columns @ self.witness.start_columns.T
         return self.reach.accumulate(columns @ columns.T / (1 - self.scale_rounding) + start)
+
+    def start_scale(self, ellipsoid: Array) -> Array:
+        """The first readings are blurred by the prelude's motion, for which no q is added."""
+        scale, lags = covering_scale(self.start_error, ellipsoid), self.sampled.lags
+        early = lags.windows * (self.witness.mismatch_scales * lags.start_sizes) ** 2
+        return root(scale * scale + early.sum()) if lags.windows.any() else scale
 
     @property
     def ideal_mismatch_rows(self) -> Array:
@@ -162,6 +230,7 @@ class ErrorAnalysis:
     def ideal_guesses(self) -> Guesses | None:
         s, chosen = self.sampled, self.tracked & self.sampled.is_varying
         parts = (s.state_to_channel, self._correction, s.channel_offset[:, None], s.input_to_channel)
+        parts += (s.lags.missed,) * bool(s.lags.missed.any())
         places = tuple(np.flatnonzero(chosen[self.tracked]).tolist())
         scaled = ((part * self.witness.mismatch_scales[:, None])[chosen] for part in parts)
         return Guesses(places, *scaled) if places else None
@@ -169,7 +238,7 @@ class ErrorAnalysis:
     def _guess_errors(self, emitted: Guesses | None) -> Array:
         """For each tracked mismatch."""
         found, ideal = like(np.zeros(self.tracked.sum()), self.unseen), self.ideal_guesses
-        if (emitted and emitted.places) != (ideal and ideal.places):
+        if len({each and (each.places, each.missed is None) for each in (emitted, ideal)}) > 1:
             raise ArithmeticError("the C does not follow the channels that vary")
         if emitted and ideal:
             rules = formulas.guessed(emitted), formulas.guessed(ideal)

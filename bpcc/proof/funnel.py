@@ -9,8 +9,10 @@ from collections.abc import Iterable
 from bpcc.balls import Array, inverse, norm, upper
 from bpcc.proof.barrier import ClosedLoop, barrier_matrix
 from bpcc.proof.ellipsoids import largest_norm
+from bpcc.proof.envelope import Frame
 from bpcc.proof.estimator import ErrorAnalysis
 from bpcc.proof.hull import Hull, Piece, from_pair
+from bpcc.proof.period import Period
 from bpcc.proof.sampled import Sampled
 from bpcc.runtime.constants import Pair
 
@@ -19,6 +21,14 @@ def held_push(sampled: Sampled, headings: Array) -> Array:
     return norm(
         abs(headings @ sampled.source_to_state[:, sampled.sources.held]).sum(axis=1) + 0 * headings[:, 0]
     )
+
+
+def jitter_part(period: Period, frame: Frame, headings: Array) -> Array:
+    """The sampled model's nominal step has this too, and the slab's does not."""
+    if period.jitter is None:
+        return 0 * headings[0, 0]
+    from_plant = inverse(frame.basis)[:, period.model.memory.blocks.plant]
+    return norm(abs(headings @ from_plant @ period.jitter.nominal) @ period.model.strides)
 
 
 def under_fallback(

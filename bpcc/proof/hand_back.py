@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bpcc.balls import Array, inverse, like, norm, root, upper
+from bpcc.balls import Array, inverse, is_zero, like, norm, root, upper
 from bpcc.blocks import Blocks
 from bpcc.proof.arithmetic import Arithmetic
 from bpcc.proof.barrier import ClosedLoop
@@ -26,10 +26,14 @@ class Settled:
     ) -> None:
         sampled, filters, weights = analysis.sampled, constants.filters, pair.weights
         n, settled, columns = analysis.order, inverse(matrix), loop.columns
-        channels = loop.channels[: len(sampled.owners)]
+        channels = loop.channels[: sampled.lags.looped]
         others = abs(channels[:, columns.span("source", "one")]) @ loop.source_sizes
         channel_sizes = support(channels[:, loop.states], settled) + others
-        channel_sizes = channel_sizes + abs(sampled.input_to_channel) @ loop.output_error
+        channel_sizes = channel_sizes + abs(sampled.input_to_channel[: len(channels)]) @ loop.output_error
+        channel_sizes = np.append(channel_sizes, sampled.channel_sizes[len(channels) :])
+        if analysis.horizon:
+            raise ArithmeticError("hand-back is not proved across a queue")
+        self._slews = constants.slews
         excursion = analysis.excursion(
             np.minimum(upper(channel_sizes), sampled.channel_sizes), 0 * analysis.from_start
         )
@@ -67,7 +71,12 @@ class Settled:
 
     def bound(self, band: Array, errors: BoundErrors) -> Array:
         """On the computed B without its gap, for any command within `band` of the centre input."""
-        estimate, along, across = self._parts[:, 0] + self._parts[:, 1:] @ (abs(band) + self._input_gap)
+        apart = abs(band) + self._input_gap
+        if self._slews:
+            # The command is clamped towards the last result, which was the fallback's too.
+            slowed = np.maximum(upper(apart), upper(2 * self._input_gap))
+            apart = np.where(is_zero(self._slews.glide - 1), apart, slowed)
+        estimate, along, across = self._parts[:, 0] + self._parts[:, 1:] @ apart
         formula = estimate * (estimate + 2 * along) + across * across
         return root(formula * (1 + errors.relative) + errors.absolute**2)
 

@@ -8,9 +8,12 @@ import numpy as np
 from bpcc.balls import Array, approximate, is_zero, like, norm, root, upper
 from bpcc.blocks import Blocks
 from bpcc.model.enclosure import LimitRows, UncertainModel
+from bpcc.proof.blur import Pace
 from bpcc.proof.ellipsoids import largest_norm
 from bpcc.proof.period import Period
+from bpcc.proof.prelude import enclosing
 from bpcc.proof.remainders import Remainders
+from bpcc.proof.wake import least_norm
 
 _MOST_SIGNED_TERMS = 3
 
@@ -59,6 +62,21 @@ def limit_rooms(
     return rooms
 
 
+def prelude_excess(period: Period, limit: LimitRows) -> Array:
+    """The most by which a limit can be broken before the first result lands."""
+    assert period.prelude
+    zonotopes = period.prelude.zonotopes
+    # A keep-out is not convex, so it is tested on one set that holds them all.
+    nominal, *terms = limit.rows[:, None] @ (enclosing(zonotopes)[None] if limit.keeps_out else zonotopes)
+    unsure = sum((norm(abs(term).sum(axis=-1)) for term in terms), 0 * nominal[:, 0, 0])
+    if limit.is_round:
+        low, high = least_norm(nominal[0]), norm(abs(nominal).sum(axis=-1))
+    else:
+        low, high = (nominal[:, 0, 0] + side * abs(nominal[:, 0, 1:]).sum(axis=-1) for side in (-1, 1))
+    sides = [] if limit.low is None else [limit.low - low + unsure]
+    return upper(np.concatenate(sides + ([] if limit.high is None else [high + unsure - limit.high]))).max()
+
+
 def input_rooms(low: Array, high: Array, steady: Array, reach: Array, error: Array) -> list[Room]:
     """For a fallback whose inputs are steady · [r, 1], give or take γ · reach + error."""
     over = Blocks(centre=steady.shape[1] - 1, one=1)
@@ -78,6 +96,12 @@ def between_samples(period: Period, remainders: Remainders, limit: LimitRows, on
     found = overshoot(period, remainders, of_state, blends)
     if one_set and len(of_state) > 1:
         found = min(found, upper(sum(overshoot(period, remainders, term[None], blends) for term in of_state)))
+    if period.jitter:
+        found = found + sum(norm(abs(term) @ period.jitter.bulge) for term in of_state)
+        if not is_zero(limit.rows[..., model.xi.input]).all():
+            # Until the call, the signal still has the last input, with which it ended the last period.
+            pace, wait = Pace(period, remainders), like(model.timing.jitter, of_state)
+            found = found + wait * sum(norm(pace.fastest(term)) for term in of_state)
     if limit.is_round and limit.low is not None:
         # Two samples may be in different sets, so the chord between them may cut the disc.
         stride = sum(norm(_stride(period, remainders, term)) for term in of_state)
@@ -90,7 +114,11 @@ def _stride(period: Period, remainders: Remainders, rows: Array) -> Array:
     envelope, xi = remainders.envelope, period.model.xi
     force = remainders.mean_force + period.forces.join(gap=envelope.extent(period.mean_signals))
     nominal = envelope.extent(rows @ period.step - xi.join(state=rows))
-    return nominal + abs(rows @ period.mean_response) @ force + abs(rows) @ remainders.rest
+    return (
+        nominal
+        + abs(rows @ period.mean_response) @ force
+        + abs(rows) @ (remainders.rest + (period.jitter.stray if period.jitter else 0))
+    )
 
 
 def _blends_for(model: UncertainModel, limit: LimitRows) -> tuple[str, ...]:

@@ -19,6 +19,10 @@ class MonitorAnalysis:
         self._largest_spreads = (analysis.witness.spread_sizes @ abs(emitted_sensor).T).sum(axis=0)
         # The C reads each spread, and adds up the readings, with rounding.
         misread = analysis.spread_reading_error(emitted_sensor, self._sampled.sensor)
+        # A stand-in for a missing reading is nearer the estimate than a true one, and its error is added to the sum.
+        self._missed = self._sampled.lags.missed.T @ self._sampled.channel_sizes
+        present = self._sampled.channel_sizes * (1 - self._sampled.lags.missed.sum(axis=1))
+        self._sensed = abs(self._sampled.channel_to_sensor) @ present + analysis.errors.innovation
         self._summing_error = misread + 2 * self._rounding * self._largest_spreads
 
     def steady_innovation(self, steady_parts: Array) -> Array:
@@ -26,7 +30,7 @@ class MonitorAnalysis:
         seen = (
             sum_support(sampled.sensor, steady_parts) + abs(sampled.source_to_sensor) @ sampled.source_sizes
         )
-        return upper((seen + self._analysis.sensed_channels + self._summing_error) / (1 - self._rounding))
+        return upper((seen + self._sensed + self._summing_error) / (1 - self._rounding))
 
     def transient_innovation(self, transient: Array) -> Array:
         return upper(support(self._sampled.sensor, transient) / (1 - self._rounding))
@@ -43,8 +47,12 @@ class MonitorAnalysis:
         rounding = analysis.arithmetic.relative(4, decay)
         if not 2 * rounding < 1 - decay:
             raise ArithmeticError("the monitor's drift decays too slowly for the precision")
-        largest = 2 * (abs(steady_innovation) + 2 * self._largest_spreads + largest_transient) / (1 - decay)
-        each_step = analysis.sensed_channels + self._summing_error + 3 * rounding * largest
+        largest = (
+            2
+            * (abs(steady_innovation) + 2 * self._largest_spreads + largest_transient + self._missed)
+            / (1 - decay)
+        )
+        each_step = self._sensed + self._summing_error + 3 * rounding * largest
         start = support(sampled.sensor, analysis.from_start) if analysis.start_is_steady else 0
         summed = np.array([self._summed_error(sensor, decay) for sensor in range(len(sampled.sensor))])
         return upper((summed + (each_step + start) / (1 - decay)) / (1 - rounding))

@@ -13,7 +13,7 @@ from bpcc.proof.barrier import ClosedLoop, barrier_matrix, start_value
 from bpcc.proof.bounds import Bounds, PairBounds
 from bpcc.proof.cells import whole_period
 from bpcc.proof.checks import Check, Obligation, at_most, definite, fact, obligation
-from bpcc.proof.ellipsoids import covering_scale, support, weighted_radius
+from bpcc.proof.ellipsoids import support, weighted_radius
 from bpcc.proof.hand_back import Settled, widest_gap_within
 from bpcc.proof.hull import centre_sizes
 from bpcc.proof.levels import shortfall
@@ -21,6 +21,7 @@ from bpcc.proof.limits import Room
 from bpcc.proof.monitor import MonitorAnalysis
 from bpcc.proof.retreat import goes_on, largest_stride
 from bpcc.proof.rounding import BoundErrors, bound_errors
+from bpcc.proof.timing_obligations import dead_time, dropouts, slew
 from bpcc.proof.wake import first_place
 from bpcc.proof.witness import Multipliers, Witness
 from bpcc.runtime.constants import RETREAT_LEVEL, Constants, ErrorSet
@@ -57,10 +58,16 @@ class Proof:
         if self.plant.terms:
             yield self.region()
         yield self.start()
+        if self.bounds.period.prelude:
+            yield dead_time(self.plant, self.bounds, self.constants)
         yield self.invariance()
         yield from self.limits()
         yield self.input_range()
-        if self.witness.funnel > 0 and not self.plant.delay:
+        if self.constants.slews:
+            yield slew(self.plant, self.constants, self.arithmetic)
+        if self.constants.dropouts:
+            yield dropouts(self.plant, self.bounds, self.constants.dropouts)
+        if self.witness.funnel > 0 and not self.plant.memory.delay:
             yield self.funnel()
         yield self.estimator_error()
         yield self.rounding()
@@ -87,7 +94,7 @@ class Proof:
         return obligation("region", statement, fact(all(term.is_enclosed for term in plant.terms)), *tests)
 
     def start(self) -> Obligation:
-        constants, wake, first = self.constants, self.constants.wake, self.analysis.first
+        constants, wake, first = self.constants, self.constants.wake, self.analysis.first_ahead
         if wake and first:
             pair = constants.pairs[wake.pair]
             found = first_place(first, wake, pair, self.arithmetic)
@@ -179,7 +186,7 @@ class Proof:
             underflow = ball(self.arithmetic.tiny) * 4 * (len(transient.mismatch_rows) + 2)
             floor = analysis.mismatch_floor(transient.mismatch_rows, transient.guesses, bounds.steady_parts)
             tests += [
-                at_most(covering_scale(analysis.start_error, ellipsoid), transient.start),
+                at_most(analysis.start_scale(ellipsoid), transient.start),
                 fact(analysis.witness.decay <= transient.decay * keep),
                 at_most(underflow, transient.floor),
                 at_most(floor, transient.mismatch_floor),

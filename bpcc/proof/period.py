@@ -9,7 +9,7 @@ where S_j is the exact first-order effect of channel j, and Δq_j is the gap bet
 signal and its value along the nominal path. A channel whose δ varies has no S_j: all of δ q is its force.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,6 +17,8 @@ from bpcc.balls import Array, ball, is_zero, size, upper
 from bpcc.blocks import Blocks
 from bpcc.model.enclosure import UncertainModel
 from bpcc.proof.flow import Flow, exponential_flow
+from bpcc.proof.jitter import JitterPush, jitter_push
+from bpcc.proof.prelude import Prelude, prelude_of, with_late_start
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,8 @@ class Period:
     peak_drift: Array  # of ν
     mean_drift: Array
     cells: tuple["Cell", ...] = ()  # with any, `step` and the channels' means are a fit: see `cells.py`
+    prelude: Prelude | None = None
+    jitter: JitterPush | None = None
 
 
 @dataclass(frozen=True)
@@ -48,8 +52,16 @@ class Cell:
 
 
 def analyse_period(model: UncertainModel, halvings: int) -> Period:
-    if model.is_discrete:
-        return _one_step(model)
+    """With a dead time, its model has the start of the shifted plant."""
+    timing, shifted = model.timing, with_late_start(model)
+    return replace(
+        _one_step(shifted) if model.is_discrete else on_time(shifted, halvings),
+        prelude=prelude_of(model, timing.prelude) if timing.prelude else None,
+        jitter=jitter_push(model) if timing.jitter else None,
+    )
+
+
+def on_time(model: UncertainModel, halvings: int) -> Period:
     xi, length = model.xi, model.period
     held, peak_drift, mean_drift = _split_disturbances(model)
     mask = xi.join(state=1, input=1, load=held, one=1).astype(int).astype(object)

@@ -4,15 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bpcc.balls import Array, approximate, inverse, like, norm, size, upper
+from bpcc.balls import Array, approximate, inverse, norm, size, upper
 from bpcc.proof.envelope import Envelope, Frame, first_envelope, nominal_step
 from bpcc.proof.period import Cell, Period
+from bpcc.proof.small_gain import small_gain
 
 _REFINEMENTS = 3
-
-
-class SamplingError(ArithmeticError):
-    """The uncertainty feeds back on itself too strongly within one period."""
 
 
 @dataclass(frozen=True)
@@ -30,11 +27,13 @@ def bound_remainders(period: Period, frame: Frame) -> Remainders:
     """The ellipsoid can be very long in a fast state, so one step of the plant tightens the box."""
     model, state, envelope = period.model, period.model.xi.state, first_envelope(period, frame)
     at_start = upper(abs(model.start_middle - frame.centre) + model.start_radius)[state]
-    step = nominal_step(period, frame)
+    if period.prelude:
+        at_start = np.maximum(at_start, period.prelude.reach_from(frame.centre[state]))
+    step, late = nominal_step(period, frame), period.jitter.stray if period.jitter else 0
     found = _remainders_within(period, envelope)
     for _ in range(_REFINEMENTS):
         force = found.mean_force + period.forces.join(gap=envelope.extent(period.mean_signals))
-        reached = upper(envelope.extent(step) + abs(period.mean_response) @ force + found.rest)
+        reached = upper(envelope.extent(step) + abs(period.mean_response) @ force + found.rest + late)
         radius = envelope.radius.copy()
         radius[state] = np.minimum(radius[state], np.maximum(reached, at_start))
         if np.array_equal(approximate(radius), approximate(envelope.radius)):
@@ -94,14 +93,14 @@ def _remainders_of_one(period: Period, envelope: Envelope) -> Remainders:
     mean_signal = (((at_grid[1:] + at_grid[:-1]) / 2 + bends) * widths).sum(axis=0)
 
     loop = period.peak_gain[:, forces.gap]
-    peak_gap = _small_gain(
+    peak_gap = small_gain(
         loop, (period.peak_gain[:, forces.drift] + period.direct_gain) @ drift + loop @ peak_signal
     )
     from_drift = period.mean_gain[:, forces.drift] @ drift + period.direct_gain @ period.mean_drift
     # The second bound is Young's inequality; it wins when q is a brief spike.
     mean_gap = np.minimum(
         upper(from_drift + period.mean_gain[:, forces.gap] @ (peak_signal + peak_gap)),
-        _small_gain(loop, from_drift + loop @ mean_signal),
+        small_gain(loop, from_drift + loop @ mean_signal),
     )
     if (varies := (np.arange(len(loop)) >= len(period.sensitivities)).astype(int)).any():
         # The mean of δ q is the mean of δ times q̂, give or take how far q moves from q̂.
@@ -114,16 +113,3 @@ def _remainders_of_one(period: Period, envelope: Envelope) -> Remainders:
         rank_one = np.outer(period.mean_response[:, forces.gap][:, j], period.mean_signals[j])
         rest = rest + envelope.extent(sensitivity.values[-1] - rank_one)
     return Remainders(envelope, peak_force, forces.join(drift=period.mean_drift, gap=mean_gap), size(rest))
-
-
-def _small_gain(gain: Array, forcing: Array) -> Array:
-    """A bound on every finite v >= 0 with v <= gain · v + forcing.
-
-    A positive vector that the map strictly shrinks is one: it also shows that the gain is below 1.
-    """
-    solve = np.linalg.inv(np.eye(len(gain)) - approximate(gain))
-    rough = solve @ (approximate(forcing) + 1e-100)
-    bound = like(rough + 1e-9 * solve @ rough, gain)
-    if not (np.all(bound > 0) and np.all(gain @ bound + forcing < bound)):
-        raise SamplingError("the params move the plant too much within one period")
-    return bound

@@ -69,6 +69,7 @@ def filter_errors(
         "reading": sampled.sensor_size + reading,
         "push": sampled.input_size,
         "one": like(np.ones(1), reading),
+        "missed": sampled.lags.missed.T @ sampled.channel_sizes,
     }
     errors = {}
     for name, rule, exact in (

@@ -38,6 +38,19 @@ class Feedback:
 
 
 @dataclass(frozen=True)
+class Lags:
+    """What inexact timing adds: see `timed.py`. `Feedback` has only the first `looped` channels."""
+
+    looped: int
+    windows: Array  # for each channel, how many samples after its q its p may come
+    missed: Array  # 1 where a channel (row) is the error of a sensor's stand-in reading
+    stale: Array  # further noise, for a fallback that reads the sensors
+    start_sizes: Array  # bounds on |q| in the prelude
+    first_error: Array  # `sensor_error` for the first reading
+    strides: Array  # bounds on the change of each c z in one sample
+
+
+@dataclass(frozen=True)
 class Sampled:
     transition: Array  # Φ
     input: Array  # Γ
@@ -62,6 +75,8 @@ class Sampled:
     sensor_extent: Array  # and on each |c z|
     start: Array
     start_spread: Array  # the start is within start + start_spread · [-1, 1]
+    previous: Array  # the last result about the centre, from [z, 1], where the state holds it
+    lags: Lags
 
     @property
     def order(self) -> int:
@@ -82,15 +97,16 @@ class Sampled:
 
     @property
     def sensor_error(self) -> Array:
-        """A bound on what the channels and the sources add to each y inside the safe set."""
-        return (
-            abs(self.channel_to_sensor) @ self.channel_sizes + abs(self.source_to_sensor) @ self.source_sizes
-        )
+        """A bound on what the channels and the sources add to each y inside the safe set, if it is not missing."""
+        return self.sensor_error_for(self.channel_sizes * (1 - self.lags.missed.sum(axis=1)))
+
+    def sensor_error_for(self, channel_sizes: Array) -> Array:
+        return abs(self.channel_to_sensor) @ channel_sizes + abs(self.source_to_sensor) @ self.source_sizes
 
     @property
     def sensor_size(self) -> Array:
         """A bound on each |y - sensor_offset| inside the safe set."""
-        return upper(self.sensor_extent + self.sensor_error)
+        return upper(self.sensor_extent + self.sensor_error_for(self.channel_sizes))
 
 
 def with_bias(sampled: Sampled, columns: Array) -> Sampled:
@@ -115,7 +131,7 @@ def with_bias(sampled: Sampled, columns: Array) -> Sampled:
     return replace(sampled, transition=transition, **changes)
 
 
-class _Coordinates:
+class Coordinates:
     """Maps from [z, u, h, 1], where z and u are about their centres."""
 
     def __init__(self, period: Period, frame: Frame) -> None:
@@ -135,8 +151,8 @@ class _Coordinates:
 
 
 def sample(period: Period, frame: Frame, remainders: Remainders, gauge: Array) -> Sampled:
-    """`gauge` is square over ξ, or has no rows."""
-    model, forces, maps = period.model, period.forces, _Coordinates(period, frame)
+    """As if each reading and result came on time. `gauge` is square over ξ, or has no rows."""
+    model, forces, maps = period.model, period.forces, Coordinates(period, frame)
     over, outputs, successor, envelope = maps.over, model.outputs, maps.successor, remainders.envelope
 
     # A channel acts on the state through its mean over the period, and on the sensors at once.
@@ -208,7 +224,8 @@ def sample(period: Period, frame: Frame, remainders: Remainders, gauge: Array) -
         coupling=like(coupling, frame.basis),
         source_sizes=source_sizes(fixed),
     )
-    return Sampled(
+    nothing, previous = 0 * noise, model.memory.previous
+    found = Sampled(
         transition=successor[:, over.state],
         input=successor[:, over.input],
         drift=successor[:, over.one][:, 0],
@@ -235,4 +252,9 @@ def sample(period: Period, frame: Frame, remainders: Remainders, gauge: Array) -
         sensor_extent=frame.hull.extent(sensor[:, over.state]),
         start=maps.to_z @ (model.start_middle - frame.centre),
         start_spread=maps.to_z @ model.start_edges if frame.wakes else maps.to_z * model.start_radius,
+        previous=np.column_stack([previous @ frame.basis, previous @ frame.centre - frame.centre_input]),
+        lags=Lags(count, np.zeros(count, int), np.zeros((count, len(noise)), int), nothing, 0, 0, nothing),
+    )
+    return replace(
+        found, lags=replace(found.lags, start_sizes=found.channel_sizes, first_error=found.sensor_error)
     )

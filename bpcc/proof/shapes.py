@@ -74,7 +74,11 @@ def _constants(plant: Plant, constants: Constants, m: int, tracked: int) -> list
         raise ValueError("the patience is out of range")
     guesses = constants.transient and constants.transient.guesses
     guessed = len(guesses.places) if guesses else 0
-    axes = pairs[wake.pair].centres.axes if wake else 0
+    axes, stacked = pairs[wake.pair].centres.axes if wake else 0, plant.memory.size * (k + 1)
+    needed = (plant.timing.route.queued, plant.slow_inputs, plant.has_dropouts)
+    if [*map(bool, needed)] != [*map(bool, (constants.lookahead, constants.slews, constants.dropouts))]:
+        raise ValueError("the constants are for other timing")
+    missed = {"missed": (guessed, sensors)} if guesses and guesses.missed is not None else {}
     return [
         *_sized(
             "ports", constants.ports, input_low=(inputs,), input_high=(inputs,), input_centre=(inputs,),
@@ -93,8 +97,15 @@ def _constants(plant: Plant, constants: Constants, m: int, tracked: int) -> list
         ),
         *_sized(
             "guesses", guesses, state=(guessed, m), innovation=(guessed, sensors), offset=(guessed, 1),
-            input=(guessed, inputs),
+            input=(guessed, inputs), **missed,
         ),
+        *_sized(
+            "lookahead", constants.lookahead, held=(inputs,), start=(stacked,), step=(stacked, stacked),
+            leaving=(stacked, inputs), leap=(stacked, stacked), offset=(stacked, 1),
+            bias=(plant.memory.size, m - plant.memory.size),
+        ),
+        *_sized("slews", constants.slews, start=(inputs,), stride=(inputs,), glide=(inputs,)),
+        *_sized("dropouts", constants.dropouts, stride=(sensors,), slack=(sensors,)),
         *_sized("drift", constants.drift, floor=(sensors,)),
         *_sized("wake", wake, gain=(m, sensors), span=(sensors,), centre=(axes, sensors + 1)),
         *_sized("switching", constants.switching, gentle=(inputs,)),
@@ -147,9 +158,13 @@ def require_well_formed(plant: Plant, constants: Constants, witness: Witness) ->
     if (fit := witness.fit) and not (min(fit.cuts, default=0) >= 1 and math.prod(fit.cuts) <= MOST_CELLS):
         raise ValueError("the cells of the params are out of range")
     sources = sensors + 1 + 2 * len(plant.disturbances) + driven + varying + plant.order
+    sources += len(plant.inputs) * bool(constants.lookahead)
     for pair, own in zip(constants.pairs, witness.pairs, strict=True):
+        # How many of timing's channels the fallback's loop holds is left to its matrices, which do not stretch.
+        pushes = len(owners) + (driven + varying + plant.order) * gauged
+        is_timed = plant.timing.prelude or plant.has_dropouts
         arrays += _pair_witness(
-            plant, pair, own, len(owners) + (driven + varying + plant.order) * gauged, sources
+            plant, pair, own, len(own.invariance.channels) if is_timed else pushes, sources
         )
     for name, value, shape in arrays:
         if np.shape(value) != shape:

@@ -11,6 +11,7 @@ import numpy as np
 from bpcc.balls import Array, approximate, like, norm, root, upper
 from bpcc.blocks import Blocks
 from bpcc.proof.arithmetic import Arithmetic
+from bpcc.proof.horizon import Horizon
 from bpcc.proof.hull import centre_sizes
 from bpcc.proof.rounding import reading_error, ring_error, wall_errors
 from bpcc.proof.sampled import Sampled
@@ -43,11 +44,25 @@ def first_reading(
         formulas.innovation(filters.sensor), formulas.innovation(sampled.sensor), sizes
     )
     innovation = sampled.sensor @ offset + over.join(
-        misread=np.diag(sampled.sensor_error + reading + misread)
+        misread=np.diag(sampled.lags.first_error + reading + misread)
     )
     rule, sizes["innovation"] = formulas.woken_estimate(gain), abs(innovation).sum(axis=1)
     change = gain @ innovation + over.join(rounding=np.diag(arithmetic.error(rule, rule, sizes)))
     return FirstReading(innovation, change + over.join(one=filters.start[:, None]), offset - change)
+
+
+def looking_ahead(first: FirstReading, horizon: Horizon, sampled: Sampled, rounding: Array) -> FirstReading:
+    """The same, at the end of the queue, which holds only the held input."""
+    n, exact, leap = len(horizon.leap), horizon.exact, horizon.leap[:, : len(horizon.leap)]
+    over = Blocks(earlier=first.innovation.shape[1], rounding=n, departure=n)
+    estimate = leap @ first.estimate[:n]
+    estimate[:, 0] += exact.start[:n] + exact.offset[:n, 0]
+    departure = horizon.departure(like(np.eye(n), estimate), sampled.lags.start_sizes)
+    return FirstReading(
+        over.join(earlier=first.innovation),
+        over.join(earlier=estimate, rounding=np.diag(rounding)),
+        over.join(earlier=leap @ first.error[:n], rounding=-np.diag(rounding), departure=np.diag(departure)),
+    )
 
 
 @dataclass(frozen=True)
@@ -98,12 +113,12 @@ def largest_gap(centres: Centres, centre: Array, arithmetic: Arithmetic) -> Arra
     ]
     for ring in centres.rings:
         parts = ring.rows @ centre
-        distance = -_least_norm(parts) if ring.keeps_out else root(_largest_square(parts))
+        distance = -least_norm(parts) if ring.keeps_out else root(_largest_square(parts))
         gaps.append(ring.offset + distance + ring_error(centres, ring, arithmetic))
     return max(map(upper, gaps))
 
 
-def _least_norm(zonotope: Array) -> Array:
+def least_norm(zonotope: Array) -> Array:
     """A lower bound, along any one heading. The nearest point gives the best."""
     middle, edges = approximate(zonotope[:, 0]), approximate(zonotope[:, 1:])
     picks, lengths = np.zeros(edges.shape[1]), (edges**2).sum(axis=0)

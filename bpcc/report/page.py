@@ -8,13 +8,14 @@ from typing import Literal
 from bpcc.building.design import Design
 from bpcc.building.destinations import check_destinations
 from bpcc.building.output import write_file
-from bpcc.claims import hand_back_text, lost_sensor_text
+from bpcc.claims import hand_back_text, latency_text, lost_sensor_text
 from bpcc.emission.c_source import environment
 from bpcc.errors import InputError
 from bpcc.model.numeric import corners
 from bpcc.report.footprint import footprints, state_bytes
 from bpcc.report.range_budget import open_end, range_budget
 from bpcc.report.safe_set import safe_set_picture
+from bpcc.report.timing_costs import timing_costs
 from bpcc.runtime.toolchain import c_compiler
 from bpcc.simulation.comparison import compare
 from bpcc.simulation.figures import responses_picture
@@ -60,6 +61,8 @@ def report_html(design: Design) -> str:
             reached=reached_text,
             safe_set=_data_url(safe_set_picture(simulate(design, "hostile", filter=runtime))),
             budget=range_budget(design),
+            timing_costs=timing_costs(design),
+            latency=latency_text(design.plant.timing),
             open_end=open_end(design),
             advice=[note for note in advice(design) if "`bpcc report`" not in note],
             ran_c=compiler is not None,

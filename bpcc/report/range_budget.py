@@ -10,14 +10,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import brentq
 
-from bpcc.balls import Array
+from bpcc.balls import Array, powers_applied
 from bpcc.building.design import Design
 from bpcc.model.motions import Motions, axes_of
 from bpcc.model.numeric import corners, matrices_at
 from bpcc.runtime.bound import Prediction, least_bound
 from bpcc.runtime.constants import Constants, ErrorSet
+from bpcc.runtime.formulas import entering
 from bpcc.runtime.prediction import coast, drive
 from bpcc.runtime.response import settled_response
+from bpcc.runtime.timekeeping import at_the_end
 
 _HALVINGS = 11
 _FAR_ABOVE = 1e12  # times the transient's first step, which it settles well below
@@ -30,7 +32,7 @@ _CAUSES = (
     ("switch threshold", "The filter steps in before the bound reaches 1."),
     ("spread of the params", "The bound covers the state of every plant that the ranges allow."),
     ("unmeasured uncertainty", "Some params act through signals that the sensor does not show."),
-    ("error radius", "Noise, disturbances, sampling and rounding can hide part of the state."),
+    ("error radius", "Noise, disturbances, sampling, timing and rounding can hide part of the state."),
 )
 
 
@@ -78,9 +80,12 @@ def open_end(design: Design) -> OpenEnd | None:
     return None
 
 
-def settled_predictions(constants: Constants) -> Callable[[Array], Prediction]:
+def settled_predictions(constants: Constants, queued: int = 0) -> Callable[[Array], Prediction]:
     """What the estimator settles to under a constant [u, y]."""
     ports, response = constants.ports, settled_response(constants.filters, np.ones(1))
+    if ahead := constants.lookahead:
+        step = np.eye(len(ahead.step)) + ahead.step
+        queue = powers_applied(step, entering(constants.filters, constants.order), queued).sum(axis=0)
 
     def settled(signals: Array) -> Prediction:
         about_centre = np.append(signals - np.append(ports.input_centre, ports.sensor_centre), 1)
@@ -95,9 +100,11 @@ def settled_predictions(constants: Constants) -> Callable[[Array], Prediction]:
                 - scale
             )
 
+        if rise(0):
+            now = replace(now, transient=brentq(rise, 0, _FAR_ABOVE * rise(0), xtol=1e-30, rtol=1e-9))
         return (
-            replace(now, transient=brentq(rise, 0, _FAR_ABOVE * rise(0), xtol=1e-30, rtol=1e-9))
-            if rise(0)
+            at_the_end(constants.lookahead, now, queue @ (u - ports.input_centre))
+            if constants.lookahead
             else now
         )
 
@@ -120,7 +127,7 @@ def _reaches(design: Design, motions: Motions, end: float) -> list[float]:
     plant, constants = design.plant, design.constants
     threshold = constants.switching.release if plant.switch.blend else constants.switching.engage
     certain = tuple(replace(pair, steady=ErrorSet(0 * pair.steady.shape, 0.0)) for pair in constants.pairs)
-    settle = settled_predictions(constants)
+    settle = settled_predictions(constants, plant.timing.route.queued)
 
     def exactly(share: float) -> float:
         state = plant.memory.under(motions.rest + share * end * motions.line)

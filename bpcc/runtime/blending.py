@@ -35,7 +35,7 @@ def allowed_share(
     room, outward, bend = top - excess - anchored @ anchored, anchored @ change, change @ change
     slope = 2 * outward + band
     if bend + slope <= room:
-        return min(most, 1.0) if outward > 0 else 1.0
+        return min(most, 1.0) if slope + bend > band else 1.0
     if not room > 0:
         return 0.0
     return np.fmin(2 * room / (slope + np.sqrt(slope * slope + 4 * bend * room)), most)

@@ -49,9 +49,7 @@ class CompiledFilter:
         )
         ffi, fields = library.ffi, library.ffi.typeof(f"{library.name}_state").fields
         real = f"f{ffi.sizeof(f'{library.name}_real')}"
-        formats = [
-            (real, _shape(field.type)) if name not in FLAG_FIELDS else "uintc" for name, field in fields
-        ]
+        formats = [("uintc" if name in FLAG_FIELDS else real, _shape(field.type)) for name, field in fields]
         layout = {
             "names": [name for name, _ in fields],
             "formats": formats,

@@ -75,6 +75,7 @@ class Guesses:
     innovation: Array
     offset: Array
     input: Array
+    missed: Array | None = None  # on how far each sensor's stand-in for a missing reading may be off
 
 
 @dataclass(frozen=True)
@@ -218,6 +219,39 @@ class Switching:
 
 
 @dataclass(frozen=True)
+class Lookahead:
+    """The estimate and its spreads, stacked, are leap · themselves + window + offset at the end of the queue.
+
+    The window is the queue's own effect. It moves on by `step`, and loses `leaving` times the oldest input.
+    """
+
+    held: Array  # what the queue starts full of
+    start: Array  # of the window
+    step: Array
+    leaving: Array
+    leap: Array
+    offset: Array
+    bias: Array  # what a bias state adds, which is any column, since the true bias is 0
+
+
+@dataclass(frozen=True)
+class Slews:
+    """One entry an input. The fallback's input goes the share `glide` of the way from the last result."""
+
+    start: Array
+    stride: Array
+    glide: Array  # 1 where the slew cannot bind
+
+
+@dataclass(frozen=True)
+class Dropouts:
+    """After `count` missing readings, a true one is within slack + count · stride of the last."""
+
+    stride: Array
+    slack: Array
+
+
+@dataclass(frozen=True)
 class Constants:
     ports: Ports
     filters: Filters
@@ -227,6 +261,9 @@ class Constants:
     pairs: tuple[Pair, ...]  # the preferred one first
     wake: Wake | None
     switching: Switching
+    lookahead: Lookahead | None = None
+    slews: Slews | None = None
+    dropouts: Dropouts | None = None
 
     @property
     def order(self) -> int:

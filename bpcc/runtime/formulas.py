@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bpcc.balls import Array, like
-from bpcc.runtime.constants import Centres, Fallback, Filters, Guesses, Pair, Wake
+from bpcc.runtime.constants import Centres, Fallback, Filters, Guesses, Lookahead, Pair, Wake
 
 # The C adds this term in a pass of its own, so that it can try several inputs on one prediction.
 LATE = "push"
@@ -54,7 +54,8 @@ def signals(f: Filters) -> Sum:
 
 
 def guessed(g: Guesses) -> Sum:
-    return Sum({"estimate": g.state, "innovation": g.innovation, "one": g.offset, "push": g.input})
+    terms = {"estimate": g.state, "innovation": g.innovation, "one": g.offset, "push": g.input}
+    return Sum(terms if g.missed is None else terms | {"missed": g.missed})
 
 
 def next_estimate(f: Filters) -> Sum:
@@ -67,6 +68,21 @@ def next_spreads(f: Filters) -> Sum:
     return Sum(
         {"spread": f.spread_step[..., None, :, :], "signals": driven, "push": f.spread_input}, "spread"
     )
+
+
+def entering(f: Filters, order: int) -> Array:
+    """From an input to the stacked estimate and spreads, without any bias state."""
+    return np.vstack([f.input[:order], *f.spread_input[:, :order]])
+
+
+def next_window(a: Lookahead, newest: Array) -> Sum:
+    return Sum({"window": a.step, "oldest": -a.leaving, "push": newest}, "window")
+
+
+def ahead(a: Lookahead, newest: Array) -> Sum:
+    """The window here lacks the newest input."""
+    biases = np.kron(np.eye(len(a.leap) // len(a.bias), dtype=int), a.bias)
+    return Sum({"state": a.leap, "biases": biases, "one": a.offset, "push": newest}, "window")
 
 
 def woken_estimate(gain: Array) -> Sum:

@@ -11,7 +11,15 @@ from bpcc.model.plant import Plant
 from bpcc.runtime.constants import Ports
 
 Signal = Array  # one number for a plant with one input and one sensor, and otherwise a sequence
-FLAG_FIELDS = ("status", "doubted", "asleep", "waited", "wary")  # of NAME_state: the others are reals
+FLAG_FIELDS = (
+    "status",
+    "doubted",
+    "asleep",
+    "waited",
+    "wary",
+    "missing",
+    "oldest",
+)  # of NAME_state: the others are reals
 
 
 class Status(enum.IntFlag):

@@ -24,7 +24,7 @@ def mismatches(transient: Transient, now: Prediction) -> Array:
 
 
 def _coasting_transient(
-    transient: Transient | None, now: Prediction, innovation: Array
+    transient: Transient | None, now: Prediction, innovation: Array, missed: Array
 ) -> tuple[Array, Array, Array]:
     if transient is None:
         return now.transient, np.zeros(0), np.zeros(0)
@@ -32,10 +32,13 @@ def _coasting_transient(
     waits = np.isin(range(each.shape[-1]), g.places if g else ())
     squared = transient.floor + transient.decay * now.transient**2 + (each[..., ~waits] ** 2).sum(axis=-1)
     guesses = now.estimate @ g.state.T + innovation @ g.innovation.T + g.offset[:, 0] if g else np.zeros(0)
+    if g and g.missed is not None and missed is not None:
+        guesses = guesses + g.missed @ missed
     return np.sqrt(squared), each[..., waits], guesses
 
 
-def coast(constants: Constants, now: Prediction, innovation: Array) -> Coasting:
+def coast(constants: Constants, now: Prediction, innovation: Array, missed: Array = None) -> Coasting:
+    """`missed` bounds the error of each stand-in for a missing reading."""
     f = constants.filters
     signals = now.estimate @ f.channel_state.T + innovation @ f.channel_innovation.T + f.channel_offset[:, 0]
     return Coasting(
@@ -43,13 +46,13 @@ def coast(constants: Constants, now: Prediction, innovation: Array) -> Coasting:
         now.spread
         + now.spread @ f.spread_step.T
         + (f.ownership * signals[..., None, :]) @ f.spread_channel.T,
-        *_coasting_transient(constants.transient, now, innovation),
+        *_coasting_transient(constants.transient, now, innovation, missed),
     )
 
 
-def drive(constants: Constants, coasting: Coasting, u: Array) -> Prediction:
+def drive(constants: Constants, coasting: Prediction, u: Array) -> Prediction:
     f, push, transient = constants.filters, u - constants.ports.input_centre, coasting.transient
-    if constants.transient and (g := constants.transient.guesses):
+    if isinstance(coasting, Coasting) and constants.transient and (g := constants.transient.guesses):
         whole = coasting.doubts + abs(coasting.guesses + push @ g.input.T)
         transient = np.sqrt(transient**2 + (whole**2).sum(axis=-1))
     pushed = np.tensordot(push, f.spread_input, (-1, -1))

@@ -13,6 +13,7 @@ from bpcc.runtime.centres import affine, clamped_centre, gap_at
 from bpcc.runtime.constants import CLOSE_GAP, COMFORTABLE, RETREAT_LEVEL, Constants, Pair
 from bpcc.runtime.interface import Signal, Status, checked_signal, failsafe_inputs
 from bpcc.runtime.prediction import coast, drive, explainable
+from bpcc.runtime.timekeeping import Bridge, Queue
 
 _LASTING = Status.BAD_MEASUREMENT | Status.MODEL_VIOLATED
 
@@ -39,6 +40,7 @@ class ReferenceFilter:
         self._sensors, self._inputs = len(plant.sensors), len(plant.inputs)
         self._failsafe, self._kept = failsafe_inputs(plant, constants.ports), constants.kept
         self._is_patient = constants.is_patient(self._blends)
+        self._queued, self._dropouts = plant.timing.route.queued, [sensor.dropout for sensor in plant.sensors]
         self.reset()
 
     def reset(self) -> None:
@@ -48,7 +50,10 @@ class ReferenceFilter:
         self._fallback = self._kept.join(state=c.filters.start[: c.order] * (c.wake is None))
         if c.wake:
             self._fallback += self._kept.join(gap=c.wake.gap, pair=c.wake.pair)
-        self._wary = 0
+        self._wary, self._last = 0, c.slews.start if c.slews else np.zeros(self._inputs)
+        self._queue = Queue(c, self._queued) if c.lookahead else None
+        self._bridge = Bridge(c, self._dropouts) if c.dropouts else None
+        self._keepers: list[Queue | Bridge] = [part for part in (self._queue, self._bridge) if part]
         self._bound_squared, self._most_share, self._excess = c.switching.start, 1.0, 0.0
         self._drift, self._explained_drift = np.zeros((2, self._sensors))
         self._status, self._doubted, self._asleep, self._waited = Status(0), 0, int(c.wake is not None), 0
@@ -78,6 +83,7 @@ class ReferenceFilter:
             ("explained_drift", self._explained_drift[each], c.drift),
             ("most_share", self._most_share, self._blends),
             ("excess", self._excess, self._blends),
+            ("last", self._last[each], c.slews),
             ("bound_squared", self._bound_squared, True),
             ("status", self._status, True),
             ("doubted", self._doubted, not self._is_single_loop),
@@ -85,6 +91,16 @@ class ReferenceFilter:
             ("waited", self._waited, self._is_patient),
             ("wary", self._wary, c.is_wary(self._blends)),
         ]
+        for part in self._keepers:
+            for name in part.FIELDS:
+                value = getattr(part, name)
+                fields.append(
+                    (
+                        name,
+                        value[..., each] if name not in ("window", "new_window", "oldest") else value,
+                        True,
+                    )
+                )
         return {name: np.array(value, float) for name, value, is_used in fields if is_used}
 
     def restore(self, state: Mapping[str, Array]) -> None:
@@ -102,25 +118,39 @@ class ReferenceFilter:
         self._drift, self._explained_drift = (
             state.get(name, 0.0) + np.zeros(self._sensors) for name in ("drift", "explained_drift")
         )
+        self._last = np.array(state.get("last", self._last)).reshape(self._inputs)
+        for part in self._keepers:
+            for name in part.FIELDS:
+                own = np.asarray(getattr(part, name))
+                setattr(part, name, np.array(state[name], own.dtype).reshape(own.shape)[()])
 
     def step(self, y: Signal, u_wanted: Signal) -> Signal:
         c, wanted = self.constants, self._rounded(checked_signal(u_wanted, self._inputs, "u_wanted"))
         reading, innovation, status = self._read(self._rounded(checked_signal(y, self._sensors, "y")))
         if not np.isfinite(wanted).all():
             status |= Status.BAD_COMMAND | Status.INTERVENING
-        coasting, u, share = coast(c, self.now, innovation), self._clamp(wanted), 1.0
+        coasting: Prediction = coast(c, self.now, innovation, self._bridge and self._bridge.missed)
+        if self._queue:
+            reading, coasting = (
+                c.filters.sensor @ self._queue.unbiased(self.now),
+                self._look_ahead(coasting),
+            )
+        elif self._bridge:
+            reading = self._bridge.held(reading)
+        u, share = self._clamp(wanted), 1.0
         is_usable, is_held = not status & Status.INTERVENING, self._status & Status.INTERVENING
         is_gentle = not self._blends or np.all(abs(u - c.ports.input_centre) <= c.switching.gentle)
         if self._is_patient:
             waited, patience = self._waited, c.switching.patience
             self._waited = 0 if not (is_held and is_gentle) else patience if waited > patience else waited + 1
+        u = self._within_slew(u)
         if self._blends and self._waited < c.switching.patience:
-            anchor = self._fallback_input()
+            anchor = self._glide(self._fallback_input())
             start, end = (self._about_centre(drive(c, coasting, each).estimate) for each in (anchor, u))
             share = blending.allowed_share(c.switching, start, end, self._gap, self._excess, self._most_share)
             if not share >= 1:
                 status, share = status | Status.INTERVENING, share * (1 - self._waited / c.switching.patience)
-                u = self._clamp(anchor + share * (u - anchor))
+                u = self._within_slew(self._clamp(anchor + share * (u - anchor)))
 
         if c.is_wary(self._blends):
             self._wary = c.switching.patience if is_held else max(self._wary - 1, 0)
@@ -138,8 +168,40 @@ class ReferenceFilter:
             self._excess, self._most_share = blending.after_refusal(share, found)
         if status & _LASTING and self._failsafe:
             u[list(self._failsafe)], status = list(self._failsafe.values()), status | Status.INTERVENING
-        self.now, self._status = drive(c, coasting, u), status
+            u = self._within_slew(u)
+        self._take(coasting, u)
+        self._status = status
         return float(u[0]) if self._is_single_loop else u
+
+    def _look_ahead(self, coasting: Prediction) -> Prediction:
+        assert self._queue
+        self.now = drive(self.constants, coasting, self._queue.landing)
+        self._queue.slide()
+        return self._queue.ahead(self.now)
+
+    def _take(self, coasting: Prediction, u: Array) -> Prediction:
+        """Returns the prediction that the barrier is tested on."""
+        tested = drive(self.constants, coasting, u)
+        if slews := self.constants.slews:
+            self._last = np.where(slews.glide < 1, u, self._last)
+        if self._queue:
+            self._queue.add(u)
+        else:
+            self.now = tested
+        return tested
+
+    def _within_slew(self, u: Array) -> Array:
+        if not (slews := self.constants.slews):
+            return u
+        slowed = np.fmin(np.fmax(u, self._last - slews.stride), self._last + slews.stride)
+        return self._rounded(np.where(slews.glide < 1, slowed, u))
+
+    def _glide(self, u: Array) -> Array:
+        if not (slews := self.constants.slews):
+            return u
+        return self._within_slew(
+            self._clamp(np.where(slews.glide < 1, self._last + slews.glide * (u - self._last), u))
+        )
 
     def observe(self, y: Array, u: Array) -> Observation:
         """Advance on an input that took effect, even if `step` would have refused or clamped it."""
@@ -149,14 +211,23 @@ class ReferenceFilter:
         if self._asleep and c.wake and np.all(abs(gap) <= c.wake.span):
             self._wake(gap)
         before, allowed, self._asleep = self.now, self.explainable(), 0
-        gap = reading - c.filters.sensor @ before.estimate
-        self.now = drive(c, coast(c, before, np.where(usable, gap, 0.0)), u)
-        index, found = self._place(self.now)
+        expected = c.filters.sensor @ before.estimate
+        gap = (self._bridge.filled(reading, expected, allowed) if self._bridge else reading) - expected
+        innovation = np.where(usable | (self._bridge.missed > 0 if self._bridge else False), gap, 0.0)
+        coasting = coast(c, before, innovation, self._bridge and self._bridge.missed)
+        index, found = self._place(self._take(self._look_ahead(coasting) if self._queue else coasting, u))
         self._settle(index, found)
         held = self._blends or self._status & Status.INTERVENING
         overruled = bool(found.total > (c.switching.release if held else c.switching.engage))
         self._status = Status.INTERVENING if overruled else Status(0)
         return Observation(before, np.where(usable, gap, np.nan), allowed, self.bound, overruled)
+
+    def queue_up(self, inputs: Array) -> None:
+        """Fill the queue with inputs that were sent before init, the oldest first."""
+        assert self._queue
+        for u in inputs:
+            self._queue.slide()
+            self._queue.add(u)
 
     def woken_by(self, y: Array) -> Array:
         """Take a first reading alone. Returns the fallback's state, which a whole step would overwrite."""
@@ -171,6 +242,8 @@ class ReferenceFilter:
         """The reading about its centre, the innovation, and the flags that they raise or that last."""
         c, status, reading = self.constants, self._status & _LASTING, y - self.constants.ports.sensor_centre
         expected, surprises = c.filters.sensor @ self.now.estimate, np.zeros(self._sensors, bool)
+        if self._bridge:
+            reading = self._bridge.filled(reading, expected, self.explainable())
         if (doubts := ~(abs(reading) <= c.ports.sensor_span)).any():
             status |= Status.BAD_MEASUREMENT | Status.INTERVENING
             reading = np.where(doubts, np.where(abs(expected) <= c.ports.sensor_span, expected, 0.0), reading)
@@ -191,7 +264,8 @@ class ReferenceFilter:
         self.now, self._asleep = replace(self.now, estimate=self.now.estimate + wake.gain @ innovation), 0
         centre = clamped_centre(self.constants.pairs[wake.pair].centres, affine(wake.centre, innovation))
         self._fallback[kept.centre][: len(centre)] = centre
-        self._fallback[kept.state] = self._about_centre(self.now.estimate)
+        met = self._queue.unbiased(self.now) if self._queue else self.now.estimate
+        self._fallback[kept.state] = self._about_centre(met)
 
     def _surprises(self, innovation: Array) -> Array:
         c, allowed = self.constants, self.explainable()
@@ -199,6 +273,7 @@ class ReferenceFilter:
         if c.drift:
             self._drift = c.drift.decay * self._drift + innovation
             self._explained_drift = c.drift.decay * self._explained_drift + (allowed - c.innovation)
+            self._explained_drift += self._bridge.missed if self._bridge else 0
             found |= abs(self._drift) > c.drift.floor + self._explained_drift
         return found
 
@@ -254,7 +329,7 @@ class ReferenceFilter:
             status |= Status.MODEL_VIOLATED
             self._fallback[self._kept.state] = self._about_centre(coasting.estimate)
         self._bound_squared = pair.decay * self._bound_squared + pair.floor
-        return self._clamp(u), status
+        return self._glide(self._clamp(u)), status
 
     def _retreat(self) -> None:
         centres, r, kept = self._pair.centres, self._centre, self._kept

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -14,10 +15,12 @@ from bpcc.model.plant import Plant
 from bpcc.runtime.compiled import CompiledFilter
 from bpcc.runtime.interface import Filter, Signal, flattened
 from bpcc.simulation.faults import Fault
+from bpcc.simulation.late_motion import LateMotion
 from bpcc.simulation.motion import motion_of
 from bpcc.simulation.physics import Physics, params_hold
 from bpcc.simulation.run import Run
 from bpcc.simulation.scenarios import Script
+from bpcc.simulation.schedule import Schedule
 from bpcc.simulation.surroundings import Surroundings
 
 
@@ -50,6 +53,7 @@ class Loop:
     surroundings: Surroundings
     sensor_fault: Fault | None = None
     actuator_fault: Fault | None = None
+    schedule: Schedule | None = None  # without one, all is on time
 
     @property
     def _model_holds(self) -> bool:
@@ -64,72 +68,140 @@ class Loop:
     # Left alone, an unstable plant overflows. The run then shows an infinite share of its limits.
     @np.errstate(over="ignore", invalid="ignore")
     def run(self, script: Script, guard: Filter | None) -> Run:
-        plant, physics, motion = self.design.plant, self.physics, motion_of(self.physics, self.surroundings)
-        memory, xi, period, (low, high) = plant.memory, plant.columns, float(plant.period), input_ends(plant)
-        ys = self.surroundings.noise.copy()
-        steps, size, x, u = len(ys), memory.size, xi.state, xi.input
-        # Places in a row, which is the state and then the new input. Picking keeps an overflow apart.
-        acts, carries, sensed = (m.argmax(axis=1) for m in (memory.acting, memory.carried, memory.sensed))
-        rows = np.zeros((steps + 1, size + memory.inputs))
+        plant, physics, timing = self.design.plant, self.physics, self.design.plant.timing
+        calls, xi, size = _Calls(self, script, guard), plant.columns, plant.memory.size
+        rows = np.zeros((len(calls.readings) + 1, size + len(plant.inputs)))  # the state, then the new input
         rows[0, :size] = physics.start(self.picks)
-        wanted, felt = np.zeros((2, steps, memory.inputs))
-        constants, status, bound = self.design.constants, np.zeros(steps, int), np.full(steps, np.nan)
-        fallback = np.full((steps, constants.kept.size), np.nan)
-        read_fallback = _fallback_reader(guard, constants.kept.size)
-        applied = physics.held_inputs(self.picks)
-        seen, remembered = rows[0, sensed], u.start + np.array(memory.remembered, int)
-        drive, is_single = script.driver, plant.is_single_loop
-
-        for k, (row, y, command, following) in enumerate(zip(rows, ys, wanted, rows[1:], strict=False)):
-            seen[x] = row[x]
-            y += motion.reading(k, seen)
-            if self.sensor_fault:
-                y[:] = as_numbers(self.sensor_fault(k * period, as_given(plant, y)), len(y), "sensor fault")
-            command[:] = drive(k, y, row[:size], applied)
-            applied = row[size:]
-            if guard is None:
-                np.minimum(np.maximum(command, low), high, out=applied)
-            else:
-                bound[k] = guard.bound
-                if read_fallback:
-                    fallback[k] = read_fallback()
-                applied[:] = (
-                    guard.step(y.item(), command.item())
-                    if is_single
-                    else guard.step(y.copy(), command.copy())
-                )
-                status[k] = guard.status
-            acting = row[acts]
-            if self.actuator_fault:
-                faulty = self.actuator_fault(k * period, as_given(plant, acting[u]))
-                acting[u] = as_numbers(faulty, memory.inputs, "actuator fault")
-            felt[k] = acting[u]
-            following[x] = motion.advance(k, acting)
-            if size > x.stop:
-                seen[remembered], following[x.stop : size] = acting[remembered], row[carries]
-
-        if read_fallback and constants.wake:
-            fallback[0] = self.design.reference_filter().woken_by(ys[0])
-        states, reference = rows[:-1, :size], script.reference
-        signals, lowest, highest = motion.signals(states[:, x], felt)
-        if reference is not None:
-            reference = physics.signals(reference[:, x], reference[:, u], calm_loads(plant)[:-1])
+        is_on_time = not timing.prelude and not timing.dead_time.free_symbols
+        met, (signals, lowest, highest) = (self._on_time if is_on_time else self._late)(calls, rows)
+        if calls.shows_fallback and self.design.constants.wake:
+            calls.fallback[0] = self.design.reference_filter().woken_by(calls.readings[0])
+        if (reference := script.reference) is not None:
+            reference = physics.signals(
+                reference[:, xi.state], reference[:, xi.input], calm_loads(plant)[:-1]
+            )
         return Run(
             design=self.design,
             params=physics.params,
             filtered=guard is not None,
             model_holds=self._model_holds,
-            state=states,
+            state=rows[:-1, :size],
             disturbance=self.surroundings.sensed,
-            readings=ys,
-            commands=wanted,
+            readings=calls.readings,
+            commands=calls.commands,
             inputs=rows[:-1, size:],
-            status=status,
-            bound=bound,
-            barrier=self.design.barrier(states, fallback),
+            status=calls.status,
+            bound=calls.bound,
+            barrier=self.design.barrier(met, calls.fallback),
             signals=signals,
             lowest=lowest,
             highest=highest,
             reference=reference,
             drifts={name: knots[: -1 : physics.substeps] for name, knots in self.surroundings.drifts.items()},
         )
+
+    def _felt(self, k: int, u: Array) -> Array:
+        if self.actuator_fault is None:
+            return u
+        plant = self.design.plant
+        return as_numbers(
+            self.actuator_fault(k * float(plant.period), as_given(plant, u)), len(u), "actuator fault"
+        )
+
+    def _on_time(self, calls: "_Calls", rows: Array) -> tuple[Array, tuple[Array, Array, Array]]:
+        """Fills `rows`. Returns the states that the barrier is about, and the signals."""
+        memory, xi, motion = (
+            self.design.plant.memory,
+            self.design.plant.columns,
+            motion_of(self.physics, self.surroundings),
+        )
+        size, x, u, felt = memory.size, xi.state, xi.input, np.zeros(calls.commands.shape)
+        # Places in a row. Picking keeps an overflow apart.
+        acts, carries, sensed = (m.argmax(axis=1) for m in (memory.acting, memory.carried, memory.sensed))
+        seen, remembered = rows[0, sensed], u.start + np.array(memory.remembered, int)
+        for k, (row, following) in enumerate(pairwise(rows)):
+            seen[x] = row[x]
+            row[size:] = calls.make(k, motion.reading(k, seen), row[:size])
+            acting = row[acts]
+            felt[k] = acting[u] = self._felt(k, acting[u])
+            following[x] = motion.advance(k, acting)
+            if size > x.stop:
+                seen[remembered], following[x.stop : size] = acting[remembered], row[carries]
+        return rows[:-1, :size], motion.signals(rows[:-1, x], felt)
+
+    def _late(self, calls: "_Calls", rows: Array) -> tuple[Array, tuple[Array, Array, Array]]:
+        """The same. The barrier is about a dead time later, so it is not known for the end of the run."""
+        memory, x = self.design.plant.memory, self.design.plant.columns.state
+        motion = LateMotion(
+            self.physics, self.surroundings, rows[0, x].copy(), self.physics.held_inputs(self.picks)
+        )
+        size, carries = memory.size, memory.carried.argmax(axis=1)
+        for k, (row, following) in enumerate(pairwise(rows)):
+            foreseen = np.append(motion.foreseen(), row[x.stop : size])
+            row[size:] = calls.make(
+                k, motion.reading(self.schedule.late[k] if self.schedule else 0.0), foreseen
+            )
+            motion.finish(self._felt(k, row[size:]))
+            following[x], following[x.stop : size] = motion.x, row[carries]
+        met, known = rows[:-1, :size].copy(), motion.shifted[max(motion.lead, 0) :][: len(rows) - 1]
+        met[:, x] = np.nan
+        met[: len(known), x] = np.reshape(known, (-1, x.stop))
+        return met, motion.signals()
+
+
+class _Calls:
+    """What happens at each call: the sensors, the controller and the filter. It keeps their record."""
+
+    def __init__(self, loop: Loop, script: Script, guard: Filter | None) -> None:
+        self._plant, self._guard, self._drive = loop.design.plant, guard, script.driver
+        self._fault, self._ends, kept = (
+            loop.sensor_fault,
+            input_ends(loop.design.plant),
+            loop.design.constants.kept,
+        )
+        self._lost = loop.schedule.lost if loop.schedule and loop.schedule.lost.any() else None
+        self._strides = np.array([float(u.stride(self._plant.period)) for u in self._plant.inputs])
+        self._read_fallback, self._is_single = _fallback_reader(guard, kept.size), self._plant.is_single_loop
+        self.readings, self._applied = loop.surroundings.noise.copy(), loop.physics.held_inputs(loop.picks)
+        steps, self._latest, self._is_slow = (
+            len(self.readings),
+            self.readings[0],
+            bool(self._plant.slow_inputs),
+        )
+        self.commands, self.fallback = (
+            np.zeros((steps, len(self._strides))),
+            np.full((steps, kept.size), np.nan),
+        )
+        self.status, self.bound = np.zeros(steps, int), np.full(steps, np.nan)
+
+    @property
+    def shows_fallback(self) -> bool:
+        return self._read_fallback is not None
+
+    def make(self, k: int, true_reading: Array, state: Array) -> Array:
+        """Returns the result. The controller is given the latest reading that was not lost."""
+        y, command, guard = self.readings[k], self.commands[k], self._guard
+        y += true_reading
+        if self._fault:
+            faulty = self._fault(k * float(self._plant.period), as_given(self._plant, y))
+            y[:] = as_numbers(faulty, len(y), "sensor fault")
+        self._latest = y if self._lost is None else np.where(self._lost[k], self._latest, y)
+        command[:] = self._drive(k, self._latest, state, self._applied)
+        if self._lost is not None:
+            y[self._lost[k]] = np.nan
+        if guard is None:
+            applied = np.minimum(np.maximum(command, self._ends[0]), self._ends[1])
+            if self._is_slow:
+                applied = np.clip(applied, self._applied - self._strides, self._applied + self._strides)
+        else:
+            self.bound[k] = guard.bound
+            if self._read_fallback:
+                self.fallback[k] = self._read_fallback()
+            result = (
+                guard.step(y.item(), command.item())
+                if self._is_single
+                else guard.step(y.copy(), command.copy())
+            )
+            applied, self.status[k] = np.array(result, float, ndmin=1), guard.status
+        self._applied = applied
+        return applied

@@ -2,7 +2,7 @@
 
 import inspect
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from numbers import Integral, Real
 from typing import Any, Literal
@@ -20,6 +20,7 @@ from bpcc.simulation.faults import Fault
 from bpcc.simulation.physics import ParamChoice, Physics, StartChoice, choose_params, choose_start
 from bpcc.simulation.run import Run
 from bpcc.simulation.scenarios import SCENARIOS, Scenario, Script
+from bpcc.simulation.schedule import longest_wait, make_schedule
 from bpcc.simulation.subject import design_of
 from bpcc.simulation.surroundings import Signal, make_drifts, make_surroundings
 from bpcc.simulation.tracker import Tracker
@@ -50,6 +51,7 @@ def simulate(
     seed: int = 0,
     substeps: int = 8,
     drift: str | None = None,
+    timing: str = "hostile",
 ) -> Run:
     """Run a filter against the plant. docs/simulate.md describes every choice.
 
@@ -63,8 +65,10 @@ def simulate(
     _require_whole("substeps", substeps, 1)
     design = design_of(design)
     substeps = 1 if design.plant.is_discrete else substeps
-    param_rng, start_rng, load_rng, command_rng, drift_rng = np.random.default_rng(seed).spawn(5)
+    param_rng, start_rng, load_rng, command_rng, drift_rng, timing_rng = np.random.default_rng(seed).spawn(6)
     hostile = isinstance(command, str) and command == "hostile"
+    if timing == "hostile" and (params is None or isinstance(params, Mapping)):
+        params = longest_wait(design.plant) | dict(params or {})
     physics = Physics(design, choose_params(design.plant, params, param_rng), substeps)
     picks = choose_start(
         design.plant, ("corner" if hostile else "random") if start is None else start, start_rng
@@ -75,7 +79,8 @@ def simulate(
     disturbance, noise = (usual if signal is None else signal for signal in (disturbance, noise))
     surroundings = make_surroundings(design, disturbance, noise, steps, substeps, load_rng)
     drifts = make_drifts(design, physics.params, drift or usual, steps, substeps, drift_rng)
-    loop = Loop(design, physics, picks, replace(surroundings, drifts=drifts), sensor_fault, actuator_fault)
+    faults, schedule = (sensor_fault, actuator_fault), make_schedule(design, timing, steps, timing_rng)
+    loop = Loop(design, physics, picks, replace(surroundings, drifts=drifts), *faults, schedule)
     return loop.run(script, _make_filter(design, filter))
 
 

@@ -13,6 +13,17 @@ from bpcc.simulation.surroundings import Surroundings
 _STAGES_A_RADIAN, _LEAST_STAGES, _MOST_STAGES = 5, 2, 2000  # a stage is one Runge-Kutta step
 
 
+def runge_kutta_stages(physics: Physics) -> int:
+    """In a period."""
+    plant = physics.plant
+    speed = abs(np.linalg.eigvals(physics.matrices.dynamics[:, : plant.order])).max() * float(plant.period)
+    return (
+        1
+        if plant.is_discrete
+        else int(np.clip(math.ceil(_STAGES_A_RADIAN * speed), _LEAST_STAGES, _MOST_STAGES))
+    )
+
+
 class LinearMotion:
     """Each method takes [x, u] at a sample."""
 
@@ -44,17 +55,8 @@ class TrueMotion:
         self._rates, self._sensors = (
             true_equations(plant, part, False) for part in ("dynamics", "measurement")
         )
-        speed = abs(np.linalg.eigvals(physics.matrices.dynamics[:, : plant.order])).max() * float(
-            plant.period
-        )
-        stages = int(np.clip(math.ceil(_STAGES_A_RADIAN * speed), _LEAST_STAGES, _MOST_STAGES))
-        self._stages = 1 if plant.is_discrete else stages
-        knots = len(surroundings.knots)
-        params = [
-            surroundings.drifts.get(name, np.full(knots, physics.params[name]))
-            for name in (p.name for p in plant.parameters)
-        ]
-        self._outside, self._substeps = np.column_stack([surroundings.knots, *params]), physics.substeps
+        self._stages, self._substeps = runge_kutta_stages(physics), physics.substeps
+        self._outside = surroundings.with_params(plant, physics.params)
         self._sensed = np.hstack(
             [surroundings.sensed, self._outside[: -1 : self._substeps, len(plant.disturbances) :]]
         )

@@ -111,19 +111,27 @@ class Physics:
         self.plant, self.params, self.substeps = design.plant, dict(params), substeps
         self.matrices, xi = _matrices(design.plant, design.realisation, params), design.plant.columns
 
-        # `rise` is the change of d in a substep, and a substep is the unit of time.
-        over = Blocks(xi=xi.size, rise=xi.count("load"))
-        generator = np.zeros((over.size, over.size))
-        generator[xi.state, over.xi] = self.matrices.dynamics * float(design.plant.period) / substeps
-        generator[xi.load, over.rise] = np.eye(xi.count("load"))
         with np.errstate(all="ignore"):
-            substep = advance(design.plant, generator)
+            substep = self._flow(float(design.plant.period) / substeps)
             period = np.linalg.matrix_power(substep, substeps)
         if not np.isfinite(period).all():
             raise InputError(f"the plant overflows within one sample at {params_text(params)}")
         self._substep, self._xi, self._moved = substep[xi.state], xi, xi.span("state", "input")
         self.step = period[xi.state, self._moved]  # over [x, u], as is `sensors`
         self.sensors = self.matrices.measurement[:, self._moved]
+
+    def _flow(self, seconds: float) -> Array:
+        """Over [ξ, rise], where `rise` is the change of d in that time."""
+        xi = self.plant.columns
+        over = Blocks(xi=xi.size, rise=xi.count("load"))
+        generator = np.zeros((over.size, over.size))
+        generator[xi.state, over.xi] = self.matrices.dynamics * seconds
+        generator[xi.load, over.rise] = np.eye(xi.count("load"))
+        return advance(self.plant, generator)
+
+    def flow_over(self, periods: float) -> Array:
+        """Takes [ξ, rise] to x."""
+        return self._flow(periods * float(self.plant.period))[self._xi.state]
 
     def held_inputs(self, picks: Array) -> Array:
         """As `model.held` defines them, in the coordinates that the spec is written in."""

@@ -21,12 +21,12 @@ class Run:
     model_holds: bool  # params, start, disturbances and noise obey the spec, and there is no fault
     state: Array  # x in `design.realisation`, then the rest of `plant.memory`
     disturbance: Array  # at the sample instant, one column each
-    readings: Array  # a column a sensor
+    readings: Array  # a column a sensor; NaN where one is lost
     commands: Array  # a column an input
-    inputs: Array  # what the filter returns; without one, the commands clamped to their ranges
+    inputs: Array  # what the filter returns; without one, the commands clamped to their ranges and slews
     status: Array  # after the step
     bound: Array  # on B at this sample, so from the step before; NaN without a filter
-    barrier: Array  # the true B at this sample; NaN without a filter
+    barrier: Array  # the true B at this sample, of the state that its result will meet; NaN where not known
     signals: Array
     lowest: Array  # of each signal, from this sample to the next
     highest: Array
@@ -126,9 +126,14 @@ class Run:
     def distortion(self) -> float:
         """The root mean square of what the filter changed, as a share of the input's range."""
         low, high = input_ends(self.design.plant)
-        change = ((self.inputs - self.commands.clip(low, high)) / (high - low))[
-            np.isfinite(self.commands).all(axis=1)
-        ]
+        plant, allowed = self.design.plant, self.commands.clip(low, high)
+        if plant.slow_inputs:
+            strides, before = (
+                np.array([float(u.stride(plant.period)) for u in plant.inputs]),
+                self.inputs[:-1],
+            )
+            allowed = np.vstack([self.inputs[:1], allowed[1:].clip(before - strides, before + strides)])
+        change = ((self.inputs - allowed) / (high - low))[np.isfinite(self.commands).all(axis=1)]
         return float(np.sqrt((change**2).sum() / max(change.size, 1)))
 
     @property

@@ -47,14 +47,20 @@ class Scenario:
         return self.tracker.turn / self.slowness
 
     @property
+    def _wait(self) -> int:
+        """The samples of dead time that the state does not hold."""
+        plant = self.design.plant
+        return int(plant.timing.most / plant.period) - plant.memory.delay
+
+    @property
     def steps(self) -> int:
-        return int(np.ceil(_RADIANS[self.name] / self._turn))
+        return int(np.ceil(_RADIANS[self.name] / self._turn)) + 2 * self._wait
 
     @property
     def trial_steps(self) -> int:
         """The part that must break a limit."""
         if self.name == "hostile":
-            return int(np.ceil((_OPENING_PUSH_RADIANS + _OPENING_PUMP_RADIANS) / self._turn))
+            return int(np.ceil((_OPENING_PUSH_RADIANS + _OPENING_PUMP_RADIANS) / self._turn)) + self._wait
         return self.steps // 2 + 1
 
     def script(self, steps: int, rng: np.random.Generator) -> Script:

@@ -33,6 +33,7 @@ class Study:
     disturbance: str | None = None
     noise: str | None = None
     drift: str | None = None
+    timing: str | None = None
     seed: int = 0
     plot: Path | None = None
     csv: Path | None = None
@@ -75,7 +76,9 @@ def run_study(study: Study, obtain_design: Callable[[], Design], show: Callable[
     commands: list[Command] = list(dict.fromkeys(study.scenarios or (() if study.commands else SCENARIOS)))
     if study.commands:
         commands.append(read_commands(design.plant, study.commands, study.column, study.time_column))
-    chosen = {name: getattr(study, name) for name in ("duration", "disturbance", "noise", "drift", "seed")}
+    chosen = {
+        name: getattr(study, name) for name in ("duration", "disturbance", "noise", "drift", "timing", "seed")
+    }
     options = {name: value for name, value in chosen.items() if value is not None}
     plants = _plants(design, study)
     comparisons = [compare(design, command, plants, study.runtime, **options) for command in commands]

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from bpcc.runtime.interface import Status
 from bpcc.simulation.comparison import Comparison
 from bpcc.simulation.physics import params_text
@@ -44,7 +46,7 @@ def filter_rows(comparisons: Sequence[Comparison]) -> list[list[str]]:
             str(run.interventions),
             f"{run.intervening_share:.0%}",
             f"{run.distortion:.1%}",
-            f"{run.barrier.max():.3g}",
+            f"{np.fmax.reduce(run.barrier):.3g}",
             f"{run.bound.max():.3g}",
         ])  # fmt: skip
     return rows

@@ -8,7 +8,7 @@ import numpy as np
 from bpcc.balls import Array
 from bpcc.building.design import Design
 from bpcc.errors import InputError
-from bpcc.model.plant import Disturbance, Sensor
+from bpcc.model.plant import Disturbance, Plant, Sensor
 from bpcc.simulation.error_response import error_response
 from bpcc.simulation.physics import finite_array
 
@@ -31,10 +31,17 @@ class Surroundings:
     allowed: bool  # by the spec
     drifts: Mapping[str, Array] = field(default_factory=dict)  # params that vary, at the same knots
 
+    def with_params(self, plant: Plant, params: Mapping[str, float]) -> Array:
+        """The knots, then a column for each param."""
+        steady = (np.full(len(self.knots), params.get(p.name, float(p.middle))) for p in plant.parameters)
+        columns = (self.drifts.get(p.name, own) for p, own in zip(plant.parameters, steady, strict=True))
+        return np.column_stack([self.knots, *columns])
+
 
 def longest_dwell(design: Design) -> float:
-    """In samples: about one period of the plant's own motion."""
-    return max(_LONGEST_DWELL_RADIANS / (design.search.frequency * float(design.plant.period)), 4.0)
+    """In samples: about one period of the plant's own motion, or two dead times."""
+    own = _LONGEST_DWELL_RADIANS / (design.search.frequency * float(design.plant.period))
+    return max(own, 4.0, 2.0 * design.plant.delay)
 
 
 def dwell_edges(steps: int, longest: float, rng: np.random.Generator) -> Array:

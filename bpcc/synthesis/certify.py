@@ -39,7 +39,11 @@ def certify(members: Sequence[Candidate], owner: Candidate, on_solve: Callable[[
     obligations = list(Proof(task.plant, bounds, constants, witness).obligations())
     if failed := [obligation.name for obligation in obligations if not obligation.holds]:
         raise UnprovedError(failed)
-    if on_solve and (found := _with_hand_back(members, constants, witness, on_solve)):
+    if (
+        on_solve
+        and not constants.lookahead
+        and (found := _with_hand_back(members, constants, witness, on_solve))
+    ):
         raised, proved = with_start(found[0], bounds), found[1]
         proof = Proof(task.plant, bounds, raised, proved)
         if proof.start().holds and (extra := proof.hand_back()).holds:

@@ -32,6 +32,7 @@ from bpcc.synthesis.levels import with_least_level, with_walls
 from bpcc.synthesis.rounder import Rounder
 from bpcc.synthesis.search import Candidate
 from bpcc.synthesis.start_error import start_columns
+from bpcc.synthesis.timing_constants import lookahead_for
 from bpcc.synthesis.waking import wake_gain
 
 _ABSURD = 1000  # times the furthest reading that the safe set allows
@@ -51,7 +52,18 @@ def draft(members: Sequence[Candidate], owner: Candidate) -> tuple[Constants, Wi
     walled = tuple(_walled_as(pair, member, rounder) for pair, member in zip(pairs, members, strict=True))
     unset = Switching(0.0, 0.0, 0.0, 0.0, 0, 0 * frame.centre_input)
     constants = Constants(
-        ports, _filters(owner, sampled, rounder), 0 * centre, None, None, walled, None, unset
+        ports,
+        _filters(owner, sampled, rounder),
+        0 * centre,
+        None,
+        None,
+        walled,
+        None,
+        unset,
+        lookahead_for(
+            task.plant, owner.forecast.setting.sampled, frame.centre_input, owner.iterate.tuning.bias
+        ),
+        task.slews,
     )
     is_plain = len(members) == 1 and not task.style.roams
     if task.wakes or not is_plain:
@@ -89,10 +101,10 @@ def draft(members: Sequence[Candidate], owner: Candidate) -> tuple[Constants, Wi
         witness = replace(witness, error=error)
         if not is_plain:
             # A box never grows back, so none is laid out for the loads that there are without a funnel.
-            if witness.funnel != _NO_FUNNEL_YET or task.plant.delay:
+            if witness.funnel != _NO_FUNNEL_YET or task.plant.memory.delay:
                 laid = [_laid_out(pair, own, rounder) for pair, own in zip(pairs, bounds.pairs, strict=True)]
                 constants = replace(constants, pairs=tuple(laid))
-            if funnel and not task.plant.delay:
+            if funnel and not task.plant.memory.delay:
                 witness = replace(witness, funnel=_ROOM * float(bounds.funnel_needed()))
 
     forecast, weights = owner.forecast, owner.iterate.weights

@@ -35,6 +35,7 @@ def tune(setting: Setting, start: Tuning, shares: Array, rounds: int = 6) -> tup
     s = setting.sampled
     # Following the size of a signal that is a constant would gain nothing.
     is_steady = s.is_varying & ~np.hstack([s.state_to_channel, s.input_to_channel]).any(axis=1)
+    is_steady &= ~s.lags.missed.any(axis=1)
     tracked = (forecast.untracked_cost()[0] > _WORTH_TRACKING) & ~is_steady
 
     # The metric is the gradient of the bound with respect to an error ellipsoid.
@@ -48,7 +49,7 @@ def tune(setting: Setting, start: Tuning, shares: Array, rounds: int = 6) -> tup
     setting = replace(setting, metric=metric / np.trace(metric))
 
     # Steps in the gain are measured against the error's own shape and the filter's own speed.
-    values, vectors = np.linalg.eigh(forecast.steady[0] + forecast.transient[0])
+    values, vectors = np.linalg.eigh(forecast.own_steady[0] + forecast.own_transient[0])
     axes = vectors * np.sqrt(np.maximum(values, 1e-8 * values[-1]) / values[-1])
     strides = _gain_strides(setting, start.gain[:n], axes, 1 - forecast.decay[0])
     bias_stride = axes * np.linalg.norm(start.bias)

@@ -12,16 +12,19 @@ import numpy as np
 from bpcc.balls import Array
 from bpcc.model.exercises import Kind
 from bpcc.proof.ellipsoids import box_cover
+from bpcc.proof.horizon import Horizon
 from bpcc.proof.rounding import ideal_filters
 from bpcc.proof.sampled import Sampled, with_bias
 from bpcc.runtime.centres import affine, choose_centre, gap_at
 from bpcc.runtime.constants import Centres
 from bpcc.runtime.response import settled_response
+from bpcc.synthesis.foreseeing import Foreseeing
 from bpcc.synthesis.probes import Probes
 
 _BARRED = (
     10  # the C refuses a gap that is too large; here it only costs much, so that slopes show the way out
 )
+_MISSED = 0.6  # of a sensor's error: what a missing reading is taken to cost, on average
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,7 @@ class Setting:
     metric: Array
     centres: Centres
     leverage: Array = 1.0  # how far each group's share moves for a change in its bound
+    horizon: Horizon | None = None
 
     def worth(self, shares: Array) -> Array:
         """Of lowering the log of each group's bound."""
@@ -89,6 +93,11 @@ def _support(rows: Array, ellipsoids: Array) -> Array:
     return np.sqrt(abs(((rows @ ellipsoids) * rows).sum(axis=-1))) + 1e-150
 
 
+def _cover(columns: Array, metric: Array) -> Array:
+    shares = np.sqrt(abs((metric @ columns * columns).sum(axis=1))) + 1e-150
+    return (columns / shares[:, None]) @ columns.mT * shares.sum(axis=1)[:, None, None]
+
+
 class Forecast:
     """Every array has the candidates first."""
 
@@ -97,7 +106,8 @@ class Forecast:
         self._sampled = s = with_bias(setting.sampled, 0 * tunings.bias[0])
         n, patience = s.order, tunings.patience
         self.gains = gains = tunings.gain
-        self.metric = np.pad(setting.metric, (0, n - self._order))
+        self.ahead = Foreseeing(setting.horizon, tunings.bias)
+        self.metric = self.ahead.metric(setting.metric, n)
         matrix = s.transition - gains @ s.sensor
         matrix[:, : self._order, self._order :] += tunings.bias
         squared = abs(np.linalg.eigvals(matrix)).max(axis=1) ** 2
@@ -135,9 +145,9 @@ class Forecast:
             # Half a stride more keeps each sample near the middle of its longer block.
             reached = reached if half is None else half @ reached
             half, jump, length = jump, jump @ jump, 2 * length
-        weighted = np.stack(jumps, axis=2)[:, : self._order] * np.array(lengths)[:, None]
+        weighted = np.stack(jumps, axis=2) * np.array(lengths)[:, None]
         responses = weighted.reshape(len(jump), -1, len(jump[0])) @ columns
-        return responses.reshape(len(jump), self._order, -1)
+        return responses.reshape(*jump.shape[:2], -1)
 
     def _error_sets(self) -> None:
         s, unit = self._sampled, self.setting.unit
@@ -159,15 +169,19 @@ class Forecast:
         together = s.state_to_channel @ deviation @ s.sensor.T + (s.source_to_channel * sizes) @ sensed.T
         seen = s.sensor @ deviation @ s.sensor.T + sensed @ sensed.T
         self.correction = together @ np.linalg.inv(seen + np.eye(len(sensed)) * (1e-12 * seen + 1e-300))
-        self.correction *= not s.channel_to_sensor.any()
+        self.correction *= not s.channel_to_sensor.any() and (s.sensor_error < s.sensor_extent)
         self.unseen = s.state_to_channel - self.correction @ s.sensor
         fixed = abs(s.source_to_channel - self.correction @ s.source_to_sensor) @ sizes
         self.worst_mismatch: Array = np.where(s.is_varying, s.channel_sizes, _support(self.unseen, deviation))
         mismatch = self.channel_gains * (fixed + self.worst_mismatch * ~self.tracked)[:, None]
         responses = self._impulse_responses(np.concatenate([outside, mismatch], axis=2))
-        shares = np.sqrt(abs((self.setting.metric @ responses * responses).sum(axis=1))) + 1e-150
-        self.steady = (responses / shares[:, None]) @ responses.mT * shares.sum(axis=1)[:, None, None]
-        self._mismatch_floor = abs(self.unseen[..., : self._order] @ responses).sum(axis=2)
+        self._mismatch_floor = abs(self.unseen @ responses).sum(axis=2)
+        self.steady = _cover(self.ahead.columns(responses, deviation), self.setting.metric)
+        self.own_steady = (
+            _cover(responses, self.metric)[:, : self._order, : self._order]
+            if self.setting.horizon
+            else self.steady
+        )
         self.steady_radius = self.radius(self.steady)
 
     def radius(self, ellipsoids: Array) -> Array:
@@ -182,25 +196,31 @@ class Forecast:
         # Each candidate has its own bias, which only `matrix` holds.
         filters = replace(ideal, step=step + self.gains @ s.sensor, spread_step=step)
         response = settled_response(filters, np.append(probes.growth, 1.0))
-        estimates, spreads = response.estimate[..., :n, :], response.spreads[..., :n, :]
-        ports = np.eye(estimates.shape[-1])
+        ports = np.eye(response.estimate.shape[-1])
         guesses = response.signals + s.input_to_channel @ ports[: len(self.setting.centre_input)]
         guesses = guesses * s.is_varying[:, None]
 
         centre = np.append(self.setting.centre_input, s.sensor_offset)
         bases = np.pad(probes.bases[chosen] - centre, [(0, 0), (0, 1)], constant_values=1)
         modes = np.pad(probes.modes[chosen], [(0, 0), (0, 1)])
-        self.base = np.moveaxis(estimates[-1].real @ bases.T, -1, 1)
-        self.spread_base = np.moveaxis(spreads[-1].real @ bases.T, -1, 1)
-        self.mode, self._spread_phasor = np.zeros(self.base.shape), np.zeros(self.spread_base.shape, complex)
-        for group in np.unique(self.groups):
-            members = self.groups == group
-            self.mode[:, members] = np.moveaxis(estimates[group] @ modes[members].T, -1, 1).real
-            self._spread_phasor[:, members] = np.moveaxis(spreads[group] @ modes[members].T, -1, 1)
         ways = np.pad(probes.ways[chosen], [(0, 0), (0, 1)])
-        self.mode += np.moveaxis(estimates[-1].real @ ways.T, -1, 1)
-        self._spread_phasor += np.moveaxis(spreads[-1].real @ ways.T, -1, 1)
-        self.spread_mode = self._spread_phasor.real
+
+        def at_probes(maps: Array) -> tuple[Array, Array]:
+            base = np.moveaxis(maps[-1].real @ bases.T, -1, 1)
+            phasor = np.moveaxis(maps[-1].real @ ways.T, -1, 1).astype(complex)
+            for group in np.unique(self.groups):
+                members = self.groups == group
+                phasor[:, members] += np.moveaxis(maps[group] @ modes[members].T, -1, 1)
+            return base, phasor
+
+        self._own_spreads = at_probes(response.spreads[..., :n, :])
+        estimates, met = self.ahead.responses(
+            response.estimate, response.spreads, np.append(probes.growth, 1.0)
+        )
+        self.base, self.mode = (part.real for part in at_probes(estimates))
+        self.spread_base, self.spread_mode = (
+            part.real for part in (at_probes(met) if self.setting.horizon else self._own_spreads)
+        )
         self._guess_base = (guesses[-1].real @ bases.T).mT
         self._guess_phasor = (
             np.einsum("qpjk,qk->pqj", guesses[self.groups], modes) + (guesses[-1].real @ ways.T).mT
@@ -211,28 +231,39 @@ class Forecast:
         return (seen + self._mismatch_floor[:, None]) * self.tracked
 
     def _transient_set(self) -> None:
-        usual = self.spread_base + 0.8 * self._spread_phasor, self._guess_base + 0.8 * self._guess_phasor
+        s, (base, phasor) = self._sampled, self._own_spreads
+        usual = base + 0.8 * phasor, self._guess_base + 0.8 * self._guess_phasor
         typical = np.sqrt((self._mismatch(*usual) ** 2).mean(axis=1)) + 1e-100
-        shares = _support(self.channel_gains.mT, self._cost) * self.tracked
+        typical = typical + _MISSED * s.lags.missed @ (s.sensor_error + 1e-6 * s.sensor_size)
+        gains = self.channel_gains * np.minimum(self.decay[:, None, None] ** (-s.lags.windows / 2), 1e6)
+        shares = _support(gains.mT, self._cost) * self.tracked
         self.mixture = shares / typical / ((shares * typical).sum(axis=1, keepdims=True) + 1e-300)
-        columns = self.channel_gains * np.sqrt(self.tracked / (self.mixture + 1e-300))[:, None]
+        columns = gains * np.sqrt(self.tracked / (self.mixture + 1e-300))[:, None]
         whole = self._accumulate(columns @ columns.mT)
-        self.transient = whole[:, : self._order, : self._order]
+        self.own_transient = whole[:, : self._order, : self._order]
+        self.transient = self.ahead.ellipsoids(whole)
         self.transient_radius = self.radius(self.transient)
         self.feedback = np.sqrt((self.mixture * _support(self.unseen, whole) ** 2).sum(axis=1))
+
+    def largest_deviation(self, rows: Array, start_error: Array) -> Array:
+        """For the first candidate, bounds on each |row · (x - x̄)|. Either may lack the bias state."""
+        order = self._sampled.order
+        rows = np.pad(rows, [(0, 0), (0, order - rows.shape[1])])
+        start_error = np.pad(start_error, [(0, order - self._order), (0, 0)])
+        start = self._accumulate(box_cover(start_error)[None] + 0 * self.matrix) * (1 - self.decay[0])
+        return sum(_support(rows, part[0]) for part in (self._deviation, start))
 
     def largest_surprise(self, headings: Array, start_error: Array) -> float:
         """For the first candidate, how far its prediction can miss the nominal step along `headings`."""
         s, rows = self._sampled, headings @ np.eye(self._order, self._sampled.order)
-        start_error = np.pad(start_error, [(0, s.order - self._order), (0, 0)])
-        start = self._accumulate(box_cover(start_error)[None] + 0 * self.matrix) * (1 - self.decay[0])
-        unknown = sum(_support(rows @ self.matrix[0], part[0]) for part in (self._deviation, start))
-        return float(np.linalg.norm(unknown + abs(rows @ self.gains[0]) @ s.sensor_error))
+        misread = abs(rows @ self.gains[0]) @ s.sensor_error_for(s.channel_sizes)
+        return float(np.linalg.norm(self.largest_deviation(rows @ self.matrix[0], start_error) + misread))
 
     def untracked_cost(self) -> Array:
         """Roughly what each channel's mismatch would add to the error radius if it were not tracked."""
         columns = (self.channel_gains * self.worst_mismatch[:, None]).mT
-        alone = [self.radius(self._accumulate(c[:, :, None] * c[:, None])) for c in columns.swapaxes(0, 1)]
+        sets = (self._accumulate(c[:, :, None] * c[:, None]) for c in columns.swapaxes(0, 1))
+        alone = [self.radius(self.ahead.ellipsoids(each)) for each in sets]
         return np.reshape(alone, (-1, len(self.gains))).T
 
     def terms(self, shares: Array, picks: Array = slice(None), centres: Centres | None = None) -> Terms:
@@ -245,7 +276,9 @@ class Forecast:
         estimate, gap = estimate - affine(centres.state, centre), gap_at(centres, centre)
         gap = gap + _BARRED * np.maximum(gap - centres.most_gap, 0)
         guesses = self._guess_base[:, picks] + share * self._guess_phasor[:, picks].real
-        scale = np.sqrt((self._mismatch(spreads, guesses) ** 2 * self.mixture[:, None]).sum(axis=2))
+        base, phasor = self._own_spreads
+        own = base[:, picks] + share[..., None] * phasor[:, picks].real if self.setting.horizon else spreads
+        scale = np.sqrt((self._mismatch(own, guesses) ** 2 * self.mixture[:, None]).sum(axis=2))
         scale /= np.maximum(1 - self.feedback, 0.02)[:, None]
 
         signs = np.where(np.einsum("pqi,pqki->pqk", estimate, spreads) < 0, -1.0, 1.0)

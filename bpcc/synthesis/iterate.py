@@ -7,25 +7,35 @@ from functools import cached_property
 import numpy as np
 
 from bpcc.balls import Array
-from bpcc.proof.barrier import ClosedLoop, barrier_matrix, close_loop, fallback_sizes, start_value
+from bpcc.proof.barrier import (
+    ClosedLoop,
+    barrier_matrix,
+    close_loop,
+    fallback_sizes,
+    start_value,
+    with_foresight,
+)
 from bpcc.proof.envelope import Frame, slab_for, waking
-from bpcc.proof.funnel import held_push, under_fallback
+from bpcc.proof.funnel import held_push, jitter_part, under_fallback
+from bpcc.proof.horizon import horizon_of
 from bpcc.proof.hull import Hull, centre_sizes, pair_pieces
 from bpcc.proof.limits import Room, between_samples, input_rooms, limit_rooms
 from bpcc.proof.remainders import Remainders, bound_remainders
-from bpcc.proof.sampled import sample
-from bpcc.proof.wake import first_reading
+from bpcc.proof.timed import sample_in_time
+from bpcc.proof.wake import first_reading, looking_ahead
 from bpcc.proof.witness import Multipliers
 from bpcc.runtime.constants import Centres, ErrorSet, Fallback, Pair, Ports
 from bpcc.synthesis.forecast import Forecast, Tuning
 from bpcc.synthesis.levels import laid_out, with_aim, with_least_level, with_walls
 from bpcc.synthesis.task import Task
+from bpcc.synthesis.timing_constants import held_inputs
 from bpcc.synthesis.waking import first_bound, wake_gain, wake_into
 
 _FIRST_LOAD, _FIRST_EFFORT = (
     0.05,
     0.5,
 )  # guesses, until there is a fallback: of the budget, and of the input's room
+_FORESIGHT_ROOM = 1.05
 
 
 @dataclass(frozen=True)
@@ -55,6 +65,7 @@ class Iterate:
     multipliers: Multipliers | None = None
     tuning: Tuning | None = None
     metric: Array | None = None
+    foresight: Array = None  # with a queue: see `ErrorAnalysis.foresight`
 
     def pair(self, centres: Centres) -> Pair:
         """With no error sets yet, and before the first solve with a fallback that does nothing."""
@@ -114,12 +125,19 @@ class Survey:
         frame = replace(frame, hull=Hull(self._pieces if task.style.roams else ()), wakes=False)
         self.frame = frame = waking(frame, period) if task.wakes else frame
         self.remainders = bound_remainders(period, frame)
-        self.sampled = sampled = sample(period, frame, self.remainders, task.gauge)
+        self.sampled = sampled = sample_in_time(period, frame, self.remainders, task.gauge)
+        self.horizon = None
+        if queued := model.timing.route.queued:
+            self.horizon = horizon_of(sampled, queued, held_inputs(task.plant), frame.centre_input)
+            guess = sampled.sensor_error + self.horizon.departure(sampled.sensor, sampled.channel_sizes / 3)
+            self.sampled = sampled = with_foresight(
+                sampled, guess if iterate.foresight is None else iterate.foresight
+            )
         self._ports = Ports(0, 0, frame.centre_input, sampled.sensor_offset, 0)
         self._open = replace(self._open, reading=sampled.sensor @ self._open.state)
         between = [between_samples(period, self.remainders, limit) for limit in model.limits]
         slack = 4 * task.arithmetic.unit * (abs(frame.centre_input) + self.input_rooms.min(axis=0))
-        self.rooms = self._rooms(between, self.loop.output_error + slack if iterate.fallback else slack)
+        self.rooms = self._rooms(between, self.loop.aim_error + slack if iterate.fallback else slack)
         self.centres = self.centres_for(self.rooms, self.level_loads)
 
     def _rooms(self, between: list[Array], input_errors: Array) -> list[list[Room]]:
@@ -146,20 +164,35 @@ class Survey:
     @cached_property
     def loop(self) -> ClosedLoop:
         assert self.iterate.fallback
-        return close_loop(self.sampled, self._ports, self.iterate.pair(self._open), self.task.arithmetic)
+        pair, slews = self.iterate.pair(self._open), self.task.slews
+        return close_loop(self.sampled, self._ports, pair, self.task.arithmetic, slews and slews.glide)
 
     @cached_property
-    def _first(self) -> tuple[Array, float]:
+    def _first(self) -> tuple[Array, float, Array]:
         sampled, pair, arithmetic = self.sampled, self.iterate.pair(self.centres), self.task.arithmetic
         if not self.task.wakes:
-            return sampled.start_spread, float(start_value(sampled, pair.weights, sampled.start))
+            return (
+                sampled.start_spread,
+                float(start_value(sampled, pair.weights, sampled.start)),
+                sampled.start_spread,
+            )
         first = first_reading(sampled, self._ports, sampled, gain := wake_gain(sampled), arithmetic)
-        return first.error, first_bound(wake_into(first, gain, pair, 0, arithmetic)[1], pair) ** 2
+        met = looking_ahead(first, self.horizon, sampled, 0 * sampled.start) if self.horizon else first
+        found = wake_into(met, self.horizon.leap @ gain if self.horizon else gain, pair, 0, arithmetic)[1]
+        return met.error, first_bound(found, pair) ** 2, first.error
 
     @property
     def start_error(self) -> Array:
         """Its edges, once the first reading is in."""
         return self._first[0]
+
+    def foresight_needed(self, forecast: Forecast) -> Array:
+        assert self.horizon
+        rows = self.sampled.sensor
+        return _FORESIGHT_ROOM * (
+            forecast.largest_deviation(rows @ self.horizon.leap, self._first[2])
+            + self.horizon.departure(rows, self.sampled.channel_sizes)
+        )
 
     @property
     def start_value(self) -> float:
@@ -221,7 +254,9 @@ class Survey:
     def funnel_needed(self, forecast: Forecast) -> float:
         """The width that the funnel must have, or 0 if it would not tighten the envelope."""
         task = self.task
-        slab = None if task.plant.delay else slab_for(task.period, replace(self.frame, funnel=1.0))
+        slab = (
+            None if any(task.plant.timing.route) else slab_for(task.period, replace(self.frame, funnel=1.0))
+        )
         if slab is None:
             return 0.0
         needed = self.frame.hull.largest_norm(slab.headings) + forecast.largest_surprise(
@@ -230,7 +265,7 @@ class Survey:
         if self.iterate.fallback:
             pair = self.iterate.pair(self._open)
             needed = max(needed, under_fallback(self.sampled, self.loop, pair, self._pieces, slab.headings))
-        needed += held_push(self.sampled, slab.headings)
+        needed += held_push(self.sampled, slab.headings) + jitter_part(task.period, self.frame, slab.headings)
         useful = self.remainders.envelope.extent_without_slab(slab.rows).max() > 1.3 * needed
         return float(needed) if useful else 0.0
 

@@ -53,6 +53,7 @@ class Linearisation:
         self.sizes[s.sources.noise] += (
             3 * self.unit * (abs(s.sensor_offset) + 2 * s.sensor_size) + 1e-7 * s.sensor_size
         )
+        self.sizes[s.sources.noise] += s.lags.stale
         costs = np.sqrt(self.iterate.weights @ s.source_to_state**2)
         self.lump_costs = (costs * self.sizes)[~self.separate]
         self.lump_costs += 1e-3 * self.lump_costs.sum() + 1e-9 * self.period
@@ -60,7 +61,7 @@ class Linearisation:
         self.sizes[~self.separate] = np.where(unit_costs > 0, self.lump_costs / (unit_costs + 1e-300), 1.0)
 
         # The remainders that grow with the gauge all draw on its rows, so their multipliers add up there.
-        scales, count = self.iterate.channel_scales, len(s.owners)
+        scales, count = self.iterate.channel_scales, s.lags.looped
         self.pools = np.eye(count + bool(len(self.task.gauge)))[np.minimum(np.arange(len(scales)), count)].T
         self.pooled_scales = self.pools @ scales
 
@@ -70,9 +71,9 @@ class Linearisation:
         return Shape(
             order=s.order,
             sources=int(self.separate.sum()) + self.axes + 1,
-            channels=len(s.owners),
+            channels=s.lags.looped,
             gauge_rows=len(self.task.gauge),
-            growing=len(s.feedback.coupling) - len(s.owners),
+            growing=len(s.feedback.coupling) - s.lags.looped,
             limits=sum(len(rooms) for limit, rooms in self._limits if not limit.is_round),
             discs=tuple(limit.rows.shape[1] for limit, _ in self._limits if limit.is_round),
             inputs=len(self.input_scale),
@@ -103,7 +104,7 @@ class Linearisation:
         return vectors * np.sqrt(np.maximum(values, 0))
 
     def plant_values(self) -> dict[str, Any]:
-        s, n, count, left = self.sampled, self.sampled.order, len(self.sampled.owners), self.balance[:, None]
+        s, n, count, left = self.sampled, self.sampled.order, self.sampled.lags.looped, self.balance[:, None]
         feedback, scales = s.feedback, np.sqrt(self.iterate.channel_scales / self.period)
         lump = self._lump((s.source_to_state * self.sizes)[:, ~self.separate], self.lump_costs)
         pushes = feedback.to_state * left / scales
@@ -127,15 +128,17 @@ class Linearisation:
             _INFLATION * np.append(pooled[:count], np.repeat(pooled[count:], len(self.task.gauge)))[:, None]
         )
         rest = np.zeros((len(rows), n + pushes.shape[1]))
+        glide = self.task.slews.glide if self.task.slews else np.ones(len(self.input_scale))
+        kept, effort = (1 - glide)[:, None] * s.previous[:, :-1], glide * self.input_scale
         return {
             "pooling": self.pools * self.iterate.channel_scales / self.pooled_scales[:, None],
-            "state": (s.transition - np.eye(n)) * left / self.balance / self.period,
-            "input": s.input * left * self.input_scale / self.period,
+            "state": (s.transition + s.input @ kept - np.eye(n)) * left / self.balance / self.period,
+            "input": s.input * left * effort / self.period,
             "sensor": s.sensor / self.balance / self.sensor_scale,
             "to_state": _INFLATION * np.hstack(to_state) / self.period,
             "to_sensor": _INFLATION * np.hstack(to_sensor) / self.sensor_scale,
-            "state_to_channel": rows * feedback.from_state / self.balance,
-            "input_to_channel": rows * feedback.from_input * self.input_scale,
+            "state_to_channel": rows * (feedback.from_state + feedback.from_input @ kept) / self.balance,
+            "input_to_channel": rows * feedback.from_input * effort,
             "to_channel": _INFLATION
             * rows
             * np.hstack([sources(feedback.from_source, np.column_stack([moved, feedback.offset])), rest]),
@@ -277,4 +280,5 @@ class Linearisation:
             multipliers=multipliers,
             tuning=old.tuning and old.tuning.in_coordinates(change),
             metric=None if old.metric is None else change.T @ old.metric @ change,
+            foresight=old.foresight,
         )

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from bpcc.balls import Array, ball, in_balls, in_floats, upper
+from bpcc.balls import Array, approximate, ball, in_balls, in_floats, upper
 from bpcc.proof.barrier import start_value
 from bpcc.proof.bounds import Bounds, PairBounds
-from bpcc.proof.ellipsoids import covering_scale, support, weighted_radius
+from bpcc.proof.ellipsoids import support, weighted_radius
 from bpcc.proof.monitor import MonitorAnalysis
 from bpcc.proof.obligations import kept_share
 from bpcc.proof.rounding import bound_errors
@@ -17,6 +17,7 @@ from bpcc.runtime import formulas
 from bpcc.runtime.constants import Constants, Drift, ErrorSet, Guesses, Pair, Switching, Transient
 from bpcc.synthesis.rounder import SPARE, Rounder
 from bpcc.synthesis.task import Task
+from bpcc.synthesis.timing_constants import dropouts_for
 from bpcc.synthesis.waking import first_bound, wake_into
 
 _DRIFT_SAMPLES = (8, 64)  # the least and most that the monitor sums over
@@ -51,20 +52,32 @@ def quantise(task: Task, draft: Constants, bounds: Bounds) -> Constants:
     )
     drift = _drift(monitor, turn, innovation, transient.innovation * scale if transient else 0, rounder)
     constants = replace(
-        draft, innovation=innovation, transient=transient, drift=drift, pairs=pairs, switching=switching
+        draft,
+        innovation=innovation,
+        transient=transient,
+        drift=drift,
+        pairs=pairs,
+        switching=switching,
+        dropouts=dropouts_for(task.plant, bounds.sampled),
     )
     return with_start(constants, bounds)
 
 
 def with_start(constants: Constants, bounds: Bounds) -> Constants:
     """The bound at init, and the rule that places the first centre."""
-    rounder, first, wake = Rounder(bounds.arithmetic), bounds.analysis.first, constants.wake
+    rounder, first, wake = Rounder(bounds.arithmetic), bounds.analysis.first_ahead, constants.wake
     if wake is None or first is None:
         exact = bounds.constants
         start = start_value(bounds.sampled, exact.pairs[0].weights, exact.filters.start[: exact.order])
         return replace(constants, switching=replace(constants.switching, start=rounder.up(start)))
+    horizon, own_gain = bounds.analysis.horizon, wake.gain
+    gain = (
+        approximate(horizon.leap)[:, : constants.order] @ wake.gain[: constants.order]
+        if horizon
+        else wake.gain
+    )
     options = [
-        wake_into(in_floats(first), wake.gain, pair, index, bounds.arithmetic)
+        wake_into(in_floats(first), gain, pair, index, bounds.arithmetic)
         for index, pair in enumerate(constants.pairs)
     ]
     # The earlier pairs are preferred, for as long as a first command would pass.
@@ -72,6 +85,7 @@ def with_start(constants: Constants, bounds: Bounds) -> Constants:
     wake, _ = min(options, key=lambda each: max(first_bound(each[1], constants.pairs[each[0].pair]), passing))
     wake = replace(
         wake,
+        gain=own_gain,
         span=rounder.up(first.span),
         centre=rounder.nearest(wake.centre, rounder.arithmetic.unit / 16 / np.append(wake.span, 1)),
     )
@@ -125,7 +139,7 @@ def _transient(bounds: Bounds, monitor: MonitorAnalysis, rounder: Rounder) -> Tr
         )
     return Transient(
         innovation=rounder.up(monitor.transient_innovation(ellipsoid)),
-        start=rounder.up(max(float(covering_scale(analysis.start_error, ellipsoid)), 1e-12)),
+        start=rounder.up(max(float(analysis.start_scale(ellipsoid)), 1e-12)),
         decay=rounder.up(upper(analysis.witness.decay / (1 - analysis.scale_rounding)), 1),
         floor=rounder.nearest(2.0**-100),
         mismatch_rows=rows,

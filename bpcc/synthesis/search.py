@@ -193,7 +193,15 @@ class Search:
         metric = np.diag(iterate.weights) if iterate.metric is None else iterate.metric
         unit, centre, probes = self.task.arithmetic.unit, iterate.frame.centre_input, self.task.probes
         setting = Setting(
-            survey.sampled, iterate.weights, probes, centre, unit, metric, survey.centres, self._leverage
+            survey.sampled,
+            iterate.weights,
+            probes,
+            centre,
+            unit,
+            metric,
+            survey.centres,
+            self._leverage,
+            survey.horizon,
         )
         tuning = iterate.tuning
         if tuning is None or (not (self._warm or tuning.bias.size) and self.solves in (1, 4)):
@@ -201,6 +209,11 @@ class Search:
         setting, tuning = tune(setting, tuning, self._shares)
         survey.iterate = replace(iterate, tuning=tuning, metric=setting.metric)
         forecast = forecast_for(setting, tuning)
+        if survey.horizon and self.task.style.looks:
+            self.survey = survey = Survey(
+                self.task, replace(survey.iterate, foresight=survey.foresight_needed(forecast))
+            )
+            forecast.setting = setting = replace(setting, centres=survey.centres)
         shares = reachable_shares([forecast], self.task.passing)
         if self.task.style.roams:
             survey.aim_at(best_aim(forecast, np.clip(shares, 0.1, 1.0), self.task.passing))

@@ -11,7 +11,7 @@ import numpy as np
 from bpcc.model.exercises import Kind
 from bpcc.model.plant import Plant
 from bpcc.model.statics import NoSteadyStateError
-from bpcc.proof.remainders import SamplingError
+from bpcc.proof.small_gain import SamplingError
 from bpcc.synthesis.certify import UnprovedError
 from bpcc.synthesis.iterate import Iterate
 from bpcc.synthesis.problem import RangeProblem, Shape

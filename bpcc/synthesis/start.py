@@ -128,7 +128,7 @@ class FirstGuess:
 
     def _channel_scales(self, survey: Survey) -> Array:
         """A multiplier balances how hard a channel pushes against how large its signal is."""
-        s, feedback, count = survey.sampled, survey.sampled.feedback, len(survey.sampled.owners)
+        s, feedback, count = survey.sampled, survey.sampled.feedback, survey.sampled.lags.looped
         efforts, centres = survey.input_rooms.min(axis=0) * self.task.style.looks, survey.centres
         moved = feedback.from_state @ centres.state[:, :-1] + feedback.from_input @ centres.input[:, :-1]
         rows = np.column_stack([feedback.from_state, feedback.from_input * efforts, moved, feedback.offset])
@@ -136,7 +136,11 @@ class FirstGuess:
         pushes = np.linalg.norm(feedback.to_state, axis=0) + turn * (
             abs(feedback.to_sensor.T) / s.sensor_size
         ).sum(axis=1)
-        scales = 2 * pushes[:count] / (np.linalg.norm(rows[:count], axis=1) + 1e-6 * s.channel_sizes + 1e-100)
+        scales = (
+            2
+            * pushes[:count]
+            / (np.linalg.norm(rows[:count], axis=1) + 1e-6 * s.channel_sizes[:count] + 1e-100)
+        )
         growing = pushes[count:] + 1e-3 * pushes[count:].sum() + 1e-100
         return np.append(scales, 2 * growing / (np.linalg.norm(rows[count:]) + 1e-100))
 
@@ -145,11 +149,7 @@ def resume_from(task: Task, previous: Blueprint, index: int) -> Iterate | None:
     """One pair of an earlier design as an iterate, or None if it is for another kind of plant."""
     witness, constants, plant = previous.witness, previous.constants, task.plant
     earlier = previous.plant
-    alike = (plant.memory, plant.period, len(plant.sensors)) == (
-        earlier.memory,
-        earlier.period,
-        len(earlier.sensors),
-    )
+    alike = len({(p.memory, p.period, len(p.sensors), p.timing.route) for p in (plant, earlier)}) == 1
     if not alike or task.directions.owners != witness.directions.owners:
         return None
     pair, own = constants.pairs[index], witness.pairs[index]

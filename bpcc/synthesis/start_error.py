@@ -16,7 +16,7 @@ def start_columns(analysis: ErrorAnalysis, weights: Array, room: float) -> Array
     """For `ErrorWitness`. `room` is the error radius that would still let a first command pass."""
 
     def radius(ellipsoid: Array) -> float:
-        return weighted_radius(analysis.of_plant(ellipsoid), weights)
+        return weighted_radius(analysis.ahead(ellipsoid), weights)
 
     start, metric = analysis.start_error, analysis.witness.metric
     negligible = radius(analysis.from_start) < _NEGLIGIBLE

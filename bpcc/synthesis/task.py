@@ -13,8 +13,9 @@ from bpcc.model.plant import Plant, Realisation
 from bpcc.proof.arithmetic import ARITHMETIC, Arithmetic
 from bpcc.proof.cells import SampledFit
 from bpcc.proof.period import Period
-from bpcc.runtime.constants import Pair
+from bpcc.runtime.constants import Pair, Slews
 from bpcc.synthesis.probes import Probes
+from bpcc.synthesis.timing_constants import slews_for
 
 DEFAULT_ENGAGE = 0.999
 _DEFAULT_RELEASES = 0.97, 0.98  # of the engage threshold: for hysteresis, and for blend
@@ -86,7 +87,11 @@ class Task:
         model = self.period.model
         seen = abs(model.nominal[model.outputs.sensor, model.xi.state] @ model.start_edges[model.xi.state])
         unsure = seen.sum(axis=1) > model.noise + 1e-9 * abs(model.nominal[model.outputs.sensor]).sum(axis=1)
-        return self.style.roams or (self.may_wake and bool(unsure.any()))
+        return self.style.roams or bool(self.period.prelude) or (self.may_wake and bool(unsure.any()))
+
+    @cached_property
+    def slews(self) -> Slews | None:
+        return slews_for(self.plant)
 
     def rounded_input(self, values: Array) -> Array:
         """In the spec's precision. A value that is only numerical noise becomes 0, which is free in C."""

@@ -165,6 +165,15 @@ def with_a_gauge(_plant: Plant, searches: Searches) -> Iterator[Variant]:
         yield Variant(best.task.realisation, gauged=True, plant=best.task.plant)
 
 
+def in_cells(_plant: Plant, searches: Searches) -> Iterator[Variant]:
+    """Applies where a dead time keeps the sensors from correcting the remainders of sampling."""
+    best = leader(searches())
+    if best and best.best and best.task.plant.delay and not len(best.task.gauge):
+        task, shares = best.task, best.best.shares
+        if np.any(shares < task.probes.floors) and not task.period.model.is_varying.any():
+            yield Variant(task.realisation, task.shears, gauged=True, plant=task.plant)
+
+
 def with_shears(_plant: Plant, searches: Searches) -> Iterator[Variant]:
     """Applies where directions rise and fall together. Each goes on from the search that has come nearest."""
     tried, scores = set(), list[float]()
@@ -198,4 +207,5 @@ STAGES: tuple[Callable[[Plant, Searches], Iterator[Variant]], ...] = (
     in_other_regions,
     with_a_gauge,
     with_shears,
+    in_cells,
 )

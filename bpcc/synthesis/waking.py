@@ -19,7 +19,10 @@ _GAPS = 7
 
 def wake_gain(sampled: Sampled) -> Array:
     """By least squares, with each unknown at the size of its bound."""
-    seen, errors = sampled.sensor @ sampled.start_spread, sampled.sensor_error + 1e-6 * sampled.sensor_size
+    seen, errors = (
+        sampled.sensor @ sampled.start_spread,
+        sampled.lags.first_error + 1e-6 * sampled.sensor_size,
+    )
     scaled = seen / errors[:, None]
     return sampled.start_spread @ np.linalg.solve(np.eye(len(seen)) + scaled @ scaled.T, scaled).T / errors
 

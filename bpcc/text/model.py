@@ -10,6 +10,7 @@ from bpcc.model.directions import checked_directions
 from bpcc.model.numeric import PlantMatrices, calm_loads, input_ends, matrices_at, nominal_poles
 from bpcc.model.plant import Input, Limit, Parameter, Plant, Quantity
 from bpcc.model.start_ranges import start_ranges
+from bpcc.model.timing import Timing
 from bpcc.text.table import duration, span, table, value_text
 
 _AT_REST = 0.01  # of the terms that make up a rate
@@ -74,14 +75,20 @@ def model_facts(plant: Plant) -> dict[str, Any]:
         "poles": _poles(plant),
         "discrete": plant.is_discrete,
         "delay": plant.delay,
+        "dead_time": [float(plant.timing.least), float(plant.timing.most)],
+        "jitter": float(plant.timing.jitter),
         "precision": plant.precision,
         "states": list(plant.realisation.states),
         "params": [_range_facts(p) | _slew_facts(p) for p in plant.parameters],
-        "inputs": [_range_facts(actuator) for actuator in plant.inputs],
+        "inputs": [_range_facts(u) | ({"slew": float(u.slew)} if u.slew else {}) for u in plant.inputs],
         "disturbances": [
             _range_facts(d) | {"slew": None if d.slew is None else float(d.slew)} for d in plant.disturbances
         ],
-        "sensors": [{"name": sensor.name, "noise": float(sensor.noise)} for sensor in plant.sensors],
+        "sensors": [
+            {"name": sensor.name, "noise": float(sensor.noise)}
+            | ({"dropout": sensor.dropout} if sensor.dropout else {})
+            for sensor in plant.sensors
+        ],
         "start": [_range_facts(Quantity(state, *ends, 0)) for state, ends in start_ranges(plant).items()],
         "held": [_range_facts(Quantity(u.name, *u.held, 0)) for u in plant.held_inputs],
         "failsafe": {u.name: float(u.failsafe) for u in plant.inputs if u.failsafe is not None},
@@ -114,6 +121,10 @@ def _linear_text(row: Array, names: list[str]) -> str:
     return text[2:] if text[0] == "+" else "-" + text[2:]
 
 
+def dead_time_text(timing: Timing) -> str:
+    return " to ".join(duration(end) if end else "0" for end in dict.fromkeys((timing.least, timing.most)))
+
+
 def held_text(actuator: Input) -> str:
     source = "" if actuator.hold_is_stated else ", steady at the start"
     return f"{value_text(*actuator.held)}{source}, until the first command lands"
@@ -138,7 +149,10 @@ def ranges_text(plant: Plant) -> str:
     rows = [
         ["param", p.name, span(p.low, p.high) + f", {change_text(p)}" * p.varies] for p in plant.parameters
     ]
-    rows += [["input", u.name, span(u.low, u.high)] for u in plant.inputs]
+    rows += [
+        ["input", u.name, span(u.low, u.high) + (f", slew {float(u.slew):g}/s" if u.slew else "")]
+        for u in plant.inputs
+    ]
     for d in plant.disturbances:
         rows.append(
             [
@@ -147,7 +161,14 @@ def ranges_text(plant: Plant) -> str:
                 span(d.low, d.high) + (f", slew {float(d.slew):g}/s" if d.slew is not None else ""),
             ]
         )
-    rows += [["measure", sensor.name, f"± {float(sensor.noise):g}"] for sensor in plant.sensors]
+    rows += [
+        [
+            "measure",
+            sensor.name,
+            f"± {float(sensor.noise):g}" + f", dropout {sensor.dropout}" * bool(sensor.dropout),
+        ]
+        for sensor in plant.sensors
+    ]
     rows += [["limit", limit.name, span(limit.low, limit.high)] for limit in plant.limits]
     for state, (low, high) in start_ranges(plant).items():
         rows.append(["start", state, value_text(low, high)])
@@ -160,7 +181,11 @@ def model_text(plant: Plant) -> str:
     matrices, states = matrices_at(plant, plant.realisation, {}), list(plant.realisation.states)
     names = [*states, *(quantity.name for quantity in (*plant.inputs, *plant.disturbances)), ""]
     directions = len(checked_directions(plant).readers)
-    delay = f", applied {plant.delay} later" if plant.delay else ""
+    timing = plant.timing
+    delay = f", up to {duration(timing.jitter)} late" * bool(timing.jitter)
+    delay += f", applied {plant.delay if timing.is_counted else dead_time_text(timing)} later" * bool(
+        timing.most
+    )
     rows, left, poles = matrices.dynamics, "d/dt {}", nominal_poles(plant)
     if plant.is_discrete:
         rows, left, poles = np.eye(*rows.shape) + float(plant.period) * rows, "{}[k+1]", shifted_poles(plant)

@@ -522,7 +522,8 @@ static inline real allowed_share(const discrete_cart_state *s, const prediction 
     const real slope = 2.0f * outward + band;
 
     if (bend + slope <= room) {
-        return outward > 0.0f && s->most_share < 1.0f ? s->most_share : 1.0f;
+        /* Only a command that brings the plant further in may jump. */
+        return slope + bend > band && s->most_share < 1.0f ? s->most_share : 1.0f;
     }
     if (!(room > 0.0f)) {
         return 0.0f;

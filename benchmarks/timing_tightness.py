@@ -1,0 +1,74 @@
+"""The worst error of each kind that hostile timing provokes, over the proof's bound on it.
+
+python -m benchmarks.timing_tightness [SPEC ...]
+"""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+
+import bpcc
+from benchmarks.markdown import print_header, print_row
+from benchmarks.specs import EXAMPLES
+from bpcc.balls import Array, approximate, high_precision, in_balls
+from bpcc.model.enclosure import enclose
+from bpcc.model.numeric import corners, input_ends
+from bpcc.proof.bounds import Bounds
+from bpcc.proof.cells import whole_period
+from bpcc.simulation.physics import Physics
+
+_KINDS = ("first wait", "late call", "change in a reading", "barrier")
+_CORNERS = 8
+
+
+def _late_call(physics: Physics, bounds: Bounds) -> float | None:
+    """The push of a whole swing of each input at the latest call, less the nominal part."""
+    plant, push = physics.plant, bounds.period.jitter
+    if push is None:
+        return None
+    xi, wait, strides = plant.columns, float(plant.timing.jitter / plant.period), approximate(bounds.period.model.strides)
+    true = physics.flow_over(1 - wait)[:, xi.state] @ physics.flow_over(wait)[:, xi.input]
+    allowed = abs(approximate(push.columns)) @ abs(approximate(push.rows)) @ strides + approximate(push.rest)
+    return float((abs(true - approximate(push.nominal)) @ strides / allowed).max())
+
+
+def _first_wait(run: bpcc.Run, bounds: Bounds) -> float | None:
+    prelude, plant = bounds.period.prelude, run.design.plant
+    if prelude is None:
+        return None
+    early = run.state[: 1 + int(plant.timing.least / plant.period), : plant.order]
+    middle = approximate(bounds.period.model.start_middle[: plant.order])
+    return float((abs(early - middle) / approximate(prelude.reach_from(middle))).max())
+
+
+def _change(run: bpcc.Run, bounds: Bounds) -> float | None:
+    """Across the longest dropout."""
+    if not (gaps := run.design.constants.dropouts):
+        return None
+    counts, shares = [sensor.dropout for sensor in run.design.plant.sensors], list[Array]()
+    for count, readings, stride, slack in zip(counts, run.readings.T, gaps.stride, gaps.slack, strict=True):
+        shares += [np.nanmax(abs(readings[count:] - readings[:-count])) / (slack + count * stride)] if count else []
+    return float(max(shares))
+
+
+@high_precision()
+def ratios(design: bpcc.Design, steps: int | None = None) -> dict[str, float | None]:
+    plant, witness = design.plant, design.witness
+    period = whole_period(enclose(plant, design.realisation, witness.directions), witness.halvings, witness.fit)
+    bounds, found = Bounds(plant, period, in_balls(design.constants), in_balls(witness)), []
+    for seed, params in enumerate(corners(plant, _CORNERS)):
+        run = bpcc.simulate(design, "hostile", params=params, seed=seed, steps=steps)
+        barrier = float(np.nanmax((run.barrier / run.bound)[run.bound > 0.5], initial=0))
+        found.append([_first_wait(run, bounds), _late_call(Physics(design, params, 1), bounds), _change(run, bounds), barrier])
+    return {kind: None if each[0] is None else max(each) for kind, each in zip(_KINDS, zip(*found, strict=True), strict=True)}
+
+
+def main(specs: list[Path]) -> None:
+    print_header(["plant", *_KINDS], labels=1)
+    for spec in specs:
+        print_row([spec.stem, *("" if r is None else f"{r:.3f}" for r in ratios(bpcc.compile(spec)).values())])
+
+
+if __name__ == "__main__":
+    main([Path(argument) for argument in sys.argv[1:]] or sorted(EXAMPLES.glob("timed/*.bpc")))

@@ -1,0 +1,66 @@
+"""Search each way of allowing for a dead time that may beat the usual one. See `model.timing`."""
+
+import contextlib
+from collections.abc import Callable
+
+from bpcc.blueprint import Blueprint
+from bpcc.model.clamp import clamp_shares, is_stable
+from bpcc.model.derive import by_route
+from bpcc.model.exercises import Course
+from bpcc.model.plant import Plant
+from bpcc.model.timing import Route
+from bpcc.synthesis.synthesise import NotFoundError, Synthesis
+
+_CHEAP_STATES = 8
+_PRICE_OF_LACKING = 16  # what a plain clamp would leave
+_WORTH_THE_SENSOR = 0.01  # a design that hardly reads its sensor has a dull monitor
+
+
+def synthesise(
+    plant: Plant, begin: Callable[[Plant], Synthesis], previous: Blueprint | None = None
+) -> Blueprint:
+    """Raises NotFoundError."""
+    found, failures = list[Blueprint](), list[NotFoundError]()
+
+    def search(route: Route) -> None:
+        with contextlib.suppress(_ClosedError):
+            try:
+                found.append(begin(_routed(plant, route)).run(previous))
+            except NotFoundError as failure:
+                failures.append(failure)
+
+    search(plant.timing.route)
+    if whole := plant.timing.route.queued:
+        if not found or plant.memory.size + whole * len(plant.inputs) <= _CHEAP_STATES:
+            search(Route(states=whole))
+        if is_stable(plant) and all(_above_a_clamp(design) < 0 for design in found):
+            search(Route())
+    if not found:
+        raise failures[0]
+    return max(found, key=_merit) if len(found) > 1 else found[0]
+
+
+class _ClosedError(Exception):
+    pass
+
+
+def _routed(plant: Plant, route: Route) -> Plant:
+    try:
+        return by_route(plant, route)
+    except ValueError:
+        raise _ClosedError from None
+
+
+def _above_a_clamp(design: Blueprint) -> float:
+    floors = clamp_shares(design.plant, design.realisation, Course(design.plant, design.realisation))
+    return float(design.search.hold - floors.max())
+
+
+def _merit(design: Blueprint) -> float:
+    lacking = _PRICE_OF_LACKING * min(_above_a_clamp(design), 0)
+    return (
+        design.search.hold
+        + design.search.swing / 4
+        + lacking
+        - _WORTH_THE_SENSOR * design.plant.timing.is_blind
+    )
