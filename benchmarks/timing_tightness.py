@@ -13,7 +13,7 @@ from benchmarks.markdown import print_header, print_row
 from benchmarks.specs import EXAMPLES
 from bpcc.balls import Array, approximate, high_precision, in_balls
 from bpcc.model.enclosure import enclose
-from bpcc.model.numeric import corners, input_ends
+from bpcc.model.numeric import corners
 from bpcc.proof.bounds import Bounds
 from bpcc.proof.cells import whole_period
 from bpcc.simulation.physics import Physics
@@ -27,7 +27,11 @@ def _late_call(physics: Physics, bounds: Bounds) -> float | None:
     plant, push = physics.plant, bounds.period.jitter
     if push is None:
         return None
-    xi, wait, strides = plant.columns, float(plant.timing.jitter / plant.period), approximate(bounds.period.model.strides)
+    xi, wait, strides = (
+        plant.columns,
+        float(plant.timing.jitter / plant.period),
+        approximate(bounds.period.model.strides),
+    )
     true = physics.flow_over(1 - wait)[:, xi.state] @ physics.flow_over(wait)[:, xi.input]
     allowed = abs(approximate(push.columns)) @ abs(approximate(push.rows)) @ strides + approximate(push.rest)
     return float((abs(true - approximate(push.nominal)) @ strides / allowed).max())
@@ -48,26 +52,42 @@ def _change(run: bpcc.Run, bounds: Bounds) -> float | None:
         return None
     counts, shares = [sensor.dropout for sensor in run.design.plant.sensors], list[Array]()
     for count, readings, stride, slack in zip(counts, run.readings.T, gaps.stride, gaps.slack, strict=True):
-        shares += [np.nanmax(abs(readings[count:] - readings[:-count])) / (slack + count * stride)] if count else []
+        shares += (
+            [np.nanmax(abs(readings[count:] - readings[:-count])) / (slack + count * stride)] if count else []
+        )
     return float(max(shares))
 
 
 @high_precision()
 def ratios(design: bpcc.Design, steps: int | None = None) -> dict[str, float | None]:
     plant, witness = design.plant, design.witness
-    period = whole_period(enclose(plant, design.realisation, witness.directions), witness.halvings, witness.fit)
+    period = whole_period(
+        enclose(plant, design.realisation, witness.directions), witness.halvings, witness.fit
+    )
     bounds, found = Bounds(plant, period, in_balls(design.constants), in_balls(witness)), []
     for seed, params in enumerate(corners(plant, _CORNERS)):
         run = bpcc.simulate(design, "hostile", params=params, seed=seed, steps=steps)
         barrier = float(np.nanmax((run.barrier / run.bound)[run.bound > 0.5], initial=0))
-        found.append([_first_wait(run, bounds), _late_call(Physics(design, params, 1), bounds), _change(run, bounds), barrier])
-    return {kind: None if each[0] is None else max(each) for kind, each in zip(_KINDS, zip(*found, strict=True), strict=True)}
+        found.append(
+            [
+                _first_wait(run, bounds),
+                _late_call(Physics(design, params, 1), bounds),
+                _change(run, bounds),
+                barrier,
+            ]
+        )
+    return {
+        kind: None if each[0] is None else max(each)
+        for kind, each in zip(_KINDS, zip(*found, strict=True), strict=True)
+    }
 
 
 def main(specs: list[Path]) -> None:
     print_header(["plant", *_KINDS], labels=1)
     for spec in specs:
-        print_row([spec.stem, *("" if r is None else f"{r:.3f}" for r in ratios(bpcc.compile(spec)).values())])
+        print_row(
+            [spec.stem, *("" if r is None else f"{r:.3f}" for r in ratios(bpcc.compile(spec)).values())]
+        )
 
 
 if __name__ == "__main__":

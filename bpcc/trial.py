@@ -288,21 +288,20 @@ def try_out(plant: Plant, realisation: Realisation, constants: Constants) -> Usa
         for exercise in course.exercises(each.axes, each.matrices):
             group = course.groups[exercise.group]
             woken = each.wake(next(edges)) if group.kind is Kind.STAY else usual
-            runs += [(exercise.group, *woken, *legs) for legs in each.legs(exercise, group, settling)]
+            runs += [(exercise, *woken, *legs) for legs in each.legs(exercise, group, settling)]
 
     runner, shares, waking = _Runner(plant, constants, plants[0]), np.ones(len(course.groups)), 0.0
     batch = max(1, int(_MOST_NUMBERS / _TESTS / max(plants[0].over.size, 8 * constants.order)))
     for first in range(0, len(runs), batch):
-        groups, states, scales, lasts, approaches, legs = zip(*runs[first : first + batch], strict=True)
+        exercises, states, scales, lasts, approaches, legs = zip(*runs[first : first + batch], strict=True)
         early_samples, early, *reached = runner.run(
             list(approaches), np.array(states), np.array(scales, float)
         )
         samples, refused, *_ = runner.run(list(legs), *reached)
-        for run, index in enumerate(groups):
-            if course.groups[index].kind is not Kind.STAY:
-                shares[index] = min(
-                    shares[index], _share(samples[run], refused[run], legs[run], course.groups[index])
-                )
+        for run, exercise in enumerate(exercises):
+            if (group := course.groups[exercise.group]).kind is not Kind.STAY:
+                share = exercise.covered(_share(samples[run], refused[run], legs[run], group))
+                shares[exercise.group] = min(shares[exercise.group], share)
                 continue
             late = np.append(early_samples[run][early[run]], _TESTS + samples[run][refused[run]])
             waking = max(waking, lasts[run], (_WHOLE_STEPS + late).max(initial=0))

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
+from bpcc.capacity import MAX_DELAY
 from bpcc.diagnosis.timing_changes import easings
 from bpcc.diagnosis.wild_terms import tamer_ranges, wildest_term, wildness_text
 from bpcc.language.overrides import noise_settings
@@ -124,6 +125,11 @@ def _period(period: Fraction) -> Change:
     return Change(f"`sample {duration(period)}`", {"sample": duration(period)})
 
 
+def _can_sample(plant: Plant, period: Fraction) -> bool:
+    timing = plant.timing
+    return timing.jitter < period and (timing.is_counted or timing.most <= MAX_DELAY * period)
+
+
 def _together(changes: Sequence[Change]) -> Change:
     return Change(", ".join(c.text for c in changes), {k: v for c in changes for k, v in c.overrides.items()})
 
@@ -162,8 +168,9 @@ def levers(plant: Plant, causes: Sequence[str]) -> Iterator[Lever]:
     for sensors in [noisy] * (len(noisy) > 1) + [{setting: sensor} for setting, sensor in noisy.items()]:
         line = next(iter(sensors.values())).line
         yield Lever(line, "there is too much sensor noise", [_noise(sensors, f) for f in _SHRINK])
-    if not plant.is_discrete:
-        yield Lever(sample_line, "faster sampling helps", [_period(plant.period / f) for f in _RATES])
+    periods = [plant.period / f for f in _RATES if _can_sample(plant, plant.period / f)]
+    if periods and not plant.is_discrete:
+        yield Lever(sample_line, "faster sampling helps", list(map(_period, periods)))
     if plant.residual:
         yield Lever(
             plant.lines.get("residual", sample_line),

@@ -46,7 +46,9 @@ def firmware_files(
     if "self_test" in extras:
         files[f"{name}_self_test.h"] = render("self_test.h")
         files[f"{name}_self_test.c"] = render(
-            "self_test.c", vectors=self_test_vectors(design), start=at_slot(design.reference_filter().state(), 0)
+            "self_test.c",
+            vectors=self_test_vectors(design),
+            start=at_slot(design.reference_filter().state(), 0),
         )
     if "arduino" in extras:
         library = _arduino_library(design, render, {**filter_files, **files}, "self_test" in extras)

@@ -266,7 +266,9 @@ def self_test_cases(design: Blueprint) -> Iterator[Case]:
             yield place.drifting(calm(f"A drift that the spec just fails to explain{of}"), _OVER, chosen)
         yield place.reading(calm(f"A reading that is almost absurd{of}"), _UNDER * ports.sensor_span, chosen)
         yield place.reading(calm(f"An absurd reading{of}"), -_OVER * ports.sensor_span, chosen)
-    for (chosen, of), sensor in zip(_each(len(ports.sensor_span), "sensor"), design.plant.sensors, strict=True):
+    for (chosen, of), sensor in zip(
+        _each(len(ports.sensor_span), "sensor"), design.plant.sensors, strict=True
+    ):
         if sensor.dropout:
             yield place.missing(calm(f"A missing reading{of}"), chosen, 0.5)
             yield place.missing(calm(f"A missing reading, far from the last{of}"), chosen, -1.25)

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from bpcc.balls import Array
 from bpcc.blueprint import Blueprint
 from bpcc.emission.self_test_cases import Case, State, round_to_bits, self_test_cases
 from bpcc.runtime.constants import Constants
@@ -56,7 +57,10 @@ def _outcome(design: Blueprint, constants: Constants, case: Case) -> State:
     reference = ReferenceFilter(constants, design.plant)
     reference.restore(case.before)
     u = reference.step(case.y, case.u_wanted)
-    return at_slot(reference.state(), case.before.get("oldest", 0)) | {"u": np.array(u), "bound": np.array(reference.bound)}
+    return at_slot(reference.state(), case.before.get("oldest", 0)) | {
+        "u": np.array(u),
+        "bound": np.array(reference.bound),
+    }
 
 
 def _shaken_outcome(design: Blueprint, case: Case, size: float, source: random.Random) -> State:
@@ -71,10 +75,14 @@ def _shaken_outcome(design: Blueprint, case: Case, size: float, source: random.R
         for shaken, pair in zip(constants.pairs, design.constants.pairs, strict=True)
     )
     before = {
-        name: _shaken(value, size, source) for name, value in case.before.items() if name not in (*FLAG_FIELDS, "queue")
+        name: _shaken(value, size, source)
+        for name, value in case.before.items()
+        if name not in (*FLAG_FIELDS, "queue")
     }
     return _outcome(
-        design, replace(constants, ports=ports, pairs=pairs, slews=design.constants.slews), replace(case, before=case.before | before)
+        design,
+        replace(constants, ports=ports, pairs=pairs, slews=design.constants.slews),
+        replace(case, before=case.before | before),
     )
 
 
@@ -84,7 +92,12 @@ def _cancelled_sizes(constants: Constants) -> State:
     sides = [abs(wall).sum() for each in centres for wall in each.walls]
     sides += [abs(ring.offset) for each in centres for ring in each.rings]
     fallback = constants.kept.join(gap=max(sides, default=0.0)) + (not constants.is_plain)
-    return {"excess": np.ones(1), "fallback": fallback, "explained_drift": constants.innovation, "missed": constants.innovation}
+    return {
+        "excess": np.ones(1),
+        "fallback": fallback,
+        "explained_drift": constants.innovation,
+        "missed": constants.innovation,
+    }
 
 
 def self_test_vectors(design: Blueprint) -> list[Vector]:

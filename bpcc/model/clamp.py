@@ -61,5 +61,5 @@ def clamp_shares(plant: Plant, realisation: Realisation, course: Course) -> Arra
         start, way = ramp.base[xi.input] - middle, ramp.mode.real[xi.input]
         moved = abs(way) > 1e-9 * widths
         reached = (np.sign(way) * scale * widths - start)[moved] / way[moved]
-        shares[ramp.group] = min(shares[ramp.group], reached.min(initial=1.0))
+        shares[ramp.group] = min(shares[ramp.group], ramp.covered(reached.min(initial=1.0)))
     return np.maximum(shares, 0) * (scale > 0)

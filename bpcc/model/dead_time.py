@@ -10,7 +10,7 @@ from bpcc.language import syntax, vocabulary
 from bpcc.language.diagnostics import Refusal
 from bpcc.model.algebra import Ratio
 from bpcc.model.amounts import centre_and_radius, outer_range, upper_bound
-from bpcc.model.param_space import show
+from bpcc.model.param_space import ParamSpace, show
 from bpcc.model.scope import Scope
 from bpcc.model.timing import Route, Timing
 
@@ -27,7 +27,7 @@ def read_timing(scope: Scope, period: Fraction) -> Timing:
     if delay:
         stated = _stated(scope, delay, period)
         total = stated if delay.amount.span.source.is_override else stated + total
-    least, most = space.range(total)
+    least, most = _exact_range(space, total)
     span = delay.amount.span if delay else None
     if total.varies:
         raise Refusal("the dead time must be constant", "give it a range, without `varying` or `slew`", span)
@@ -49,6 +49,16 @@ def read_timing(scope: Scope, period: Fraction) -> Timing:
             late.span if late and timing.jitter else span,
         )
     return timing
+
+
+def _exact_range(space: ParamSpace, value: Ratio) -> tuple[Fraction, Fraction]:
+    """Of a sum of params, since an end that is rounded outward would lose a whole sample."""
+    terms = sympy.expand(space.algebra.expression(value)).as_coefficients_dict()
+    ranges = {**space.box, sympy.S.One: (Fraction(1), Fraction(1))}
+    if not all(term in ranges and factor.is_Rational for term, factor in terms.items()):
+        return space.range(value)
+    ends = [sorted(Fraction(k.p, k.q) * end for end in ranges[term]) for term, k in terms.items()]
+    return sum((low for low, _ in ends), Fraction(0)), sum((high for _, high in ends), Fraction(0))
 
 
 def _stated(scope: Scope, delay: syntax.Delay, period: Fraction) -> Ratio:

@@ -53,6 +53,11 @@ class Exercise:
     base: Array
     mode: Array
     way: Array
+    extent: float = 1.0  # of a ramp's way, in halves of the steady range, and at most 1
+
+    def covered(self, share: float) -> float:
+        """What a short ramp stops short by is weighed against the range, and not against its own length."""
+        return 1 - (1 - share) * self.extent if share > 0 else share
 
 
 class Course:
@@ -118,12 +123,14 @@ def _ramps(index: int, axes: list[Motions], growth: complex) -> Iterator[Exercis
         or [(0 * motions.line, 0 * motions.line)]
         for motions in axes
     ]
+    lengths = first.far_ends() if len(axes) == 1 else []
+    extents = iter(min(1.0, 2 * abs(end) / (first.high - first.low)) for end in lengths)
     for choice in itertools.product(*ends):
         way, mode = (sum(parts) for parts in zip(*choice, strict=True))
         slopes, rooms = first.signals @ way, first.bounds - (first.signals @ first.rest)[:, None]
         moved = abs(slopes) > 1e-9 * abs(first.signals) @ abs(way)
         share = (rooms[moved] / slopes[moved, None]).max(axis=1).min(initial=1.0) if len(axes) > 1 else 1.0
-        yield Exercise(index, first.rest, share * mode, share * way)
+        yield Exercise(index, first.rest, share * mode, share * way, next(extents, 1.0))
 
 
 def extreme_starts(matrices: PlantMatrices) -> Array:

@@ -37,7 +37,7 @@ class Recall:
         return replace(timing, route=route)
 
     def as_held(self, index: int, actuator: Input, timing: Timing) -> Input:
-        """Nothing is claimed before init, so an input that has no effect after it may start at any one value."""
+        """Nothing is claimed before init, so an input with no effect after it may start at any value."""
         low, high = actuator.held
         if not (timing.most or timing.jitter or index in self.sensed):
             is_kept = index in self.remembered(timing)

@@ -116,8 +116,8 @@ def period(scope: Scope, statement: syntax.Sample) -> Fraction:
 def check_size(memory: Memory) -> None:
     if memory.size > MAX_STATES:
         raise Refusal(
-            f"order {memory.order} plus {memory.size - memory.order} delayed or remembered inputs is too large: "
-            f"the limit is {MAX_STATES}",
+            f"order {memory.order} plus {memory.size - memory.order} delayed or remembered inputs "
+            f"is too large: the limit is {MAX_STATES}",
             "reduce the model",
         )
 

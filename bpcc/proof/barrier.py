@@ -30,7 +30,7 @@ def fallback_sizes(pair: Pair) -> Array:
 
 
 def with_foresight(sampled: Sampled, foresight: Array) -> Sampled:
-    """With a queue, the fallback reads the estimate at its end. That holds none of what the loop gives a sensor."""
+    """The fallback reads the estimate at a queue's end, which lacks what the loop adds to a sensor."""
     return replace(sampled, lags=replace(sampled.lags, stale=upper(foresight + _looped_error(sampled))))
 
 

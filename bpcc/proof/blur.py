@@ -116,7 +116,7 @@ def _direct(period: Period, gains: Array) -> Array:
 
 
 def _window_factor(period: Period) -> float:
-    """Its square is the longest offset, times the most time that one input's piece spends in all the offsets."""
+    """Its square is the longest offset, times the most that all offsets overlap one input's piece."""
     timing = period.model.timing
     width, piece = max(timing.offsets[1], Fraction(0)) - timing.offsets[0], timing.period + timing.jitter
     shared = min(width * ceil(piece / timing.period), piece * ceil(width / timing.period))

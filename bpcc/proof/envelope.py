@@ -27,7 +27,7 @@ class Frame:
 
 
 def waking(frame: Frame, period: Period) -> Frame:
-    """The first reading comes before any set is shown to hold the plant, so the hull holds the start and any prelude."""
+    """No set is yet shown to hold the plant at the first reading, so this has the start and prelude."""
     model, to_z = period.model, inverse(frame.basis)
     unit, nothing = like(np.eye(len(to_z)), to_z), like(0, to_z)
     start = Piece(to_z @ (model.start_middle - frame.centre), to_z @ model.start_edges, nothing, unit)

@@ -160,7 +160,7 @@ class ErrorAnalysis:
         return np.hstack([columns, np.diag(self.ahead_errors.rounding.sum(axis=0))])
 
     def foresight(self, emitted_sensor: Array) -> Array:
-        """How far the reading of the nominal estimate at the end of the queue can be from that of the plant."""
+        """How far the nominal estimate's reading at the end of the queue can be from the plant's."""
         assert self.horizon and self.ahead_errors
         sensor, (rounding, *_), (sizes, *_) = (
             self.sampled.sensor[:, : self.order],

@@ -1,7 +1,8 @@
 """From the estimate of the present state to the one that a result will meet, a queue's length later.
 
-The estimate and its spreads, stacked, follow one linear system over the queue, in which each spread is driven by
-the nominal path alone. What that leaves out is of second order in δ, or comes from a source or a varying channel.
+The estimate and its spreads, stacked, follow one linear system over the queue, in which each spread is
+driven by the nominal path alone. What that leaves out is of second order in δ, or comes from a source or a
+varying channel.
 """
 
 import itertools
@@ -80,7 +81,7 @@ def horizon_of(s: Sampled, samples: int, held: Array, centre_input: Array) -> Ho
     gains, loads = (
         np.concatenate([0 * each[:1], each[:-1]]).cumsum(axis=0) for each in (gains, loads.sum(axis=2))
     )
-    # First each q's distance from its value on the nominal path, then what is left beyond the first order in δ.
+    # First how far each q is from its value on the nominal path, then what is beyond first order in δ.
     fixed = np.broadcast_to(s.channel_sizes, loads.shape)
     for _ in range(2):
         grown = (gains * fixed[:, None]).sum(axis=2) + loads + abs(s.source_to_channel) @ s.source_sizes
@@ -153,7 +154,7 @@ def ahead_errors(
 ) -> AheadErrors:
     """`sizes` bounds the estimate, and then each spread.
 
-    The C's sum over the queue is replaced by a fresh one after each length of it, so no error is older than two.
+    A fresh sum replaces the C's after each length of the queue, so no error is older than two lengths.
     """
     exact, n = horizon.exact, len(horizon.leap)
     entering, true = formulas.entering(filters, n), upper((abs(horizon.responses) @ push).sum(axis=0))

@@ -19,7 +19,7 @@ class MonitorAnalysis:
         self._largest_spreads = (analysis.witness.spread_sizes @ abs(emitted_sensor).T).sum(axis=0)
         # The C reads each spread, and adds up the readings, with rounding.
         misread = analysis.spread_reading_error(emitted_sensor, self._sampled.sensor)
-        # A stand-in for a missing reading is nearer the estimate than a true one, and its error is added to the sum.
+        # A stand-in is nearer the estimate than the missing reading, and its error is added to the sum.
         self._missed = self._sampled.lags.missed.T @ self._sampled.channel_sizes
         present = self._sampled.channel_sizes * (1 - self._sampled.lags.missed.sum(axis=1))
         self._sensed = abs(self._sampled.channel_to_sensor) @ present + analysis.errors.innovation

@@ -69,7 +69,7 @@ def _start(model: UncertainModel) -> Array:
 def _by_flow(
     model: UncertainModel, generator: Array, length: Fraction, seen: Array, columns: Array
 ) -> tuple[Array, Array, Array, Array]:
-    """A grid, the nominal path on it, its bends, and the gain from each force to `seen` by each cell's end."""
+    """A grid, the nominal path on it, its bends, and each force's gain to `seen` by each cell's end."""
     state = model.xi.state
     flow = exponential_flow(generator, ball(length), halvings_for(generator[state, state], length))
     gains = flow.part(state, state).driven_by(columns).seen_by(seen).absolute_integrals().cumsum(axis=0)

@@ -97,7 +97,7 @@ class Sampled:
 
     @property
     def sensor_error(self) -> Array:
-        """A bound on what the channels and the sources add to each y inside the safe set, if it is not missing."""
+        """The most that the channels and the sources add to each y that is read inside the safe set."""
         return self.sensor_error_for(self.channel_sizes * (1 - self.lags.missed.sum(axis=1)))
 
     def sensor_error_for(self, channel_sizes: Array) -> Array:

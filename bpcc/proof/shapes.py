@@ -160,7 +160,7 @@ def require_well_formed(plant: Plant, constants: Constants, witness: Witness) ->
     sources = sensors + 1 + 2 * len(plant.disturbances) + driven + varying + plant.order
     sources += len(plant.inputs) * bool(constants.lookahead)
     for pair, own in zip(constants.pairs, witness.pairs, strict=True):
-        # How many of timing's channels the fallback's loop holds is left to its matrices, which do not stretch.
+        # The fallback's matrices do not stretch, so they fix how many of timing's channels its loop holds.
         pushes = len(owners) + (driven + varying + plant.order) * gauged
         is_timed = plant.timing.prelude or plant.has_dropouts
         arrays += _pair_witness(

@@ -41,7 +41,7 @@ def _with_channels(
     windows: Array,
     missed: Array = 0,
 ) -> Sampled:
-    """`rows` are over [z, u, h, 1], without the h. Those that the fallback's loop can hold must come first."""
+    """`rows` are over [z, u, h, 1], without the h. Those that the fallback's loop can hold come first."""
     count, f, lags, inputs = len(rows), s.feedback, s.lags, s.input.shape[1]
     from_state, from_input, offset = rows[:, : s.order], rows[:, s.order : s.order + inputs], rows[:, -1]
     from_source = like(np.zeros((count, s.sources.size)), rows)

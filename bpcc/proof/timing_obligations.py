@@ -45,7 +45,7 @@ def slew(plant: Plant, constants: Constants, arithmetic: Arithmetic) -> Obligati
 
 
 def dropouts(plant: Plant, bounds: Bounds, emitted: Dropouts) -> Obligation:
-    """The C's interval holds a reading that the spec allows, and its stand-in is no further off than assumed."""
+    """The C's interval holds a reading that the spec allows, and its stand-in is as near as assumed."""
     sampled, arithmetic = bounds.sampled, bounds.arithmetic
     counts = np.array([sensor.dropout for sensor in plant.sensors])
     lost, reach = counts > 0, emitted.slack + counts * emitted.stride

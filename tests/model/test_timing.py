@@ -7,7 +7,14 @@ import pytest
 import bpcc
 from bpcc.model.timing import Route
 
-BASE = "param L = 2 +- 10%\ninput u in [-1, 1]\ndisturbance d in [-0.1, 0.1]\nmeasure y\nlimit |y| <= 1\nsample 0.1 s\n"
+BASE = """\
+param L = 2 +- 10%
+input u in [-1, 1]
+disturbance d in [-0.1, 0.1]
+measure y
+limit |y| <= 1
+sample 0.1 s
+"""
 PLAIN = "plant y = (u + d)/(s + 1)\n"
 
 
@@ -22,7 +29,7 @@ def read(lines, **overrides):
         (PLAIN + "delay 15 s +- 20%", "12", "18"),
         (PLAIN + "delay 15 s ± 500 ms", "14.5", "15.5"),
         (PLAIN + "delay 15 +- 3 s", "12", "18"),
-        (PLAIN + "delay in [1, 2] min".replace("1, 2", "1, 1.5"), "60", "90"),
+        (PLAIN + "delay in [1, 1.5] min", "60", "90"),
         (PLAIN + "delay 1.5 samples", "0.15", "0.15"),
         (PLAIN + "delay 2 samples +- 10 ms", "0.19", "0.21"),
         (PLAIN + "delay L s", "1.8", "2.2"),
@@ -61,7 +68,10 @@ def test_a_dead_time_is_read_in_each_form(lines, least, most):
         ("y[k+1] = 0.9*y + u\ndelay 150 ms", "whole samples"),
         ("y[k+1] = 0.9*y + u\njitter 1 ms", "whole samples"),
         ("input v in [0, 1] slew 0\nplant y = (u + v)/(s + 1)", "must be positive"),
-        ("input v in [0, 1] slew 1\ny' = L*v + u - y\nstart y = 0.5, u = 0\ndelay 1 s", "must know where it starts"),
+        (
+            "input v in [0, 1] slew 1\ny' = L*v + u - y\nstart y = 0.5, u = 0\ndelay 1 s",
+            "must know where it starts",
+        ),
     ],
 )
 def test_what_cannot_be_covered_is_refused(lines, words):
@@ -81,12 +91,27 @@ def test_a_short_delay_is_held_in_states_and_a_long_one_is_queued():
 
 def test_the_new_words_still_serve_as_names():
     plant = read("param jitter = 2\nparam dropout = 3\njitter y' = u - y\nmeasure y +- 0.01 dropout")
-    assert not plant.timing.jitter and (plant.sensors[1].noise, plant.sensors[1].dropout) == (Fraction(3, 100), 0)
+    assert not plant.timing.jitter and (plant.sensors[1].noise, plant.sensors[1].dropout) == (
+        Fraction(3, 100),
+        0,
+    )
 
 
 def test_overrides_set_each_and_keep_the_rest():
-    spec = "param delay = 2\ninput u in [-1, 1] slew 2\nplant y = exp(-delay*s)*u/(s + 1)\nmeasure y dropout 2\nlimit |y| <= 1\nsample 0.1 s"
+    spec = """
+        param delay = 2
+        input u in [-1, 1] slew 2
+        plant y = exp(-delay*s)*u/(s + 1)
+        measure y dropout 2
+        limit |y| <= 1
+        sample 0.1 s
+    """
     kept = bpcc.read_plant(spec, {"u": "[-2, 2]", "noise": "0.1", "delay": "3", "jitter": "1 ms"})
-    assert (kept.input.slew, kept.sensors[0].dropout, kept.timing.most, kept.timing.jitter) == (2, 2, 3, Fraction(1, 1000))
+    assert (kept.input.slew, kept.sensors[0].dropout, kept.timing.most, kept.timing.jitter) == (
+        2,
+        2,
+        3,
+        Fraction(1, 1000),
+    )
     changed = bpcc.read_plant(spec, {"u": "[-1, 1] slew 5", "dropout": "0", "delay": "0.5 s"})
     assert (changed.input.slew, changed.sensors[0].dropout, changed.timing.most) == (5, 0, Fraction(1, 2))

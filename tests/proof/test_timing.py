@@ -26,7 +26,7 @@ from tests.support.edits import edited
         ("late_axis", "constants.dropouts.stride", times(1.1), "dropouts"),
         ("late_axis", "constants.dropouts.slack", times(0.9), "dropouts"),
         ("late_axis", "constants.transient.guesses.missed", times(0.5), "estimator error"),
-        ("hopper", "constants.lookahead.held", times(1.01), "first wait"),
+        ("hopper", "constants.lookahead.held", times(1.000001), "first wait"),
         ("hopper", "constants.lookahead.leap", times(1.01), "estimator error"),
         ("hopper", "constants.lookahead.leaving", times(1.01), "estimator error"),
         ("hopper", "constants.lookahead.offset", lambda offset: offset + 0.01, "estimator error"),
@@ -86,4 +86,4 @@ def test_the_templates_of_format_1_are_refused_for_inexact_timing(stored):
 @pytest.mark.parametrize("name", ["late_axis", "slow_heater", "hopper"])
 def test_each_bound_holds_and_is_nearly_met(stored, name):
     found = [ratio for ratio in ratios(stored(name), steps=1500).values() if ratio is not None]
-    assert len(found) >= 2 and 0.05 < np.min(found) and np.max(found) <= 1
+    assert len(found) >= 2 and np.min(found) > 0.05 and np.max(found) <= 1

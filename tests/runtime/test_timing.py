@@ -56,8 +56,11 @@ def test_a_slow_input_ramps_to_its_failsafe():
         failsafe u = 0
     """)
     guard = design.c_filter()
-    assert [guard.step(math.nan, 1) for _ in range(6)] == pytest.approx([0.375, 0.25, 0.125, 0, 0, 0], abs=1e-5)
-    assert "ramps to 0" in design.c_header and "dead sensor is not proved" in design.c_header
+    assert [guard.step(math.nan, 1) for _ in range(6)] == pytest.approx(
+        [0.375, 0.25, 0.125, 0, 0, 0], abs=1e-5
+    )
+    header = design.files()[f"{design.name}.h"]
+    assert "ramps to 0" in header and "dead sensor is not proved" in header
 
 
 def test_the_window_is_the_sum_over_the_queue_however_long_it_runs(stored):
@@ -66,7 +69,12 @@ def test_the_window_is_the_sum_over_the_queue_however_long_it_runs(stored):
     for command in rng.uniform(0, 4, 50_017):
         guard.step(200, command)
     state, exact = guard.state(), 0 * ahead.start
-    entering = np.vstack([design.constants.filters.input[: len(ahead.bias)], *design.constants.filters.spread_input[:, : len(ahead.bias)]])
+    entering = np.vstack(
+        [
+            design.constants.filters.input[: len(ahead.bias)],
+            *design.constants.filters.spread_input[:, : len(ahead.bias)],
+        ]
+    )
     for u in np.roll(state["queue"], -int(state["oldest"])):
         exact += ahead.step @ exact + entering @ (u - centre)
     assert state["window"] == pytest.approx(exact, abs=1e-5) and abs(exact).max() > 1e-2

@@ -26,11 +26,16 @@ def test_the_dead_time_is_the_longest_unless_told_otherwise(stored):
 
 
 def test_a_late_call_reads_later_and_acts_later(stored):
-    on_time, late = (bpcc.simulate(stored("late_axis"), [1.0], steps=600, timing=kind, **CALM) for kind in ("none", "hostile"))
+    on_time, late = (
+        bpcc.simulate(stored("late_axis"), [1.0], steps=600, timing=kind, **CALM)
+        for kind in ("none", "hostile")
+    )
     is_read = ~np.isnan(late.y) & (late.time > 0.1)
     offsets = ((late.y - late.state[:, 0]) / late.state[:, 1].clip(1e-9))[is_read]
     assert set(offsets.round(5).tolist()) == {0, 25e-5}
-    assert on_time.y == pytest.approx(on_time.state[:, 0]) and on_time.state[1, 1] == pytest.approx(0.153, abs=0.001)
+    assert on_time.y == pytest.approx(on_time.state[:, 0]) and on_time.state[1, 1] == pytest.approx(
+        0.153, abs=0.001
+    )
 
 
 @pytest.mark.parametrize("kind", ["hostile", "random"])
@@ -63,7 +68,7 @@ def write_log(path, run, first=0):
 def test_a_log_from_such_a_loop_fits(stored, tmp_path, name, first):
     run = bpcc.simulate(stored(name), "hostile", params="corner", steps=1800, timing="random")
     found = bpcc.replay(stored(name), write_log(tmp_path / "run.csv", run, first))
-    assert not found.findings.contradicts.any() and found.fit.explains and found.findings.judged.mean() > 0.5
+    assert found.fits and found.findings.judged.mean() > 0.5
 
 
 def test_a_simulations_own_csv_replays(stored, tmp_path):
@@ -75,12 +80,18 @@ def test_a_simulations_own_csv_replays(stored, tmp_path):
 def test_a_log_with_another_dead_time_does_not_fit(stored, tmp_path):
     run = bpcc.simulate(stored("slow_heater"), "hostile", params={"dead": 40}, steps=1500)
     found = bpcc.replay(stored("slow_heater"), write_log(tmp_path / "run.csv", run))
-    assert not run.model_holds and found.findings.contradicts.any() and not found.fit.explains
+    assert not run.model_holds and not found.fits
 
 
 def test_the_diagnosis_can_ease_each_kind(example_plant):
-    plant = derive(example_plant("hopper").text.replace("exp(-20*s)*", "") + "delay 20 s +- 10%\njitter 0.1 s", "hopper.bpc")
-    eased = {lever.cause: derive(plant.text, plant.filename, lever.changes[-1].overrides) for lever in levers(plant, [])}
+    plant = derive(
+        example_plant("hopper").text.replace("exp(-20*s)*", "") + "delay 20 s +- 10%\njitter 0.1 s",
+        "hopper.bpc",
+    )
+    eased = {
+        lever.cause: derive(plant.text, plant.filename, lever.changes[-1].overrides)
+        for lever in levers(plant, [])
+    }
     assert eased["the delay is too long"].timing.most == 0
     assert eased["the dead time is too unsure"].timing.most == 20
     assert eased["there is too much jitter"].timing.jitter == 0

@@ -65,7 +65,14 @@ class TimedPlant:
 
 
 # The kinds of plant, each with the longest dead time that is drawn for it, in ticks.
-_KINDS = (((1, None), 120), ((0, None), 30), ((0, 2), 24), ((-0.3, None), 16), ((1.5, 1.5), 40), ((-0.5, 1), 6))
+_KINDS = (
+    ((1, None), 120),
+    ((0, None), 30),
+    ((0, 2), 24),
+    ((-0.3, None), 16),
+    ((1.5, 1.5), 40),
+    ((-0.5, 1), 6),
+)
 
 
 def random_timed(seed):

@@ -37,7 +37,8 @@ def test_only_the_queue_grows_with_the_dead_time():
     assert short.constants.order == long.constants.order == 1 and long.search.hold > 0.9
     grown = {name for name, part in long.c_filter().state().items() if part.size > 10}
     assert grown == {"queue"}
-    assert len(long.c_source) < 1.5 * len(short.c_source)
+    sizes = [len(design.files()[f"{design.name}.c"]) for design in (short, long)]
+    assert sizes[1] < 1.5 * sizes[0]
     assert bpcc.simulate(long, "hostile", steps=5000, params="corner").keeps_guarantee
 
 
