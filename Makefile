@@ -35,5 +35,6 @@ generated: $(INSTALLED)
 	$(BIN)/bpcc simulate generated/mass_spring --scenario paper --plot docs/images/paper_figure.png
 
 bench: $(INSTALLED)
-	for name in usable_range random_range cost scaling switching monitor tightness varying_tightness build_time; do \
+	for name in usable_range random_range cost scaling switching monitor tightness varying_tightness \
+			timing_tightness dead_time build_time; do \
 		$(BIN)/python -m benchmarks.$$name || exit 1; done

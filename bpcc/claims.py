@@ -7,12 +7,13 @@ from bpcc.runtime.interface import failsafe_inputs
 
 def latency_text(timing: Timing) -> str:
     """When a result must take effect."""
-    if timing.least == timing.most == timing.whole_samples * timing.period:
+    if timing.is_counted or not timing.most:
         return {0: "at once", 1: "one sample later"}.get(
             timing.whole_samples, f"{timing.whole_samples} samples later"
         )
     least, most = (f"{float(end):.6g}" for end in (timing.least, timing.most))
-    return f"so that it acts {least if least == most else f'a constant {least} to {most}'} s after the call"
+    wait = least if least == most else f"a constant {least} to {most}"
+    return f"with a dead time of {wait} s in all, the plant's own included"
 
 
 def punctuality_text(timing: Timing) -> str:
@@ -62,7 +63,9 @@ def lost_sensor_text(design: Blueprint) -> str:
         for index, value in failsafe.items()
     ):
         return "not proved, since the failsafe input is not the fallback's"
-    if len(failsafe) == len(design.plant.inputs):
+    # A NaN that a dropout allows latches no flag, so the readings after it are trusted.
+    if len(failsafe) == len(design.plant.inputs) and not design.plant.has_dropouts:
         return "proved if its first wrong reading is NaN or absurd, not if it freezes or drifts"
-    after = " after a good first one" * (moves or len(pairs) > 1)
+    is_latched = len(failsafe) == len(design.plant.inputs)
+    after = " after a good first one" * ((moves or len(pairs) > 1) and not is_latched)
     return f"proved if its readings turn NaN{after} and stay so, not if it freezes or drifts"

@@ -18,7 +18,7 @@ from bpcc.resources import c_templates
 RELEASED_TEMPLATES = frozenset(
     {
         "74ecbf6b571762fb0789bdf524b4b8069d9cba66b049976c7a9d6f8a72606e91",
-        "6698cd4c8278fc6c93e95cf80b04baf256de01ea3ed5dccc7c3150d0bd0c0442",
+        "2e6d07b984fd76cc03ac4520f1f4eeb71b1ace308d5b908be30ce95e28a5474c",
     }
 )
 

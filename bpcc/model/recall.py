@@ -39,10 +39,13 @@ class Recall:
     def as_held(self, index: int, actuator: Input, timing: Timing) -> Input:
         """Nothing is claimed before init, so an input with no effect after it may start at any value."""
         low, high = actuator.held
-        if not (timing.most or timing.jitter or index in self.sensed):
+        is_slow = actuator.is_slow(timing.period)
+        if not (
+            timing.most or timing.jitter or index in self.sensed or (is_slow and actuator.hold_is_stated)
+        ):
             is_kept = index in self.remembered(timing)
             return replace(actuator, held=(actuator.held_middle,) * 2) if is_kept else actuator
-        if actuator.is_slow(timing.period) and low < high:
+        if is_slow and low < high:
             raise Refusal(
                 f"`{actuator.name}` has a slew, so the filter must know where it starts, "
                 f"and that can be anywhere in [{show(low)}, {show(high)}]",

@@ -20,7 +20,7 @@ from bpcc.synthesis.quantise import quantise, with_start
 from bpcc.synthesis.rounder import SPARE, Rounder
 from bpcc.synthesis.search import Candidate
 from bpcc.synthesis.settling import find_hand_back
-from bpcc.trial import try_out
+from bpcc.trial.runs import try_out
 
 LOCKED_OUT = "lock-out"
 

@@ -67,6 +67,7 @@ def test_a_dead_time_is_read_in_each_form(lines, least, most):
         (PLAIN + "measure exp(-s)*y", "only be a factor of a `plant`"),
         ("y[k+1] = 0.9*y + u\ndelay 150 ms", "whole samples"),
         ("y[k+1] = 0.9*y + u\njitter 1 ms", "whole samples"),
+        ("input v in [0, 1] slew 1\ny' = v + u - y\nstart v in [0, 1]", "must know where it starts"),
         ("input v in [0, 1] slew 0\nplant y = (u + v)/(s + 1)", "must be positive"),
         (
             "input v in [0, 1] slew 1\ny' = L*v + u - y\nstart y = 0.5, u = 0\ndelay 1 s",

@@ -1,12 +1,15 @@
 """What the C does with a missing reading, a slew and a queue."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import bpcc
 from bpcc import Status
+from bpcc.claims import lost_sensor_text
+from bpcc.emission.c_source import c_sources
 
 
 @pytest.fixture(params=["c_filter", "reference_filter"])
@@ -78,3 +81,15 @@ def test_the_window_is_the_sum_over_the_queue_however_long_it_runs(stored):
     for u in np.roll(state["queue"], -int(state["oldest"])):
         exact += ahead.step @ exact + entering @ (u - centre)
     assert state["window"] == pytest.approx(exact, abs=1e-5) and abs(exact).max() > 1e-2
+
+
+def test_with_a_dropout_one_nan_does_not_make_a_dead_sensor_safe(stored):
+    bath = stored("bath")
+    lossy = replace(bath.plant, sensors=(replace(bath.plant.sensors[0], dropout=3),))
+    assert "first wrong reading" in lost_sensor_text(bath)
+    assert "turn NaN and stay so" in lost_sensor_text(replace(bath, plant=lossy))
+
+
+def test_the_header_asks_for_no_more_delay_than_the_plant_has(stored):
+    header = c_sources(replace(stored("hopper"), templates=None))["hopper.h"]
+    assert "20 s in all, the plant's own included" in header and "samples later" not in header

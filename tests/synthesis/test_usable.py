@@ -8,7 +8,7 @@ from bpcc.model.clamp import clamp_shares
 from bpcc.model.exercises import Course
 from bpcc.synthesis import certify
 from bpcc.synthesis.task import Style
-from bpcc.trial import try_out
+from bpcc.trial.runs import try_out
 from tests.support.edits import edited
 
 LAGS = """
@@ -125,3 +125,9 @@ def test_each_of_two_pairs_adds_range(example):
             edited(design.constants, "pairs", lambda _, others=others: others),
         )
         assert np.max(design.search.axes[0, :2] - alone.axes[0, :2]) > 0.03
+
+
+def test_a_start_near_a_limit_does_not_make_the_range_look_small():
+    spec = "input u in [0, 2]\nx' = u - x\nmeasure x +- 0.02\nlimit x <= 1\nsample 50 ms\nstart x = "
+    near, far = (bpcc.compile(spec + start).search.hold for start in ("0.85", "0.5"))
+    assert near == pytest.approx(far, abs=0.02)

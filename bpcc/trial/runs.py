@@ -1,0 +1,177 @@
+"""Run the rounded filter through the exercises of `model.exercises`, at the corners of the params.
+
+A controller that knows the true state follows each, with half the noise and each disturbance at its middle.
+The first samples, from the start set, are whole steps of the reference filter. While commands pass, the rest
+of the loop is linear, so its matrix is raised to a power, and the bound is tested at some hundreds of samples
+spread over each run. These figures are measured, and prove nothing.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bpcc.balls import Array
+from bpcc.blocks import Blocks
+from bpcc.model.exercises import Course, Group, Kind, extreme_starts
+from bpcc.model.numeric import corners
+from bpcc.model.plant import Plant, Realisation
+from bpcc.runtime.bound import Prediction, least_bound
+from bpcc.runtime.constants import Constants
+from bpcc.runtime.formulas import entering
+from bpcc.runtime.prediction import coast, mismatches
+from bpcc.runtime.timekeeping import at_the_end
+from bpcc.trial.loop import TESTS, WHOLE_STEPS, Corner, Leg
+
+_SETTLING_RADIANS = 10
+_LEAST_SHARE = 0.05  # below which a design counts as locking its user out
+_MOST_NUMBERS = 4e6  # in one batch of runs
+_WORK = 2e4  # corners, times the size of the loop, times the groups
+
+
+@dataclass(frozen=True)
+class Usable:
+    axes: Array  # for each axis: hold, swing, and the swing's frequency in rad/s
+    names: tuple[str, ...]
+    move: float | None
+    corner: float | None
+    waking: (
+        int | None
+    )  # samples until a command to stay passes for good; None if from some start it never does
+
+    @property
+    def is_locked_out(self) -> bool:
+        return bool(self.axes[:, :2].min() < _LEAST_SHARE)
+
+
+class _Runner:
+    def __init__(self, plant: Plant, constants: Constants, layout: Corner) -> None:
+        self._constants, self._layout, over = constants, layout, layout.over
+        self._queued = plant.timing.route.queued
+        self._threshold = constants.switching.release if plant.switch.blend else constants.switching.engage
+        # What the noise adds to the filter's states is the same in every run.
+        noises = np.random.default_rng(0).uniform(-0.5, 0.5, (TESTS, len(plant.sensors)))
+        self._noises = noises * [float(sensor.noise) for sensor in plant.sensors]
+        quiet, self._noise = layout.prediction(np.zeros(over.size), 0.0), np.zeros((TESTS, over.size))
+        now, offset = quiet, coast(constants, quiet, 0 * noises[0])
+        for row, noise in zip(self._noise, self._noises, strict=True):
+            now = coast(constants, now, noise - constants.filters.sensor @ now.estimate)
+            now = Prediction(now.estimate, now.spread - offset.spread, 0.0)
+            row[over.estimate], row[over.spread] = now.estimate, now.spread.ravel()
+
+    def run(self, legs: list[Leg], states: Array, scales: Array) -> tuple[Array, Array, Array, Array]:
+        """The samples that were tested and whether each was refused, then the last states and transients."""
+        strides = np.array([int(np.ceil(leg.samples / TESTS)) for leg in legs])
+        jumps = np.array(
+            [np.linalg.matrix_power(leg.matrix, s).T for leg, s in zip(legs, strides, strict=True)]
+        )
+        path = states[:, None].copy()
+        path[..., self._layout.over.clock] = [1, 0, 1, 0, 0, 0]
+        while path.shape[1] < TESTS:
+            path, jumps = np.hstack([path, path[:, : TESTS - path.shape[1]] @ jumps]), jumps @ jumps
+        samples, ports = strides[:, None] * np.arange(TESTS), self._constants.ports
+        ends = np.minimum([int(leg.samples // s) for leg, s in zip(legs, strides, strict=True)], TESTS - 1)
+        commands, readings = (
+            path @ np.array([getattr(leg, port).T for leg in legs]) for port in ("command", "reading")
+        )
+        transients = self._transients(path + self._noise, commands, readings + self._noises, scales, strides)
+        bounds = least_bound(self._constants.pairs, self._tested(legs, path, transients))
+        # A command beyond its range would be clamped, which this loop cannot follow.
+        slack = 1e-6 * (ports.input_high - ports.input_low)
+        is_fair = ((ports.input_low - slack <= commands) & (commands <= ports.input_high + slack)).all(
+            axis=-1
+        )
+        refused = ~(bounds <= self._threshold) & is_fair & (np.arange(TESTS) <= ends[:, None])
+        return (
+            samples + self._queued,
+            refused,
+            path[range(len(legs)), ends],
+            transients[range(len(legs)), ends],
+        )
+
+    def _tested(self, legs: list[Leg], path: Array, transients: Array) -> Prediction:
+        """At the end of any queue, which holds the commands that the loop gives from here on."""
+        c, now = self._constants, self._layout.prediction(path + self._noise, transients)
+        if not (ahead := c.lookahead):
+            return now
+        both, windows = Blocks(loop=path.shape[-1], window=len(ahead.start)), []
+        for leg in legs:
+            push = leg.command - self._layout.over.join(clock=np.outer(c.ports.input_centre, np.eye(6)[0]))
+            filling = both.join(
+                loop=entering(c.filters, c.order) @ push, window=np.eye(len(ahead.start)) + ahead.step
+            )
+            matrix = np.linalg.matrix_power(np.vstack([both.join(loop=leg.matrix), filling]), self._queued)
+            windows.append(matrix[both.window, both.loop].T)
+        return at_the_end(ahead, now, path @ np.array(windows))
+
+    def _transients(
+        self, path: Array, commands: Array, readings: Array, scales: Array, strides: Array
+    ) -> Array:
+        c, transient, found = self._constants, self._constants.transient, np.zeros(path.shape[:2])
+        if transient is None:
+            return found
+        now = self._layout.prediction(path, found)
+        each = mismatches(transient, now)
+        if g := transient.guesses:
+            guesses = coast(c, now, readings - now.estimate @ c.filters.sensor.T).guesses
+            each[..., list(g.places)] += abs(guesses + (commands - c.ports.input_centre) @ g.input.T)
+        kept = transient.decay**strides
+        added = (1 - kept) / (1 - transient.decay)
+        for test in range(TESTS):
+            found[:, test] = scales
+            mismatch = each[:, test] + transient.mismatch_feedback * scales[:, None]
+            scales = np.sqrt(kept * scales**2 + added * (transient.floor + (mismatch**2).sum(axis=1)))
+        return found
+
+
+def _share(samples: Array, refused: Array, leg: Leg, group: Group) -> float:
+    """A refusal counts once a command has passed. A sine was last whole half a period before it."""
+    touched = np.flatnonzero(refused & np.maximum.accumulate(~refused))
+    if refused[samples <= leg.samples].all():
+        return 0.0
+    if not len(touched):
+        return 0.0 if refused[0] and not group.is_ramp else 1.0
+    return float(max(samples[touched[0] - 1] - (0 if group.is_ramp else np.pi / group.turn), 0) / leg.samples)
+
+
+@np.errstate(all="ignore")
+def try_out(plant: Plant, realisation: Realisation, constants: Constants) -> Usable:
+    course, size = Course(plant, realisation), constants.order + constants.filters.spread_input[..., 0].size
+    count = int(np.clip(_WORK / size / len(course.groups), 8, 32))
+    plants = [Corner(plant, realisation, constants, course, values) for values in corners(plant, count)]
+    settling, runs = _SETTLING_RADIANS / course.turns.min(), []
+    for each in plants:
+        usual, edges = each.wake(each.matrices.start[:, -1]), iter(extreme_starts(each.matrices))
+        for exercise in course.exercises(each.axes, each.matrices):
+            group = course.groups[exercise.group]
+            woken = each.wake(next(edges)) if group.kind is Kind.STAY else usual
+            runs += [(exercise, *woken, *legs) for legs in each.legs(exercise, group, settling)]
+
+    runner, shares, waking = _Runner(plant, constants, plants[0]), np.ones(len(course.groups)), 0.0
+    batch = max(1, int(_MOST_NUMBERS / TESTS / max(plants[0].over.size, 8 * constants.order)))
+    for first in range(0, len(runs), batch):
+        exercises, states, scales, lasts, approaches, legs = zip(*runs[first : first + batch], strict=True)
+        early_samples, early, *reached = runner.run(
+            list(approaches), np.array(states), np.array(scales, float)
+        )
+        samples, refused, *_ = runner.run(list(legs), *reached)
+        for run, exercise in enumerate(exercises):
+            if (group := course.groups[exercise.group]).kind is not Kind.STAY:
+                share = exercise.covered(_share(samples[run], refused[run], legs[run], group))
+                shares[exercise.group] = min(shares[exercise.group], share)
+                continue
+            late = np.append(early_samples[run][early[run]], TESTS + samples[run][refused[run]])
+            waking = max(waking, lasts[run], (WHOLE_STEPS + late).max(initial=0))
+            waking = np.inf if late.max(initial=0) > TESTS + 0.9 * settling else waking
+
+    def least(kind: Kind) -> float | None:
+        return min(
+            (float(s) for s, g in zip(shares, course.groups, strict=True) if g.kind is kind), default=None
+        )
+
+    axes = np.column_stack(
+        [shares[: 2 * len(course.turns)].reshape(-1, 2), course.turns / float(plant.period)]
+    )
+    names = tuple(motions.name for motions in course.nominal)
+    return Usable(
+        axes, names, least(Kind.MOVE), least(Kind.CORNER), int(waking) if np.isfinite(waking) else None
+    )
