@@ -13,7 +13,7 @@ import numpy as np
 from bpcc.balls import Array
 from bpcc.blueprint import Blueprint
 from bpcc.emission.self_test_cases import Case, State, round_to_bits, self_test_cases
-from bpcc.runtime.constants import Constants
+from bpcc.runtime.constants import Centres, Constants
 from bpcc.runtime.interface import FLAG_FIELDS, Status
 from bpcc.runtime.reference import ReferenceFilter
 
@@ -63,13 +63,27 @@ def _outcome(design: Blueprint, constants: Constants, case: Case) -> State:
     }
 
 
+def _gap_terms(centres: Centres) -> float:
+    """The size of the terms whose difference is a gap."""
+    sides = [abs(wall).sum() for wall in centres.walls] + [abs(ring.offset) for ring in centres.rings]
+    return float(max(sides, default=0.0))
+
+
+def _aimed_off(centres: Centres, size: float) -> Centres:
+    """However the walls are shaken, a chosen centre gets the gap that it aims for, until it is rounded."""
+    aim, miss = centres.aim, size * _gap_terms(centres) / _ROUNDINGS
+    return replace(
+        centres, aim=replace(aim, allowance=aim.allowance - miss, widest_gap=aim.widest_gap + miss)
+    )
+
+
 def _shaken_outcome(design: Blueprint, case: Case, size: float, source: random.Random) -> State:
     constants = _shaken(design.constants, size, source)
     # The other ports are only compared with, or subtracted from exact inputs.
     ports = replace(design.constants.ports, input_centre=constants.ports.input_centre)
     # A fixed centre's input is returned as it stands, and may be an end of the range.
     pairs = tuple(
-        shaken
+        replace(shaken, centres=_aimed_off(shaken.centres, size * source.choice((1, -1))))
         if pair.centres.axes
         else replace(shaken, centres=replace(shaken.centres, input=pair.centres.input))
         for shaken, pair in zip(constants.pairs, design.constants.pairs, strict=True)
@@ -88,10 +102,8 @@ def _shaken_outcome(design: Blueprint, case: Case, size: float, source: random.R
 
 def _cancelled_sizes(constants: Constants) -> State:
     """These fields are differences of larger terms, whose rounding the shaking does not move."""
-    centres = [pair.centres for pair in constants.pairs]
-    sides = [abs(wall).sum() for each in centres for wall in each.walls]
-    sides += [abs(ring.offset) for each in centres for ring in each.rings]
-    fallback = constants.kept.join(gap=max(sides, default=0.0)) + (not constants.is_plain)
+    gap = max(_gap_terms(pair.centres) for pair in constants.pairs)
+    fallback = constants.kept.join(gap=gap) + (not constants.is_plain)
     return {
         "excess": np.ones(1),
         "fallback": fallback,

@@ -134,3 +134,12 @@ def test_a_slip_between_the_places_of_an_array_is_noticed(old, new, example, emi
     assert old in source.read_text()
     source.write_text(source.read_text().replace(old, new))
     assert on_host("quad_tank")
+
+
+@pytest.mark.parametrize("timed", ["hopper", "lane", "late_axis", "slow_heater"])
+def test_a_timed_filter_passes_and_draws_no_warnings(timed, stored, emit, run, on_host, on_cortex_m4):
+    name = emit(stored(timed), "self_test")
+    assert (on_host(name), on_cortex_m4(name)) == (0, 0)
+    strict = ["-std=c99", "-Wall", "-Wextra", "-Wpedantic", "-Wconversion", "-Wdouble-promotion", "-Wshadow"]
+    for compiler in ("gcc", "clang"):
+        assert run(compiler, *strict, "-fsyntax-only", *sources(name)).stdout == ""
