@@ -59,8 +59,8 @@ def main(specs: tuple[Path, ...], flags: tuple[str, ...], blend: bool, compare: 
         )
         if not compare:
             continue
-        # Their barrier is linear in the input, and never acts where one sample can cross the safe set.
-        if not (found := baseline_costs(design)).active.any():
+        # Their barrier knows no queue, and never acts where one sample of input can cross the safe set.
+        if design.constants.lookahead or not (found := baseline_costs(design)).active.any():
             print_row(["", "no baseline applies", *[""] * 5])
             continue
         baselines.append(found)

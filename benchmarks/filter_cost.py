@@ -3,6 +3,7 @@
 import itertools
 import math
 import statistics
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -69,15 +70,19 @@ def commands(design: Design) -> Iterator[Array]:
     ports = design.constants.ports
     half_cycle = math.pi / design.search.frequency / float(design.plant.period)
     for level in (ports.input_centre, ports.input_high, ports.input_centre, ports.input_low):
-        yield from itertools.repeat(level, min(max(round(2 * half_cycle), 200), 2000))
+        yield from itertools.repeat(
+            level, min(max(round(2 * half_cycle), 200), 2000) + 8 * design.plant.timing.route.queued
+        )
 
 
 def close_loop(design: Design, control: Callable[[Array, Array], Array]) -> None:
     """Run the nominal plant, in the filter's coordinates, under u = control(state, command)."""
     filters, centre = design.constants.filters, design.constants.ports.input_centre
-    state = filters.start
+    state, ahead = filters.start, design.constants.lookahead
+    queue = deque([ahead.held] * design.plant.timing.route.queued if ahead else [])
     for command in commands(design):
-        state = state + filters.step @ state + filters.input @ (control(state, command) - centre)
+        queue.append(control(state, command))
+        state = state + filters.step @ state + filters.input @ (queue.popleft() - centre)
 
 
 def inject_faults(design: Design, emulated: EmulatedFilter, snapshot: bytes) -> None:

@@ -29,6 +29,10 @@ def _carrier() -> Design:
     return bpcc.compile(Path(__file__).with_name("carrier.bpc"))
 
 
+def in_float(values: Array) -> Array:
+    return values.astype(np.float32).astype(float)
+
+
 def synthetic_design(
     order: int,
     directions: int,
@@ -42,11 +46,10 @@ def synthetic_design(
     random, carrier = np.random.default_rng([order, directions]), _carrier()
 
     def dense(*shape: int, size: float = 0.01) -> Array:
-        values = size * random.uniform(0.5, 1, shape) * random.choice([-1, 1], shape)
-        return values.astype(np.float32).astype(float)
+        return in_float(size * random.uniform(0.5, 1, shape) * random.choice([-1, 1], shape))
 
     def stable() -> Array:
-        return dense(order, order) - np.diag(abs(dense(order, size=0.3)))
+        return in_float(dense(order, order) - np.diag(abs(dense(order, size=0.3))))
 
     def ellipsoid() -> ErrorSet:
         return ErrorSet(np.triu(dense(order, order)), 0.0625)
@@ -77,7 +80,7 @@ def synthetic_design(
     )
     pair = Pair(
         turn=None,
-        weights=1 + abs(dense(order, size=1)),
+        weights=in_float(1 + abs(dense(order, size=1))),
         steady=ellipsoid(),
         transient=ellipsoid() if transient else None,
         fallback=Fallback(stable(), dense(order, sensors), dense(inputs, order, size=1)),

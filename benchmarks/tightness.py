@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import bpcc
+from benchmarks.audited import counts_of
 from benchmarks.specs import chosen_specs
 from bpcc.balls import Array, high_precision, in_balls, in_floats
 from bpcc.model.enclosure import enclose
@@ -29,7 +30,9 @@ class Provocation:
         with high_precision():
             model = enclose(design.plant, design.realisation, design.witness.directions)
             period = whole_period(model, design.witness.halvings, design.witness.fit)
-            bounds = Bounds(design.plant, period, in_balls(design.constants), in_balls(design.witness))
+            bounds = Bounds(
+                design.plant, period, in_balls(design.constants), in_balls(design.witness), counts_of(design)
+            )
             self.period, self.frame, self.remainders, self.rounding_bounds = in_floats(
                 (period, bounds.frame, bounds.remainders, bounds.analysis.errors)
             )

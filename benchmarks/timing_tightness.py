@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import bpcc
+from benchmarks.audited import counts_of
 from benchmarks.markdown import print_header, print_row
 from benchmarks.specs import EXAMPLES
 from bpcc.balls import Array, approximate, high_precision, in_balls
@@ -64,7 +65,10 @@ def ratios(design: bpcc.Design, steps: int | None = None) -> dict[str, float | N
     period = whole_period(
         enclose(plant, design.realisation, witness.directions), witness.halvings, witness.fit
     )
-    bounds, found = Bounds(plant, period, in_balls(design.constants), in_balls(witness)), []
+    bounds, found = (
+        Bounds(plant, period, in_balls(design.constants), in_balls(witness), counts_of(design)),
+        [],
+    )
     for seed, params in enumerate(corners(plant, _CORNERS)):
         run = bpcc.simulate(design, "hostile", params=params, seed=seed, steps=steps)
         barrier = float(np.nanmax((run.barrier / run.bound)[run.bound > 0.5], initial=0))

@@ -71,7 +71,9 @@ class VaryingProvocation(Provocation):
             - path[0] @ (period.step + response * mean @ period.mean_signals).T
             for path, mean in self._paths
         )
-        return max((abs(miss) / bound).max() for miss in misses)
+        # A state that has no remainder still shows this benchmark's own rounding.
+        noise = 1e-13 * abs(self._paths[0][0][..., : self.plant.order]).max(axis=(0, 1))
+        return max(((abs(miss) - noise) / bound).max() for miss in misses)
 
     def between_samples(self) -> float:
         worst, n = 0.0, self.plant.order

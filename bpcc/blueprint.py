@@ -88,6 +88,14 @@ class LimitUse:
 
 
 @dataclass(frozen=True)
+class Shipped:
+    """The C of a build that was loaded."""
+
+    sources: Mapping[str, str]  # by file name
+    templates: str  # the digest of those that wrote it
+
+
+@dataclass(frozen=True)
 class Blueprint:
     plant: Plant
     realisation: Realisation  # the coordinates that the witness is written in
@@ -95,7 +103,7 @@ class Blueprint:
     witness: Witness
     search: Search
     obligations: tuple[Obligation, ...]
-    templates: Mapping[str, str] | None = None  # those of the release that built it, if they are not today's
+    shipped: Shipped | None = None  # without it, today's templates give the C
 
     @property
     def name(self) -> str:

@@ -14,3 +14,9 @@ def c_templates() -> dict[str, str]:
     root = resource_folder("templates")
     found = {path.relative_to(root).as_posix(): path for path in (root / "c").rglob("*.j2")}
     return {name: found[name].read_text("utf-8") for name in sorted(found)}
+
+
+def arithmetic_guards(precision: str) -> list[str]:
+    """Each released edition of the lines that stop a compiler with the wrong arithmetic, the newest last."""
+    paths = (Path(__file__).parent / "audit" / "guards").glob(f"{precision}.*.h")
+    return [path.read_text("utf-8") for path in sorted(paths, key=lambda path: int(path.suffixes[0][1:]))]

@@ -25,15 +25,17 @@ def runnable(page):
 def test_every_block_runs(page, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    scripts = []
+    scripts, pythons = [], sum(language == "python" for language, _ in runnable(page))
     for language, code in runnable(page):
         if language == "bpc":
             assert bpcc.read_plant(code).limits
             if named := re.match(r"# (\w+\.bpc)\n", code):
                 (tmp_path / named[1]).write_text(code, "utf-8")
             continue
-        # A Python block may use what the page's earlier ones defined.
+        # A Python block may use what the page's earlier ones defined, so they run as one, at the last.
         scripts += [code] * (language == "python")
+        if language == "python" and len(scripts) < pythons:
+            continue
         command = ["sh", "-ec", code] if language == "sh" else [sys.executable, "-c", "\n".join(scripts)]
         result = subprocess.run(
             command, cwd=tmp_path, env=environment, capture_output=True, text=True, check=False

@@ -9,8 +9,6 @@ from typing import TYPE_CHECKING
 
 from bpcc.blueprint import Blueprint
 from bpcc.building.output import write_files
-from bpcc.certificate.writer import design_files
-from bpcc.emission.c_source import c_sources
 
 if TYPE_CHECKING:
     from bpcc.runtime.compiled import CompiledFilter
@@ -24,6 +22,9 @@ class Design(Blueprint):
 
     def files(self) -> dict[str, str]:
         """The .c, the .h and the certificate, by file name."""
+        # Imported here, so that verifying loads no template engine.
+        from bpcc.certificate.writer import design_files
+
         return design_files(self)
 
     def write(self, folder: str | PathLike[str]) -> list[Path]:
@@ -32,6 +33,7 @@ class Design(Blueprint):
 
     def c_filter(self) -> CompiledFilter:
         """A fresh instance of the real C. Needs a C compiler."""
+        from bpcc.emission.c_source import c_sources
         from bpcc.runtime.compiled import CompiledFilter, load_library
 
         files = c_sources(self)

@@ -8,7 +8,6 @@ from pathlib import Path
 
 from bpcc.certificate import document
 from bpcc.errors import VerificationError
-from bpcc.resources import c_templates
 from bpcc.version import READING, __version__
 
 
@@ -23,9 +22,8 @@ def staleness(certificate: Path, spec_file: str, text: str, overrides: Mapping[s
             return "the spec has changed"
         if dict(spec["overrides"]) != dict(overrides):
             return "it was built with other --set options"
-        if (content["bpcc"], spec.get("reading")) != (__version__, READING) or content[
-            "templates"
-        ] != c_templates():
+        built_by = content["bpcc"], spec.get("reading"), content["templates"]
+        if built_by != (__version__, READING, document.templates_digest()):
             return "it was built by another version of bpcc"
         for extension in (".h", ".c"):
             path = certificate.with_name(certificate.name.removesuffix(document.SUFFIX) + extension)

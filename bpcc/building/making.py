@@ -6,7 +6,6 @@ from dataclasses import replace
 
 from bpcc.building.design import Design
 from bpcc.building.verdict import verify_files
-from bpcc.certificate.writer import design_files
 from bpcc.errors import NoDesignError
 from bpcc.model.plant import Plant
 
@@ -17,7 +16,8 @@ _LEAST_EXPLAINING_SECONDS = 15
 def make_design(
     plant: Plant, previous: Design | None, progress: Callable[[str], None], explain: bool = True
 ) -> Design:
-    # Imported here, so that loading a build needs no solver.
+    # Imported here, so that loading a build needs no solver and no templates.
+    from bpcc.certificate.writer import design_files
     from bpcc.synthesis.routes import synthesise
     from bpcc.synthesis.synthesise import NotFoundError, Synthesis
 
@@ -30,4 +30,4 @@ def make_design(
         seconds = max(_LEAST_EXPLAINING_SECONDS, _SECONDS_TO_FAIL - (time.monotonic() - began))
         raise NoDesignError(explain_failure(plant, failure.causes, progress, seconds * explain)) from None
     progress("verifying")
-    return replace(verify_files(found.name, design_files(found)).require(), plant=found.plant)
+    return replace(verify_files(found.name, design_files(found)).require(), plant=found.plant, shipped=None)

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from bpcc.errors import VerificationError
+from bpcc.resources import arithmetic_guards, c_templates
 
 FORMAT = 2
 SUFFIX = ".cert.json"
@@ -24,6 +25,12 @@ def content_digest(content: Mapping[str, Any]) -> str:
     return text_digest(
         json.dumps({key: value for key, value in content.items() if key != "digest"}, sort_keys=True)
     )
+
+
+def templates_digest() -> str:
+    """Tells `bpcc build` that older C is out of date. The proof does not rest on it."""
+    guards = {precision: arithmetic_guards(precision)[-1] for precision in ("float", "double")}
+    return content_digest(c_templates() | guards)
 
 
 def _layout(value: Any, indent: str) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 
 from bpcc.blueprint import Blueprint, Search
 from bpcc.certificate.codec import decode, encode
-from bpcc.certificate.document import Document
+from bpcc.certificate.document import Document, content_digest
 from bpcc.model.plant import Plant
 from bpcc.model.region import Region
 from bpcc.model.timing import Route
@@ -49,6 +49,13 @@ def route_in(content: Document) -> Route | None:
 
 def region_in(content: Document) -> Region | None:
     return None if content["format"] == 1 else decode(Region | None, content["region"])
+
+
+def templates_in(content: Document) -> str:
+    """Format 1 holds their text."""
+    return (
+        content_digest(content["templates"]) if content["format"] == 1 else decode(str, content["templates"])
+    )
 
 
 def unpack(content: Document, plant: Plant) -> tuple[Constants, Witness, Search]:

@@ -5,18 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from bpcc.blueprint import Blueprint
+from bpcc.audit.interface import audit
+from bpcc.blueprint import Blueprint, Shipped
 from bpcc.certificate import document
-from bpcc.certificate.code_match import code_faults
 from bpcc.certificate.codec import decode
-from bpcc.certificate.layout import TooNewError, region_in, route_in, unpack
+from bpcc.certificate.layout import TooNewError, region_in, route_in, templates_in, unpack
 from bpcc.errors import BpccError, VerificationError
 from bpcc.model.coordinates import realise
 from bpcc.model.derive import derive
 from bpcc.proof.checks import Obligation
 from bpcc.proof.obligations import check
 from bpcc.proof.shapes import require_well_formed
-from bpcc.resources import c_templates
+from bpcc.reader.refusal import CodeError, insist
 from bpcc.version import READING
 
 _MALFORMED = (KeyError, TypeError, ValueError, IndexError, AttributeError)
@@ -63,18 +63,21 @@ def recheck(name: str, files: Mapping[str, str]) -> Blueprint:
     design = read_design(content, filename)
     if design.name != name:
         raise VerificationError(f"{filename} is the certificate of {design.name}: restore the files' names")
+    sources = {file: files[file] for file in (f"{name}.h", f"{name}.c")}
     try:
+        for file, text in sources.items():
+            insist(
+                content["files"][file] == document.text_digest(text), f"{file} was changed after it was built"
+            )
+        counts = audit(design.plant, design.constants, *sources.values())
         with np.errstate(all="ignore"):
-            obligations = check(design.plant, design.realisation, design.constants, design.witness)
-        faults = [
-            f"{file} was changed after it was built"
-            for file in (f"{name}.h", f"{name}.c")
-            if content["files"][file] != document.text_digest(files[file])
-        ] or code_faults(design, content["templates"], files)
+            obligations = check(design.plant, design.realisation, design.constants, design.witness, counts)
+        shipped = Shipped(sources, templates_in(content))
+    except CodeError as error:
+        # The other obligations take their counts from the C, so they cannot be stated.
+        fault = ": ".join(["the C is refused", *getattr(error, "__notes__", ()), str(error)])
+        return replace(design, obligations=(Obligation("files", False, None, fault),))
     except (ArithmeticError, *_MALFORMED) as error:
         raise VerificationError(f"{name} is NOT verified: {error}") from None
-    statement = "; ".join(faults) or "the .c and .h are the code that is proved"
-    matches = Obligation("files", not faults, None, statement)
-    # Templates that are not known never reach Jinja, not even by way of a design that failed.
-    templates = None if faults or content["templates"] == c_templates() else content["templates"]
-    return replace(design, obligations=(*obligations, matches), templates=templates)
+    code = Obligation("files", True, None, "on every path, the .c and .h compute what is proved")
+    return replace(design, obligations=(*obligations, code), shipped=shipped)

@@ -6,7 +6,6 @@ from bpcc.blueprint import Blueprint
 from bpcc.certificate import document
 from bpcc.certificate.layout import pack
 from bpcc.emission.c_source import c_sources
-from bpcc.resources import c_templates
 from bpcc.version import __version__
 
 
@@ -24,6 +23,6 @@ def design_files(design: Blueprint) -> dict[str, str]:
         },
         "files": {name: document.text_digest(text) for name, text in sources.items()},
         **pack(design),
-        "templates": design.templates or c_templates(),
+        "templates": design.shipped.templates if design.shipped else document.templates_digest(),
     }
     return {**sources, plant.name + document.SUFFIX: document.dump(content)}

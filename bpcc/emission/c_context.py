@@ -1,19 +1,17 @@
-"""What the C templates are filled with.
-
-Old certificates carry old templates, so names only get added to a released context, and each keeps its text.
-"""
+"""What the C templates are filled with."""
 
 from functools import partial
 from typing import Any
 
 from bpcc.blueprint import Blueprint
 from bpcc.claims import hand_back_text, latency_text, lost_sensor_text, punctuality_text
-from bpcc.emission.c_names import index_macros, places
 from bpcc.emission.c_pairs import pair_text
 from bpcc.emission.c_sums import Sums
-from bpcc.emission.c_text import indexed, literal, weighted_sum
 from bpcc.model.plant import Input
+from bpcc.resources import arithmetic_guards
 from bpcc.runtime.blending import band_of, top_of
+from bpcc.runtime.c_names import index_macros, places
+from bpcc.runtime.c_text import indexed, literal, weighted_sum
 from bpcc.runtime.centres import NO_CENTRE
 from bpcc.runtime.constants import (
     BLEND_LEAST_WEIGHT,
@@ -68,6 +66,7 @@ def c_context(design: Blueprint) -> dict[str, Any]:
         **sums.spreads(),
         **sums.wake(),
         **_declarations(design, has_bias),
+        "guard": arithmetic_guards(plant.precision)[-1],
         "sensors": sums.sensors(),
         "queue": sums.queue(),
         "slowed": ("u = {}(s, u);" if single else "{}(s, chosen);").format,

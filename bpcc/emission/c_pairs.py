@@ -7,8 +7,8 @@ import numpy as np
 from bpcc.balls import Array
 from bpcc.blueprint import Blueprint
 from bpcc.emission.c_sums import Sums
-from bpcc.emission.c_text import indexed
 from bpcc.runtime import formulas
+from bpcc.runtime.c_text import indexed
 from bpcc.runtime.centres import LEAST_DISTANCE, ring_retreats, wall_retreats
 from bpcc.runtime.constants import Pair, Ring
 from bpcc.runtime.formulas import Sum

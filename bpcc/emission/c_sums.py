@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from bpcc.blueprint import Blueprint
-from bpcc.emission.c_names import index_macros, places
-from bpcc.emission.c_text import indexed, literal, weighted_sum
 from bpcc.runtime import formulas
+from bpcc.runtime.c_names import index_macros, places
+from bpcc.runtime.c_text import indexed, literal, weighted_sum
 from bpcc.runtime.constants import MOST_EXACT_DIRECTIONS
 from bpcc.runtime.formulas import LATE, Sum
 
@@ -83,7 +83,7 @@ class Sums:
         return [self.sum(row) for row in self.terms(rule, [name for name in rule.terms if name != LATE])]
 
     def plus(self, base: str, terms: list[tuple[float, str]]) -> str:
-        """The base meets one addition only, which the bound on rounding counts on."""
+        """The base meets one addition only, so that it is rounded least."""
         return f"{base} + ({self.sum(terms)})" if len(terms) > 1 else self.sum([(1, base), *terms])
 
     def norm(self, name: str, count: int) -> str:

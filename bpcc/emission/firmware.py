@@ -12,10 +12,10 @@ from bpcc.balls import Array
 from bpcc.blueprint import Blueprint
 from bpcc.emission.c_context import basic_context
 from bpcc.emission.c_source import environment
-from bpcc.emission.c_text import literal
 from bpcc.emission.self_test_vectors import at_slot, self_test_vectors
 from bpcc.errors import InputError
 from bpcc.model.plant import Precision
+from bpcc.runtime.c_text import literal
 from bpcc.runtime.interface import FLAG_FIELDS
 from bpcc.version import __version__
 

@@ -5,14 +5,16 @@ which covers subnormals whether they are kept or flushed. A fused multiply-add m
 error in place of two, so every bound here holds with or without it.
 """
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from bpcc.balls import Array, like, upper
 from bpcc.model.plant import Precision
+from bpcc.runtime.counts import Counts, Step
 from bpcc.runtime.formulas import Sum
 
 
@@ -22,31 +24,37 @@ class Arithmetic:
     unit: float
     tiny: float
     huge: float  # far enough below overflow that a sum of bounded terms is safe
+    counts: Counts = field(default_factory=dict)  # of one build's C
 
-    def relative(self, operations: int, other: Array) -> Array:
-        """The relative error of a chain of operations, in the same arithmetic as `other`."""
-        total = like(operations * self.unit, other)
+    def depth(self, step: Step) -> float:
+        return max(self.counts[step].depth, self.counts[step].base)
+
+    def relative(self, roundings: float, other: Array) -> Array:
+        """The relative error of a chain of roundings, in the same arithmetic as `other`."""
+        total = like(math.ceil(roundings) * self.unit, other)
         return upper(total / (1 - total))
 
-    def sum_error(self, emitted: Array, ideal: Array, sizes: Array) -> Array:
-        """A bound on |computed emitted · v - ideal · v| for |v| <= sizes, in any order of adding.
+    def underflow(self, step: Step, other: Array) -> Array:
+        return like(2 * self.counts[step].size * self.tiny, other)
 
-        It allows each v to carry one rounding of its own.
-        """
-        terms, total = len(sizes), abs(emitted) @ sizes
+    def sum_error(self, step: Step, emitted: Array, ideal: Array, sizes: Array) -> Array:
+        """A bound on |computed emitted · v - ideal · v| for |v| <= sizes."""
+        total = abs(emitted) @ sizes
         if not (np.all(total < self.huge) and np.all(sizes < self.huge)):
             raise OverflowError("a signal is too large for the precision")
-        underflow = (2 * terms + abs(emitted).sum(axis=-1)) * like(2 * self.tiny, sizes)
-        return upper(abs(emitted - ideal) @ sizes + self.relative(terms + 1, sizes) * total + underflow)
+        underflow = self.underflow(step, sizes) + abs(emitted).sum(axis=-1) * like(2 * self.tiny, sizes)
+        return upper(
+            abs(emitted - ideal) @ sizes + self.relative(self.counts[step].depth, sizes) * total + underflow
+        )
 
     def error(self, emitted: Sum, ideal: Sum, sizes: Mapping[str, Array]) -> Array:
         """The same for a formula of the step, given a bound on each of its operands."""
-        rows, operands = emitted.side_by_side(), np.concatenate([sizes[name] for name in emitted.terms])
-        error = self.sum_error(rows, ideal.side_by_side(), operands)
+        assert emitted.step
+        operands = np.concatenate([sizes[name] for name in emitted.terms])
+        error = self.sum_error(emitted.step, emitted.side_by_side(), ideal.side_by_side(), operands)
         if emitted.base is None:
             return error
-        result, adds = sizes[emitted.base] + abs(rows) @ operands + error, emitted.base_additions
-        return upper(error + self.relative(adds, operands) * result + like(4 * adds * self.tiny, operands))
+        return upper(error + self.relative(self.counts[emitted.step].base, operands) * sizes[emitted.base])
 
     def is_exact(self, values: Array) -> bool:
         """Whether each value is zero or a normal number of this precision."""

@@ -14,6 +14,7 @@ from bpcc.proof.sampled import Sampled
 from bpcc.proof.witness import Multipliers
 from bpcc.runtime import formulas
 from bpcc.runtime.constants import Pair, Ports
+from bpcc.runtime.counts import Step
 
 
 def barrier_matrix(pair: Pair) -> Array:
@@ -139,11 +140,12 @@ def close_loop(
         kept, last = (1 - glide)[:, None], sampled.previous[:, :-1]
         output = glide[:, None] * output + columns.join(plant=kept * last @ back)
         apart = abs(kept * (last @ resting + over.join(one=sampled.previous[:, -1:]) - pushing)) @ sizes
-        # Three operations, the ends of the slew's own clamp, and the start's rounding.
-        rounding = arithmetic.relative(12, back) * (abs(ports.input_centre) + sampled.input_size)
-        output_error = upper(
-            aim_error + apart + (rounding + 8 * arithmetic.tiny) * (~is_zero(kept[:, 0])).astype(int)
-        )
+        # In sizes of an input, a difference is at most 2 and an end of the slew 3. The start adds 2.
+        count = arithmetic.counts[Step.GLIDE]
+        roundings = count.base + 2 * count.depth + 3 * arithmetic.depth(Step.SLEW) + 2
+        rounding = arithmetic.relative(roundings, back) * (abs(ports.input_centre) + sampled.input_size)
+        rounding = rounding + arithmetic.underflow(Step.GLIDE, back) + arithmetic.underflow(Step.SLEW, back)
+        output_error = upper(aim_error + apart + rounding * (~is_zero(kept[:, 0])).astype(int))
     plant_rows = columns.join(
         plant=sampled.transition @ back, push=feedback.to_state, source=sampled.source_to_state
     )
@@ -196,7 +198,9 @@ def _rounding(
     if not fallback.looks:
         return reading, steady_error, reading[:0]
     # The stale part is in the reading before the centre is taken off, so it meets that rounding too.
-    reading = reading + sampled.lags.stale * (1 + arithmetic.relative(2 * centres.axes + 4, reading))
+    reading = reading + sampled.lags.stale * (
+        1 + arithmetic.relative(arithmetic.depth(Step.LOCAL_READING), reading)
+    )
     sizes = {
         "fallback": fallback_sizes(pair),
         "steady": abs(centres.input) @ sizes["centre"] + steady_error,

@@ -1,5 +1,6 @@
 """What follows from a design's gains and centres. The rest of its constants must allow for these."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -22,14 +23,17 @@ from bpcc.proof.sampled import Sampled
 from bpcc.proof.timed import sample_in_time
 from bpcc.proof.witness import PairWitness, Witness
 from bpcc.runtime.constants import Constants, Pair
+from bpcc.runtime.counts import Counts
 
 
 class Bounds:
     """In the arithmetic of its arguments, each when it is first needed. Any may raise ArithmeticError."""
 
-    def __init__(self, plant: Plant, period: Period, constants: Constants, witness: Witness) -> None:
+    def __init__(
+        self, plant: Plant, period: Period, constants: Constants, witness: Witness, counts: Counts
+    ) -> None:
         self.period, self.constants, self.witness = period, constants, witness
-        self.arithmetic = arithmetic = ARITHMETIC[plant.precision]
+        self.arithmetic = arithmetic = replace(ARITHMETIC[plant.precision], counts=counts)
         if not all(np.all(p.weights > 1 if p.fallback.looks else p.weights == 1) for p in constants.pairs):
             raise ArithmeticError("the barrier is not positive definite")
         pieces = [

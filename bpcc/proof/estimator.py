@@ -23,6 +23,7 @@ from bpcc.proof.wake import FirstReading, first_reading, looking_ahead
 from bpcc.proof.witness import ErrorWitness
 from bpcc.runtime import formulas
 from bpcc.runtime.constants import Filters, Guesses, Lookahead, Pair, Ports, Transient
+from bpcc.runtime.counts import Step
 
 
 def _turned(ellipsoid: Array, pair: Pair) -> Array:
@@ -170,7 +171,7 @@ class ErrorAnalysis:
             self._largest_plant_deviation(sensor @ self.horizon.leap[:, : self.order])
             + self.horizon.departure(sensor, self.sampled.channel_sizes)
             + abs(sensor) @ rounding
-            + self.arithmetic.sum_error(emitted_sensor[:, : self.order], sensor, sizes)
+            + self.arithmetic.sum_error(Step.SEEN, emitted_sensor[:, : self.order], sensor, sizes)
         )
 
     @cached_property
@@ -201,8 +202,9 @@ class ErrorAnalysis:
     @property
     def scale_rounding(self) -> Array:
         """The relative error in the square of the transient scale, and in the monitor's sum."""
-        count = self.sampled.directions + int(self.tracked.sum()) + 4 * int(self.sampled.is_varying.any())
-        return self.arithmetic.relative(2 * count + 16, self.unseen)
+        depth = self.arithmetic.depth
+        deepest = max(2 * depth(Step.TRANSIENT), depth(Step.EXPLAINED) + depth(Step.ALLOWED))
+        return self.arithmetic.relative(deepest, self.unseen)
 
     def transient_set(self) -> Array:
         columns = self.channel_gains[:, self.tracked] / self.witness.mismatch_scales[self.tracked]
@@ -223,8 +225,13 @@ class ErrorAnalysis:
         return (self.unseen * self.witness.mismatch_scales[:, None])[self.tracked]
 
     def spread_reading_error(self, emitted: Array, ideal: Array) -> Array:
-        errors = [self.arithmetic.sum_error(emitted, ideal, sizes) for sizes in self.witness.spread_sizes]
-        return sum(errors, like(np.full(len(ideal), 64 * self.arithmetic.tiny), ideal))
+        errors = [
+            self.arithmetic.sum_error(Step.SEEN, emitted, ideal, sizes) for sizes in self.witness.spread_sizes
+        ]
+        summing = sum(
+            self.arithmetic.underflow(step, ideal) for step in (Step.TRANSIENT, Step.EXPLAINED, Step.ALLOWED)
+        )
+        return sum(errors, summing + like(np.zeros(len(ideal)), ideal))
 
     @cached_property
     def ideal_guesses(self) -> Guesses | None:

@@ -11,6 +11,7 @@ from bpcc.balls import Array, like, upper
 from bpcc.blocks import Blocks
 from bpcc.proof.ellipsoids import Reach, sum_support, support
 from bpcc.proof.estimator import ErrorAnalysis
+from bpcc.runtime.counts import Step
 
 
 class MonitorAnalysis:
@@ -44,7 +45,8 @@ class MonitorAnalysis:
         if not 0 < decay < 1:
             raise ArithmeticError("the monitor's drift does not decay")
         # Both sums stay below twice their exact limit, since rounding is slower than their decay.
-        rounding = analysis.arithmetic.relative(4, decay)
+        depth = analysis.arithmetic.depth
+        rounding = analysis.arithmetic.relative(depth(Step.DRIFT) + depth(Step.ALLOWED_DRIFT), decay)
         if not 2 * rounding < 1 - decay:
             raise ArithmeticError("the monitor's drift decays too slowly for the precision")
         largest = (

@@ -25,14 +25,13 @@ from bpcc.proof.timing_obligations import dead_time, dropouts, slew
 from bpcc.proof.wake import first_place
 from bpcc.proof.witness import Multipliers, Witness
 from bpcc.runtime.constants import RETREAT_LEVEL, Constants, ErrorSet
-
-_TOTALLING = 8  # roundings on the way from B² without the gap to B² with it
+from bpcc.runtime.counts import Counts, Step
 
 
 def kept_share(constants: Constants, largest_scale: Array, arithmetic: Arithmetic) -> Array:
     """The least share of its formula that a computed B² can be."""
     weights, directions = constants.pairs[0].weights, len(constants.filters.spread_input)
-    totalling = 0 if constants.is_plain else arithmetic.relative(_TOTALLING, weights)
+    totalling = 0 if constants.is_plain else arithmetic.relative(arithmetic.depth(Step.TOTAL), weights)
     return (1 - bound_errors(weights, directions, largest_scale, arithmetic).relative) * (1 - totalling)
 
 
@@ -183,7 +182,7 @@ class Proof:
             tests.append(fact(analysis.start_is_steady))
         else:
             keep, ellipsoid = 1 - analysis.scale_rounding, bounds.transient_set
-            underflow = ball(self.arithmetic.tiny) * 4 * (len(transient.mismatch_rows) + 2)
+            underflow = self.arithmetic.underflow(Step.TRANSIENT, keep)
             floor = analysis.mismatch_floor(transient.mismatch_rows, transient.guesses, bounds.steady_parts)
             tests += [
                 at_most(analysis.start_scale(ellipsoid), transient.start),
@@ -196,13 +195,16 @@ class Proof:
 
     def rounding(self) -> Obligation:
         switching, witness, keep = self.constants.switching, self.witness, self.keep
-        chain = 1 - self.arithmetic.relative(3, keep)
+        chain, reported = (
+            1 - self.arithmetic.relative(self.arithmetic.depth(step), keep)
+            for step in (Step.DECAY, Step.REPORT)
+        )
         estimate_sizes, spread_sizes = self.analysis.state_sizes()
 
         def decays(index: int, own: PairBounds) -> Iterator[Check]:
             pair = self.constants.pairs[index]
             yield at_most(witness.pairs[index].invariance.decay, pair.decay * chain)
-            yield at_most(own.load + 4 * ball(self.arithmetic.tiny), pair.floor * chain)
+            yield at_most(own.load + self.arithmetic.underflow(Step.DECAY, keep), pair.floor * chain)
             if retreat := pair.centres.retreat:
                 yield at_most(largest_stride(pair, retreat.keep, self.arithmetic), retreat.stride)
                 yield fact(0.5 <= retreat.keep <= 1 and ball(RETREAT_LEVEL) ** 2 <= keep)
@@ -211,7 +213,7 @@ class Proof:
             at_most(estimate_sizes, witness.error.estimate_sizes),
             at_most(spread_sizes, witness.error.spread_sizes),
             at_most([switching.engage, switching.release], keep),
-            at_most(1, abs(switching.report_gain) * switching.report_gain * chain * chain * keep),
+            at_most(1, abs(switching.report_gain) * switching.report_gain * reported * reported * keep),
             *self._for_each_pair(decays),
         ]
         return obligation("rounding", "the computed bound is never below the true barrier", *tests)
@@ -219,7 +221,8 @@ class Proof:
     def thresholds(self) -> Obligation:
         """A stated threshold is met to within rounding, or as nearly as the rounding of the bound allows."""
         switch, switching, slack = self.plant.switch, self.constants.switching, 2 * self.arithmetic.unit
-        highest = 2 * self.keep - 1 - 8 * slack
+        # The search sets it before there is C to count in, so it allows for more rounding than the C has.
+        highest = 1 - 16 * (1 - self.keep) - 8 * slack
         tests = []
         for stated, emitted in ((switch.engage, switching.engage), (switch.release, switching.release)):
             if stated is not None:
@@ -261,7 +264,11 @@ class Proof:
                 witness.band, self.errors(index)
             )
             total = settled + widest_gap_within(pair.centres, witness.share, self.arithmetic)
-            rounding = 0 if constants.is_plain else self.arithmetic.relative(_TOTALLING, total)
+            rounding = (
+                0
+                if constants.is_plain
+                else self.arithmetic.relative(self.arithmetic.depth(Step.TOTAL), total)
+            )
             yield from self._decreases(loop, symmetric, witness.multipliers, ball(1))
             # Strictly below, since the bound is only approached.
             yield at_most(
@@ -283,9 +290,11 @@ class Proof:
         return obligation("hand-back", statement, *self._for_each_pair(tests))
 
 
-def check(plant: Plant, realisation: Realisation, constants: Constants, witness: Witness) -> list[Obligation]:
+def check(
+    plant: Plant, realisation: Realisation, constants: Constants, witness: Witness, counts: Counts
+) -> list[Obligation]:
     with high_precision():
         model: UncertainModel = enclose(plant, realisation, witness.directions)
         period = whole_period(model, witness.halvings, witness.fit)
-        bounds = Bounds(plant, period, in_balls(constants), in_balls(witness))
+        bounds = Bounds(plant, period, in_balls(constants), in_balls(witness), counts)
         return list(Proof(plant, bounds, constants, witness).obligations())

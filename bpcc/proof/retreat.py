@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bpcc.balls import Array, like, norm, root, upper
+from bpcc.balls import Array, norm, root, upper
 from bpcc.proof.arithmetic import Arithmetic
 from bpcc.proof.barrier import fallback_sizes
 from bpcc.proof.hand_back import widest_gap_within
@@ -10,6 +10,7 @@ from bpcc.proof.hull import centre_sizes
 from bpcc.proof.rounding import ring_error, wall_errors
 from bpcc.runtime import formulas
 from bpcc.runtime.constants import RETREAT_LEVEL, Pair, Retreat
+from bpcc.runtime.counts import Step
 
 
 def largest_stride(pair: Pair, keep: Array, arithmetic: Arithmetic) -> Array:
@@ -18,10 +19,13 @@ def largest_stride(pair: Pair, keep: Array, arithmetic: Arithmetic) -> Array:
     With keep >= 1/2, the C's r - keep · r is how far its centre moves: exactly, unless it is fused.
     """
     sizes = centre_sizes(pair.centres)[:-1]
-    fused = arithmetic.relative(2, keep) * sizes + like(arithmetic.tiny, keep)
+    fused = arithmetic.relative(arithmetic.depth(Step.SHIFT), keep) * sizes + arithmetic.underflow(
+        Step.SHIFT, keep
+    )
     shift = abs(1 - keep) * sizes + fused
     edges, rule = pair.centres.state[:, :-1] * shift, formulas.retreated(pair.centres)
-    stride = root(abs(edges.T @ edges).sum()) + arithmetic.relative(8, keep)
+    deepest = max(map(arithmetic.depth, (Step.RETREAT_TEST, Step.RETREAT_BOUND)))
+    stride = root(abs(edges.T @ edges).sum()) + arithmetic.relative(deepest, keep)
     if pair.fallback.looks:
         error = arithmetic.error(rule, rule, {"fallback": fallback_sizes(pair), "shift": shift})
         error = error + abs(pair.centres.state[:, :-1]) @ fused
@@ -40,13 +44,15 @@ def goes_on(pair: Pair, retreat: Retreat, arithmetic: Arithmetic) -> bool:
         *(ring_error(centres, ring, arithmetic) for ring in centres.rings),
     ]
     falls = (1 - keep) * (centres.most_gap - widest_gap_within(centres, 0 * keep, arithmetic))
-    grown = 1 + arithmetic.relative(4, keep)
+    grown = 1 + arithmetic.relative(
+        max(map(arithmetic.depth, (Step.DECAY, Step.RETREAT_TEST, Step.NEARER))), keep
+    )
     room, level = 1 - pair.decay * grown, RETREAT_LEVEL / grown - retreat.stride - centres.most_gap
     # The bound tends to floor / (1 - decay), and must fall strictly below the level's square.
     settles = (
         room > 0
         and level > 0
-        and (pair.floor + like(4 * arithmetic.tiny, keep)) * grown < room * level * level
+        and (pair.floor + arithmetic.underflow(Step.DECAY, keep)) * grown < room * level * level
     )
     ends = [(retreat.low < 0) | (centres.low >= 0), (retreat.high > 0) | (centres.high <= 0)]
     is_convex = not any(ring.keeps_out for ring in centres.rings)

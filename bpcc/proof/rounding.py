@@ -12,6 +12,7 @@ from bpcc.proof.sampled import Sampled
 from bpcc.proof.witness import ErrorWitness
 from bpcc.runtime import formulas
 from bpcc.runtime.constants import Centres, Filters, Pair, Ports, Ring
+from bpcc.runtime.counts import Step
 from bpcc.runtime.formulas import Sum
 
 
@@ -53,7 +54,8 @@ def reading_error(sampled: Sampled, ports: Ports, arithmetic: Arithmetic) -> Arr
     """Of the computed y - sensor_centre, with the rounding of y on its way in."""
     shift, span = abs(ports.sensor_centre - sampled.sensor_offset), sampled.sensor_size
     rounded = abs(sampled.sensor_offset) + 2 * span + shift
-    return upper(shift + arithmetic.relative(2, span) * rounded + like(4 * arithmetic.tiny, span))
+    underflow = arithmetic.underflow(Step.READING, span) + like(2 * arithmetic.tiny, span)
+    return upper(shift + arithmetic.relative(1 + arithmetic.depth(Step.READING), span) * rounded + underflow)
 
 
 def filter_errors(
@@ -113,18 +115,18 @@ def placing_error(pair: Pair, tried: Array, arithmetic: Arithmetic) -> Array:
 
 
 def wall_errors(centres: Centres, arithmetic: Arithmetic) -> Array:
-    return arithmetic.sum_error(centres.walls, centres.walls, centre_sizes(centres))
+    return arithmetic.sum_error(Step.WALL, centres.walls, centres.walls, centre_sizes(centres))
 
 
 def ring_error(centres: Centres, ring: Ring, arithmetic: Arithmetic) -> Array:
     """Of the computed offset ± |rows · [r, 1]|."""
-    sizes, parts = centre_sizes(centres), len(ring.rows)
-    of_parts = norm(arithmetic.sum_error(ring.rows, ring.rows, sizes))
+    sizes = centre_sizes(centres)
+    of_parts = norm(arithmetic.sum_error(Step.WALL, ring.rows, ring.rows, sizes))
     distance = norm(abs(ring.rows) @ sizes) + of_parts
     if not distance * distance < arithmetic.huge:
         raise OverflowError("a signal is too large for the precision")
-    rounding = arithmetic.relative(parts + 4, sizes) * (distance + abs(ring.offset))
-    return upper(of_parts + rounding + root(like(8 * parts * arithmetic.tiny, sizes)))
+    rounding = arithmetic.relative(arithmetic.depth(Step.RING), sizes) * (distance + abs(ring.offset))
+    return upper(of_parts + rounding + 2 * root(arithmetic.underflow(Step.RING, sizes)))
 
 
 @dataclass(frozen=True)
@@ -142,9 +144,7 @@ def bound_errors(
 
     By Cauchy-Schwarz each of those errs by a rounding of the total: 3k + n of them in all.
     """
-    order = len(weights)
-    depth = 2 * order + directions**2 + 16
-    underflow = 8 * depth * (1 + transient_size) * root(weights.max() * arithmetic.tiny)
-    return BoundErrors(
-        upper(arithmetic.relative(depth, weights) * (3 * directions + order + 2)), root(underflow)
-    )
+    relative = arithmetic.relative(arithmetic.depth(Step.BOUND), weights)
+    # Underflow counts most where it is under a root.
+    underflow = 8 * (1 + transient_size) * root(weights.max() * arithmetic.underflow(Step.BOUND, weights) / 2)
+    return BoundErrors(upper(relative * (3 * directions + len(weights) + 2)), root(underflow))

@@ -11,6 +11,7 @@ from bpcc.proof.limits import prelude_excess
 from bpcc.proof.rounding import reading_error
 from bpcc.proof.timed import HELD_ROUNDING
 from bpcc.runtime.constants import Constants, Dropouts
+from bpcc.runtime.counts import Step
 
 
 def dead_time(plant: Plant, bounds: Bounds, constants: Constants) -> Obligation:
@@ -33,7 +34,8 @@ def slew(plant: Plant, constants: Constants, arithmetic: Arithmetic) -> Obligati
             tests.append(fact(glide == 1))
             continue
         size = max(upper(abs(low)), upper(abs(high)))
-        rounding = arithmetic.relative(4, size) * (size + stride) + 2 * ball(arithmetic.tiny)
+        rounding = arithmetic.relative(arithmetic.depth(Step.SLEW), size) * (size + stride)
+        rounding = rounding + arithmetic.underflow(Step.SLEW, size)
         tests += [
             at_most(stride + rounding, ball(actuator.stride(plant.period))),
             # So the fallback's own step never meets the clamp.
@@ -50,7 +52,11 @@ def dropouts(plant: Plant, bounds: Bounds, emitted: Dropouts) -> Obligation:
     counts = np.array([sensor.dropout for sensor in plant.sensors])
     lost, reach = counts > 0, emitted.slack + counts * emitted.stride
     misread = reading_error(sampled, bounds.constants.ports, arithmetic)
-    rounding = arithmetic.relative(6, reach) * (sampled.sensor_size + 2 * reach) + 8 * ball(arithmetic.tiny)
+    steps = (Step.STAND_IN, Step.MISSED)
+    rounding = arithmetic.relative(sum(map(arithmetic.depth, steps)), reach) * (
+        sampled.sensor_size + 2 * reach
+    )
+    rounding = rounding + sum(arithmetic.underflow(step, reach) for step in steps)
     tests = [
         at_most(sampled.lags.strides[lost], emitted.stride[lost]),
         at_most((2 * (sampled.sensor_error + misread) + rounding)[lost], emitted.slack[lost]),

@@ -301,7 +301,7 @@ class ReferenceFilter:
         for index, pair in enumerate(self.constants.pairs):
             stays = self._waited == switching.patience and index == self._index
             each = place(pair, prediction, self._centre if stays else None)
-            if not found or each.total < found[-1][1].total:
+            if not found or each.total < found[-1][1].total or np.isnan(found[-1][1].total):
                 found.append((index, each))
             is_close = index == 0 and self._wary and each.gap > pair.centres.least_gap + CLOSE_GAP
             if found[-1][1].total <= (switching.engage if is_close else COMFORTABLE * switching.release):

@@ -34,7 +34,9 @@ class UnprovedError(ArithmeticError):
 def certify(members: Sequence[Candidate], owner: Candidate, on_solve: Callable[[], None] | None) -> Blueprint:
     """Without `on_solve`, hand-back is left unproved. The caller fills in how the search went."""
     task, (constants, witness) = owner.task, draft(members, owner)
-    bounds = Bounds(task.plant, task.exact_period, in_balls(constants), in_balls(witness))
+    bounds = Bounds(
+        task.plant, task.exact_period, in_balls(constants), in_balls(witness), task.arithmetic.counts
+    )
     constants = quantise(task, constants, bounds)
     obligations = list(Proof(task.plant, bounds, constants, witness).obligations())
     if failed := [obligation.name for obligation in obligations if not obligation.holds]:
@@ -77,7 +79,10 @@ def _with_hand_back(
     members: Sequence[Candidate], constants: Constants, witness: Witness, on_solve: Callable[[], None]
 ) -> tuple[Constants, Witness] | None:
     task, pairs, proofs = members[0].task, [], []
-    bounds, rounder = Bounds(task.plant, task.period, constants, witness), Rounder(task.arithmetic)
+    bounds, rounder = (
+        Bounds(task.plant, task.period, constants, witness, task.arithmetic.counts),
+        Rounder(task.arithmetic),
+    )
     for index, (member, pair, own) in enumerate(zip(members, constants.pairs, witness.pairs, strict=True)):
 
         def price_of(gap: float, member: Candidate = member) -> float:

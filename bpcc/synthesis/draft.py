@@ -87,7 +87,7 @@ def draft(members: Sequence[Candidate], owner: Candidate) -> tuple[Constants, Wi
     )
 
     for _ in range(_PASSES + (funnel == _NO_FUNNEL_YET)):
-        bounds = Bounds(task.plant, task.period, constants, witness)
+        bounds = Bounds(task.plant, task.period, constants, witness, task.arithmetic.counts)
         constants = replace(
             constants, ports=replace(ports, sensor_span=rounder.up(_ABSURD * bounds.sampled.sensor_size))
         )

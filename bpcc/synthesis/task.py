@@ -14,6 +14,7 @@ from bpcc.proof.arithmetic import ARITHMETIC, Arithmetic
 from bpcc.proof.cells import SampledFit
 from bpcc.proof.period import Period
 from bpcc.runtime.constants import Pair, Slews
+from bpcc.synthesis.foreseen_counts import foreseen_counts
 from bpcc.synthesis.probes import Probes
 from bpcc.synthesis.timing_constants import slews_for
 
@@ -65,9 +66,10 @@ class Task:
             else self.every_probe.central()
         )
 
-    @property
+    @cached_property
     def arithmetic(self) -> Arithmetic:
-        return ARITHMETIC[self.plant.precision]
+        counts = foreseen_counts(self.plant, self.exact_period.model.owners)
+        return replace(ARITHMETIC[self.plant.precision], counts=counts)
 
     @property
     def thresholds(self) -> tuple[float, float]:

@@ -97,6 +97,11 @@ def advice(design: Blueprint) -> list[str]:
             example = max(float(actuator.low), min(0.0, float(actuator.high)))
             note += f" If it is not, say what it is, as in `start {actuator.name} = {example:g}`."
         notes.append(note)
+    if design.plant.has_dropouts:
+        notes.append(
+            "The usable range is for readings that all arrive, and is less while some are lost. "
+            "`bpcc simulate` loses as many as the spec allows."
+        )
     if (waking := design.search.waking) is None and len(design.search.scores):
         notes.append(
             "From some starts a command to stay put is refused, so the filter moves the plant unasked. "

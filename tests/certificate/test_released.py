@@ -1,13 +1,13 @@
 """Builds of earlier releases keep verifying. Never regenerate the folders under released/."""
 
+import subprocess
+import sys
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 import bpcc
-from bpcc.certificate import code_match
-from bpcc.certificate.document import content_digest
-from bpcc.resources import c_templates
 from bpcc.text.design import obligations_text
 
 ROOT = Path(__file__).parents[2]
@@ -21,18 +21,19 @@ def test_there_are_builds_to_check():
 
 
 @pytest.mark.parametrize("folder", RELEASED, ids=lambda folder: folder.name)
-def test_a_released_build_verifies_after_the_templates_change(folder, monkeypatch):
-    monkeypatch.setattr(code_match, "c_templates", lambda: {"h": "rewritten", "c": "rewritten"})
+def test_a_released_build_verifies_from_its_own_c(folder):
     assert bpcc.verify(folder).holds
 
 
-def test_the_current_templates_are_on_the_released_list():
-    assert content_digest(c_templates()) in code_match.RELEASED_TEMPLATES
+def test_verifying_loads_no_solver_no_templates_and_no_compiler():
+    script = "import sys, bpcc; assert bpcc.verify(sys.argv[1]).holds; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script, RELEASED[-1]], text=True).split()
+    assert "pycparser" in loaded and not {"cvxpy", "clarabel", "jinja2", "cffi"} & set(loaded)
 
 
 @pytest.mark.parametrize("folder", GENERATED, ids=lambda folder: folder.name)
 def test_committed_output_verifies_and_matches_the_templates(folder):
-    design = bpcc.load(folder)
+    design = replace(bpcc.load(folder), shipped=None)
     assert design.plant.text == (ROOT / "examples" / f"{folder.name}.bpc").read_text("utf-8")
     assert design.files() == {path.name: path.read_text("utf-8") for path in folder.iterdir()}, (
         "run `make generated`"

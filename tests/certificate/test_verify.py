@@ -65,26 +65,18 @@ def test_line_ends_and_json_layout_do_not_matter(files):
 def test_changed_code_is_refused_even_with_new_digests(files, name, old, new):
     changed = replaced(files, name, old, new)
     assert f"{name} was changed" in refusal(changed)
-    assert f"{name} is not the code" in refusal(forged(changed))
+    assert "the C is refused" in refusal(forged(changed))
 
 
-def test_a_forged_template_is_not_run(files):
-    def change(content):
-        content["templates"]["c/single/step.c.j2"] = content["templates"]["c/single/step.c.j2"].replace(
-            "return u;", "return u_wanted;"
-        )
-
-    assert "templates" in refusal(forged(replaced(files, C, "return u;", "return u_wanted;"), change))
-
-
-def test_an_extra_template_is_not_run(files):
-    assert "does not know" in refusal(
-        forged(files, lambda content: content["templates"].update(digest="{{ 1/0 }}"))
-    )
+def test_c_that_is_written_otherwise_but_computes_the_same_verifies(files):
+    changed = replaced(files, C, "/* The prediction for the input u. */", "")
+    changed = changed | {C: changed[C].replace("coasting", "drifting").replace("    ", "\t")}
+    assert verify_files("buck", forged(changed)).holds
 
 
 def test_a_constant_changed_in_both_places_fails_the_proof(example):
-
+    indefinite = edited(example("buck"), "constants.pairs.0.weights", lambda w: 0 * w + 0.5)
+    assert "not positive definite" in refusal(indefinite.files())
     assert "rounding" in refusal(edited(example("buck"), "constants.switching.engage", lambda _: 1.5).files())
 
 
@@ -99,7 +91,7 @@ def test_a_constant_changed_in_both_places_fails_the_proof(example):
         (["constants", "ports", "input_low"], 0.0, "wrong size"),
         (["constants", "pairs", 0, "steady", "radius"], 0.1, "not exact in float"),
         (["constants", "pairs", 0, "weights"], [2.0], "wrong size"),
-        (["constants", "pairs", 0, "weights"], [1.0, 0.5], "not positive definite"),
+        (["constants", "pairs", 0, "weights"], [1.0, 0.5], "the C is refused"),
         (["constants", "filters", "channel_owners"], [0, 10**400], "damaged"),
         (["witness", "halvings"], 10**6, "out of range"),
         (["witness", "basis"], [[1.0, 1.0], [1.0, 1.0]], "NOT verified"),
@@ -143,11 +135,7 @@ def test_junk_in_any_field_gets_a_clear_no(files):
         return [path, *(place for key, child in children for place in places(child, [*path, key]))]
 
     content, rng = json.loads(files[CERT]), random.Random(0)
-    for path in (
-        place
-        for key in ("constants", "witness", "spec", "templates")
-        for place in places(content[key], [key])
-    ):
+    for path in (place for key in ("constants", "witness", "spec") for place in places(content[key], [key])):
         junk = rng.choice(["text", True, {"a": 1}, [[[]], 1]])
 
         def change(content, path=path, junk=junk):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import bpcc
-from bpcc.emission.c_text import literal, weighted_sum
+from bpcc.runtime.c_text import literal, weighted_sum
 from bpcc.runtime.toolchain import c_compiler
 
 SPEC = "input u in [-2, 2]\nx' = u - x\nmeasure x +- 0.01\nlimit |x| <= 1\nsample 10 ms\n"

@@ -67,10 +67,10 @@ def test_a_float_filter_needs_no_library_and_no_double(target, level, emit_shape
 
 
 @pytest.mark.parametrize("compiler", ["gcc", "clang"])
-def test_examples_and_self_tests_draw_no_warnings(compiler, example, emit, emit_shapes, run, tmp_path):
+def test_examples_and_self_tests_draw_no_warnings(compiler, stored, emit, emit_shapes, run, tmp_path):
     emit_shapes(FEW_SHAPES[:3], "self_test")
-    for name in ("heater", "qube_servo", "quad_tank", "discrete_cart"):
-        emit(example(name), "self_test")
+    for name in ("bath", "servo_joint", "motor_drive", "discrete_cart"):
+        emit(stored(name), "self_test")
     assert run(compiler, *STRICT_C, "-fsyntax-only", *tmp_path.glob("*.c")).stdout == ""
 
 

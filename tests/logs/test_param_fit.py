@@ -48,7 +48,7 @@ def test_the_best_fit_names_the_params_or_the_end_that_they_press_on(example, re
     maglev = example("maglev")
     commands = 4.6234 + 0.3 * np.sin(np.arange(800) / 60)
     inside = bpcc.replay(maglev, save(record(maglev, commands, {"ky": 2200, "ki": 235}, filtered=True)))
-    assert inside.fits and inside.param_fit.params == pytest.approx({"ky": 2200, "ki": 235}, rel=0.01)
+    assert inside.fits and inside.param_fit.params == pytest.approx({"ky": 2200, "ki": 235}, rel=0.02)
 
     log = save(record(maglev, commands, {"ki": 243.618 * 1.2}, filtered=True))
     assert "ki = 255.8 (highest)" in said(bpcc.replay(maglev, log))

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -9,6 +10,7 @@ from bpcc.balls import approximate, ball, high_precision, is_positive_definite, 
 from bpcc.proof.arithmetic import ARITHMETIC
 from bpcc.proof.ellipsoids import Reach, UnstableError, cover, sum_support, support
 from bpcc.proof.flow import exponential_flow, halvings_for
+from bpcc.runtime.counts import Count, Step
 
 RINGING = np.array([[0.9, 0.3], [-0.2, 0.95]])
 
@@ -70,8 +72,8 @@ def test_the_bound_on_a_sum_holds_in_float():
         emitted = ideal.astype(np.float32)
         computed = emitted[0, 0] * values[0] + emitted[0, 1] * values[1] + emitted[0, 2] * values[2]
         exact = sum(Fraction(c) * Fraction(float(v)) for c, v in zip(ideal[0], values, strict=True))
-        bound = ARITHMETIC["float"].sum_error(
-            ball(emitted.astype(float)), ball(ideal), ball(abs(values).astype(float))
+        bound = replace(ARITHMETIC["float"], counts={Step.SEEN: Count(3, 0, 5)}).sum_error(
+            Step.SEEN, ball(emitted.astype(float)), ball(ideal), ball(abs(values).astype(float))
         )
         ratios.append(abs(Fraction(float(computed)) - exact) / float(bound[0]))
     assert 0.3 < max(ratios) <= 1

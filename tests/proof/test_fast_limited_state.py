@@ -3,6 +3,7 @@
 import pytest
 
 import bpcc
+from benchmarks.audited import counts_of
 from benchmarks.tightness import Provocation
 from bpcc.proof.obligations import check
 from tests.support.edits import edited
@@ -50,5 +51,5 @@ def test_the_remainders_hold_within_the_funnel(motor):
 )
 def test_a_loosened_witness_fails_alone(motor, path, factor, obligation):
     design = edited(motor, path, lambda value: value * factor)
-    obligations = check(design.plant, design.realisation, design.constants, design.witness)
+    obligations = check(design.plant, design.realisation, design.constants, design.witness, counts_of(design))
     assert [o.name for o in obligations if not o.holds] == [obligation]

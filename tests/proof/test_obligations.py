@@ -16,15 +16,15 @@ from bpcc.proof.obligations import check
 from bpcc.proof.period import analyse_period
 from bpcc.proof.remainders import bound_remainders
 from bpcc.proof.sampled import sample
+from tests.support.counts import foreseen_for
 from tests.support.edits import edited
 
 
 def failures(design):
-    return [
-        o.name
-        for o in check(design.plant, design.realisation, design.constants, design.witness)
-        if not o.holds
-    ]
+    """With foreseen counts, since an edited constant need not be one that C can hold."""
+    counts = foreseen_for(design)
+    obligations = check(design.plant, design.realisation, design.constants, design.witness, counts)
+    return [o.name for o in obligations if not o.holds]
 
 
 def times(factor):

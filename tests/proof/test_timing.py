@@ -77,12 +77,6 @@ def test_a_route_that_is_not_the_dead_times_is_refused(route):
         read_design(content, path.name)
 
 
-def test_the_templates_of_format_1_are_refused_for_inexact_timing(stored):
-    old = bpcc.load(Path(__file__).parents[1] / "certificate/released/format1/cruise")
-    with pytest.raises(ValueError, match="format 1"):
-        edited(old, "constants.dropouts", lambda _: stored("late_axis").constants.dropouts).files()
-
-
 @pytest.mark.parametrize("name", ["late_axis", "slow_heater", "hopper"])
 def test_each_bound_holds_and_is_nearly_met(stored, name):
     found = [ratio for ratio in ratios(stored(name), steps=1500).values() if ratio is not None]

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import bpcc
+from benchmarks.audited import counts_of
 from bpcc.balls import high_precision, in_balls, in_floats
 from bpcc.claims import hand_back_text
 from bpcc.model.enclosure import enclose
@@ -93,7 +94,9 @@ def test_the_hull_holds_every_set(stored, name):
         model = enclose(design.plant, design.realisation, design.witness.directions)
         period = whole_period(model, design.witness.halvings, design.witness.fit)
         hull = in_floats(
-            Bounds(design.plant, period, in_balls(design.constants), in_balls(design.witness)).frame.hull
+            Bounds(
+                design.plant, period, in_balls(design.constants), in_balls(design.witness), counts_of(design)
+            ).frame.hull
         )
     centred = replace(design, witness=replace(design.witness, centre=0 * design.witness.centre))
     ratios = []

@@ -2,7 +2,6 @@
 
 import json
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -57,14 +56,6 @@ def test_c_that_ignores_what_varies_fails(stored):
 def test_a_proof_for_a_constant_param_does_not_cover_one_that_varies(stored):
     with pytest.raises((ValueError, ArithmeticError)):
         failures(respecified(stored("cruise"), "[1200, 2000]", "[1200, 2000] varying"))
-
-
-def test_the_templates_of_format_1_are_refused_for_a_plant_that_varies():
-    old = bpcc.load(Path(__file__).parents[1] / "certificate/released/format1/cruise")
-    varying = edited(old, "plant.parameters.0.slew", lambda _: None)
-    assert old.files()
-    with pytest.raises(ValueError, match="format 1"):
-        varying.files()
 
 
 def test_a_varying_plant_may_not_be_cut_into_cells(stored):

@@ -8,7 +8,7 @@ import pytest
 
 import bpcc
 from bpcc import Status
-from bpcc.emission.c_names import index_macros
+from bpcc.runtime.c_names import index_macros
 from bpcc.simulation.faults import stuck_sensor
 
 WILD = [math.nan, math.inf, -math.inf, 3e38, -1e20, 0.0, 0.3]

@@ -10,6 +10,7 @@ import bpcc
 from bpcc import Status
 from bpcc.claims import lost_sensor_text
 from bpcc.emission.c_source import c_sources
+from bpcc.text.design import advice
 
 
 @pytest.fixture(params=["c_filter", "reference_filter"])
@@ -91,5 +92,12 @@ def test_with_a_dropout_one_nan_does_not_make_a_dead_sensor_safe(stored):
 
 
 def test_the_header_asks_for_no_more_delay_than_the_plant_has(stored):
-    header = c_sources(replace(stored("hopper"), templates=None))["hopper.h"]
+    header = c_sources(replace(stored("hopper"), shipped=None))["hopper.h"]
     assert "20 s in all, the plant's own included" in header and "samples later" not in header
+
+
+def test_the_summary_says_that_its_range_is_without_lost_readings(stored):
+    said = {
+        name: "readings that all arrive" in " ".join(advice(stored(name))) for name in ("late_axis", "axis")
+    }
+    assert said == {"late_axis": True, "axis": False}

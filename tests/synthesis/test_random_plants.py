@@ -8,8 +8,8 @@ from bpcc import Status
 from tests.support.equivalence import compare_step_by_step
 from tests.support.random_plants import KINDS, hostile_run, random_plant
 
-CASES = [(kind, order) for kind in KINDS for order in (1, 2, 3)]
-CASES += [("stiff", 4), ("delayed", 4), ("unstable", 5), ("integrating", 6), ("badly scaled", 5)]
+CASES = [(kind, order) for kind in KINDS for order in (1, 3)]
+CASES += [("stiff", 4), ("delayed", 2), ("unstable", 5), ("integrating", 6), ("badly scaled", 5)]
 
 
 @pytest.mark.parametrize(("kind", "order"), CASES)

@@ -721,7 +721,7 @@ void cart_pole_step(cart_pole_state *s, const cart_pole_real y[CART_POLE_SENSORS
     const int is_close = s->wary && found->kept[GAP] > 0.015691668f;
     if (!(found->total <= (is_close ? engage_squared : 0.71886015f))) {
         place1(&next, &tried[1]);
-        found = tried[1].total < found->total ? &tried[1] : found;
+        found = tried[1].total < found->total || !(found->total >= 0.0f) ? &tried[1] : found;
     }
     const int accepted = usable && found->total <= engage_squared;
 

@@ -650,7 +650,7 @@ void discrete_cart_step(discrete_cart_state *s, const discrete_cart_real y[DISCR
     const int is_close = s->wary && found->kept[GAP] > 0.015625f;
     if (!(found->total <= (is_close ? engage_squared : 0.71886015f))) {
         place1(&next, &tried[1]);
-        found = tried[1].total < found->total ? &tried[1] : found;
+        found = tried[1].total < found->total || !(found->total >= 0.0f) ? &tried[1] : found;
     }
     const int accepted = usable && found->total <= engage_squared;
 

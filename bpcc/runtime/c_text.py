@@ -1,6 +1,6 @@
 """Numbers, sums and comments as C text.
 
-Certificates are checked against this output, so it must not change within a format version.
+The audit holds each header's macros and limits to `literal` and `comment_text`, so those may not change.
 """
 
 import re
