@@ -130,11 +130,11 @@ def fate(mutant: Mutant) -> str:
         return "UNSAFE"
     if mutant.is_free:
         return "a free choice"
-    return "the same results" if _passes_self_test(mutant, design.name) else "UNEXPLAINED"
+    return "passes the self-test" if _passes_self_test(mutant, design.name) else "UNEXPLAINED"
 
 
 def main() -> None:
-    fates, found = ["refused", "a free choice", "the same results"], Counter[tuple[str, str]]()
+    fates, found = ["refused", "a free choice", "passes the self-test"], Counter[tuple[str, str]]()
     for mutant in mutants():
         found[mutant.kind, outcome := fate(mutant)] += 1
         if outcome not in fates[:2]:

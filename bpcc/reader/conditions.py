@@ -77,14 +77,24 @@ def branch(test: Condition, yes: Condition, no: Condition) -> Condition:
         return yes
     if test is NEVER:
         return no
+    if yes is ALWAYS and no is NEVER:
+        return test
     known, parts = test.unknown.owner.branches, (test, yes, no)
-    if parts not in known:
+    if (found := known.get(parts)) is None:
         insist(len(known) < _MOST_STEPS, "its branches are too tangled to follow")
-        unsettled = [part for part in parts if part is not ALWAYS and part is not NEVER]
-        first = min((part.unknown for part in unsettled), key=lambda unknown: unknown.rank)
-        sides = [(p.yes, p.no) if p in unsettled and p.unknown is first else (p, p) for p in parts]
-        known[parts] = _decision(first, *itertools.starmap(branch, zip(*sides, strict=True)))
-    return known[parts]
+        first = test.unknown
+        for part in (yes, no):
+            if part is not ALWAYS and part is not NEVER and part.unknown.rank < first.rank:
+                first = part.unknown
+        (a, b), (c, d), (e, f) = _sides(test, first), _sides(yes, first), _sides(no, first)
+        found = known[parts] = _decision(first, branch(a, c, e), branch(b, d, f))
+    return found
+
+
+def _sides(condition: Condition, unknown: Unknown) -> tuple[Condition, Condition]:
+    if condition is ALWAYS or condition is NEVER or condition.unknown is not unknown:
+        return condition, condition
+    return condition.yes, condition.no
 
 
 def given(truth: object) -> Condition:
