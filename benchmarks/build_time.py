@@ -36,7 +36,7 @@ def row(spec: Path, unit: float) -> list[str]:
         def solves() -> str:
             return str(json.loads(Path(scratch, f"{plant.name}.cert.json").read_text())["search"]["solves"])
 
-        cells = [f"{median_seconds(*build, '--cold') / unit:.1f}", solves()]
+        cells = [f"{seconds(*build, '--cold') / unit:.1f}", solves()]
         unchanged, verify = median_seconds(*build), median_seconds("-m", "bpcc", "verify", scratch)
         moved = [
             f"--set={p.name}=[{p.low * _NUDGE:.9g}, {p.high * _NUDGE:.9g}]" for p in plant.parameters[:1]
