@@ -41,6 +41,7 @@ def _array(value: Any) -> Any:
     if isinstance(value, dict):
         return np.zeros(0).reshape(value["empty"])
     array = np.array(value)
-    if array.dtype.kind not in "fi" or not np.isfinite(array).all():
+    has_flags = bool in map(type, np.array(value, object).flat)
+    if has_flags or array.dtype.kind not in "fi" or not np.isfinite(array).all():
         raise ValueError("expected finite numbers")
     return array.astype(float)[()]

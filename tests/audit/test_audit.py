@@ -74,7 +74,8 @@ def test_a_dropped_term_in_the_bound_for_many_directions_is_refused():
 
 def test_a_sum_that_doubles_at_each_turn_is_not_taken_apart(stored):
     doubled = r"real z = 0.0f; for (int i = 0; i < 40; i++) { z = z + z; } \1 + z;"
-    assert counts_of(rewritten(stored("axis"), r"(real reading = .*);", doubled))
+    with pytest.raises(CodeError, match="innovation"):
+        counts_of(rewritten(stored("axis"), r"(real reading = .*);", doubled))
 
 
 def test_a_result_that_may_be_fused_costs_more_and_is_refused_far_from_zero():
