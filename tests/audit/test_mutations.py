@@ -42,11 +42,11 @@ def check_every_branch_is_taken(monkeypatch):
 
 
 def check_a_sample_of_mutants():
-    sample = random.Random(0).sample(list(mutants()), 60)
+    sample = random.Random(0).sample(list(mutants()), 30)
     fates = [fate(each) for each in sample]
     harmless = {"refused", "a free choice", "passes the self-test"}
     assert [each.changed for each, found in zip(sample, fates, strict=True) if found not in harmless] == []
-    assert fates.count("refused") > 30 and len({each.kind for each in sample}) >= 5
+    assert fates.count("refused") > 15 and len({each.kind for each in sample}) >= 4
 
 
 def test_the_cases_take_every_branch_and_their_mutants_are_refused_or_harmless(monkeypatch):

@@ -16,13 +16,12 @@ from bpcc.proof.obligations import check
 from bpcc.proof.period import analyse_period
 from bpcc.proof.remainders import bound_remainders
 from bpcc.proof.sampled import sample
-from tests.support.counts import foreseen_for
+from tests.support.counts import counts_before_edits
 from tests.support.edits import edited
 
 
 def failures(design):
-    """With foreseen counts, since an edited constant need not be one that C can hold."""
-    counts = foreseen_for(design)
+    counts = counts_before_edits(design)
     obligations = check(design.plant, design.realisation, design.constants, design.witness, counts)
     return [o.name for o in obligations if not o.holds]
 

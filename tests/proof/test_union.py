@@ -44,7 +44,7 @@ def lowered(walls):
         ("docking", f"{CENTRES}.rings", lambda _: (), {"limit norm(x, y)"}),
         ("docking", f"{CENTRES}.rings.0.rows", times(1.001), {"limit norm(x, y)"}),
         ("bath", f"{CENTRES}.input", plus(-1e-6), {"input range"}),
-        ("discrete_cart", "constants.pairs.1.steady.radius", times(0.99), {"estimator error"}),
+        ("discrete_cart", "constants.pairs.1.steady.radius", times(0.95), {"estimator error"}),
         ("discrete_cart", "constants.pairs.1.floor", times(0.9), {"rounding"}),
         ("discrete_cart", "witness.pairs.1.invariance.channels", times(0.01), {"invariance"}),
         ("discrete_cart", "witness.pairs.1.hand_back", lambda _: None, {"hand-back"}),

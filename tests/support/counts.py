@@ -1,3 +1,10 @@
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+import bpcc
+from benchmarks.audited import counts_of
 from bpcc.model.enclosure import VARYING
 from bpcc.synthesis.foreseen_counts import foreseen_counts
 
@@ -5,3 +12,16 @@ from bpcc.synthesis.foreseen_counts import foreseen_counts
 def foreseen_for(design):
     directions = design.witness.directions
     return foreseen_counts(design.plant, directions.owners + (VARYING,) * len(directions.varying))
+
+
+@cache
+def _released(name):
+    folder = Path(__file__).parents[1] / "certificate/released/format2" / name
+    return (design := bpcc.load(folder), counts_of(design)) if folder.is_dir() else (None, None)
+
+
+def counts_before_edits(design):
+    """An edited constant need not be one that C can hold, so these come from the design's origin."""
+    released, counts = _released(design.name)
+    is_released = released and np.array_equal(released.search.scores, design.search.scores)
+    return counts if is_released else foreseen_for(design)

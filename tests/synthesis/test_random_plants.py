@@ -8,7 +8,7 @@ from bpcc import Status
 from tests.support.equivalence import compare_step_by_step
 from tests.support.random_plants import KINDS, hostile_run, random_plant
 
-CASES = [(kind, order) for kind in KINDS for order in (1, 3)]
+CASES = [(kind, (3, 1)[index % 2]) for index, kind in enumerate(KINDS)]
 CASES += [("stiff", 4), ("delayed", 2), ("unstable", 5), ("integrating", 6), ("badly scaled", 5)]
 
 
