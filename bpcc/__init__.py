@@ -9,6 +9,8 @@ from bpcc.version import __version__
 if TYPE_CHECKING:
     from bpcc.api import compile, load, read_plant, verify
     from bpcc.building.design import Design
+    from bpcc.fitting.fit import fit
+    from bpcc.fitting.result import Fit
     from bpcc.language.diagnostics import SpecError
     from bpcc.logs.replay import replay
     from bpcc.logs.result import Replay
@@ -28,6 +30,8 @@ _HOMES = {
     "Status": "bpcc.runtime.interface",
     "simulate": "bpcc.simulation.loop",
     "Run": "bpcc.simulation.run",
+    "fit": "bpcc.fitting.fit",
+    "Fit": "bpcc.fitting.result",
     "replay": "bpcc.logs.replay",
     "Replay": "bpcc.logs.result",
 }
@@ -36,6 +40,7 @@ __all__ = [
     "BpccError",
     "Design",
     "Filter",
+    "Fit",
     "InputError",
     "NoDesignError",
     "Replay",
@@ -45,6 +50,7 @@ __all__ = [
     "VerificationError",
     "__version__",
     "compile",
+    "fit",
     "load",
     "read_plant",
     "replay",

@@ -37,7 +37,7 @@ def read_plant(spec: Spec, overrides: Overrides | None = None) -> Plant:
     return derive(read_text(Path(spec)), str(spec), settings)
 
 
-def _plant_of(spec: Spec | Plant | Any, overrides: Overrides | None, system_options: dict[str, Any]) -> Plant:
+def plant_of(spec: Spec | Plant | Any, overrides: Overrides | None, system_options: dict[str, Any]) -> Plant:
     if not isinstance(spec, str | PathLike | Plant):
         from bpcc.model.from_control import spec_from_system
 
@@ -74,7 +74,7 @@ def compile(
     `spec_from_system`. `overrides` works like `--set`. `previous` is a design to start from.
     Raises NoDesignError if none is found; `explain=False` skips the search for changes that help.
     """
-    return make_design(_plant_of(spec, overrides, system_options), previous, progress, explain)
+    return make_design(plant_of(spec, overrides, system_options), previous, progress, explain)
 
 
 def verify(folder: str | PathLike[str], name: str | None = None) -> Verdict:

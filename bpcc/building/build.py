@@ -182,6 +182,15 @@ def require_current(request: Request) -> str:
     return f"{request.folder_for(name)} is up to date."
 
 
+def current_design(spec: Path, overrides: Mapping[str, str]) -> Design | None:
+    """The spec's default build, if that is up to date."""
+    request = Request(spec, overrides=overrides)
+    if name := request.current_name(read_text(spec)):
+        with contextlib.suppress(VerificationError):
+            return _load(request.folder_for(name), name)
+    return None
+
+
 def obtain_design(spec: Path, overrides: Mapping[str, str], progress: Progress) -> Design:
     """The design to analyse. An existing build is preferred, since that is the C that ships."""
     from bpcc.building.making import make_design
@@ -191,8 +200,5 @@ def obtain_design(spec: Path, overrides: Mapping[str, str], progress: Progress) 
         if overrides:
             raise InputError("--set changes a spec, and cannot change a build: give the spec file")
         return verify_one(spec).require()
-    request, text = Request(spec, overrides=overrides), read_text(spec)
-    if name := request.current_name(text):
-        with contextlib.suppress(VerificationError):
-            return _load(request.folder_for(name), name)
-    return make_design(request.plant(text), None, progress)
+    request = Request(spec, overrides=overrides)
+    return current_design(spec, overrides) or make_design(request.plant(read_text(spec)), None, progress)

@@ -7,8 +7,9 @@ from typing import Any
 import click
 
 from bpcc.cli.build import build, watch
+from bpcc.cli.init import init
 from bpcc.cli.inspect import check, verify
-from bpcc.cli.replay import replay
+from bpcc.cli.logs import fit, replay
 from bpcc.cli.report import report
 from bpcc.cli.simulate import simulate
 from bpcc.errors import BpccError
@@ -36,7 +37,7 @@ def cli() -> None:
     """
 
 
-for command in (build, check, verify, watch, replay, simulate, report):
+for command in (init, fit, build, check, verify, watch, replay, simulate, report):
     cli.add_command(command)
 
 

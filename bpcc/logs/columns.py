@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 from bpcc.errors import InputError
 from bpcc.model.plant import Plant
-from bpcc.tables.clock import find_clock
+from bpcc.tables.clock import find_clock, find_counter
+from bpcc.tables.monitor import RECEIVED
 from bpcc.tables.table import COMMAND_NAMES, Table, distinct_names
 
 _READING = ("reading", "measurement", "meas", "sensor", "pv", "feedback", "output")
@@ -33,12 +34,18 @@ class Columns:
     u: list[int]
     time: int | None
     holds_commands: bool
+    is_counter: bool  # `time` numbers the samples
 
 
 def choose_columns(table: Table, plant: Plant, options: LogOptions) -> Columns:
     y, u = (_by_usual_names if plant.is_single_loop else _by_own_names)(table, plant, options)
     signals = {port.name for port in plant.inputs} | {sensor.name for sensor in plant.sensors}
     time = None if options.time == "none" else find_clock(table, options.time, "--time", signals)
+    # The board's own count is a better clock than the times at which its lines arrived.
+    is_unsure = options.time is None and (time is None or table.names[time] == RECEIVED)
+    counter = find_counter(table, signals) if is_unsure and len(table.lines) > 1 else None
+    is_counter = counter is not None and counter not in (*y, *u)
+    time = counter if is_counter else time
     if len({*y, *u, time}) <= len(y) + len(u):
         what = "the reading, the input" if plant.is_single_loop else "every reading, every input"
         raise InputError(
@@ -46,7 +53,7 @@ def choose_columns(table: Table, plant: Plant, options: LogOptions) -> Columns:
         )
     # No log shows an input after a dead time that is the plant's own.
     is_early = options.commands or not plant.timing.is_counted
-    return Columns(y, u, time, is_early or (not options.u and set(table.names) >= _SIMULATED))
+    return Columns(y, u, time, is_early or (not options.u and set(table.names) >= _SIMULATED), is_counter)
 
 
 def _by_own_names(table: Table, plant: Plant, options: LogOptions) -> tuple[list[int], list[int]]:
@@ -73,8 +80,11 @@ def _by_usual_names(table: Table, plant: Plant, options: LogOptions) -> tuple[li
     def free(own: list[str], *names: str) -> list[str]:
         return [name for name in names if name in own or name not in declared]
 
-    reading = free([measured, *states], "y", "measured", "y_measured", measured, *_READING, *states)
-    inputs = free([applied], "applied", "u_applied", f"{applied}_applied", "u", applied, *_APPLIED)
+    # `bpcc simulate` gives the spec's own name to the true signal, and `y` to its reading.
+    first = ["y"] * (set(table.names) >= _SIMULATED)
+    marked = (f"{measured}_measured", "measured", "y_measured")
+    reading = free([measured, *states], *first, *marked, measured, "y", *_READING, *states)
+    inputs = free([applied], f"{applied}_applied", "applied", "u_applied", applied, "u", *_APPLIED)
     if options.commands:
         inputs = free([applied], *COMMAND_NAMES, *inputs)
     elif not (plant.delay and plant.timing.is_counted):

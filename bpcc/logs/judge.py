@@ -33,6 +33,12 @@ class Findings:
     state: Array  # the estimate of x before that reading, one column a state
     state_doubt: Array  # how far off it may be; NaN where that is not known
 
+    @staticmethod
+    def none(samples: int, order: int) -> "Findings":
+        """Where there is no filter to judge them."""
+        unknown, states = np.full((3, samples), np.nan), np.full((2, samples, order), np.nan)
+        return Findings(np.zeros(samples, int), *unknown, *np.zeros((4, samples), bool), *states)
+
 
 @dataclass(frozen=True)
 class _Trace:

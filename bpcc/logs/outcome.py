@@ -9,7 +9,9 @@ from bpcc.building.design import Design
 from bpcc.logs.judge import Findings
 from bpcc.logs.param_fit import ParamFit
 from bpcc.logs.recording import Recording
+from bpcc.model.plant import Plant
 
+_ENOUGH = 5  # samples a state, for the test of the whole log to say much
 _JOINED_WITHIN = 0.005  # of the log's length: closer spans are reported as one
 
 
@@ -25,7 +27,8 @@ class Span:
 
 @dataclass(frozen=True)
 class Outcome:
-    design: Design
+    plant: Plant
+    design: Design | None  # None if none was found, so that only the whole log is tested
     log: Recording
     findings: Findings
     begins_at_start: bool  # False if the log evidently begins at another state than the spec's
@@ -46,7 +49,15 @@ class Outcome:
         return self.spans(self.findings.steps_in)
 
     @property
+    def judged(self) -> Array:
+        """The samples that either test has judged."""
+        if self.param_fit is None or len(self.log.y) < _ENOUGH * self.plant.order:
+            return self.findings.judged
+        return self.findings.judged | ~np.isnan(self.param_fit.shares)
+
+    @property
     def unjudged(self) -> list[Span]:
+        """Where single samples could not be judged."""
         return self.spans(~self.findings.judged)
 
     def spans(self, marked: Array) -> list[Span]:

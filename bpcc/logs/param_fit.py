@@ -1,16 +1,17 @@
 """Search for one constant choice of the params that explains a whole log."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import least_squares
 
 from bpcc.balls import Array
-from bpcc.building.design import Design
 from bpcc.logs.judge import Findings
 from bpcc.logs.parity import relations, strides_for
 from bpcc.logs.recording import Recording
 from bpcc.logs.windows import WindowedLog
+from bpcc.model.plant import Plant
 
 _STARTS = 4
 _CANDIDATES = 40  # random params, of which the best become the later starts
@@ -32,18 +33,23 @@ class ParamFit:
         return float(np.nanmax(self.shares))
 
 
-def fit_params(design: Design, log: Recording, found: Findings | None = None) -> ParamFit | None:
+def fit_params(
+    plant: Plant,
+    log: Recording,
+    found: Findings | None = None,
+    progress: Callable[[str], None] = lambda _: None,
+) -> ParamFit | None:
     """None if the log has too few usable readings in a row. `found` is needed if anything varies."""
-    search = _Search(design, log, found)
-    return search.run() if search.strides else None
+    search = _Search(plant, log, found)
+    return search.run(progress) if search.strides else None
 
 
 class _Search:
     """Fits a few windows, then adds those that the fit explains worst. Points lie in [-1, 1]^params."""
 
-    def __init__(self, design: Design, log: Recording, findings: Findings | None) -> None:
-        self._constant = [p for p in design.plant.parameters if not p.varies]
-        self._plant, self._log, self._samples = design.plant, WindowedLog(design, log, findings), len(log.y)
+    def __init__(self, plant: Plant, log: Recording, findings: Findings | None) -> None:
+        self._constant = [p for p in plant.parameters if not p.varies]
+        self._plant, self._log, self._samples = plant, WindowedLog(plant, log, findings), len(log.y)
         firsts = {stride: self._log.firsts(stride) for stride in strides_for(self._plant, self._samples)}
         self._firsts = {stride: found for stride, found in firsts.items() if len(found)}
         self.strides = list(self._firsts)
@@ -53,7 +59,7 @@ class _Search:
         }
         self._windows = {stride: self._log.few(stride, chosen) for stride, chosen in self._chosen.items()}
 
-    def run(self) -> ParamFit:
+    def run(self, progress: Callable[[str], None]) -> ParamFit:
         count, ends = len(self._constant), []
         starts = [np.zeros(count)]
         for attempt in range(_STARTS if count else 1):
@@ -66,7 +72,8 @@ class _Search:
             if attempt % 2 == 0:
                 point = self._descend(point, self.strides[: (len(self.strides) + 1) // 2], 0)
             point = self._descend(point, self.strides, 0)
-            for _ in range(_ROUNDS):
+            for number in range(1, _ROUNDS + 1):
+                progress(f"testing the whole log: start {attempt + 1}, round {number}")
                 shares = self._survey(point)
                 if np.nanmax(shares) <= 1:
                     return ParamFit(self._params(point), shares, True)

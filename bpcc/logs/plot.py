@@ -8,7 +8,9 @@ from matplotlib.figure import Figure
 
 from bpcc.balls import Array
 from bpcc.blocks import Blocks
+from bpcc.building.design import Design
 from bpcc.logs.outcome import Outcome, Span
+from bpcc.model.numeric import input_ends
 from bpcc.simulation.drawing import BLUE, GREY, ORANGE, RED, house_style, label, render, shared_legend
 
 _BUCKETS = 2000
@@ -21,12 +23,16 @@ def plot_bytes(replay: Outcome, kind: str) -> bytes:
         rows = Blocks(
             readings=len(replay.log.y_names),
             inputs=len(replay.log.u_names),
-            verdict=2,
+            verdict=2 * bool(replay.design),
             fit=bool(replay.param_fit),
         )
         figure = Figure(figsize=(9, max(9, 1.4 * rows.size)))
         panels = list(figure.subplots(rows.size, sharex=True))
-        _draw(replay, panels[rows.readings], panels[rows.inputs], *panels[rows.verdict])
+        _draw_log(replay, panels[rows.readings], panels[rows.inputs])
+        if replay.design:
+            _draw_filter(
+                replay, replay.design, panels[rows.readings], panels[rows.inputs], *panels[rows.verdict]
+            )
         if replay.param_fit:
             _line(panels[-1], replay.log.time, replay.param_fit.shares, "misfit of the\nbest params")
             panels[-1].axhline(1, color=GREY, linestyle="--")
@@ -35,13 +41,12 @@ def plot_bytes(replay: Outcome, kind: str) -> bytes:
         shared_legend(figure, panels)
         figure.align_ylabels()
         verdict = "the data fit the spec" if replay.fits else "the data contradict the spec"
-        figure.suptitle(f"{Path(replay.log.filename).name} against {replay.design.name}: {verdict}")
+        figure.suptitle(f"{Path(replay.log.filename).name} against {replay.plant.name}: {verdict}")
         return render(figure, kind)
 
 
-def _draw(replay: Outcome, readings: list[Axes], drives: list[Axes], bound: Axes, mismatch: Axes) -> None:
-    log, found, design = replay.log, replay.findings, replay.design
-    ports = design.constants.ports
+def _draw_log(replay: Outcome, readings: list[Axes], drives: list[Axes]) -> None:
+    log, found = replay.log, replay.findings
     # A few wild readings would flatten the rest. Many are a wrong unit or offset, which must show.
     are_few = found.bad_reading.sum() < _FEW * np.count_nonzero(log.lines)
     shown = np.where(found.bad_reading[:, None] & are_few, np.nan, log.y.clip(-_FAR, _FAR))
@@ -49,9 +54,14 @@ def _draw(replay: Outcome, readings: list[Axes], drives: list[Axes], bound: Axes
         _line(panel, log.time, values, f"reading: {name}")
     for index, (panel, name) in enumerate(zip(drives, log.u_names, strict=True)):
         _line(panel, log.time, log.u[:, index], f"input: {name}")
-        for ends in (ports.input_low, ports.input_high):
+        for ends in input_ends(replay.plant):
             panel.axhline(ends[index], color=GREY, linestyle="--", label="range, threshold or allowance")
 
+
+def _draw_filter(
+    replay: Outcome, design: Design, readings: list[Axes], drives: list[Axes], bound: Axes, mismatch: Axes
+) -> None:
+    log, found = replay.log, replay.findings
     _line(bound, log.time, found.bound, "barrier bound")
     switching = design.constants.switching
     level = np.sqrt(switching.release if design.plant.switch.blend else switching.engage)

@@ -1,11 +1,13 @@
 """A log as a row of readings and a row of inputs for each sample of the spec."""
 
+import itertools
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bpcc.balls import Array
 from bpcc.errors import InputError
+from bpcc.identify.records import Record
 from bpcc.logs import timeline
 from bpcc.logs.columns import Columns, LogOptions, choose_columns
 from bpcc.model.plant import Input, Plant
@@ -14,6 +16,7 @@ from bpcc.tables.table import Table, shown
 from bpcc.text.table import duration, span
 
 LONGEST_GAP = 100  # samples; after a longer one the state counts as unknown
+_LONGEST_RECORD = 50_000
 _ABSURD_INPUT = 1000  # times the input's range
 _LATEST_STAMP = 1e20
 
@@ -32,6 +35,28 @@ class Recording:
     holds_commands: bool  # u is logged before the spec's delay
     run_starts: Array  # 0, and each sample at which the log's clock started again
     notes: tuple[str, ...]  # what was assumed or repaired
+
+    def since(self, first: int) -> "Recording":
+        time, lines, y, u = (column[first:] for column in (self.time, self.lines, self.y, self.u))
+        starts = np.unique((self.run_starts - first).clip(0))
+        return replace(self, time=time, lines=lines, y=y, u=u, run_starts=starts)
+
+    @property
+    def cuts(self) -> Array:
+        """The first sample of each run, and each that follows a gap whose true length is not kept."""
+        rows = np.flatnonzero(self.lines)
+        return np.union1d(self.run_starts, rows[1:][np.diff(rows) > LONGEST_GAP])
+
+
+def records_of(log: Recording, plant: Plant, from_start: bool, index: int = 0) -> list[Record]:
+    """The stretches between the cuts that have enough readings to say anything."""
+    y, u = (np.where(np.isfinite(values), values, np.nan) for values in (log.y, log.u))
+    whole, found = Record(float(plant.period), y, u, log.holds_commands, False, index), []
+    for first, end in itertools.pairwise([*log.cuts, len(y)]):
+        last = first + np.flatnonzero(log.lines[first:end]).max(initial=0)
+        part = replace(whole.part(first, last + 1), at_start=from_start and first in log.run_starts)
+        found += part.pieces(_LONGEST_RECORD)
+    return [record for record in found if np.isfinite(record.y).all(axis=1).sum() > plant.order + 3]
 
 
 @dataclass(frozen=True)
@@ -136,12 +161,16 @@ def _by_stamps(
         _require_two(rows, table)
     if (wild := abs(rows.time) > _LATEST_STAMP).any():
         raise InputError(f"{table.filename}:{rows.lines[wild][0]}: {rows.time[wild][0]:g} is not a time.")
+    rows = replace(rows, time=timeline.unrounded(rows.time))
     cells = np.column_stack([rows.time, rows.y, rows.u])
     repeats = np.append(False, (cells[1:] == cells[:-1]).all(axis=1))
     if repeats.any() and not timeline.is_coarse(rows.time[~repeats]):
         notes.append(counted(rows.lines[repeats], "Repeated rows, left out"))
         rows = rows.where(~repeats)
     stamps = timeline.unwrapped(rows.time)
+    if columns.is_counter:
+        stamps = timeline.unwrapped(timeline.unwrapped(stamps, 16), 8) * period
+        notes.append(f"`{name}` counts the samples, which are taken to be {duration(period)} apart.")
     step = timeline.typical_step(stamps)
     if not step > 1e-12:
         raise InputError(
@@ -154,7 +183,8 @@ def _by_stamps(
         restarts = rows.lines[1:][np.diff(runs) > 0]
         notes.append(counted(restarts, "New runs, where the time starts again") + " Times below count on.")
 
-    unit, unit_note = clock_unit(table, columns.time, "Use --time-unit s, ms or us.", options.time_unit), ""
+    remedy, unit_note = "Use --time-unit s, ms or us.", ""
+    unit = "s" if columns.is_counter else clock_unit(table, columns.time, remedy, options.time_unit)
     if unit is None:
         unit = timeline.nearest_unit(step, period)
         unit_note = f" if `{name}` is in {unit} (--time-unit)"
@@ -162,6 +192,14 @@ def _by_stamps(
             notes.append(f"`{name}` has no unit, and is taken to be in {unit} (--time-unit).")
     seconds = stamps * SECONDS[unit]
     placed = timeline.place_rows(seconds, rows.lines, table.filename)
+    # Of two rows for one instant, the later has the input that then acts.
+    if 0 < (is_outdated := np.append(np.diff(placed.slots) == 0, False)).sum() <= 2 + 0.01 * len(seconds):
+        notes.append(
+            counted(rows.lines[is_outdated], "Rows that the next one replaces, as it has their time")
+        )
+        rows, seconds, runs = rows.where(~is_outdated), seconds[~is_outdated], runs[~is_outdated]
+        _require_two(rows, table)
+        placed = timeline.place_rows(seconds, rows.lines, table.filename)
     count = timeline.rows_per_period(placed, period, table.filename, unit_note)
     if placed.jitter > 0.05 * placed.spacing:
         jitter = timeline.rounded_duration(placed.jitter, 2)
@@ -184,10 +222,10 @@ def _thinned(rows: _Rows, count: int, filename: str, period: float) -> _Rows:
     phase = rows.slots[changes[0]] % count if len(changes) else 0
     strays = changes[rows.slots[changes] % count != phase]
     if len(strays):
-        raise InputError(
+        raise timeline.RateError(
             f"{filename}:{rows.lines[strays[0]]}: the log has {count} rows a sample, and here the input "
-            "changes within a sample. If the loop really ran that fast, add "
-            f'--set "sample={duration(period / count)}".'
+            "changes within a sample.",
+            duration(period / count),
         )
     kept = rows.where(rows.slots % count == phase)
     return replace(kept, slots=kept.slots // count)

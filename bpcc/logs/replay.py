@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -11,19 +11,23 @@ import numpy as np
 
 from bpcc import api
 from bpcc.balls import Array
+from bpcc.building.build import current_design
 from bpcc.building.design import Design
-from bpcc.building.destinations import check_destinations, plot_format
-from bpcc.errors import InputError
+from bpcc.building.making import make_design
+from bpcc.errors import BpccError, InputError, NoDesignError
 from bpcc.logs.columns import LogOptions
 from bpcc.logs.judge import Findings, judge_stretch
 from bpcc.logs.param_fit import fit_params
 from bpcc.logs.recording import LONGEST_GAP, Recording, read_recording
 from bpcc.logs.result import Replay
-from bpcc.simulation.subject import design_of
+from bpcc.logs.timeline import RateError
+from bpcc.logs.whole_log import judge_whole_log
+from bpcc.model.plant import Plant
 from bpcc.tables.table import Table, read_table
 
 Progress = Callable[[str], None]
 
+_LEAST_JUDGED = 0.5
 _LOG_SUFFIXES = (".csv", ".tsv", ".log")
 
 
@@ -44,45 +48,98 @@ def replay(
 
     `spec` is a design, a build folder, or spec text or a path. The keywords are those of `LogOptions`.
     """
-    table = read_log(spec, log)
-    design = design_of(spec, overrides)
-    return replay_table(
-        design, table, LogOptions(_names(y), _names(u), time, time_unit, commands, clip, from_start)
-    )
+    options = LogOptions(column_names(y), column_names(u), time, time_unit, commands, clip, from_start)
+    return replay_log(spec, log, overrides, options)
 
 
-def _names(given: str | Sequence[str] | None) -> tuple[str, ...]:
+def replay_log(
+    spec: Design | api.Spec,
+    log: str | PathLike[str],
+    overrides: api.Overrides | None,
+    options: LogOptions,
+    progress: Progress = lambda _: None,
+    use_build: bool = False,
+) -> Replay:
+    """With `use_build`, a spec's current build stands for it, since that is the C that ships."""
+    table, stored = read_log(spec, log, progress), None
+    if isinstance(spec, Design):
+        stored = spec
+    elif isinstance(spec, str | PathLike) and "\n" not in str(spec) and Path(spec).is_dir():
+        stored = api.load(spec)
+    elif use_build:
+        stored = current_design(Path(spec), {name: str(value) for name, value in (overrides or {}).items()})
+        overrides = None if stored else overrides
+    plant = api.plant_of(stored.plant if stored else spec, overrides, {})
+    # The log is read first, so that a slip in it shows before the search for a design.
+    recording = _recording(table, plant, options)
+    try:
+        design = stored if stored and not overrides else make_design(plant, stored, progress, explain=False)
+    except NoDesignError:
+        return _without_design(plant, recording, progress)
+    return _with_design(design, recording, options, progress)
+
+
+def _recording(table: Table, plant: Plant, options: LogOptions) -> Recording:
+    """Another period is advised only where the spec can take it."""
+    try:
+        return read_recording(table, plant, options)
+    except RateError as error:
+        if plant.is_discrete:
+            raise InputError(
+                f"{error.cause} The equations of a discrete plant hold at their own rate only."
+            ) from None
+        try:
+            read_recording(table, api.plant_of(plant, {"sample": error.period}, {}), options)
+        except BpccError as refusal:
+            cause = getattr(refusal, "cause", refusal)
+            raise InputError(
+                f"{error.cause} A period of {error.period} would not do either:\n{cause}"
+            ) from None
+        raise
+
+
+def column_names(given: str | Sequence[str] | None) -> tuple[str, ...]:
     return (given,) if isinstance(given, str) else tuple(map(str, given or ()))
 
 
-def read_log(spec: object, log: object) -> Table:
+def read_log(spec: object, log: object, progress: Progress, command: str = "replay") -> Table:
     """The log's table, once it is clear that the two arguments are in the right order."""
     is_spec = isinstance(log, Design) or _suffix(log) == ".bpc"
     if is_spec or (_suffix(spec) in _LOG_SUFFIXES and _suffix(log) not in _LOG_SUFFIXES):
-        raise InputError("the spec comes first and the log second, as in `bpcc replay motor.bpc run.csv`")
+        raise InputError(f"the spec comes first and the log second, as in `bpcc {command} motor.bpc run.csv`")
     if not isinstance(log, str | PathLike):
         raise InputError(
             f"a log is the path of a CSV file, not {type(log).__name__}. Save arrays with "
             'numpy.savetxt("run.csv", rows, delimiter=",", header="time,y,u").'
         )
-    return read_table(log)
+    return read_table(log, progress)
 
 
 def _suffix(path: object) -> str:
     return Path(path).suffix.lower() if isinstance(path, str | PathLike) else ""
 
 
-def check_outputs(spec: Path, log: Path, plot: Path | None, csv: Path | None) -> None:
-    """Refuse what could not be written, before the work is done."""
-    check_destinations([plot, csv], [spec, log])
-    if plot:
-        plot_format(plot)
+def _without_design(plant: Plant, log: Recording, progress: Progress) -> Replay:
+    fit = judge_whole_log(plant, log, progress)
+    findings = Findings.none(len(log.y), plant.order)
+    return _with_verdict(Replay(plant, None, log, findings, True, fit))
 
 
-def replay_table(
-    design: Design, table: Table, options: LogOptions, progress: Progress = lambda _: None
-) -> Replay:
-    log = read_recording(table, design.plant, options)
+def _with_verdict(result: Replay) -> Replay:
+    """A contradiction stands by itself. That the data fit needs most of them to be judged."""
+    if not result.fits or result.judged.sum() >= _LEAST_JUDGED * np.count_nonzero(result.log.lines):
+        return result
+    cause = "it has too many gaps"
+    if not result.begins_at_start and np.isnan(result.log.y).mean() <= 0.1:
+        cause = "it does not begin at the spec's start state, and ends before the estimator has caught up"
+    elif len(result.log.y) < 10 * result.plant.order:
+        cause = "it is too short"
+    raise InputError(
+        f"{result.log.filename}: most of this log cannot be judged: {cause}. Record a longer, unbroken run."
+    )
+
+
+def _with_design(design: Design, log: Recording, options: LogOptions, progress: Progress) -> Replay:
     # An applied input is the command of `delay` samples earlier. A run's last few commands never show.
     delay = 0 if log.holds_commands else design.plant.delay
     commands = np.concatenate(
@@ -92,7 +149,9 @@ def replay_table(
         ]
     )
     # Where anything varies, the fit needs the filter's estimates, so it comes second.
-    fit = None if design.plant.varying else fit_params(design, log)
+    ports = design.constants.ports
+    usable = replace(log, y=np.where(abs(log.y - ports.sensor_centre) <= ports.sensor_span, log.y, np.nan))
+    fit = None if design.plant.varying else fit_params(design.plant, usable, progress=progress)
     model_fails = fit is not None and not fit.explains
     parts, begins_at_start = [], True
     for first, end in itertools.pairwise(_breaks(design, log)):
@@ -113,23 +172,14 @@ def replay_table(
         begins_at_start &= at_start or not fresh
     findings = Findings(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Findings)))
     if design.plant.varying:
-        fit = fit_params(design, log, findings)
+        fit = fit_params(design.plant, usable, findings, progress)
+        # The filter's estimates are of no use outside its region, or before they have caught up.
+        if findings.judged.mean() < _LEAST_JUDGED and not findings.contradicts.any():
+            fit = judge_whole_log(design.plant, usable, progress)
     unknown = np.isnan(np.hstack([commands, log.y])).any(axis=1)
     findings.steps_in[unknown], findings.bound[unknown] = False, np.nan
     findings.steps_in[findings.bad_reading] = True
-    if not (findings.judged.any() or model_fails):
-        cause = (
-            "it has too many gaps"
-            if begins_at_start or np.isnan(log.y).mean() > 0.1
-            else "it does not begin at the spec's start state, and ends before the estimator has caught up"
-        )
-        if design.plant.terms:
-            cause += ", or stays outside the region that the nonlinear terms are enclosed over"
-        raise InputError(
-            f"{log.filename}: this log cannot be judged: {cause}. Record a longer, unbroken run, or one that "
-            "begins at the spec's `start`."
-        )
-    return Replay(design, log, findings, begins_at_start, fit)
+    return _with_verdict(Replay(design.plant, design, log, findings, begins_at_start, fit))
 
 
 def _agrees(found: Findings, at_start: bool) -> bool:

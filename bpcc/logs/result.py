@@ -29,7 +29,7 @@ class Replay(Outcome):
         check_destinations([Path(path)], self._inputs())
         log, found = self.log, self.findings
         signals = {"y": log.y, "u": log.u}
-        if not self.design.plant.is_single_loop:
+        if not self.plant.is_single_loop:
             signals = {
                 f"{kind}{n}": column
                 for kind, values in signals.items()
@@ -50,4 +50,4 @@ class Replay(Outcome):
         write_file(Path(path), ",".join(columns) + "\n" + body)
 
     def _inputs(self) -> list[Path]:
-        return [Path(self.log.filename), Path(self.design.plant.filename)]
+        return [Path(self.log.filename), Path(self.plant.filename)]

@@ -1,41 +1,44 @@
 """A replay in a few lines of text."""
 
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from bpcc.logs.outcome import Outcome, Span
+from bpcc.logs.recording import Recording
 from bpcc.logs.timeline import rounded_duration
 from bpcc.tables.cells import printed_step
 from bpcc.text.table import span as interval
 from bpcc.text.table import table
 
 _MOST_SPANS = 5
+_NEARLY_ALL = 0.95
 _WIDTH = 100
 _AT_AN_END = 0.995  # of the way from the middle of a range
 _GLUE = "\u00a0"  # a space that no line ends at
 
 
-def summary_text(replay: Outcome) -> str:
-    log = replay.log
-    rows = log.lines > 0
-    heading = (
-        f"{log.filename} against {replay.design.name}: {rows.sum():,} samples over "
+def heading(log: Recording, against: str, notes: Sequence[str]) -> str:
+    title = (
+        f"{log.filename}{against}: {np.count_nonzero(log.lines):,} samples over "
         f"{rounded_duration(log.time[-1] - log.time[0], 4)}, "
         f"{_named('reading', log.y_names)}, {_named('input', log.u_names)}."
     )
-    notes = list(log.notes)
+    return "\n".join([title, *(wrapped(note, "  ") for note in notes)])
+
+
+def summary_text(replay: Outcome) -> str:
+    notes = list(replay.log.notes)
     if not replay.begins_at_start:
         notes.append(
             "The log does not seem to begin at the spec's start state, so its beginning says little about "
             "the model. The filter itself must start there. If the run did begin there, add --from-start."
         )
-    sections = ["\n".join([heading, *(_wrapped(note, "  ") for note in notes)])]
-    if unjudged := replay.unjudged:
-        title = f"Not judged, since a reading or the state is unknown: {_share(unjudged, replay)}."
+    sections = [heading(replay.log, f" against {replay.plant.name}", notes)]
+    if replay.design and (unjudged := replay.unjudged):
+        title = f"Not judged singly, since a reading or the state is unknown: {_share(unjudged, replay)}."
         sections.append(_listing(title, unjudged, replay, lambda _: ""))
-
     return "\n\n".join([*sections, _interventions(replay), _fit(replay) if replay.fits else _misfit(replay)])
 
 
@@ -45,6 +48,11 @@ def _named(kind: str, names: tuple[str, ...]) -> str:
 
 def _interventions(replay: Outcome) -> str:
     found, spans = replay.findings, replay.interventions
+    if replay.design is None:
+        return wrapped(
+            "No design was found for this spec, and `bpcc build` says why. So there is no filter to step in, "
+            "and the log is tested only as a whole."
+        )
 
     def cause(span: Span) -> str:
         bounds = found.bound[span.indices][(found.steps_in & ~found.bad_reading)[span.indices]]
@@ -57,22 +65,35 @@ def _interventions(replay: Outcome) -> str:
             "From the first of them on, a filtered run would have gone otherwise."
         )
         return _listing(title, spans, replay, cause)
-    if np.isnan(found.bound).all():
+    known, rows = np.isfinite(found.bound).sum(), np.count_nonzero(replay.log.lines)
+    if not known:
         return "The log is too short to say whether the filter would have stepped in."
-    return f"The filter would not have stepped in: its bound reached {np.nanmax(found.bound):.3g}."
+    reached = f"its bound reached {np.nanmax(found.bound):.3g}"
+    # The commands of a run's last few samples never show as applied inputs.
+    if known < rows - replay.plant.delay * len(replay.log.run_starts):
+        return wrapped(
+            f"Whether the filter would have stepped in is unknown at {rows - known:,} of {rows:,} samples. "
+            f"At the others it would not have: {reached}."
+        )
+    return f"The filter would not have stepped in: {reached}."
 
 
 def _fit(replay: Outcome) -> str:
-    found, fit = replay.findings, replay.param_fit
-    used = np.max(abs(found.innovation[found.judged]) / found.allowed[found.judged])
-    text = f"The data fit the spec: the readings used at most {used:.0%} of the mismatch that it allows. "
+    found, fit, rows = replay.findings, replay.param_fit, np.count_nonzero(replay.log.lines)
+    text = "The data fit the spec"
+    if (judged := replay.judged.sum()) < _NEARLY_ALL * rows:
+        text += f" at the {judged:,} of {rows:,} samples that could be judged"
+    if found.judged.any():
+        used = np.max(abs(found.innovation[found.judged]) / found.allowed[found.judged])
+        text += f": the readings used at most {used:.0%} of the mismatch that it allows"
+    text += ". "
     if fit is None:
         text += "Too few readings come in a row to test the log as a whole. "
     elif fit.params:
         text += (
             f"A search found constant params that explain the whole log, as others may: {_params(replay)}. "
         )
-    return _wrapped(
+    return wrapped(
         text + "That is evidence, not proof: it covers only the motions, loads and hardware of this run."
     )
 
@@ -80,7 +101,7 @@ def _fit(replay: Outcome) -> str:
 def _params(replay: Outcome) -> str:
     assert replay.param_fit is not None
     texts = []
-    for param in (p for p in replay.design.plant.parameters if not p.varies):
+    for param in (p for p in replay.plant.parameters if not p.varies):
         value = replay.param_fit.params[param.name]
         place = (value - float(param.middle)) / float(param.radius or 1)
         end = "" if abs(place) < _AT_AN_END else " (lowest)" if place < 0 else " (highest)"
@@ -102,8 +123,8 @@ def _misfit(replay: Outcome) -> str:
                 "No constant params within their ranges were found that explain the whole log, from any "
                 f"start state. The best fit, {_params(replay)}, {miss}. That is a search, not a proof."
             )
-        parts.append(_wrapped(text if parts else f"The data contradict the spec. {text}"))
-    return "\n".join([*parts, _wrapped(_advice(replay))])
+        parts.append(wrapped(text if parts else f"The data contradict the spec. {text}"))
+    return "\n".join([*parts, wrapped(_advice(replay))])
 
 
 def _contradictions(replay: Outcome) -> str:
@@ -122,22 +143,22 @@ def _contradictions(replay: Outcome) -> str:
 
 
 def _advice(replay: Outcome) -> str:
-    found, ports = replay.findings, replay.design.constants.ports
+    found = replay.findings
     advice = (
         "Check the units, signs and delay of the columns. Then widen the params, disturbances or noise "
-        "(try them with --set), or add what the model leaves out."
+        "(try them with --set, or let `bpcc fit` find them), or add what the model leaves out."
     )
-    if found.bad_reading.any():
-        first = found.bad_reading.argmax()
+    if replay.design and found.bad_reading.any():
+        first, ports = found.bad_reading.argmax(), replay.design.constants.ports
         centre, reach = ports.sensor_centre[found.sensor[first]], ports.sensor_span[found.sensor[first]]
         usable, value = interval(centre - reach, centre + reach, 3), replay.log.y[first, found.sensor[first]]
         advice = (
             f"The filter refuses a reading outside {usable}, such as {value:g} at line "
             f"{replay.log.lines[first]}. {advice}"
         )
-    for index, sensor in enumerate(replay.design.plant.sensors):
+    for index, sensor in enumerate(replay.plant.sensors):
         step, allowed = printed_step(replay.log.y[:, index]), found.allowed[found.sensor == index]
-        if step / 2 > max(sensor.noise, 0.1 * allowed.min(initial=np.inf)):
+        if step / 2 > max(sensor.noise, 0.1 * np.nan_to_num(allowed.min(initial=np.inf), posinf=np.inf)):
             which = f" of `{replay.log.y_names[index]}`" * (len(replay.log.y_names) > 1)
             advice += f" The readings{which} are rounded to {step:g}, more than the spec's noise covers: "
             advice += "log more digits."
@@ -149,7 +170,7 @@ def _share(spans: list[Span], replay: Outcome) -> str:
 
 
 def _listing(title: str, spans: list[Span], replay: Outcome, detail: Callable[[Span], str]) -> str:
-    decimals = max(0, int(np.ceil(-np.log10(float(replay.design.plant.period)) - 1e-9)))
+    decimals = max(0, int(np.ceil(-np.log10(float(replay.plant.period)) - 1e-9)))
 
     def row(span: Span) -> list[str]:
         if span.samples == 1:
@@ -158,10 +179,10 @@ def _listing(title: str, spans: list[Span], replay: Outcome, detail: Callable[[S
         return [when, f"lines {span.first_line}-{span.last_line}", detail(span)]
 
     more = [f"  and {len(spans) - _MOST_SPANS} more; --csv lists every sample"] * (len(spans) > _MOST_SPANS)
-    return "\n".join([_wrapped(title), table([row(span) for span in spans[:_MOST_SPANS]]), *more])
+    return "\n".join([wrapped(title), table([row(span) for span in spans[:_MOST_SPANS]]), *more])
 
 
-def _wrapped(text: str, indent: str = "") -> str:
+def wrapped(text: str, indent: str = "") -> str:
     return textwrap.fill(
         text, _WIDTH, initial_indent=indent, subsequent_indent=2 * indent, break_on_hyphens=False
     ).replace(_GLUE, " ")

@@ -28,10 +28,47 @@ def rounded_duration(seconds: float, digits: int) -> str:
     return duration(Fraction(f"{seconds:.{digits}g}"))
 
 
-def unwrapped(stamps: Array) -> Array:
-    """Undo the overflow of a 32-bit counter."""
+class RateError(InputError):
+    """The log would be usable if the spec's period were `period`."""
+
+    def __init__(self, cause: str, period: str) -> None:
+        super().__init__(
+            f'{cause} If the loop really ran at the rate of the log, add --set "sample={period}".'
+        )
+        self.cause, self.period = cause, period
+
+
+def unwrapped(stamps: Array, bits: int = 32) -> Array:
+    """Undo the overflow of a counter."""
     steps = np.diff(stamps, prepend=stamps[0])
-    return stamps + 2.0**32 * np.cumsum((steps < -0.99 * 2**32) & (steps > -(2.0**32)))
+    return stamps + 2.0**bits * np.cumsum((steps < -0.99 * 2**bits) & (steps > -(2.0**bits)))
+
+
+def unrounded(stamps: Array) -> Array:
+    """Evens out stamps such as 2.49E+02, whose few digits tick more slowly as they grow."""
+    steps = np.diff(stamps)
+    if not (steps == 0).any() or not (steps > 0).any():
+        return stamps
+    decades = 10 ** np.floor(np.log10(np.maximum(abs(stamps), 1e-30)) + 1e-9)
+    ticks = (decades / 10**decimals for decimals in range(1, 9))
+    tick = next((t for t in ticks if np.allclose(stamps / t, np.rint(stamps / t), 0, 1e-5)), 0 * decades)
+    finest = steps[steps > 0].min()
+    if tick.max() < 1.5 * finest:
+        return stamps
+    coarse, even = np.flatnonzero(tick > np.median(steps[: np.argmax(steps == 0) + 1])), stamps.copy()
+    moves = np.diff(stamps[coarse])
+    for rows in np.split(coarse, 1 + np.flatnonzero((moves < 0) | (moves > 1.5 * tick[coarse[1:]]))):
+        if len(rows) > 2 and np.ptp(stamps[rows]):
+            # The finer stamps just before say best where the line lies.
+            known = np.append(np.arange(rows[0] // 2, rows[0]) if rows[0] == coarse[0] else rows[:0], rows)
+            for used in (known, rows):
+                line = np.polyval(
+                    np.polyfit(used, stamps[used], 1, w=1 / np.maximum(tick[used], finest)), rows
+                )
+                if (abs(line - stamps[rows]) <= 0.75 * tick[rows]).all():
+                    even[rows] = line
+                    break
+    return even
 
 
 def typical_step(stamps: Array) -> float:
@@ -93,8 +130,8 @@ def rows_per_period(timeline: Timeline, period: float, filename: str, unit_note:
     if abs(count * timeline.spacing / period - 1) <= tolerance:
         return count
     spacing = rounded_duration(timeline.spacing, 3)
-    raise InputError(
+    raise RateError(
         f"{filename}: the rows are {spacing} apart{unit_note}, but the spec samples every "
-        f"{duration(period)}, so the input at each sample is unknown. Log every sample or, if the loop "
-        f'really ran at the rate of the log, add --set "sample={spacing}".'
+        f"{duration(period)}, so the input at each sample is unknown. Log every sample.",
+        spacing,
     )

@@ -10,16 +10,16 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.signal import oaconvolve
 
 from bpcc.balls import Array
-from bpcc.building.design import Design
 from bpcc.logs.judge import Findings
 from bpcc.logs.parity import Relation
-from bpcc.logs.recording import LONGEST_GAP, Recording
+from bpcc.logs.recording import Recording
 from bpcc.logs.residues import residues_along
 from bpcc.model.numeric import input_ends
 from bpcc.model.plant import Plant
 from bpcc.tables.cells import printed_step
 
-_MARGIN = 1.1  # for the finite substeps, and so that a search need not hit the true params exactly
+MARGIN = 1.1  # for the finite substeps, and so that a search need not hit the true params exactly
+_ABSURD = 1e100
 _SIX_DIGITS = 5e-6
 _COARSEST_INPUT = 0.01  # of its radius; rounder values are taken to be exact levels
 
@@ -43,7 +43,7 @@ class Windows:
         )
         allowed = self.reading_slack @ abs(weights) + self.previous_slack @ abs(weights) @ abs(direct)
         allowed += self.weigh_input_slack(relation.input_sizes) + relation.from_loads
-        return (mismatch - relation.offset) / (_MARGIN * allowed + np.finfo(float).tiny)
+        return (mismatch - relation.offset) / (MARGIN * allowed + np.finfo(float).tiny)
 
 
 def _rounding(columns: Array) -> Array:
@@ -86,14 +86,18 @@ def _blur(plant: Plant, readings: Array) -> Array:
     return 2 * (np.maximum(steps[1:], steps[:-1]) + 2 * noise) * float(plant.timing.jitter / plant.period)
 
 
+def reading_slack(plant: Plant, y: Array) -> Array:
+    """How far each logged reading may be from its signal."""
+    noise = np.array([float(sensor.noise) for sensor in plant.sensors])
+    slack = noise + np.minimum(_rounding(y), noise) + _SIX_DIGITS * abs(y)
+    return slack + (_blur(plant, y) if plant.timing.jitter else 0)
+
+
 class WindowedLog:
-    def __init__(self, design: Design, log: Recording, found: Findings | None) -> None:
+    def __init__(self, plant: Plant, log: Recording, found: Findings | None) -> None:
         """`found` is needed if anything varies."""
-        plant, ports, self._order = design.plant, design.constants.ports, design.plant.order
-        self._y = np.where(abs(log.y - ports.sensor_centre) <= ports.sensor_span, log.y, np.nan)
-        noise = np.array([float(sensor.noise) for sensor in plant.sensors])
-        y_slack = noise + np.minimum(_rounding(self._y), noise) + _SIX_DIGITS * abs(self._y)
-        y_slack = y_slack + (_blur(plant, self._y) if plant.timing.jitter else 0)
+        self._order, self._y = plant.order, np.where(abs(log.y) < _ABSURD, log.y, np.nan)
+        y_slack = reading_slack(plant, self._y)
         (u, u_slack), previous, is_lost = (
             _applied(plant, log, 0),
             _applied(plant, log, 1),
@@ -111,10 +115,7 @@ class WindowedLog:
             )
         self._at_readings, self._inputs = (self._y, y_slack, *previous), (u, u_slack)
 
-        # No window may span a restart, or a gap whose true length the recording does not keep.
-        rows = np.flatnonzero(log.lines)
-        cuts = np.union1d(log.run_starts, rows[1:][np.diff(rows) > LONGEST_GAP])
-        cuts = np.union1d(cuts, np.flatnonzero(is_lost) + 1)
+        cuts = np.union1d(log.cuts, np.flatnonzero(is_lost) + 1)
         self._stretch = np.searchsorted(cuts, np.arange(len(log.y)), side="right")
 
     def firsts(self, stride: int) -> Array:

@@ -1,6 +1,7 @@
 """Find the separator, the header and the first row of data from the top of a file."""
 
 import csv
+import itertools
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
@@ -80,12 +81,24 @@ def find_layout(lines: Sequence[str], filename: str) -> Layout:
     headers = [at for at in range(first) if not tallies[at][0] and tallies[at][1] >= min(2, len(numeric))]
     header = unit_row = None
     header_line = unit_line = 1
+
+    def are_units(at: int) -> bool:
+        return _are_units([cell for place, cell in enumerate(rows[at][1]) if place <= max(numeric)])
+
+    def names_channels(at: int) -> bool:
+        """As in `time,1,2`."""
+        cells = rows[at][1] if at >= 0 else []
+        is_numbered = all(re.fullmatch(r"\s*\d\s*", cell) for cell in cells if is_value(cell))
+        return len(cells) > max(numeric) and is_numbered and not is_value(cells[0]) and tallies[at][1] > 0
+
+    if not headers and names_channels(first - 1):
+        headers = [first - 1]
     if headers:
         at = headers[-1]
-        if at - 1 in headers and _are_units(rows[at][1]):
+        if (at - 1 in headers or names_channels(at - 1)) and are_units(at):
             at -= 1
         header_line, header = rows[at]
-        if at + 1 < first and _are_units(rows[at + 1][1]):
+        if at + 1 < first and are_units(at + 1):
             at += 1
             unit_line, unit_row = rows[at]
         first = next(later for later in range(at + 1, first + 1) if any(map(is_value, rows[later][1])))
@@ -100,7 +113,10 @@ def find_layout(lines: Sequence[str], filename: str) -> Layout:
         above = rows[first - 1][1] if first else None
         return Layout(";", first_line, 1, _stripped(above), None)
     width = len(header) if header else max(len(cells) for cells in body)
-    if header and separator != ",":
+    # More cells than names may be decimal commas, unless the numbers have points.
+    if header and (
+        separator != "," or any("." in cell for cells in body for cell in cells if is_value(cell))
+    ):
         width = max(width, max(numeric) + 1)
     return Layout(
         separator, first_line, width, _stripped(header), _stripped(unit_row), header_line, unit_line
@@ -146,7 +162,10 @@ def _commented_header(above: Sequence[str], separator: str, width: int) -> list[
     """numpy and gnuplot write the header as a comment."""
     comments = [line.strip().lstrip("#%/ ") for line in above if _is_comment(line)]
     cells = next((cells for _, cells in split_rows(comments[-1:], separator)), [])
-    return cells if len(cells) == width and not any(map(is_value, cells)) else None
+    cells = list(itertools.takewhile(lambda cell: not _is_comment(cell), cells))
+    # Any sentence splits at its spaces, so there only the full count shows a header.
+    is_enough = len(cells) == width or (separator != " " and 1 < len(cells) < width)
+    return cells if is_enough and not any(map(is_value, cells)) else None
 
 
 def _is_one_column(rows: list[Row], filename: str) -> bool:

@@ -1,10 +1,9 @@
 """CSV files as people, loggers and spreadsheets save them."""
 
-import csv
 import io
 import itertools
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -15,12 +14,13 @@ from numpy.typing import NDArray
 from bpcc.errors import InputError
 from bpcc.language.source import likely_encodings
 from bpcc.tables.cells import Column, is_missing, read_column
-from bpcc.tables.layout import Layout, find_layout, split_rows, split_unit
+from bpcc.tables.layout import find_layout, split_unit
+from bpcc.tables.monitor import RECEIVED, labelled_layout, labelled_rows, without_prefixes
+from bpcc.tables.rows import read_cells
 
 MAX_LOG_BYTES = 500 * 2**20
 COMMAND_NAMES = ("command", "cmd", "u_cmd", "u_command")
 _LINES_FOR_LAYOUT = 1000
-_ROWS_AT_ONCE = 20_000
 
 
 @dataclass(frozen=True)
@@ -107,17 +107,29 @@ def shown(text: str) -> str:
     return text if len(text) <= 40 else text[:37] + "..."
 
 
-def read_table(path: str | PathLike[str]) -> Table:
+def read_table(path: str | PathLike[str], progress: Callable[[str], None] = lambda _: None) -> Table:
     """Raises InputError, naming the line, where the file is unreadable or ambiguous."""
     filename = str(path)
-    text = io.StringIO(_read_text(Path(path)), newline=None)
-    layout = find_layout(list(itertools.islice(text, _LINES_FOR_LAYOUT)), filename)
-    text.seek(0)
-    packed, lines, skipped = _read_cells(text, layout, filename)
-    columns = [read_column("\0".join(parts).split("\0")) for parts in packed]
+    printed, stamps = without_prefixes(_read_text(Path(path)), _LINES_FOR_LAYOUT)
+    length, file = printed.count("\n") + 1, io.StringIO(printed)
+    del printed
+    top = list(itertools.islice(file, _LINES_FOR_LAYOUT))
+    file.seek(0)
+    text: Iterable[str] = file
+    if layout := labelled_layout(top):
+        text = labelled_rows(file, layout.header or (), stamps)
+    layout = layout or find_layout(top, filename)
+    cells = read_cells(text, layout, filename, lambda line: progress(f"reading the log: {line / length:.0%}"))
+    lines, columns = cells.lines, [read_column("\0".join(parts).split("\0")) for parts in cells.packed]
     header, unit_row = (
         [*(row or ()), *[""] * layout.width][: layout.width] for row in (layout.header, layout.unit_row)
     )
+    if stamps:
+        columns.append(read_column([stamps.get(line, "") for line in lines]))
+        header, unit_row = [*header, RECEIVED], [*unit_row, ""]
+    elif increment := _increment(header, unit_row):
+        columns.append(Column(np.arange(len(lines), dtype=np.float64) * increment))
+        header, unit_row = [*header, RECEIVED], [*unit_row, "s"]
     names = tuple(name or str(number) for number, name in enumerate(header, 1))
     unit_row = [_unit(cell) for cell in unit_row]
     marks = {column.mark for column in columns if column.mark}
@@ -136,8 +148,14 @@ def read_table(path: str | PathLike[str]) -> Table:
             for name, column in zip(names, columns, strict=True)
         ),
         has_header=layout.header is not None,
-        skipped=tuple(skipped),
+        skipped=tuple(cells.skipped),
     )
+
+
+def _increment(header: list[str], unit_row: list[str]) -> float:
+    """Some oscilloscopes give no times, and put the spacing of the rows among the units."""
+    stated = [cell for name, cell in zip(header, unit_row, strict=True) if _plain(name) == "increment"]
+    return float(np.nan_to_num(read_column(stated).values[0])) if stated else 0.0
 
 
 def _unit(cell: str) -> str:
@@ -165,58 +183,8 @@ def _read_text(path: Path) -> str:
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
-            return text.replace("\r\r\n", "\n")
+            return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     raise InputError(f"{path}: this is a binary file, or text in an unknown encoding. Save it as UTF-8 CSV.")
-
-
-def _read_cells(
-    text: io.StringIO, layout: Layout, filename: str
-) -> tuple[list[list[str]], list[int], list[int]]:
-    """Each column's cells, joined in batches to save memory; each row's line; the lines passed over."""
-    packed: list[list[str]] = [[] for _ in range(layout.width)]
-    lines: list[int] = []
-    skipped: list[int] = []
-    rows = split_rows(
-        itertools.islice(text, layout.first_line - 1, None), layout.separator, layout.first_line
-    )
-    titles = {row[0]: list(row) for row in (layout.header, layout.unit_row) if row}
-    line = layout.first_line - 1
-    while True:
-        batch = []
-        try:
-            for line, cells in rows:
-                if _is_remark(cells, layout.width) or (
-                    cells[0] in titles and [cell.strip() for cell in cells] == titles[cells[0]]
-                ):
-                    skipped.append(line)
-                    continue
-                if "\n" in cells[-1] and cells[-1].count(layout.separator) >= layout.width - 1:
-                    raise _open_quote(filename, line - cells[-1].rstrip("\n").count("\n"))
-                if len(cells) > layout.width:
-                    raise InputError(
-                        f"{filename}:{line}: this row has {len(cells)} cells, but the table has "
-                        f"{layout.width} columns. Give every column a name, and if numbers have decimal "
-                        "commas, separate the columns with semicolons."
-                    )
-                batch.append(cells + [""] * (layout.width - len(cells)))
-                lines.append(line)
-                if len(batch) == _ROWS_AT_ONCE:
-                    break
-        except csv.Error:
-            raise _open_quote(filename, line + 1) from None
-        if not batch:
-            return packed, lines, skipped
-        for parts, column in zip(packed, zip(*batch, strict=True), strict=True):
-            parts.append("\0".join(column))
-
-
-def _open_quote(filename: str, line: int) -> InputError:
-    return InputError(f"{filename}:{line}: a quotation mark here is never closed. Remove it.")
-
-
-def _is_remark(cells: list[str], width: int) -> bool:
-    """A lone cell of words, such as a message that the board printed between two samples."""
-    return len(cells) == 1 < width and not is_missing(cells[0]) and not re.match(r"\s*[-+−.]?\d", cells[0])
 
 
 def _problem(column: Column, name: str, marks: set[str], lines: list[int], filename: str) -> str | None:

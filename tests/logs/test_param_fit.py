@@ -28,7 +28,7 @@ def test_a_valid_run_is_explained(each_example, save, params):
     run = bpcc.simulate(each_example, "hostile", params=params, steps=900, filter="reference")
     rows = logged(run) if params == "corner" else np.delete(logged(run), [300, 301, 520], axis=0)[100:]
     table = read_table(save(rows, "time,y,command"))
-    fit = fit_params(each_example, read_recording(table, each_example.plant, LogOptions(commands=True)))
+    fit = fit_params(each_example.plant, read_recording(table, each_example.plant, LogOptions(commands=True)))
     assert fit.explains and fit.worst_share <= 1
 
 

@@ -1,0 +1,190 @@
+"""Fit a spec to logs, and check the fit on data that it did not use. docs/fit.md is the manual."""
+
+from collections.abc import Sequence, Set
+from dataclasses import replace
+from numbers import Real
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from bpcc import api
+from bpcc.errors import InputError
+from bpcc.fitting.outcome import Check, Doubt
+from bpcc.fitting.ranges import Ranges, ranges_from
+from bpcc.fitting.result import Fit
+from bpcc.fitting.rewrite import Change, changes, rewritten, settable
+from bpcc.identify.experiments import best_experiments
+from bpcc.identify.likelihood import Likelihood
+from bpcc.identify.reach import tangles
+from bpcc.identify.records import Record
+from bpcc.identify.search import Estimate, Progress, descend, refitted, search
+from bpcc.identify.stepping import ADDED_DEAD_TIME, Stepper
+from bpcc.identify.unknowns import space_for
+from bpcc.language.diagnostics import SpecError, did_you_mean
+from bpcc.logs.columns import LogOptions
+from bpcc.logs.recording import Recording, read_recording, records_of
+from bpcc.logs.replay import column_names, read_log
+from bpcc.logs.timeline import RateError
+from bpcc.logs.whole_log import judge_whole_log
+from bpcc.model.derive import derive
+from bpcc.model.plant import Plant
+from bpcc.tables.table import shown
+
+Log = str | PathLike[str]
+
+_FITTED_SHARE = 0.7  # of each log, when the fit checks itself
+_LEAST_READINGS = 5  # for each unknown
+_LONGEST_ADDED_DEAD_TIME = 300  # samples
+
+
+def fit(
+    spec: api.Spec,
+    logs: Log | Sequence[Log],
+    *,
+    margin: float = 0.1,
+    keep: str | Sequence[str] = (),
+    y: str | Sequence[str] | None = None,
+    u: str | Sequence[str] | None = None,
+    time: str | None = None,
+    time_unit: str | None = None,
+    commands: bool = False,
+    clip: bool = False,
+    from_start: bool = False,
+    progress: Progress = lambda _: None,
+) -> Fit:
+    """The spec with the ranges that the logs support. That is evidence, not proof.
+
+    `spec` is spec text or a path. `margin` is a share, and `keep` names what stays as it is written.
+    The other keywords are those of `replay`.
+    """
+    if not isinstance(margin, Real) or not 0 <= margin <= 1:
+        raise InputError(f"the margin is a share from 0 to 1, as in 0.1 for 10%, and not {margin!r}")
+    paths = list(logs) if isinstance(logs, list | tuple) else [logs]
+    if not paths:
+        raise InputError("give at least one log")
+    tables = [read_log(spec, path, progress, "fit") for path in paths]
+    plant, kept = api.read_plant(spec), set(column_names(keep))
+    for name in sorted(kept.difference(names := settable(plant))):
+        fix = did_you_mean(name, names, f"choose from {', '.join(names)}")
+        raise InputError(f"there is no range of `{shown(name)}` to keep: {fix}")
+    options = LogOptions(column_names(y), column_names(u), time, time_unit, commands, clip, from_start)
+
+    recordings, plants = [], []
+    for table in tables:
+        try:
+            log, own = read_recording(table, plant, options), plant
+        except RateError as error:
+            own = _at_rate(plant, error)
+            log = read_recording(table, own, options)
+            note = f"The rows are {error.period} apart, unlike the spec's samples. "
+            note += "The input is taken to hold between them."
+            log = replace(log, notes=(*log.notes, note))
+        recordings.append(log)
+        plants.append(own)
+    try:
+        return _fit(plant, plants, recordings, options.from_start, float(margin), kept, progress)
+    except FloatingPointError:
+        raise InputError(
+            "the equations overflow or are undefined near the best fit. Check the units of the columns, "
+            "look for wild values, and narrow the ranges."
+        ) from None
+
+
+def _at_rate(plant: Plant, error: RateError) -> Plant:
+    """Equations in continuous time hold at any rate."""
+    try:
+        if not plant.is_discrete:
+            return derive(plant.text, plant.filename, {"sample": error.period, "jitter": "0"})
+    except SpecError:
+        pass
+    raise InputError(
+        f"{error.cause} If the loop really ran at the rate of the log, write `sample {error.period}`."
+    )
+
+
+def _fit(
+    plant: Plant,
+    plants: list[Plant],
+    logs: list[Recording],
+    from_start: bool,
+    margin: float,
+    keep: Set[str],
+    progress: Progress,
+) -> Fit:
+    records = [
+        record
+        for index, (log, own) in enumerate(zip(logs, plants, strict=True))
+        for record in records_of(log, own, from_start, index)
+    ]
+    found = _estimate(plant, logs, records, keep, progress)
+
+    def proposal(estimate: Estimate, used: Sequence[Record]) -> tuple[Ranges, list[Change], str]:
+        ranges = ranges_from(estimate, used, margin)
+        ends = {name: own for name, own in ranges.ends.items() if name != ADDED_DEAD_TIME or own[1]}
+        made = changes(plant, ends, ranges.noise, keep)
+        return (
+            ranges,
+            made,
+            rewritten(plant.text, made, [shown(Path(log.filename).name) for log in logs], margin),
+        )
+
+    progress("finding the ranges")
+    ranges, made, text = proposal(found, records)
+    groups = tangles(found, ranges.reach.information)
+    experiments = best_experiments(found, ranges.reach.information, groups) if groups else []
+    doubts = [
+        Doubt(tuple(found.space.unknowns[index].name for index in group), experiment)
+        for group, experiment in zip(groups, experiments, strict=True)
+    ]
+
+    progress("checking the fit")
+    cuts, checks = [round(_FITTED_SHARE * len(log.y)) for log in logs], []
+    early = [r.part(0, cuts[r.log] - r.first) for r in records if cuts[r.log] - r.first > plant.order + 3]
+    early = [record for record in early if np.isfinite(record.y).any()]
+    if sum(np.isfinite(r.y).sum() for r in early) >= _LEAST_READINGS * (found.space.count + plant.order):
+        early_text = proposal(refitted(found, found.likelihood.of(early)), early)[2]
+        checks = [_check(early_text, *each) for each in zip(plants, logs, cuts, strict=True)]
+    return Fit(plant, text, tuple(logs), margin, found, ranges, tuple(made), tuple(doubts), tuple(checks))
+
+
+def _estimate(
+    plant: Plant, logs: list[Recording], records: list[Record], keep: Set[str], progress: Progress
+) -> Estimate:
+    for index, log in enumerate(logs):
+        if not any(record.log == index for record in records):
+            raise InputError(
+                f"{log.filename}: too few readings come in a row to fit anything. Record a longer run."
+            )
+    stepper, lengths = Stepper(plant), [len(record) for record in records]
+    may_add = not (plant.timing.most or "delay" in plant.lines or "delay" in keep)
+    longest = min(max(lengths) / 8, _LONGEST_ADDED_DEAD_TIME) * records[0].period
+    space = space_for(stepper, lengths, longest * may_add)
+    readings = np.vstack([record.y for record in records])
+    if (count := np.isfinite(readings).sum()) < (needed := _LEAST_READINGS * (space.count + plant.order)):
+        raise InputError(
+            f"the logs have {count} readings, and this spec needs at least {needed}. Record a longer run."
+        )
+    for name, column in zip(logs[0].y_names, readings.T, strict=True):
+        if np.nanmin(column) == np.nanmax(column):
+            raise InputError(
+                f"the reading `{name}` never changes. Check its column (--y), and move the input."
+            )
+
+    found = search(Likelihood(stepper, records), space, keep, progress)
+    if not may_add:
+        return found
+    # A dead time that the spec lacks is added only if the logs clearly need it.
+    without = descend(replace(found, space=found.space.pinned(space.count - 1, 0)).at(found.trial.point))
+    is_needed = without.trial.misfit > found.trial.misfit + 2 * found.threshold
+    least = (0.5 if plant.is_discrete else 0.1) * records[0].period
+    return found if is_needed and found.values[ADDED_DEAD_TIME] > least else without
+
+
+def _check(text: str, like: Plant, log: Recording, cut: int) -> Check:
+    """The rest of a log, against the spec that was fitted to its beginning."""
+    try:
+        plant = derive(text, like.filename, dict(like.overrides))
+    except SpecError:
+        return Check(cut, None)
+    return Check(cut, judge_whole_log(plant, log.since(cut)))

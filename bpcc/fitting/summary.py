@@ -1,0 +1,143 @@
+"""A fit in a few lines of text."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from bpcc.fitting.outcome import Doubt, Outcome
+from bpcc.fitting.rewrite import Change
+from bpcc.identify.experiments import Experiment
+from bpcc.identify.stepping import ADDED_DEAD_TIME
+from bpcc.language.diagnostics import SpecError
+from bpcc.logs.summary import heading, wrapped
+from bpcc.logs.timeline import rounded_duration
+from bpcc.text.table import table
+
+_GLITCH = 3  # times the 99th percentile of the errors
+_PATTERNED = 5  # errors in a row that count as one
+_POOR = 0.1  # of a reading's travel
+
+
+def summary_text(fit: Outcome) -> str:
+    logs = [heading(log, "", log.notes) for log in fit.logs]
+    rows = [["", "given", "best fit", "written"]]
+    rows += [[each.name, each.old, _best(fit, each), each.new or "as given"] for each in fit.changes]
+    title = f"Each range holds what the logs allow, and a margin of {100 * fit.margin:g}% (--margin)."
+    remarks = [*_surprises(fit), *map(_doubt, fit.doubts), *_misfits(fit), *_checks(fit)]
+    remarks.append(
+        "A fit is evidence, not proof. It covers only the motions, loads and hardware of these logs. Widen "
+        "by hand, or --keep, whatever differs between days or between units."
+    )
+    return "\n\n".join([*logs, f"{title}\n{table(rows)}", *map(wrapped, remarks), *_clash(fit)])
+
+
+def _best(fit: Outcome, change: Change) -> str:
+    stepper, values = fit.estimate.likelihood.stepper, fit.estimate.values
+    loads = [load.name for load in stepper.loads]
+    if change.name in loads:
+        paths = np.vstack([path for each in fit.ranges.by_log for path in each.trial.paths])
+        own = paths[:, stepper.z.load][:, loads.index(change.name)]
+        return f"{own.min():.4g} to {own.max():.4g}"
+    if change.name in values:
+        return f"{values[change.name]:.4g}"
+    if change.name == "delay":
+        return f"{stepper.dead_time(values):.3g} s"
+    errors = np.vstack([error for each in fit.ranges.by_log for error in each.trial.errors])
+    return f"up to {np.nanmax(abs(errors[:, int(change.name.removeprefix('noise') or 1) - 1])):.3g}"
+
+
+def _listed(names: Sequence[str]) -> str:
+    *others, last = ("the dead time" if name == ADDED_DEAD_TIME else f"`{name}`" for name in names)
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def _surprises(fit: Outcome) -> Iterator[str]:
+    values, ends, given = fit.estimate.values, fit.ranges.ends, fit.given
+    written = {change.name for change in fit.changes if change.new}
+    if outside := [
+        p.name for p in given.parameters if not p.varies and not p.low <= round(values[p.name], 12) <= p.high
+    ]:
+        yield f"The logs put {_listed(outside)} outside what you gave. Check the units and the equations."
+    loads = [load for load in fit.estimate.likelihood.stepper.loads if load.name in written]
+    if narrower := [load.name for load in loads if ends[load.name][1] - ends[load.name][0] < load.radius]:
+        yield (
+            f"The logs show less than half of the range that you gave for {_listed(narrower)}. If the "
+            f"machine will meet the rest, add {' '.join(f'--keep {name}' for name in narrower)}."
+        )
+    if any(each.slew for each in given.parameters) or any(each.slew for each in given.disturbances):
+        yield "Each `slew` is left as you gave it, and was not checked."
+    if fit.ranges.logs_differ:
+        yield "No one choice of the params suits every log, so the ranges cover each log's own."
+
+
+def _doubt(doubt: Doubt) -> str:
+    if len(doubt.names) == 1:
+        text, other = f"The logs say little about {_listed(doubt.names)}.", "Find it by other means."
+    else:
+        text = f"The logs cannot tell {_listed(doubt.names)} apart, so those ranges rest on what you gave."
+        other = "Measure some of them by other means, or write the equations with fewer params."
+    if doubt.experiment is None:
+        return f"{text} Neither steps of the inputs nor a sensor on another state would help. {other}"
+    return f"{text} {_advice(doubt.experiment)}"
+
+
+def _advice(experiment: Experiment) -> str:
+    run = (
+        f"a log of {rounded_duration(experiment.length, 2)} in which each input steps to a new level every "
+        f"{rounded_duration(experiment.hold, 2)}, as widely as is safe"
+    )
+    if experiment.sensor:
+        run = f"a sensor on `{experiment.sensor}`, and {run}"
+    return f"On the fitted model, this would help: {run}" + (
+        ". Begin it at the spec's `start`, and add --from-start." if experiment.from_start else "."
+    )
+
+
+def _misfits(fit: Outcome) -> Iterator[str]:
+    is_patterned = is_poor = False
+    for log, own in zip(fit.logs, fit.ranges.by_log, strict=True):
+        errors = abs(np.vstack(own.trial.errors))
+        lines = np.concatenate([log.lines[r.first : r.first + len(r)] for r in own.likelihood.records])
+        for name, sizes, readings in zip(log.y_names, errors.T, log.y.T, strict=True):
+            usual = np.nanquantile(sizes, 0.99)
+            if np.nanmax(sizes) > _GLITCH * usual:
+                yield (
+                    f"{log.filename}:{lines[np.nanargmax(sizes)]}: `{name}` is off by {np.nanmax(sizes):.3g} "
+                    f"here, and seldom by more than {usual:.3g} elsewhere. The noise covers it. If it is a "
+                    "fault of the logging and not of the sensor, empty that cell and fit again."
+                )
+            is_poor |= usual > _POOR * (np.nanmax(readings) - np.nanmin(readings))
+        is_patterned |= own.redundancy > _PATTERNED
+    if is_patterned:
+        fix = "A further lag or a nonlinear term may fit better."
+        if not fit.given.disturbances:
+            fix = "A `disturbance` where loads act, a further lag or a nonlinear term may fit better."
+        size = "much of the motion" if is_poor else "a slow pattern"
+        yield f"The equations leave {size} unexplained, and the noise now covers it. {fix}"
+
+
+def _checks(fit: Outcome) -> Iterator[str]:
+    if not fit.checks:
+        yield "The logs are too short to keep a part back, so the fit is not checked."
+    for log, check in zip(fit.logs, fit.checks, strict=False):
+        line = log.lines[check.first :][log.lines[check.first :] > 0][0]
+        subject = f"Check: a second fit, made without line {line} onward of {log.filename},"
+        if check.verdict is None:
+            yield f"{subject} could not be judged on those lines."
+        elif check.verdict.explains:
+            yield f"{subject} explains those lines too."
+        else:
+            worst = log.lines[check.first + np.nanargmax(check.verdict.shares)]
+            yield (
+                f"{subject} FAILS on them: at line {worst} it misses by {check.verdict.worst_share:.3g} "
+                "times what it allows. The new spec was fitted to those lines too, but expect the same of "
+                "further logs. Record more, raise --margin, or add what the equations leave out."
+            )
+
+
+def _clash(fit: Outcome) -> list[str]:
+    try:
+        fit.plant  # noqa: B018
+    except SpecError as error:
+        return [f"With the new ranges, the spec needs a change before it builds:\n{error}"]
+    return []

@@ -1,0 +1,1 @@
+"""Which params, dead time, disturbances and noise explain recorded runs. Nothing here is proved."""
