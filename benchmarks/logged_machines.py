@@ -32,7 +32,7 @@ class Machine:
         return rng.uniform(low, high, count).repeat(rng.integers(hold // 3 + 1, 2 * hold, count))[:count]
 
     def record(self, seed: int) -> Array:
-        """Rows of the time, the readings and the commands. The load drifts to and fro over its whole range."""
+        """Rows of the time, the readings and the commands. The load sways over its whole range."""
         rng, length = np.random.default_rng(seed), self.period / _SUBSTEPS
         commands = np.column_stack([self.steps(rng, *ends, self.hold) for ends in self.inputs.values()])
         _, low, high = self.load or ("", 0, 0)

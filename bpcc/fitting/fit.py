@@ -18,7 +18,8 @@ from bpcc.identify.experiments import best_experiments
 from bpcc.identify.likelihood import Likelihood
 from bpcc.identify.reach import tangles
 from bpcc.identify.records import Record
-from bpcc.identify.search import Estimate, Progress, descend, refitted, search
+from bpcc.identify.search import DEVIATIONS, Estimate, Progress, descend, refitted, search
+from bpcc.identify.sharing import within_given_bounds
 from bpcc.identify.stepping import ADDED_DEAD_TIME, Stepper
 from bpcc.identify.unknowns import space_for
 from bpcc.language.diagnostics import SpecError, did_you_mean
@@ -34,6 +35,7 @@ from bpcc.tables.table import shown
 Log = str | PathLike[str]
 
 _FITTED_SHARE = 0.7  # of each log, when the fit checks itself
+_CLEAR_GAIN = 0.02  # a reading: errors that shrink by a sixth, however patterned they are
 _LEAST_READINGS = 5  # for each unknown
 _LONGEST_ADDED_DEAD_TIME = 300  # samples
 
@@ -172,11 +174,13 @@ def _estimate(
             )
 
     found = search(Likelihood(stepper, records), space, keep, progress)
+    found = within_given_bounds(found, space, keep)
     if not may_add:
         return found
     # A dead time that the spec lacks is added only if the logs clearly need it.
     without = descend(replace(found, space=found.space.pinned(space.count - 1, 0)).at(found.trial.point))
-    is_needed = without.trial.misfit > found.trial.misfit + 2 * found.threshold
+    gain = (without.trial.misfit - found.trial.misfit) / DEVIATIONS**2
+    is_needed = gain > 2 * min(found.redundancy, 1 + _CLEAR_GAIN * found.trial.readings)
     least = (0.5 if plant.is_discrete else 0.1) * records[0].period
     return found if is_needed and found.values[ADDED_DEAD_TIME] > least else without
 

@@ -111,7 +111,10 @@ def _load_range(witness: Estimate, shifts: Array, index: int, margin: float) -> 
     values = np.vstack(witness.trial.paths)[:, witness.likelihood.stepper.z.load][:, index]
     middle = (values.min() + values.max()) / 2
     radius = _worst(abs(values - middle))
-    low, high = middle - radius + shifts[0, index], middle + radius + shifts[1, index]
+    # What the params leave in doubt does not take a load beyond the range that was given.
+    load = witness.likelihood.stepper.loads[index]
+    low = min(middle - radius, max(middle - radius + shifts[0, index], float(load.low)))
+    high = max(middle + radius, min(middle + radius + shifts[1, index], float(load.high)))
     return low - margin * (high - low) / 2, high + margin * (high - low) / 2
 
 

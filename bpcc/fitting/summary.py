@@ -108,7 +108,13 @@ def _misfits(fit: Outcome) -> Iterator[str]:
                 )
             is_poor |= usual > _POOR * (np.nanmax(readings) - np.nanmin(readings))
         is_patterned |= own.redundancy > _PATTERNED
-    if is_patterned:
+    if fit.estimate.loads_are_held:
+        yield (
+            "To follow every turn of the readings, a disturbance would have to go beyond the range that you "
+            "gave, so the noise takes a share. If the load is real, widen that range and fit again. If it is "
+            "not, a further lag or a nonlinear term may fit better."
+        )
+    elif is_patterned:
         fix = "A further lag or a nonlinear term may fit better."
         if not fit.given.disturbances:
             fix = "A `disturbance` where loads act, a further lag or a nonlinear term may fit better."

@@ -13,6 +13,7 @@ from bpcc.identify.unknowns import Space
 from bpcc.model.numeric import input_ends, matrices_at
 
 _FINEST = 1e-5  # noise, as a share of a reading's travel
+_TETHER = 0.02  # of a load's radius
 _PASSES = 8
 _SETTLED = 0.01  # of the misfit
 
@@ -72,6 +73,13 @@ class Likelihood:
         seen = sum(np.isfinite(record.y).sum(axis=0) for record in self.records)
         log_volume = sum(each.log_volume for each in found) + 2 * seen @ np.log(noise / self.noise)
         residuals = np.concatenate([part for each in found for part in (each.errors.ravel(), each.efforts)])
+        # A slow load could stay far from its mean, and so escape the range that was given for that.
+        z, values = self.stepper.z, space.values(point)
+        levels = np.vstack([each.path[:, z.load] for each in found]).mean(axis=0)
+        strays = (levels - [values[load.name] for load in self.stepper.loads]) / (
+            _TETHER * self._sizes[z.load]
+        )
+        residuals = np.append(residuals, strays * np.linalg.norm(residuals) / np.sqrt(self.readings))
         residuals *= np.exp(log_volume / (2 * self.readings))
         if not np.isfinite(residuals @ residuals):
             raise FloatingPointError
@@ -103,6 +111,8 @@ class Likelihood:
         means = np.array([values[load.name] for load in stepper.loads])
         stirs = self._sizes[z.load] * np.exp(point[space.blocks.stir])
         kept = np.exp(-np.exp(-point[space.blocks.memory]))
+        if record.sway is not None:
+            stirs, kept = 0 * stirs, 0 * kept
 
         moves, offsets = np.zeros((count, z.size, z.size)), np.zeros((count, z.size))
         moves[:] = np.diag(z.join(load=kept, earlier=1))
@@ -110,6 +120,7 @@ class Likelihood:
         offsets[:, z.load] = (1 - kept) * means
         first, spread = self._start(values, record)
         offsets[0] = first + z.join(load=means)
+        offsets[:, z.load] += 0 if record.sway is None else record.sway
 
         loose = self.units[z.state] * np.exp(point[space.blocks.slack]) * slack
         sizes = z.join(state=loose, load=stirs * np.sqrt(1 - kept**2))

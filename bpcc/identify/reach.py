@@ -79,6 +79,8 @@ def tangles(found: Estimate, information: Array) -> list[list[int]]:
 
 def reach_of(found: Estimate) -> Reach:
     """From the curvature of the likelihood. A loose param is then pushed outward until the records object."""
+    if found.loads_are_held:
+        found = _with_sway_known(found)
     space, count, centre = found.space, found.space.count, found.trial.point[: found.space.count]
     information, moves = information_at(found)
     (sizes, axes), covariance = np.linalg.eigh(information), _covariance(information)
@@ -111,10 +113,18 @@ def reach_of(found: Estimate) -> Reach:
     return Reach(low, high, shifts, information)
 
 
+def _with_sway_known(found: Estimate) -> Estimate:
+    """A load that stands in for faults of the equations is not random, and its own range covers it."""
+    loads = [path[:, found.likelihood.stepper.z.load] for path in found.trial.paths]
+    level = np.vstack(loads).mean(axis=0)
+    records = [replace(r, sway=own - level) for r, own in zip(found.likelihood.records, loads, strict=True)]
+    return replace(found, likelihood=found.likelihood.of(records)).at(found.trial.point)
+
+
 def _pushed(found: Estimate, index: int, step: Array) -> tuple[Array, list[Estimate]]:
     """The first step that the other unknowns cannot make up for, and the estimates that came before it."""
     space, allowed, limit = found.space, list[Estimate](), found.trial.misfit + found.threshold
-    step = 1.1 * step
+    step, reached, rise = 1.1 * step, 0 * step, 0.0
     for _ in range(_PROBES):
         point = (found.trial.point + np.pad(step, (0, space.blocks.size - space.count))).clip(
             space.low, space.high
@@ -124,8 +134,12 @@ def _pushed(found: Estimate, index: int, step: Array) -> tuple[Array, list[Estim
         except FloatingPointError:
             break
         other = descend(start, 12, enough=limit)
+        step = (point - found.trial.point)[: space.count]
         if other.trial.misfit > limit:
-            return step, allowed
+            # Halfway between where a steady rise would cross the limit, and this point beyond it.
+            share = (1 - rise) / (np.sqrt((other.trial.misfit - found.trial.misfit) / found.threshold) - rise)
+            return reached + (1 + share) / 2 * (step - reached), allowed
+        reached, rise = step, np.sqrt(max(other.trial.misfit - found.trial.misfit, 0) / found.threshold)
         allowed.append(other)
         if point[index] in (space.low[index], space.high[index]):
             return step, allowed

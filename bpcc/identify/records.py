@@ -18,6 +18,7 @@ class Record:
     at_start: bool  # it is known to begin at the spec's start
     log: int = 0  # which log it is from
     first: int = 0  # its first sample in that log
+    sway: Array | None = None  # each load less its mean, where that is taken to be known
 
     def __len__(self) -> int:
         return len(self.y)

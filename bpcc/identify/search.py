@@ -33,6 +33,7 @@ class Estimate:
     space: Space
     trial: Trial
     slack: bool = False
+    loads_are_held: bool = False  # the likeliest ones would swing beyond the ranges that were given
 
     @property
     def values(self) -> dict[str, float]:
@@ -65,9 +66,8 @@ class Estimate:
             loose = point.copy()
             loose[self.space.blocks.slack] = 0
             near = likelihood.settled(self.space, loose, None, True)
-        return Estimate(
-            likelihood, self.space, likelihood.settled(self.space, point, near, self.slack), self.slack
-        )
+        trial = likelihood.settled(self.space, point, near, self.slack)
+        return replace(self, likelihood=likelihood, trial=trial)
 
     def nudged(self, indices: Iterable[int]) -> tuple[Trial, list[tuple[float, Trial]]]:
         """A trial here, and for each index a small step and the trial that it leads to."""
@@ -153,7 +153,7 @@ def _with_dead_time_scanned(found: Estimate) -> Estimate:
     return found
 
 
-def _widened(found: Estimate, kept: Set[str]) -> Estimate:
+def widened(found: Estimate, kept: Set[str]) -> Estimate:
     """Looks beyond each end that the point presses on, and keeps the room if the records clearly want it."""
     for _ in range(_WIDENINGS):
         space, point = found.space, found.trial.point
@@ -166,9 +166,13 @@ def _widened(found: Estimate, kept: Set[str]) -> Estimate:
         if np.array_equal([space.low, space.high], [found.space.low, found.space.high]):
             break
         wider = descend(replace(found, space=space))
-        if wider.trial.misfit > found.trial.misfit - wider.threshold:
+        if wider.trial.misfit > found.trial.misfit - 2 * wider.threshold:
             break
-        found = wider
+        # Room that it did not move into is given up again.
+        point = wider.trial.point
+        low = np.where(point < found.space.low, space.low, found.space.low)
+        high = np.where(point > found.space.high, space.high, found.space.high)
+        found = replace(wider, space=replace(space, low=low, high=high))
     return found
 
 
@@ -193,7 +197,7 @@ def search(likelihood: Likelihood, space: Space, kept: Set[str], progress: Progr
 
     def finished(rough: Estimate) -> Estimate:
         rough = _with_dead_time_scanned(descend(rough, 15))
-        rough = _widened(rough, kept)
+        rough = widened(rough, kept)
         # The loads take over from the push, so they start again from a size at which they can.
         point = rough.trial.point.copy()
         point[space.blocks.stir] = point[space.blocks.stir].clip(-2)
@@ -209,7 +213,7 @@ def search(likelihood: Likelihood, space: Space, kept: Set[str], progress: Progr
         if sum(end.trial.misfit < best.trial.misfit + best.threshold for end in ends) > 1:
             break
     progress("fitting: the whole log")
-    return _widened(refitted(best, likelihood), kept)
+    return widened(refitted(best, likelihood), kept)
 
 
 def refitted(found: Estimate, likelihood: Likelihood) -> Estimate:
