@@ -10,18 +10,15 @@ import numpy as np
 
 from bpcc import api
 from bpcc.errors import InputError
+from bpcc.fitting.estimates import Unit, find_units, shortfall
 from bpcc.fitting.outcome import Check, Doubt
 from bpcc.fitting.ranges import Ranges, ranges_from
 from bpcc.fitting.result import Fit
 from bpcc.fitting.rewrite import Change, changes, rewritten, settable
 from bpcc.identify.experiments import best_experiments
-from bpcc.identify.likelihood import Likelihood
-from bpcc.identify.reach import tangles
-from bpcc.identify.records import Record
-from bpcc.identify.search import DEVIATIONS, Estimate, Progress, descend, refitted, search
-from bpcc.identify.sharing import within_given_bounds
-from bpcc.identify.stepping import ADDED_DEAD_TIME, Stepper
-from bpcc.identify.unknowns import space_for
+from bpcc.identify.reach import LOOSE, looseness, tangles
+from bpcc.identify.search import Progress
+from bpcc.identify.stepping import ADDED_DEAD_TIME
 from bpcc.language.diagnostics import SpecError, did_you_mean
 from bpcc.logs.columns import LogOptions
 from bpcc.logs.recording import Recording, read_recording, records_of
@@ -35,9 +32,6 @@ from bpcc.tables.table import shown
 Log = str | PathLike[str]
 
 _FITTED_SHARE = 0.7  # of each log, when the fit checks itself
-_CLEAR_GAIN = 0.02  # a reading: errors that shrink by a sixth, however patterned they are
-_LEAST_READINGS = 5  # for each unknown
-_LONGEST_ADDED_DEAD_TIME = 300  # samples
 
 
 def fit(
@@ -119,70 +113,57 @@ def _fit(
         for index, (log, own) in enumerate(zip(logs, plants, strict=True))
         for record in records_of(log, own, from_start, index)
     ]
-    found = _estimate(plant, logs, records, keep, progress)
-
-    def proposal(estimate: Estimate, used: Sequence[Record]) -> tuple[Ranges, list[Change], str]:
-        ranges = ranges_from(estimate, used, margin)
-        ends = {name: own for name, own in ranges.ends.items() if name != ADDED_DEAD_TIME or own[1]}
-        made = changes(plant, ends, ranges.noise, keep)
-        return (
-            ranges,
-            made,
-            rewritten(plant.text, made, [shown(Path(log.filename).name) for log in logs], margin),
-        )
-
-    progress("finding the ranges")
-    ranges, made, text = proposal(found, records)
-    groups = tangles(found, ranges.reach.information)
-    experiments = best_experiments(found, ranges.reach.information, groups) if groups else []
-    doubts = [
-        Doubt(tuple(found.space.unknowns[index].name for index in group), experiment)
-        for group, experiment in zip(groups, experiments, strict=True)
-    ]
-
-    progress("checking the fit")
-    cuts, checks = [round(_FITTED_SHARE * len(log.y)) for log in logs], []
-    early = [r.part(0, cuts[r.log] - r.first) for r in records if cuts[r.log] - r.first > plant.order + 3]
-    early = [record for record in early if np.isfinite(record.y).any()]
-    if sum(np.isfinite(r.y).sum() for r in early) >= _LEAST_READINGS * (found.space.count + plant.order):
-        early_text = proposal(refitted(found, found.likelihood.of(early)), early)[2]
-        checks = [_check(early_text, *each) for each in zip(plants, logs, cuts, strict=True)]
-    return Fit(plant, text, tuple(logs), margin, found, ranges, tuple(made), tuple(doubts), tuple(checks))
-
-
-def _estimate(
-    plant: Plant, logs: list[Recording], records: list[Record], keep: Set[str], progress: Progress
-) -> Estimate:
     for index, log in enumerate(logs):
         if not any(record.log == index for record in records):
             raise InputError(
-                f"{log.filename}: too few readings come in a row to fit anything. Record a longer run."
+                f"{log.filename}: too few readings come in a row. Record a longer, unbroken run."
             )
-    stepper, lengths = Stepper(plant), [len(record) for record in records]
-    may_add = not (plant.timing.most or "delay" in plant.lines or "delay" in keep)
-    longest = min(max(lengths) / 8, _LONGEST_ADDED_DEAD_TIME) * records[0].period
-    space = space_for(stepper, lengths, longest * may_add)
-    readings = np.vstack([record.y for record in records])
-    if (count := np.isfinite(readings).sum()) < (needed := _LEAST_READINGS * (space.count + plant.order)):
-        raise InputError(
-            f"the logs have {count} readings, and this spec needs at least {needed}. Record a longer run."
-        )
-    for name, column in zip(logs[0].y_names, readings.T, strict=True):
+    for name, column in zip(logs[0].y_names, np.vstack([record.y for record in records]).T, strict=True):
         if np.nanmin(column) == np.nanmax(column):
             raise InputError(
                 f"the reading `{name}` never changes. Check its column (--y), and move the input."
             )
 
-    found = search(Likelihood(stepper, records), space, keep, progress)
-    found = within_given_bounds(found, space, keep)
-    if not may_add:
-        return found
-    # A dead time that the spec lacks is added only if the logs clearly need it.
-    without = descend(replace(found, space=found.space.pinned(space.count - 1, 0)).at(found.trial.point))
-    gain = (without.trial.misfit - found.trial.misfit) / DEVIATIONS**2
-    is_needed = gain > 2 * min(found.redundancy, 1 + _CLEAR_GAIN * found.trial.readings)
-    least = (0.5 if plant.is_discrete else 0.1) * records[0].period
-    return found if is_needed and found.values[ADDED_DEAD_TIME] > least else without
+    def proposal(units: Sequence[Unit]) -> tuple[Ranges, list[Change], str]:
+        ranges = ranges_from(units, margin)
+        ends = {name: own for name, own in ranges.ends.items() if name != ADDED_DEAD_TIME or own[1]}
+        made, names = (
+            changes(plant, ends, ranges.noise, keep),
+            [shown(Path(log.filename).name) for log in logs],
+        )
+        return ranges, made, rewritten(plant.text, made, names, margin)
+
+    units = find_units(plant, records, keep, progress)
+    progress("finding the ranges")
+    ranges, made, text = proposal(units)
+
+    progress("checking the fit")
+    cuts, checks = [round(_FITTED_SHARE * len(log.y)) for log in logs], []
+    early = [[r.part(0, max(0, cuts[r.log] - r.first)) for r in unit.records] for unit in units]
+    early = [[r for r in own if np.isfinite(r.y).all(axis=1).sum() > plant.order + 3] for own in early]
+    if not any(shortfall(plant, own) for own in early):
+        early_text = proposal([unit.fitted_to(own) for unit, own in zip(units, early, strict=True)])[2]
+        checks = [_check(early_text, *each) for each in zip(plants, logs, cuts, strict=True)]
+    return Fit(
+        plant,
+        text,
+        tuple(logs),
+        margin,
+        tuple(units),
+        ranges,
+        tuple(made),
+        _doubts(units, ranges),
+        tuple(checks),
+    )
+
+
+def _doubts(units: Sequence[Unit], ranges: Ranges) -> tuple[Doubt, ...]:
+    """Those that no unit settles."""
+    each = [(unit.estimate, reach.information) for unit, reach in zip(units, ranges.reaches, strict=True)]
+    is_loose = np.all([looseness(*own) > LOOSE for own in each], axis=0)
+    groups = [group for group in tangles(*each[0]) if is_loose[group].all()]
+    names = [tuple(units[0].estimate.space.unknowns[index].name for index in group) for group in groups]
+    return tuple(map(Doubt, names, best_experiments(*each[0], groups))) if groups else ()
 
 
 def _check(text: str, like: Plant, log: Recording, cut: int) -> Check:

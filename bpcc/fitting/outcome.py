@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+from bpcc.fitting.estimates import Unit
 from bpcc.fitting.ranges import Ranges
 from bpcc.fitting.rewrite import Change
 from bpcc.identify.experiments import Experiment
-from bpcc.identify.search import Estimate
+from bpcc.identify.stepping import Stepper
 from bpcc.logs.param_fit import ParamFit
 from bpcc.logs.recording import Recording
 from bpcc.model.derive import derive
@@ -35,7 +36,7 @@ class Outcome:
     text: str  # the new spec
     logs: tuple[Recording, ...]
     margin: float
-    estimate: Estimate
+    units: tuple[Unit, ...]  # one, unless the logs need different params
     ranges: Ranges
     changes: tuple[Change, ...]
     doubts: tuple[Doubt, ...]
@@ -47,9 +48,13 @@ class Outcome:
         return derive(self.text, self.given.filename)
 
     @property
+    def stepper(self) -> Stepper:
+        return self.units[0].estimate.likelihood.stepper
+
+    @property
     def best(self) -> dict[str, float]:
-        """The likeliest value of each uncertain constant param."""
-        values = self.estimate.values
+        """The likeliest value of each uncertain constant param. If the logs differ, that for the first."""
+        values = self.units[0].estimate.values
         return {p.name: values[p.name] for p in self.given.parameters if not p.varies}
 
     @property

@@ -26,7 +26,7 @@ from bpcc.simulation.drawing import (
 
 
 def plot_bytes(fit: Outcome, kind: str) -> bytes:
-    plant, loads = fit.given, fit.estimate.likelihood.stepper.loads
+    plant, loads = fit.given, fit.stepper.loads
     sensors = len(plant.sensors)
     rows = Blocks(readings=sensors, inputs=len(plant.inputs), errors=sensors, loads=len(loads))
     with house_style():

@@ -7,14 +7,16 @@ from math import ceil
 import numpy as np
 
 from bpcc.balls import Array
-from bpcc.identify.likelihood import Trial
+from bpcc.fitting.estimates import Unit
 from bpcc.identify.reach import LOOSE, Reach, load_ends, looseness, reach_of
 from bpcc.identify.records import Record
-from bpcc.identify.search import Estimate, descend, refitted
+from bpcc.identify.search import Estimate
+from bpcc.model.numeric import matrices_at
 
 Ends = tuple[float, float]
 
 _TAIL = 0.99  # the worst value is taken to lie as far beyond the worst seen, as that is beyond this quantile
+_NUDGE = 1e-6
 _LONGEST_TAIL = 0.3  # of the worst seen
 
 
@@ -22,34 +24,28 @@ _LONGEST_TAIL = 0.3  # of the worst seen
 class Ranges:
     ends: dict[str, Ends]  # of each unknown, with the margin
     noise: list[float]
-    reach: Reach  # of all the logs together
-    by_log: list[Estimate]  # each log as it is best explained
-    logs_differ: bool  # no one choice of the params suits them all
+    reaches: list[Reach]  # of each unit
+    by_log: list[Estimate]  # each whole log as it is best explained
 
 
-def ranges_from(found: Estimate, records: Sequence[Record], margin: float) -> Ranges:
-    logs = [[record for record in records if record.log == log] for log in sorted({r.log for r in records})]
-    reach, by_log, logs_differ = reach_of(found), [found], False
-    if len(logs) > 1:
-        by_log, logs_differ = _each_alone(found, logs)
-    reaches = [reach_of(each) for each in by_log] if logs_differ else [reach] * len(by_log)
-    witnesses = [_witness(each, own) for each, own in zip(by_log, logs, strict=True)]
+def ranges_from(units: Sequence[Unit], margin: float) -> Ranges:
+    reaches, found = [reach_of(unit.estimate) for unit in units], units[0].estimate
+    witnesses, shifts = [], []
+    for unit, reach in zip(units, reaches, strict=True):
+        witnesses += [_witness(each, log) for each, log in zip(unit.by_log(), unit.logs, strict=True)]
+        shifts += [reach.load_shifts] * len(unit.logs)
 
-    space, ends = found.space, {}
-    are_loose = np.array([looseness(found, each.information) > LOOSE for each in reaches])
-    for index, own in enumerate(space.unknowns):
+    ends = {}
+    for index, own in enumerate(found.space.unknowns):
         if not own.is_load:
             # A log that says little of a param does not undo what the others show.
-            used = [
-                each for each, loose in zip(reaches, are_loose[:, index], strict=True) if not loose
-            ] or reaches
-            places = min(each.low[index] for each in used), max(each.high[index] for each in used)
-            ends[own.name] = _with_margin(found, index, places, margin)
+            known = [(u.estimate, r) for u, r in zip(units, reaches, strict=True)]
+            known = [(e, r) for e, r in known if looseness(e, r.information)[index] <= LOOSE] or known
+            ends[own.name] = _hull(
+                [_param_range(estimate, reach, index, margin) for estimate, reach in known]
+            )
     for index, load in enumerate(found.likelihood.stepper.loads):
-        each = [
-            _load_range(w, own.load_shifts, index, margin) for w, own in zip(witnesses, reaches, strict=True)
-        ]
-        low, high = min(low for low, _ in each), max(high for _, high in each)
+        low, high = _hull([_load_range(*each, index, margin) for each in zip(witnesses, shifts, strict=True)])
         # A margin does not give a load the other sign, which the equations may not allow.
         seen = np.hstack([load_ends(w, w.trial)[:, index] for w in witnesses])
         if load.low >= 0 and seen.min() > 0 >= low:
@@ -58,25 +54,15 @@ def ranges_from(found: Estimate, records: Sequence[Record], margin: float) -> Ra
             high = max(float(load.high), seen.max() / 2)
         ends[load.name] = low, high
     errors = abs(np.vstack([error for each in witnesses for error in each.trial.errors]))
-    readings = np.vstack([record.y for record in records])
+    readings = np.vstack([record.y for unit in units for record in unit.records])
     noise = [
         (1 + margin) * max(_worst(e), _resolution(y) / 2) for e, y in zip(errors.T, readings.T, strict=True)
     ]
-    return Ranges(ends, noise, reach, witnesses, logs_differ)
+    return Ranges(ends, noise, reaches, witnesses)
 
 
-def _each_alone(found: Estimate, logs: list[list[Record]]) -> tuple[list[Estimate], bool]:
-    """Each log has its own loads. It has its own params too, if any log clearly needs them."""
-    fixed = found.space
-    for index, own in enumerate(found.space.unknowns):
-        fixed = fixed if own.is_load else fixed.pinned(index, found.trial.point[index])
-    shared = [refitted(replace(found, space=fixed), found.likelihood.of(records)) for records in logs]
-    apart = [descend(replace(each, space=found.space)) for each in shared]
-    differ = any(
-        one.trial.misfit - own.trial.misfit > own.threshold + found.space.count * own.redundancy
-        for one, own in zip(shared, apart, strict=True)
-    )
-    return (apart if differ else shared), differ
+def _hull(ranges: Sequence[Ends]) -> Ends:
+    return min(low for low, _ in ranges), max(high for _, high in ranges)
 
 
 def _witness(found: Estimate, records: list[Record]) -> Estimate:
@@ -85,37 +71,45 @@ def _witness(found: Estimate, records: list[Record]) -> Estimate:
     late = whole.likelihood.stepper.dead_time(whole.values) / records[0].period
     if records[0].at_start or not (late and records[0].is_early):
         return whole
-    trial: Trial = whole.likelihood.settled(whole.space, whole.trial.point, whole.trial, False, ceil(late))
+    trial = whole.likelihood.settled(whole.space, whole.trial.point, whole.trial, False, ceil(late))
     return replace(whole, trial=trial)
 
 
-def _with_margin(found: Estimate, index: int, places: Ends, margin: float) -> Ends:
+def _param_range(found: Estimate, reach: Reach, index: int, margin: float) -> Ends:
     space, own = found.space, found.space.unknowns[index]
-    low, high = (space.value(index, place) for place in places)
-    size = abs(found.values[own.name])
-    is_given = own.low <= found.values[own.name] <= own.high
-    pad = min(margin * size, (own.high - own.low) / 2 if is_given else np.inf)
-    # An end that the logs did not move is the user's own, and needs no margin unless they press on it.
-    slight = 1e-6 * (own.high - own.low)
-    loose = high - low > 2 * LOOSE * size or high - low > 0.9 * (own.high - own.low)
-    low = own.low if loose and low - pad < own.low < low + slight else low - pad
-    high = own.high if loose and high - slight < own.high < high + pad else high + pad
-    least, most = (space.value(index, place) for place in places)
-    return (
-        max(low, least / 2) if own.low >= 0 else low,
-        min(high, most / 2) if own.high <= 0 else high,
+    least, most = (space.value(index, places[index]) for places in (reach.low, reach.high))
+    size, width = abs(found.values[own.name]), own.high - own.low
+    pad = margin * size / max(1, _leverage(found, own.name) / 2)
+    pad = min(pad, width / 2) if own.low <= found.values[own.name] <= own.high else pad
+    # Where the logs settle little, an end that was given needs no margin.
+    is_loose, slight = most - least > min(2 * LOOSE * size, 0.9 * width), 1e-6 * width
+    low = own.low if is_loose and least - pad <= own.low < least + slight else least - pad
+    high = own.high if is_loose and most - slight < own.high <= most + pad else most + pad
+    return max(low, least / 2) if own.low >= 0 else low, min(high, most / 2) if own.high <= 0 else high
+
+
+def _leverage(found: Estimate, name: str) -> float:
+    """How many times further than the param a coefficient moves, as 1 - a does where a is 0.99."""
+    plant, values = found.likelihood.stepper.plant, found.values
+    here, there = (
+        matrices_at(plant, plant.realisation, values | {name: values[name] * factor}).dynamics[
+            :, : plant.order
+        ]
+        for factor in (1, 1 + _NUDGE)
     )
+    return float((abs(there - here)[here != 0] / abs(here[here != 0])).max(initial=0) / _NUDGE)
 
 
 def _load_range(witness: Estimate, shifts: Array, index: int, margin: float) -> Ends:
-    values = np.vstack(witness.trial.paths)[:, witness.likelihood.stepper.z.load][:, index]
+    stepper = witness.likelihood.stepper
+    values, load = np.vstack(witness.trial.paths)[:, stepper.z.load][:, index], stepper.loads[index]
     middle = (values.min() + values.max()) / 2
-    radius = _worst(abs(values - middle))
+    radius = (1 + margin) * _worst(abs(values - middle))
     # What the params leave in doubt does not take a load beyond the range that was given.
-    load = witness.likelihood.stepper.loads[index]
-    low = min(middle - radius, max(middle - radius + shifts[0, index], float(load.low)))
-    high = max(middle + radius, min(middle + radius + shifts[1, index], float(load.high)))
-    return low - margin * (high - low) / 2, high + margin * (high - low) / 2
+    return (
+        min(middle - radius, max(middle - radius + shifts[0, index], float(load.low))),
+        max(middle + radius, min(middle + radius + shifts[1, index], float(load.high))),
+    )
 
 
 def _worst(sizes: Array) -> float:

@@ -25,23 +25,23 @@ def summary_text(fit: Outcome) -> str:
     title = f"Each range holds what the logs allow, and a margin of {100 * fit.margin:g}% (--margin)."
     remarks = [*_surprises(fit), *map(_doubt, fit.doubts), *_misfits(fit), *_checks(fit)]
     remarks.append(
-        "A fit is evidence, not proof. It covers only the motions, loads and hardware of these logs. Widen "
-        "by hand, or --keep, whatever differs between days or between units."
+        "A fit is evidence, not proof. It covers only the motions, loads and hardware of these logs, and "
+        "cannot see a sensor's offset or scale. Widen by hand, or --keep, what they do not show."
     )
     return "\n\n".join([*logs, f"{title}\n{table(rows)}", *map(wrapped, remarks), *_clash(fit)])
 
 
 def _best(fit: Outcome, change: Change) -> str:
-    stepper, values = fit.estimate.likelihood.stepper, fit.estimate.values
+    stepper, values = fit.stepper, [unit.estimate.values for unit in fit.units]
     loads = [load.name for load in stepper.loads]
     if change.name in loads:
         paths = np.vstack([path for each in fit.ranges.by_log for path in each.trial.paths])
         own = paths[:, stepper.z.load][:, loads.index(change.name)]
         return f"{own.min():.4g} to {own.max():.4g}"
-    if change.name in values:
-        return f"{values[change.name]:.4g}"
+    if change.name in values[0] and change.name != "delay":
+        return ", ".join(f"{own[change.name]:.4g}" for own in values)
     if change.name == "delay":
-        return f"{stepper.dead_time(values):.3g} s"
+        return ", ".join(f"{stepper.dead_time(own):.3g}" for own in values) + " s"
     errors = np.vstack([error for each in fit.ranges.by_log for error in each.trial.errors])
     return f"up to {np.nanmax(abs(errors[:, int(change.name.removeprefix('noise') or 1) - 1])):.3g}"
 
@@ -52,13 +52,14 @@ def _listed(names: Sequence[str]) -> str:
 
 
 def _surprises(fit: Outcome) -> Iterator[str]:
-    values, ends, given = fit.estimate.values, fit.ranges.ends, fit.given
+    values, ends, given = [unit.estimate.values for unit in fit.units], fit.ranges.ends, fit.given
     written = {change.name for change in fit.changes if change.new}
+    constant = [p for p in given.parameters if not p.varies]
     if outside := [
-        p.name for p in given.parameters if not p.varies and not p.low <= round(values[p.name], 12) <= p.high
+        p.name for p in constant if any(abs(v[p.name] - p.middle) > 1.001 * p.radius for v in values)
     ]:
         yield f"The logs put {_listed(outside)} outside what you gave. Check the units and the equations."
-    loads = [load for load in fit.estimate.likelihood.stepper.loads if load.name in written]
+    loads = [load for load in fit.stepper.loads if load.name in written]
     if narrower := [load.name for load in loads if ends[load.name][1] - ends[load.name][0] < load.radius]:
         yield (
             f"The logs show less than half of the range that you gave for {_listed(narrower)}. If the "
@@ -66,7 +67,12 @@ def _surprises(fit: Outcome) -> Iterator[str]:
         )
     if any(each.slew for each in given.parameters) or any(each.slew for each in given.disturbances):
         yield "Each `slew` is left as you gave it, and was not checked."
-    if fit.ranges.logs_differ:
+    if hidden := min(unit.hidden_dead_time for unit in fit.units):
+        yield (
+            f"No dead time is added, but these logs would not show one of {rounded_duration(hidden, 2)}. "
+            "Step the input while you log, or give a `delay`."
+        )
+    if len(fit.units) > 1:
         yield "No one choice of the params suits every log, so the ranges cover each log's own."
 
 
@@ -108,7 +114,7 @@ def _misfits(fit: Outcome) -> Iterator[str]:
                 )
             is_poor |= usual > _POOR * (np.nanmax(readings) - np.nanmin(readings))
         is_patterned |= own.redundancy > _PATTERNED
-    if fit.estimate.loads_are_held:
+    if any(unit.estimate.loads_are_held for unit in fit.units):
         yield (
             "To follow every turn of the readings, a disturbance would have to go beyond the range that you "
             "gave, so the noise takes a share. If the load is real, widen that range and fit again. If it is "

@@ -82,7 +82,7 @@ class Estimate:
         return trial(point) if self.likelihood.stepper.plant.varying else self.trial, found
 
     def free(self, random_part: bool = True) -> Array:
-        is_free = self.space.low < self.space.high
+        is_free = self.space.low + 4 * _NUDGE < self.space.high
         is_free[self.space.blocks.slack] &= self.slack
         is_free[self.space.count :] &= random_part
         return np.flatnonzero(is_free)
@@ -119,7 +119,10 @@ def descend(start: Estimate, steps: int = 40, random_part: bool = True, enough: 
         return np.vstack([np.column_stack(columns), scaled_pull()])
 
     # The solver sizes its first step by the distance from 0, so the start is moved to 1.
-    bounds = [1 + ends[free] - origin[free] for ends in (start.space.low, start.space.high)]
+    bounds = (
+        1 + np.minimum(start.space.low - origin, 0)[free],
+        1 + np.maximum(start.space.high - origin, 0)[free],
+    )
     with suppress(FloatingPointError, StopIteration):
         tolerance = _CLOSE_ENOUGH / start.trial.readings
         least_squares(

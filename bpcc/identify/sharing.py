@@ -21,7 +21,7 @@ _UNSTATED_NOISE = 3  # times the likeliest
 
 
 def within_given_bounds(found: Estimate, given: Space, kept: Set[str]) -> Estimate:
-    """Unless the loads are believable already, the estimate whose loads and noise exceed their bounds least."""
+    """Unless its loads are believable, one whose loads and noise exceed their bounds least."""
     stepper, blocks = found.likelihood.stepper, given.blocks
     widths = np.array([2 * float(load.radius) + 1e-300 for load in stepper.loads])
 

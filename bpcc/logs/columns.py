@@ -1,5 +1,6 @@
 """Which columns of a log hold the reading, the input and the time."""
 
+import re
 from dataclasses import dataclass
 
 from bpcc.errors import InputError
@@ -75,7 +76,7 @@ def _by_usual_names(table: Table, plant: Plant, options: LogOptions) -> tuple[li
         *(quantity.name for quantity in (plant.input, *plant.disturbances, *plant.parameters)),
     }
     measured, applied = plant.measured, plant.input.name
-    states = [word for word in measured.replace("+", " ").split() if word in plant.realisation.states]
+    states = [word for word in re.split(r"[+() ]", measured) if word in plant.realisation.states]
 
     def free(own: list[str], *names: str) -> list[str]:
         return [name for name in names if name in own or name not in declared]

@@ -1,0 +1,96 @@
+"""The best explanation of some logs: one for all, or one for each if they are of different machines."""
+
+from collections.abc import Sequence, Set
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bpcc.errors import InputError
+from bpcc.identify.likelihood import Likelihood
+from bpcc.identify.records import Record
+from bpcc.identify.search import DEVIATIONS, Estimate, Progress, descend, refitted, search
+from bpcc.identify.sharing import within_given_bounds
+from bpcc.identify.stepping import ADDED_DEAD_TIME, Stepper
+from bpcc.identify.unknowns import Space, space_for
+from bpcc.model.plant import Plant
+
+_LEAST_READINGS = 5  # for each unknown and each state
+_LONGEST_ADDED_DEAD_TIME = 300  # samples
+_CLEAR_GAIN = 0.02  # a reading: errors that shrink by a sixth, however patterned they are
+
+
+@dataclass(frozen=True)
+class Unit:
+    """Logs that one choice of the params explains."""
+
+    estimate: Estimate
+    records: list[Record]
+    hidden_dead_time: float = 0.0  # none was added, but one this long would not have shown
+
+    @property
+    def logs(self) -> list[list[Record]]:
+        return _by_log(self.records)
+
+    def by_log(self) -> list[Estimate]:
+        """With the same params, but each with its own loads and noise."""
+        found, fixed = self.estimate, self.estimate.space
+        if len(self.logs) == 1:
+            return [found]
+        for index, own in enumerate(fixed.unknowns):
+            fixed = fixed if own.is_load else fixed.pinned(index, found.trial.point[index])
+        return [refitted(replace(found, space=fixed), found.likelihood.of(log)) for log in self.logs]
+
+    def fitted_to(self, records: list[Record]) -> "Unit":
+        return Unit(refitted(self.estimate, self.estimate.likelihood.of(records)), records)
+
+
+def _by_log(records: Sequence[Record]) -> list[list[Record]]:
+    return [[record for record in records if record.log == log] for log in sorted({r.log for r in records})]
+
+
+def shortfall(plant: Plant, records: Sequence[Record]) -> int:
+    """How many more readings a fit would need."""
+    needed = _LEAST_READINGS * (len(plant.parameters) + len(plant.disturbances) + plant.order)
+    return max(0, needed - sum(int(np.isfinite(record.y).sum()) for record in records))
+
+
+def find_units(plant: Plant, records: list[Record], keep: Set[str], progress: Progress) -> list[Unit]:
+    if missing := shortfall(plant, records):
+        raise InputError(f"the logs are too short for this spec, by {missing} readings. Record a longer run.")
+    stepper, lengths = Stepper(plant), [len(record) for record in records]
+    may_add = not (plant.timing.most or "delay" in plant.lines or "delay" in keep)
+    longest = min(max(lengths) / 8, _LONGEST_ADDED_DEAD_TIME) * records[0].period
+    space, likelihood = space_for(stepper, lengths, longest * may_add), Likelihood(stepper, records)
+    together = Unit(search(likelihood, space, keep, progress), records)
+    if len(together.logs) > 1 and _logs_differ(together):
+        units = [Unit(search(likelihood.of(log), space, keep, progress), log) for log in together.logs]
+        return [_settled(unit, space, keep) for unit in units]
+    return [_settled(together, space, keep)]
+
+
+def _logs_differ(unit: Unit) -> bool:
+    for shared in unit.by_log():
+        own = descend(replace(shared, space=unit.estimate.space))
+        if shared.trial.misfit - own.trial.misfit > 2 * own.threshold + own.space.count * own.redundancy:
+            return True
+    return False
+
+
+def _settled(unit: Unit, given: Space, keep: Set[str]) -> Unit:
+    """With believable loads, and with a dead time that the spec lacks only if the logs clearly need it."""
+    found = within_given_bounds(unit.estimate, given, keep)
+    if not given.adds_dead_time:
+        return Unit(found, unit.records)
+    last, plant = given.count - 1, found.likelihood.stepper.plant
+
+    def pinned(place: float) -> Estimate:
+        return descend(replace(found, space=found.space.pinned(last, place)).at(found.trial.point), 15)
+
+    without, least = pinned(0), (0.5 if plant.is_discrete else 0.1) * unit.records[0].period
+    gain = (without.trial.misfit - found.trial.misfit) / DEVIATIONS**2
+    is_clear = gain > 2 * min(found.redundancy, 1 + _CLEAR_GAIN * found.trial.readings)
+    if is_clear and found.values[ADDED_DEAD_TIME] > least:
+        return Unit(found, unit.records)
+    long = pinned(given.high[last] / 4)
+    is_hidden = long.trial.misfit < without.trial.misfit + 2 * DEVIATIONS**2
+    return Unit(without, unit.records, long.values[ADDED_DEAD_TIME] * is_hidden)
