@@ -33,8 +33,14 @@ examples: $(INSTALLED)
 generated: $(INSTALLED)
 	for name in $(COMMITTED); do $(BIN)/bpcc build examples/$$name.bpc --cold || exit 1; done
 	$(BIN)/bpcc simulate generated/mass_spring --scenario paper --plot docs/images/paper_figure.png
+	$(BIN)/python -m benchmarks.tutorial_log > examples/logs/turntable.csv
+	mkdir -p out
+	sed -n '/^# plate.bpc/,/^```/p' README.md | sed '$$d' > out/plate.bpc
+	sed -n '/^# rough.bpc/,/^```/p' docs/tutorial.md | sed '$$d' > out/rough.bpc
+	$(BIN)/bpcc simulate out/plate.bpc -s trapezoid --plot docs/images/plate.png
+	$(BIN)/bpcc fit out/rough.bpc examples/logs/turntable.csv --keep noise --plot docs/images/fit.png
 
 bench: $(INSTALLED)
 	for name in usable_range random_range cost scaling switching monitor tightness varying_tightness \
-			timing_tightness dead_time mutations checker_size build_time; do \
+			timing_tightness dead_time fitting mutations checker_size build_time; do \
 		$(BIN)/python -m benchmarks.$$name || exit 1; done

@@ -31,6 +31,7 @@ from bpcc.tables.table import shown
 
 Log = str | PathLike[str]
 
+_WILD = 1e30
 _FITTED_SHARE = 0.7  # of each log, when the fit checks itself
 
 
@@ -114,6 +115,11 @@ def _fit(
         for record in records_of(log, own, from_start, index)
     ]
     for index, log in enumerate(logs):
+        if (wild := np.argwhere(abs(log.y) > _WILD)).size:
+            raise InputError(
+                f"{log.filename}:{log.lines[wild[0, 0]]}: the reading {log.y[*wild[0]]:g} is no measurement. "
+                "Check the column (--y), or empty the cell."
+            )
         if not any(record.log == index for record in records):
             raise InputError(
                 f"{log.filename}: too few readings come in a row. Record a longer, unbroken run."

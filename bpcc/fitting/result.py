@@ -8,6 +8,9 @@ from bpcc.building.destinations import check_destinations, plot_format
 from bpcc.building.output import write_file
 from bpcc.fitting.outcome import Outcome
 from bpcc.fitting.summary import summary_text
+from bpcc.language.diagnostics import Refusal
+from bpcc.language.parser import parse
+from bpcc.model.settings import controller_name
 
 
 @dataclass(frozen=True)
@@ -20,7 +23,13 @@ class Fit(Outcome):
         check_destinations([Path(path)], self._inputs())
         old = Path(self.given.filename)
         has_returns = old.is_file() and b"\r\n" in old.read_bytes().replace(b"\0", b"")
-        write_file(Path(path), self.text.replace("\n", "\r\n") if has_returns else self.text)
+        text = self.text
+        try:
+            controller_name(parse(text, str(path)))
+        except Refusal:
+            # The file's name is no C name, as with `new.bpc`.
+            text += f"controller {self.given.name}\n"
+        write_file(Path(path), text.replace("\n", "\r\n") if has_returns else text)
 
     def write_plot(self, path: str | PathLike[str]) -> None:
         """PNG, SVG or PDF, by the file's ending."""

@@ -13,6 +13,7 @@ from bpcc.identify.search import Estimate, descend
 LOOSE = 0.25  # of a value: an unknown that may be further off is not settled by the records
 _FAR = 30  # stands for no limit at all, in the units of a point
 _FREEDOM = 3  # how far the log of a size in the random part may move
+_LINKED = 0.3  # a correlation
 _FURTHER, _PROBES = 1.6, 6
 
 
@@ -69,10 +70,11 @@ def looseness(found: Estimate, information: Array) -> Array:
 def tangles(found: Estimate, information: Array) -> list[list[int]]:
     """The loose unknowns, in groups that trade off against each other. Loads alone make no group."""
     loose, covariance = np.flatnonzero(looseness(found, information) > LOOSE), _covariance(information)
-    spread = np.sqrt(np.diag(covariance))
-    count, labels = connected_components(
-        (abs(covariance) > 0.3 * np.outer(spread, spread))[np.ix_(loose, loose)]
-    )
+    are_linked = [
+        abs(m) > _LINKED * np.sqrt(np.outer(np.diag(m), np.diag(m)))
+        for m in (covariance, information + np.eye(len(covariance)))
+    ]
+    count, labels = connected_components(np.any(are_linked, axis=0)[np.ix_(loose, loose)])
     groups = [loose[labels == label].tolist() for label in range(count)]
     return [group for group in groups if not all(found.space.unknowns[index].is_load for index in group)]
 

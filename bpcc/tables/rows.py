@@ -21,7 +21,10 @@ class Cells:
     skipped: list[int] = field(default_factory=list)  # lines of text
 
 
-def read_cells(text: Iterable[str], layout: Layout, filename: str, progress: Callable[[int], None]) -> Cells:
+def read_cells(
+    text: Iterable[str], layout: Layout, filename: str, is_cut: bool, progress: Callable[[int], None]
+) -> Cells:
+    """`is_cut` says that the last line has no end, so that a number there may lack digits."""
     found = Cells([[] for _ in range(layout.width)])
     rows = _data(text, layout, filename, found.skipped)
     batch = list(itertools.islice(rows, _ROWS_AT_ONCE))
@@ -29,6 +32,14 @@ def read_cells(text: Iterable[str], layout: Layout, filename: str, progress: Cal
         coming = list(itertools.islice(rows, _ROWS_AT_ONCE))
         if len(coming) <= _LONGEST_FOOTER:
             batch, coming = _without_footer(batch + coming, layout.width, found.skipped), []
+            is_last = not found.skipped or max(found.skipped) < batch[-1][0]
+            if (
+                is_cut
+                and is_last
+                and len(batch) > 2
+                and len(batch[-1][1]) < min(len(r[1]) for r in batch[-3:-1])
+            ):
+                found.skipped.append(batch.pop()[0])
         for line, cells in batch:
             if len(cells) > layout.width:
                 raise InputError(

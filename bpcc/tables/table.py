@@ -112,6 +112,7 @@ def read_table(path: str | PathLike[str], progress: Callable[[str], None] = lamb
     filename = str(path)
     printed, stamps = without_prefixes(_read_text(Path(path)), _LINES_FOR_LAYOUT)
     length, file = printed.count("\n") + 1, io.StringIO(printed)
+    is_cut = not printed.endswith("\n")
     del printed
     top = list(itertools.islice(file, _LINES_FOR_LAYOUT))
     file.seek(0)
@@ -119,7 +120,9 @@ def read_table(path: str | PathLike[str], progress: Callable[[str], None] = lamb
     if layout := labelled_layout(top):
         text = labelled_rows(file, layout.header or (), stamps)
     layout = layout or find_layout(top, filename)
-    cells = read_cells(text, layout, filename, lambda line: progress(f"reading the log: {line / length:.0%}"))
+    cells = read_cells(
+        text, layout, filename, is_cut, lambda line: progress(f"reading the log: {line / length:.0%}")
+    )
     lines, columns = cells.lines, [read_column("\0".join(parts).split("\0")) for parts in cells.packed]
     header, unit_row = (
         [*(row or ()), *[""] * layout.width][: layout.width] for row in (layout.header, layout.unit_row)

@@ -69,13 +69,23 @@ def test_the_self_test_sketch_passes(example, emit, on_uno):
 
 
 def test_the_tutorials_sketch_keeps_up_and_notices_that_no_motor_is_there(emit, on_uno, tmp_path):
-    blocks = dict(re.findall(r"```(\w+)\n(.*?)```", TUTORIAL.read_text("utf-8"), re.DOTALL))
-    emit(bpcc.compile(blocks["bpc"] + "controller turntable"), "arduino")
+    text = TUTORIAL.read_text("utf-8")
+    (spec,), (hardware, recorder, control) = (
+        re.findall(rf"```{kind}\n(.*?)```", text, re.DOTALL) for kind in ("bpc", "cpp")
+    )
+    log = TUTORIAL.parents[1] / "examples/logs/turntable.csv"
+    emit(bpcc.compile(bpcc.fit(spec + "controller turntable", log, keep="noise").plant), "arduino")
     (sketch,) = tmp_path.rglob("*.ino")
     text = sketch.read_text().replace("    Serial.begin", "    connectHardware();\n    Serial.begin")
     placeholders = text[text.index("// The reading of") : text.index("static const uint32_t periodMicros")]
-    sketch.write_text(text.replace(placeholders, blocks["cpp"]))
+    sketch.write_text(text.replace(placeholders, hardware + control))
     assert re.findall(r"[-I][-C][-M][-V][-L]", on_uno("turntable", "loop", steps=50))[-1].endswith("--V-")
+
+    (recording := sketch.parents[1] / "turntable_record").mkdir()
+    (recording / "turntable_record.ino").write_text(hardware + recorder)
+    assert re.search(
+        r"millis,angle,volts.*\b4995,0\.0000,-?\d\.\d{3}", on_uno("turntable", "record"), re.DOTALL
+    )
 
 
 @pytest.mark.parametrize(("cc", "cxx"), [("gcc", "g++"), ("clang", "clang++")])

@@ -256,3 +256,44 @@ def test_arguments_of_the_wrong_kind_are_named(servo, rows, save, tmp_path):
         bpcc.replay(save(rows), servo)
     with pytest.raises(bpcc.InputError, match="path of a CSV file, not ndarray"):
         bpcc.replay(servo, rows)
+
+
+def test_of_two_rows_with_one_stamp_the_later_counts(servo, rows, save):
+    result = bpcc.replay(servo, save(np.vstack([rows[:1] + np.eye(4)[U], rows])))
+    assert result.findings.judged.all() and result.log.u[:, 0] == pytest.approx(rows[:, U])
+
+
+@pytest.mark.parametrize("digits", [2, 3])
+def test_stamps_with_few_significant_digits(servo, rows, save, digits):
+    rows[:, TIME] = [float(f"{(stamp + 0.5 * (digits - 2)):.{digits}g}") for stamp in rows[:, TIME]]
+    assert bpcc.replay(servo, save(rows)).log.y[:, 0] == pytest.approx(rows[:, Y])
+
+
+def test_the_specs_own_names_come_before_the_usual_ones(servo, rows, save):
+    result = bpcc.replay(servo, save(np.hstack([rows[:, :3], rows[:, 1:3] + 1]), "t,angle,volts,y,u"))
+    assert (result.log.y_names, result.log.u_names) == (("angle",), ("volts",))
+
+
+def test_a_counter_shows_restarts_and_lost_rows_but_may_wrap(servo, rows, save):
+    rows[:, TIME] = SAMPLES % 256
+    log = np.vstack([np.delete(rows[:400], 70, axis=0), rows[:300]])
+    result = bpcc.replay(servo, save(log, "sample,y,u,command"))
+    assert result.log.run_starts.tolist() == [0, 400] and result.log.lines[70] == 0 and result.fits
+
+
+def test_no_verdict_rests_on_samples_that_were_not_judged(servo, rows, save):
+    rows[100:140, Y] = np.nan
+    result = bpcc.replay(servo, save(rows[:140]))
+    assert (
+        "is unknown at" in result.summary() and "100 of 140 samples that could be judged" in result.summary()
+    )
+    rows[140:, Y] = np.nan
+    with pytest.raises(bpcc.InputError, match="most of this log cannot be judged"):
+        bpcc.replay(servo, save(rows))
+
+
+def test_the_advice_for_a_slower_log_works_on_a_build(save, tmp_path, example):
+    example("mass_spring").write(tmp_path / "build")
+    log = save(np.outer(SAMPLES[:200] / 500, np.eye(4)[TIME]))
+    advice = re.search(r'--set "(.*)"', run("replay", tmp_path / "build", log).output)[1]
+    assert run("replay", tmp_path / "build", log, "--set", advice).exit_code == 0
