@@ -4,32 +4,61 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import hashlib
 import pickle
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
 import pytest
 
 import bpcc
+from bpcc.synthesis import routes
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 
 
 @pytest.fixture(scope="session")
-def example(tmp_path_factory):
-    """example("cruise", switch="blend") is that design. The workers of one run share what they build."""
+def shared_design(tmp_path_factory):
+    """The design of a plant, or what `build` gives for it. The workers of one run share what they build."""
     base = tmp_path_factory.getbasetemp()
     shared = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
 
-    @cache
-    def design(name, **overrides):
-        path = shared / hashlib.sha256(repr((name, overrides)).encode()).hexdigest()
+    def design(plant, build):
+        path = shared / hashlib.sha256(repr((plant.name, plant.text, plant.overrides)).encode()).hexdigest()
         if not path.exists():
             built = base / f"{path.name}.part"
-            built.write_bytes(pickle.dumps(bpcc.compile(next(EXAMPLES.rglob(f"{name}.bpc")), overrides)))
+            built.write_bytes(pickle.dumps(build(plant)))
             built.replace(path)
-        return pickle.loads(path.read_bytes())
+        found = pickle.loads(path.read_bytes())
+        return replace(found, plant=replace(found.plant, filename=plant.filename))
 
     return design
+
+
+@pytest.fixture(scope="session")
+def example(shared_design):
+    """example("cruise", switch="blend") is that design."""
+
+    @cache
+    def design(name, **overrides):
+        return shared_design(bpcc.read_plant(next(EXAMPLES.rglob(f"{name}.bpc")), overrides), bpcc.compile)
+
+    return design
+
+
+@pytest.fixture
+def searched_once(shared_design, monkeypatch):
+    """For tests of what comes after the search: a spec that any test has built is not searched again."""
+
+    def build(plant):
+        with monkeypatch.context() as inner:
+            inner.setattr(routes, "synthesise", search)
+            return bpcc.compile(plant)
+
+    def recall(plant, *more):
+        return search(plant, *more) if more[-1] else shared_design(plant, build)
+
+    search = routes.synthesise
+    monkeypatch.setattr(routes, "synthesise", recall)
 
 
 @pytest.fixture(scope="session")

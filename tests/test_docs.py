@@ -2,12 +2,14 @@
 
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+from click.testing import CliRunner
 
 import bpcc
 from bpcc.cli import cli
@@ -21,26 +23,40 @@ def runnable(page):
     return [block for block in BLOCK.findall(page.read_text("utf-8")) if block[0] in ("sh", "python", "bpc")]
 
 
+def run_in_shell(code):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    result = subprocess.run(
+        ["sh", "-ec", code], env=os.environ | {"PATH": path}, capture_output=True, text=True, check=False
+    )
+    assert result.returncode == 0, code + result.stdout + result.stderr
+
+
+def run_commands(code):
+    """Plain calls of bpcc run in this process, which saves their imports."""
+    if "<<" in code:
+        return run_in_shell(code)
+    for line in code.splitlines():
+        if line.startswith("bpcc "):
+            result = CliRunner().invoke(cli, shlex.split(line, comments=True)[1:], catch_exceptions=False)
+            assert result.exit_code == 0, line + result.output
+        else:
+            run_in_shell(line)
+
+
 @pytest.mark.parametrize("page", list(filter(runnable, PAGES)), ids=lambda page: page.name)
-def test_every_block_runs(page, tmp_path):
+def test_every_block_runs(page, tmp_path, monkeypatch, searched_once):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    scripts, pythons = [], sum(language == "python" for language, _ in runnable(page))
+    monkeypatch.chdir(tmp_path)
+    names = {}
     for language, code in runnable(page):
-        if language == "bpc":
+        if language == "sh":
+            run_commands(code)
+        elif language == "python":
+            exec(code, names)
+        else:
             assert bpcc.read_plant(code).limits
             if named := re.match(r"# (\w+\.bpc)\n", code):
-                (tmp_path / named[1]).write_text(code, "utf-8")
-            continue
-        # A Python block may use what the page's earlier ones defined, so they run as one, at the last.
-        scripts += [code] * (language == "python")
-        if language == "python" and len(scripts) < pythons:
-            continue
-        command = ["sh", "-ec", code] if language == "sh" else [sys.executable, "-c", "\n".join(scripts)]
-        result = subprocess.run(
-            command, cwd=tmp_path, env=environment, capture_output=True, text=True, check=False
-        )
-        assert result.returncode == 0, code + result.stdout + result.stderr
+                Path(named[1]).write_text(code, "utf-8")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bpcc.errors import InputError
+from bpcc.fitting.slips import refuse_idle_inputs, refuse_reversed_inputs
 from bpcc.identify.likelihood import Likelihood
 from bpcc.identify.records import Record
 from bpcc.identify.search import DEVIATIONS, Estimate, Progress, descend, refitted, search
@@ -48,15 +49,14 @@ def _by_log(records: Sequence[Record]) -> list[list[Record]]:
     return [[record for record in records if record.log == log] for log in sorted({r.log for r in records})]
 
 
-def shortfall(plant: Plant, records: Sequence[Record]) -> int:
-    """How many more readings a fit would need."""
+def is_too_short(plant: Plant, records: Sequence[Record]) -> bool:
     needed = _LEAST_READINGS * (len(plant.parameters) + len(plant.disturbances) + plant.order)
-    return max(0, needed - sum(int(np.isfinite(record.y).sum()) for record in records))
+    return sum(int(np.isfinite(record.y).sum()) for record in records) < needed
 
 
 def find_units(plant: Plant, records: list[Record], keep: Set[str], progress: Progress) -> list[Unit]:
-    if missing := shortfall(plant, records):
-        raise InputError(f"the logs are too short for this spec, by {missing} readings. Record a longer run.")
+    if is_too_short(plant, records):
+        raise InputError("the logs are too short for this spec. Record a few hundred samples, with steps.")
     stepper, lengths = Stepper(plant), [len(record) for record in records]
     may_add = not (plant.timing.most or "delay" in plant.lines or "delay" in keep)
     longest = min(max(lengths) / 8, _LONGEST_ADDED_DEAD_TIME) * records[0].period
@@ -78,7 +78,9 @@ def _logs_differ(unit: Unit) -> bool:
 
 def _settled(unit: Unit, given: Space, keep: Set[str]) -> Unit:
     """With believable loads, and with a dead time that the spec lacks only if the logs clearly need it."""
+    refuse_reversed_inputs(unit.estimate, given)
     found = within_given_bounds(unit.estimate, given, keep)
+    refuse_idle_inputs(unit.estimate, found)
     if not given.adds_dead_time:
         return Unit(found, unit.records)
     last, plant = given.count - 1, found.likelihood.stepper.plant

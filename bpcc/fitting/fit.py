@@ -10,7 +10,7 @@ import numpy as np
 
 from bpcc import api
 from bpcc.errors import InputError
-from bpcc.fitting.estimates import Unit, find_units, shortfall
+from bpcc.fitting.estimates import Unit, find_units, is_too_short
 from bpcc.fitting.outcome import Check, Doubt
 from bpcc.fitting.ranges import Ranges, ranges_from
 from bpcc.fitting.result import Fit
@@ -60,12 +60,12 @@ def fit(
     paths = list(logs) if isinstance(logs, list | tuple) else [logs]
     if not paths:
         raise InputError("give at least one log")
-    tables = [read_log(spec, path, progress, "fit") for path in paths]
+    options = LogOptions(column_names(y), column_names(u), time, time_unit, commands, clip, from_start)
+    tables = [read_log(spec, path, options, progress, "fit") for path in paths]
     plant, kept = api.read_plant(spec), set(column_names(keep))
     for name in sorted(kept.difference(names := settable(plant))):
         fix = did_you_mean(name, names, f"choose from {', '.join(names)}")
         raise InputError(f"there is no range of `{shown(name)}` to keep: {fix}")
-    options = LogOptions(column_names(y), column_names(u), time, time_unit, commands, clip, from_start)
 
     recordings, plants = [], []
     for table in tables:
@@ -147,7 +147,7 @@ def _fit(
     cuts, checks = [round(_FITTED_SHARE * len(log.y)) for log in logs], []
     early = [[r.part(0, max(0, cuts[r.log] - r.first)) for r in unit.records] for unit in units]
     early = [[r for r in own if np.isfinite(r.y).all(axis=1).sum() > plant.order + 3] for own in early]
-    if not any(shortfall(plant, own) for own in early):
+    if not any(is_too_short(plant, own) for own in early):
         early_text = proposal([unit.fitted_to(own) for unit, own in zip(units, early, strict=True)])[2]
         checks = [_check(early_text, *each) for each in zip(plants, logs, cuts, strict=True)]
     return Fit(

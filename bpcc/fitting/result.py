@@ -39,4 +39,5 @@ class Fit(Outcome):
         write_file(Path(path), plot_bytes(self, plot_format(Path(path))))
 
     def _inputs(self) -> list[Path]:
-        return [Path(self.given.filename), *(Path(log.filename) for log in self.logs)]
+        paths = [Path(self.given.filename), *(Path(log.filename) for log in self.logs)]
+        return [path for path in paths if path.exists()]

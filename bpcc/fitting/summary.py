@@ -9,6 +9,7 @@ from bpcc.fitting.rewrite import Change
 from bpcc.identify.experiments import Experiment
 from bpcc.identify.stepping import ADDED_DEAD_TIME
 from bpcc.language.diagnostics import SpecError
+from bpcc.language.overrides import noise_settings
 from bpcc.logs.summary import heading, wrapped
 from bpcc.logs.timeline import rounded_duration
 from bpcc.text.table import table
@@ -23,7 +24,12 @@ def summary_text(fit: Outcome) -> str:
     rows = [["", "given", "best fit", "written"]]
     rows += [[each.name, each.old, _best(fit, each), each.new or "as given"] for each in fit.changes]
     title = f"Each range holds what the logs allow, and a margin of {100 * fit.margin:g}% (--margin)."
-    remarks = [*_surprises(fit), *map(_doubt, fit.doubts), *_misfits(fit), *_checks(fit)]
+    remarks = [
+        *_surprises(fit),
+        *(_doubt(*each) for each in _merged(fit.doubts)),
+        *_misfits(fit),
+        *_checks(fit),
+    ]
     remarks.append(
         "A fit is evidence, not proof. It covers only the motions, loads and hardware of these logs, and "
         "cannot see a sensor's offset or scale. Widen by hand, or --keep, what they do not show."
@@ -60,11 +66,22 @@ def _surprises(fit: Outcome) -> Iterator[str]:
     ]:
         yield f"The logs put {_listed(outside)} outside what you gave. Check the units and the equations."
     loads = [load for load in fit.stepper.loads if load.name in written]
+    beyond = {
+        load.name: max(abs(end - load.middle) for end in ends[load.name]) / load.radius
+        for load in fit.stepper.loads
+        if load.radius
+    }
+    if far := [load.name for load in loads if beyond.get(load.name, 0) > 2]:
+        yield f"The logs take {_listed(far)} far beyond what you gave. Check for an offset or a unit."
     if narrower := [load.name for load in loads if ends[load.name][1] - ends[load.name][0] < load.radius]:
         yield (
             f"The logs show less than half of the range that you gave for {_listed(narrower)}. If the "
             f"machine will meet the rest, add {' '.join(f'--keep {name}' for name in narrower)}."
         )
+    errors = np.vstack([error for each in fit.ranges.by_log for error in each.trial.errors])
+    needed = zip(noise_settings(given.sensors), given.sensors, np.nanmax(abs(errors), axis=0), strict=True)
+    if tight := [name for name, sensor, worst in needed if name not in written and worst > sensor.noise]:
+        yield f"The best fit needs more {_listed(tight)} than you kept, so the logs may contradict it."
     if any(each.slew for each in given.parameters) or any(each.slew for each in given.disturbances):
         yield "Each `slew` is left as you gave it, and was not checked."
     if hidden := min(unit.hidden_dead_time for unit in fit.units):
@@ -76,9 +93,18 @@ def _surprises(fit: Outcome) -> Iterator[str]:
         yield "No one choice of the params suits every log, so the ranges cover each log's own."
 
 
-def _doubt(doubt: Doubt) -> str:
-    if len(doubt.names) == 1:
-        text, other = f"The logs say little about {_listed(doubt.names)}.", "Find it by other means."
+def _merged(doubts: Sequence[Doubt]) -> list[tuple[Doubt, bool]]:
+    """Lone params with the same remedy share a sentence. Each comes with whether its names are lone ones."""
+    lone: dict[Experiment | None, tuple[str, ...]] = {}
+    for doubt in (each for each in doubts if len(each.names) == 1):
+        lone[doubt.experiment] = lone.get(doubt.experiment, ()) + doubt.names
+    groups = [(doubt, False) for doubt in doubts if len(doubt.names) > 1]
+    return groups + [(Doubt(names, experiment), True) for experiment, names in lone.items()]
+
+
+def _doubt(doubt: Doubt, are_lone: bool) -> str:
+    if are_lone:
+        text, other = f"The logs say little about {_listed(doubt.names)}.", "Measure that by other means."
     else:
         text = f"The logs cannot tell {_listed(doubt.names)} apart, so those ranges rest on what you gave."
         other = "Measure some of them by other means, or write the equations with fewer params."

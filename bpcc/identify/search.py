@@ -1,6 +1,6 @@
 """Find the likeliest point, from ranges that may be rough or even wrong."""
 
-from collections.abc import Callable, Iterable, Set
+from collections.abc import Callable, Iterable, Iterator, Set
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -144,7 +144,7 @@ def _best(estimates: Iterable[Estimate]) -> Estimate:
     return min(estimates, key=lambda each: each.trial.misfit)
 
 
-def _with_dead_time_scanned(found: Estimate) -> Estimate:
+def _with_dead_time_scanned(found: Estimate, random_part: bool = True) -> Estimate:
     """A dead time has a local optimum wherever the inputs nearly repeat."""
     symbols = {str(symbol) for symbol in found.likelihood.stepper.plant.timing.dead_time.free_symbols}
     for index, own in enumerate(found.space.unknowns):
@@ -152,7 +152,7 @@ def _with_dead_time_scanned(found: Estimate) -> Estimate:
         if own.name in (*symbols, ADDED_DEAD_TIME) and low < high:
             points = np.tile(found.trial.point, (_DEAD_TIMES, 1))
             points[:, index] = low + (high - low) * np.linspace(0, 1, _DEAD_TIMES) ** (1 if own.is_log else 2)
-            found = _best([found, *(descend(each, 12) for each in _tried(found, points)[:1])])
+            found = _best([found, *(descend(each, 12, random_part) for each in _tried(found, points)[:1])])
     return found
 
 
@@ -189,29 +189,55 @@ def _first_estimate(likelihood: Likelihood, space: Space, points: Array) -> Esti
     )
 
 
-def search(likelihood: Likelihood, space: Space, kept: Set[str], progress: Progress) -> Estimate:
-    """The unknowns in `kept` stay within their ranges."""
+def _candidates(space: Space) -> Array:
+    """The middle of the ranges, and then points spread over them."""
     points = np.tile((space.low + space.high) / 2, (_CANDIDATES + 1, 1))
     if space.count:
         picks = qmc.Sobol(space.count, seed=0).random(_CANDIDATES)
         points[1:, : space.count] += (picks - 0.5) * (space.high - space.low)[: space.count]
     points[:, [i for i, own in enumerate(space.unknowns) if own.name == ADDED_DEAD_TIME]] = 0
     points[:, space.blocks.stir] = -1
+    return points
 
-    def finished(rough: Estimate) -> Estimate:
-        rough = _with_dead_time_scanned(descend(rough, 15))
-        rough = widened(rough, kept)
-        # The loads take over from the push, so they start again from a size at which they can.
-        point = rough.trial.point.copy()
-        point[space.blocks.stir] = point[space.blocks.stir].clip(-2)
-        tried = _tried(replace(rough, slack=False), [point])
-        return descend(tried[0]) if tried else rough
 
+def _released(rough: Estimate, steps: int) -> Estimate:
+    """The loads take over from the push, so they start again from a size at which they can."""
+    point, stir = rough.trial.point.copy(), rough.space.blocks.stir
+    point[stir] = point[stir].clip(-2)
+    tried = _tried(replace(rough, slack=False), [point])
+    return descend(tried[0], steps) if tried else rough
+
+
+def _calm_start(start: Estimate) -> list[Estimate]:
+    """By the equations alone. Free loads can hide a wrong dead time, by taking over from the inputs."""
+    point = start.trial.point.copy()
+    point[start.space.blocks.stir] = -np.inf
+    tried = _tried(replace(start, slack=False), [point])
+    return [_with_dead_time_scanned(descend(each, 10, False), False) for each in tried]
+
+
+def quick_search(likelihood: Likelihood, space: Space) -> Estimate:
+    """From the middle of the ranges alone, and within them."""
+    middle = _first_estimate(likelihood, space, _candidates(space))
+    return _best(_released(each, 8) for each in (*_calm_start(middle), descend(middle, 6)))
+
+
+def search(likelihood: Likelihood, space: Space, kept: Set[str], progress: Progress) -> Estimate:
+    """The unknowns in `kept` stay within their ranges."""
+    points = _candidates(space)
     middle = _first_estimate(likelihood.of(thinned(likelihood.records, _FIRST_SAMPLES)), space, points)
     ends: list[Estimate] = []
-    for number, start in enumerate([middle, *_tried(middle, points[1:])[:_STARTS]], 1):
+
+    def starts() -> Iterator[Estimate]:
+        yield from _calm_start(middle)
+        yield _with_dead_time_scanned(descend(middle, 15))
+        yield from (
+            _with_dead_time_scanned(descend(each, 15)) for each in _tried(middle, points[1:])[:_STARTS]
+        )
+
+    for number, start in enumerate(starts(), 1):
         progress(f"fitting: start {number}")
-        ends.append(finished(start))
+        ends.append(_released(widened(start, kept) if start.slack else start, 40))
         best = _best(ends)
         if sum(end.trial.misfit < best.trial.misfit + best.threshold for end in ends) > 1:
             break

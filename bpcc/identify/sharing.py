@@ -16,7 +16,8 @@ from bpcc.identify.search import Estimate, descend, widened
 from bpcc.identify.unknowns import Space
 
 _BELIEVABLE = 1.25  # times the range that was given for a load
-_CALMER, _TRIES = 2.5, 10
+_NEARLY = 1.05
+_CALMER, _TRIES = 2.5, 20
 _UNSTATED_NOISE = 3  # times the likeliest
 
 
@@ -24,14 +25,17 @@ def within_given_bounds(found: Estimate, given: Space, kept: Set[str]) -> Estima
     """Unless its loads are believable, one whose loads and noise exceed their bounds least."""
     stepper, blocks = found.likelihood.stepper, given.blocks
     widths = np.array([2 * float(load.radius) + 1e-300 for load in stepper.loads])
+    middles = np.array([float(load.middle) for load in stepper.loads])
+    is_kept = np.array([load.name in kept for load in stepper.loads], bool)
 
     def swings(each: Estimate) -> Array:
-        return np.ptp(load_ends(each, each.trial), axis=0) / widths
+        """As shares of the given ranges. One that is not kept may move as a whole."""
+        ends = load_ends(each, each.trial)
+        return np.where(is_kept, 2 * abs(ends - middles).max(axis=0) / _NEARLY, np.ptp(ends, axis=0)) / widths
 
     def errors(each: Estimate) -> Array:
         return np.nanmax(abs(np.vstack(each.trial.errors)), axis=0)
 
-    is_kept = np.array([load.name in kept for load in stepper.loads], bool)
     if not (is_wild := swings(found) > np.where(is_kept, 1, _BELIEVABLE)).any():
         return found
     noise = [

@@ -247,7 +247,7 @@ def _checked_input(
     if (excess > 1e-4).any():
         notes.append(
             counted(rows.lines[excess > 1e-4], f"Inputs outside {span(low, high)}")
-            + " The filter would clamp them. They are replayed as logged; "
+            + " The filter would clamp them. They are taken as logged; "
             "if the actuator saturates, add --clip."
         )
     return rows.u

@@ -61,7 +61,7 @@ def replay_log(
     use_build: bool = False,
 ) -> Replay:
     """With `use_build`, a spec's current build stands for it, since that is the C that ships."""
-    table, stored = read_log(spec, log, progress), None
+    table, stored = read_log(spec, log, options, progress), None
     if isinstance(spec, Design):
         stored = spec
     elif isinstance(spec, str | PathLike) and "\n" not in str(spec) and Path(spec).is_dir():
@@ -102,7 +102,9 @@ def column_names(given: str | Sequence[str] | None) -> tuple[str, ...]:
     return (given,) if isinstance(given, str) else tuple(map(str, given or ()))
 
 
-def read_log(spec: object, log: object, progress: Progress, command: str = "replay") -> Table:
+def read_log(
+    spec: object, log: object, options: LogOptions, progress: Progress, command: str = "replay"
+) -> Table:
     """The log's table, once it is clear that the two arguments are in the right order."""
     is_spec = isinstance(log, Design) or _suffix(log) == ".bpc"
     if is_spec or (_suffix(spec) in _LOG_SUFFIXES and _suffix(log) not in _LOG_SUFFIXES):
@@ -112,7 +114,8 @@ def read_log(spec: object, log: object, progress: Progress, command: str = "repl
             f"a log is the path of a CSV file, not {type(log).__name__}. Save arrays with "
             'numpy.savetxt("run.csv", rows, delimiter=",", header="time,y,u").'
         )
-    return read_table(log, progress)
+    given = (*options.y, *options.u, str(options.time))
+    return read_table(log, progress, [name for name in given if name.strip().isdigit()])
 
 
 def _suffix(path: object) -> str:

@@ -62,8 +62,11 @@ def find_layout(lines: Sequence[str], filename: str) -> Layout:
     separator, rows = _best_split(lines)
     body = [cells for _, cells in rows if any(map(is_value, cells))]
     if not body:
+        numbered = [number for number, line in enumerate(lines, 1) if re.search(r"\d", line)]
+        which = f" Line {numbered[len(numbered) // 2]} is in no form that bpcc knows." if numbered else ""
         raise InputError(
-            f"{filename}: found no rows of numbers. A log has one row a sample, as in 0.001,1.5,0.2"
+            f"{filename}: found no rows of numbers.{which} A log has one row a sample, as in "
+            "`0.001,1.5,0.2` or `temp: 21.5, power: 60`."
         )
     # Titles may hold numbers too, so the later rows say which columns are numeric.
     body = body[len(body) // 2 :]

@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 
+from bpcc.tables.cells import is_value
 from bpcc.tables.layout import Layout
 
 RECEIVED = "logged at"  # the column of the times that the monitor put in front
@@ -14,7 +15,7 @@ _CLOCK = r"(?:\d{4}-\d\d-\d\d[T ])?\d\d:\d\d:\d\d(?:\.\d+)?"
 _PREFIXES = (
     re.compile(rf"({_CLOCK}) ?-?> "),  # the Arduino IDE, and PlatformIO
     re.compile(rf"\[({_CLOCK}(?:,\d{{3}})?)\] ?(?:<\w+> [\w.]+: )?"),  # tio, minicom, and Zephyr's log
-    re.compile(r"\[ *(\d+\.\d+)\] "),  # seconds since boot
+    re.compile(r"\[ *(\d+(?:\.\d+)?)\] "),  # the time since boot
     re.compile(r"[EWIDV] \((\d+)\) [\w.-]+: "),  # ESP-IDF, in milliseconds
     re.compile(rf"({_CLOCK}) +(?=[A-Za-z>{{])"),
 )
@@ -22,9 +23,11 @@ _PAIR = re.compile(
     r"""["']?([^\W\d][\w'.]*(?: [^\W\d]\w*){0,2}(?: ?[(\[][^()\[\]]{1,12}[)\]])?)["']?\s*[:=]\s*"""
     r"(?:(\d+):(?=[-+]?\d))?"  # Teleplot's own stamp, in milliseconds
     r"([-+−]?(?:\d+(?:[.,]\d+)*\.?|\.\d+)(?:[eE][-+]?\d+)?|(?i:-?nan|-?inf|ovf|null)\b)"
-    r"(?:[^\s\d,;|:=}]+(?![\w'.]*[:=])| ?[^\s\d,;|:=}]{1,6}(?=\s*(?:$|[,;|\t}]))"
+    r"(?:/\d+)?"  # as in 120/255
+    r"([^\s\d,;|:=}]+(?![\w'.]*[:=])| ?[^\s\d,;|:=}]{1,6}(?=\s*(?:$|[,;|\t}]))"
     r"| (?:°?[CFK]|[mku]?(?:[sVAWNmg]|rad|rpm|deg|Hz|Pa)(?:/s)?)(?= +[^\s:=]))?"
 )
+_WORD = re.compile(r"[^\W\d]\w*")
 _LONGEST_LINE = 2000  # a longer one is no board's print, and would be slow to search
 
 
@@ -32,7 +35,7 @@ def _mostly(found: Sequence[object], lines: Sequence[str]) -> bool:
     return 2 * sum(map(bool, found)) > sum(any(map(str.isdigit, line)) for line in lines)
 
 
-def without_prefixes(text: str, top: int) -> tuple[str, dict[int, str]]:
+def without_prefixes(text: str, top: int, may_nest: bool = True) -> tuple[str, dict[int, str]]:
     """The text as the board printed it, and the time that stood before each line. `top` lines decide."""
     text = _COLOUR.sub("", text)
     first = text.split("\n", top)[:top]
@@ -44,11 +47,22 @@ def without_prefixes(text: str, top: int) -> tuple[str, dict[int, str]]:
         if found := prefix.match(line):
             lines[number] = line[found.end() :]
             stamps[number + 1] = found[1].replace(",", "")
-    return "\n".join(lines), stamps
+    # The board's own prefix may follow the monitor's, and has the better time.
+    text, own = without_prefixes("\n".join(lines), top, False) if may_nest else ("\n".join(lines), {})
+    return text, own or stamps
 
 
-def _pairs(line: str) -> list[tuple[str, str, str]]:
-    return _PAIR.findall(line) if len(line) < _LONGEST_LINE else []
+def _pairs(line: str) -> list[tuple[str, str, str, str]]:
+    """Each label, stamp, value and unit."""
+    return _PAIR.findall(_marked(line)) if len(line) < _LONGEST_LINE else []
+
+
+def _marked(line: str) -> str:
+    """`temp 21.5 power 60` as `temp=21.5,power=60`."""
+    words = line.split()
+    if len(words) > 3 and all(map(_WORD.fullmatch, words[::2])) and all(map(is_value, words[1::2])):
+        return ",".join(map("=".join, zip(words[::2], words[1::2], strict=False)))
+    return line
 
 
 def labelled_layout(top: Sequence[str]) -> Layout | None:
@@ -56,29 +70,35 @@ def labelled_layout(top: Sequence[str]) -> Layout | None:
     found = [_pairs(line) for line in top]
     # A table with a remark in each row has more bare numbers than labelled ones.
     is_labelled = [
-        pairs and len(re.findall(r"(?<![\w.])\d[\d.]*", _PAIR.sub("", line))) <= len(pairs) // 2
+        pairs and len(re.findall(r"(?<![\w.])\d[\d.]*", _PAIR.sub("", _marked(line)))) <= len(pairs) // 2
         for line, pairs in zip(top, found, strict=True)
     ]
     if not _mostly(is_labelled, top):
         return None
-    counts = Counter(label for pairs in found for label, _, _ in pairs)
+    counts = Counter(label for pairs in found for label, *_ in pairs)
     most = max(counts.values())
     # A label that comes once is a setting in a banner.
     labels = [label for label, count in counts.items() if count > 1 or most == 1]
-    return Layout("\t", 1, len(labels), tuple(labels), None)
+    units = {label: _tidy(unit) for pairs in reversed(found) for label, _, _, unit in pairs if _tidy(unit)}
+    return Layout("\t", 1, len(labels), tuple(labels), tuple(units.get(label, "") for label in labels))
 
 
-def labelled_rows(lines: Iterable[str], labels: Sequence[str], stamps: dict[int, str]) -> Iterator[str]:
+def _tidy(unit: str) -> str:
+    return unit.strip(" .\"')]")
+
+
+def labelled_rows(lines: Iterable[str], layout: Layout, stamps: dict[int, str]) -> Iterator[str]:
     """A line of cells for each line of the file. Values on several lines join until a label comes again.
 
     Stamps that come with the values are added to `stamps`.
     """
+    labels = dict(zip(layout.header or (), layout.unit_row or (), strict=True))
     row: dict[str, str] = {}
     later: list[str] = []  # what stands for the lines since the row began
     for number, line in enumerate(itertools.chain(lines, [None]), 1):
         pairs = [pair for pair in _pairs(line or "") if pair[0] in labels]
         is_whole = len(row) == len(labels) or len(pairs) == len(labels)
-        if row and (line is None or (pairs and is_whole) or any(label in row for label, _, _ in pairs)):
+        if row and (line is None or (pairs and is_whole) or any(label in row for label, *_ in pairs)):
             yield "\t".join(row.get(label, "nan") for label in labels) + "\n"
             yield from later
             row, later = {}, []
@@ -91,4 +111,8 @@ def labelled_rows(lines: Iterable[str], labels: Sequence[str], stamps: dict[int,
             yield filler
         elif pairs[0][1]:
             stamps[number] = pairs[0][1]
-        row |= {label: "nan" if value.lower() == "ovf" else value for label, _, value in pairs}
+        for label, _, value, unit in pairs:
+            # With another unit than the first, as in 1.2k, the cell is no number.
+            row[label] = (
+                "nan" if value.lower() == "ovf" else value + unit * (_tidy(unit) not in ("", labels[label]))
+            )

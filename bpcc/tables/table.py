@@ -4,6 +4,7 @@ import io
 import itertools
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -107,18 +108,38 @@ def shown(text: str) -> str:
     return text if len(text) <= 40 else text[:37] + "..."
 
 
-def read_table(path: str | PathLike[str], progress: Callable[[str], None] = lambda _: None) -> Table:
-    """Raises InputError, naming the line, where the file is unreadable or ambiguous."""
-    filename = str(path)
-    printed, stamps = without_prefixes(_read_text(Path(path)), _LINES_FOR_LAYOUT)
+def read_table(
+    path: str | PathLike[str], progress: Callable[[str], None] = lambda _: None, numbers: Sequence[str] = ()
+) -> Table:
+    """Raises InputError, naming the line, where the file is unreadable or ambiguous.
+
+    `numbers` are columns that will be asked for by number. They count the cells as those stand in the
+    file, prefixes and labels too, if each then holds numbers.
+    """
+    text, filename = _read_text(Path(path)), str(path)
+    if numbers:
+        with suppress(InputError):
+            table = _table(text, {}, False, filename, progress)
+            if all(len(table.column(number, "")) for number in numbers):
+                return table
+    text, stamps = without_prefixes(text, _LINES_FOR_LAYOUT)
+    return _table(text, stamps, True, filename, progress)
+
+
+def _table(
+    printed: str,
+    stamps: dict[int, str],
+    may_have_labels: bool,
+    filename: str,
+    progress: Callable[[str], None],
+) -> Table:
     length, file = printed.count("\n") + 1, io.StringIO(printed)
     is_cut = not printed.endswith("\n")
-    del printed
     top = list(itertools.islice(file, _LINES_FOR_LAYOUT))
     file.seek(0)
     text: Iterable[str] = file
-    if layout := labelled_layout(top):
-        text = labelled_rows(file, layout.header or (), stamps)
+    if layout := labelled_layout(top) if may_have_labels else None:
+        text = labelled_rows(file, layout, stamps)
     layout = layout or find_layout(top, filename)
     cells = read_cells(
         text, layout, filename, is_cut, lambda line: progress(f"reading the log: {line / length:.0%}")

@@ -91,7 +91,8 @@ def test_a_range_that_is_wrong_is_left_unless_it_is_kept(log):
     spec = AXIS.spec.replace("3 +- 80%", "4 +- 20%")
     fit = bpcc.fit(spec, log(AXIS))
     assert score(AXIS, fit).missed == [] and "put `gain` outside" in said(fit)
-    assert "gain = 4 +- 20%" in bpcc.fit(spec, log(AXIS), keep=["gain"]).text
+    kept = bpcc.fit(spec.replace("+- 0.01", "+- 0.0001"), log(AXIS), keep=["gain", "noise"])
+    assert "gain = 4 +- 20%" in kept.text and "more `noise` than you kept" in said(kept)
 
 
 def test_the_check_fails_if_the_machine_changes_late_in_the_log(log):
@@ -155,6 +156,9 @@ def test_a_log_at_another_rate_is_fitted_and_the_spec_keeps_its_own(log):
         ({"keep": "gian"}, lambda rows: rows, "did you mean `gain`"),
         ({}, lambda rows: rows[:12], "too short"),
         ({}, lambda rows: rows * [1, 0, 1], "`angle` never changes"),
+        ({}, lambda rows: rows * [1, 1, -1], r"other way round.*`\(-volts\)`"),
+        ({}, lambda rows: rows * [1, -1, 1], "other way round"),
+        ({}, lambda rows: np.column_stack([rows[:, :2], rows[::-1, 2]]), "explain next to none"),
         ({}, lambda rows: rows * [1, 1e200, 1], "csv:2: the reading"),
     ],
 )
@@ -175,3 +179,16 @@ def test_the_command_writes_a_spec_and_a_plot_and_leaves_its_inputs_alone(log, t
     assert "$a$.csv" in plot.read_text("utf-8") and new.read_bytes().count(b"\r\n") == 11
     assert bpcc.read_plant(new).name == "rough"
     assert 0.3 < float(bpcc.read_plant(new).parameters[0].radius) / 1.6 < 0.35
+
+
+def test_what_a_kept_load_cannot_explain_goes_into_the_noise(log):
+    fit = bpcc.fit(OVEN.spec.replace("[10, 35]", "[19, 20]"), log(OVEN), keep="room")
+    room = fit.ranges.by_log[0].trial.paths[0][:, 1]
+    assert ends(fit, "room") == (19, 20) and room.min() > 18.9 and room.max() < 20.1 and fit.plant.noise > 0.6
+
+
+def test_an_active_low_drive_is_refused_and_the_advice_fits_it(log):
+    inverted = log(OVEN, lambda rows: rows * [1, 1, -1] + [0, 0, 100])
+    with pytest.raises(bpcc.InputError, match=r"`\(100 - power\)`"):
+        bpcc.fit(OVEN.spec, inverted)
+    assert score(OVEN, bpcc.fit(OVEN.spec.replace("*power", "*(100 - power)"), inverted)).missed == []

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from bpcc.errors import InputError
 from bpcc.tables.monitor import RECEIVED
 from bpcc.tables.table import read_table
 
@@ -15,6 +16,8 @@ PRINTS = {
     "bracketed units": "temp (C): {y}; power (%): {u}",
     "a line each": ">temp:{y}\n>power:{u}",
     "json": '{{"temp": {y}, "power": {u}, "mode": "run"}}',
+    "a full scale and a word": "temp={y}C power={u}/255 valve=OPEN",
+    "no marks": "temp {y} power {u}",
     "bare": "{y},{u}",
 }
 PREFIXES = {
@@ -24,6 +27,7 @@ PREFIXES = {
     "tio": "[09:15:0{k}.250] ",
     "minicom": "[2024-05-01 09:15:0{k}] ",
     "zephyr": "[00:00:0{k}.000,122] <inf> main: ",
+    "two": "09:15:00.250 -> [  1{k}] ",
     "esp-idf": "\x1b[0;32mI (1{k}) app: ",
 }
 
@@ -82,3 +86,17 @@ def test_a_long_file_shows_progress(tmp_path):
     shown = []
     read_table(tmp_path / "log.csv", shown.append)
     assert shown == ["reading the log: 40%", "reading the log: 80%"]
+
+
+def test_a_unit_is_kept_and_a_change_of_unit_is_refused(tmp_path):
+    table = read(tmp_path, "t=0ms v=900mV\nt=5ms v=1.2V\nt=10ms v=800mV\n")
+    assert table.units[0] == "ms" and table.column("t", "").tolist() == [0, 5, 10]
+    with pytest.raises(InputError, match=r":2: `1\.2V`"):
+        table.column("v", "")
+
+
+def test_numbers_count_labels_too_where_that_gives_numbers(tmp_path):
+    (tmp_path / "log.txt").write_text("a: 1.5 b: 2.5\na: 3.5 b: 4.5\n")
+    for numbers in (["2", "4"], ["1", "2"]):
+        table = read_table(tmp_path / "log.txt", numbers=numbers)
+        assert [table.column(number, "")[0] for number in numbers] == [1.5, 2.5]
