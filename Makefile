@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALLED := .venv/installed
 COMMITTED := mass_spring cruise maglev
 
-.PHONY: setup demo test lint examples generated bench
+.PHONY: setup demo test test-all lint examples generated bench
 
 setup: $(INSTALLED)
 
@@ -19,7 +19,10 @@ demo: $(INSTALLED)
 
 test: $(INSTALLED)
 	$(BIN)/python -m compileall -q bpcc
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal $(PYTEST_OPTIONS)
+
+test-all:
+	$(MAKE) test PYTEST_OPTIONS=--thorough
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

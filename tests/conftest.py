@@ -4,6 +4,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import hashlib
 import pickle
+from collections import Counter
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -14,6 +15,28 @@ import bpcc
 from bpcc.synthesis import routes
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
+USUAL_EXAMPLES = {"buck", "cruise", "heater", "maglev", "mass_spring", "qube_servo"}
+
+
+def pytest_addoption(parser):
+    parser.addoption("--thorough", action="store_true", help="Also run the cases that are marked thorough.")
+
+
+def pytest_collection_modifyitems(config, items):
+    kept, left, counts = [], [], Counter()
+    for item in items:
+        mark = item.get_closest_marker("thorough")
+        is_kept = (
+            not mark or config.getoption("thorough") or counts[item.function] in mark.kwargs.get("but", ())
+        )
+        (kept if is_kept else left).append(item)
+        counts[item.function] += 1
+    config.hook.pytest_deselected(items=left)
+    items[:] = kept
+
+
+def cases(names, usual):
+    return [name if name in usual else pytest.param(name, marks=pytest.mark.thorough) for name in names]
 
 
 @pytest.fixture(scope="session")
@@ -72,7 +95,7 @@ def stored():
     return cache(lambda name: bpcc.load(Path(__file__).parent / "certificate/released/format2" / name))
 
 
-@pytest.fixture(params=sorted(path.stem for path in EXAMPLES.glob("*.bpc")))
+@pytest.fixture(params=cases(sorted(path.stem for path in EXAMPLES.glob("*.bpc")), USUAL_EXAMPLES))
 def each_example(request, example):
     return example(request.param)
 

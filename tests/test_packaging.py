@@ -34,6 +34,7 @@ def from_git(source):
 
 
 @pytest.mark.parametrize("package", [from_wheel, from_git])
+@pytest.mark.thorough(but=[0])
 def test_an_installed_copy_builds_verifies_and_reports(package, tmp_path):
     source, site = tmp_path / "source", tmp_path / "site"
     for folder in ("bpcc", "grammar", "templates"):

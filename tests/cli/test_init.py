@@ -6,6 +6,7 @@ from bpcc.cli import cli
 
 
 @pytest.mark.parametrize("kind", ["heater", "motor", "converter"])
+@pytest.mark.thorough(but=[1])
 def test_a_starter_builds_as_it_is_and_replaces_nothing(kind, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert CliRunner().invoke(cli, ["init", kind]).exit_code == 0

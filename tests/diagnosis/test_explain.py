@@ -44,6 +44,7 @@ def test_a_hidden_mode_is_named(extra, cause):
         ({"sample": "2 s"}, ":7: the sample rate is too slow", "`sample "),
     ],
 )
+@pytest.mark.thorough(but=[1])
 def test_the_cause_is_named_and_every_offer_builds(overrides, cause, offer):
     message = explanation(BASE, **overrides)
     assert cause in message and f"builds with {offer}" in message
@@ -65,6 +66,7 @@ def test_a_start_on_a_limit_is_named():
     assert ":6: `x` can start on this limit, at 0" in explanation(BASE.replace("|x| <= 1", "x in [0, 1]"))
 
 
+@pytest.mark.thorough
 def test_a_start_that_is_too_wide_is_blamed_and_a_narrower_one_offered():
     text = BASE.replace("x' = a*x + u", "x'' = a*x + u") + "start x = 0, x' in [-3, 3]\n"
     options = re.search(

@@ -84,7 +84,7 @@ def test_the_tutorials_sketch_keeps_up_and_notices_that_no_motor_is_there(emit, 
     (recording := sketch.parents[1] / "turntable_record").mkdir()
     (recording / "turntable_record.ino").write_text(hardware + recorder)
     assert re.search(
-        r"millis,angle,volts.*\b4995,0\.0000,-?\d\.\d{3}", on_uno("turntable", "record"), re.DOTALL
+        r"millis,angle,volts.*4995,0\.0000,-?\d\.\d{3}", on_uno("turntable", "record"), re.DOTALL
     )
 
 

@@ -16,6 +16,7 @@ def design(stored):
     return stored("current_limit")
 
 
+@pytest.mark.thorough
 def test_a_fast_current_is_limited_with_most_of_the_range_left(example):
     fresh = example("current_limit")
     assert fresh.witness.fit and fresh.search.hold >= 0.8

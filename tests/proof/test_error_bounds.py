@@ -26,6 +26,7 @@ def test_the_provocation_bites(example, name, bound, least):
 
 
 @pytest.mark.parametrize("name", ["flywheel", "motor_drive", "quad_tank"])
+@pytest.mark.thorough(but=[0])
 def test_no_bound_of_a_machine_is_exceeded(example, name):
     provocation = Provocation(example(name))
     assert 0.05 < min(shares := [getattr(provocation, bound)() for bound in BOUNDS[:2]]) <= max(shares) <= 1

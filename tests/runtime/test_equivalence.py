@@ -30,6 +30,7 @@ def test_c_matches_the_reference_through_engagements_and_releases(each_example):
     ("name", "overrides"),
     [("buck", {"precision": "double"}), ("buck", {"switch": "blend"}), ("maglev", {"switch": "blend"})],
 )
+@pytest.mark.thorough(but=[0])
 def test_double_and_blend_match_too(example, name, overrides):
     assert compare_step_by_step(example(name, **overrides), steps=1200).engagements
 

@@ -65,6 +65,7 @@ def write_log(path, run, first=0):
 
 @pytest.mark.parametrize("name", ["late_axis", "slow_heater", "hopper"])
 @pytest.mark.parametrize("first", [0, 500])
+@pytest.mark.thorough(but=[0, 3])
 def test_a_log_from_such_a_loop_fits(stored, tmp_path, name, first):
     run = bpcc.simulate(stored(name), "hostile", params="corner", steps=1800, timing="random")
     found = bpcc.replay(stored(name), write_log(tmp_path / "run.csv", run, first))

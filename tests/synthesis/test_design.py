@@ -106,6 +106,7 @@ def test_the_range_is_kept(each_example):
 
 
 @pytest.mark.parametrize("kind", AWKWARD)
+@pytest.mark.thorough(but=[0, 2, 4])
 def test_awkward_plants_build_and_hold(kind):
     design = bpcc.compile(AWKWARD[kind], explain=False)
     assert design.search.hold > 0.75

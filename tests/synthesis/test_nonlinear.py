@@ -19,6 +19,7 @@ sample 2 ms
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.thorough(but=[0])
 def test_limits_hold_under_attack(seed):
     plant, rng = random_nonlinear(seed), np.random.default_rng(seed)
     design = bpcc.compile(plant.text(), explain=False)
@@ -45,6 +46,7 @@ def test_a_rebuild_starts_from_the_earlier_design(example):
     assert warm.search.warm and warm.search.hold == pytest.approx(cold.search.hold, abs=0.02)
 
 
+@pytest.mark.thorough
 def test_a_term_that_is_too_wild_is_named_with_a_limit_that_tames_it():
     spec = "input u in [-1, 1]\nx' = x^3 + u*cos(x)\nmeasure x +- 0.001\nlimit |x| <= 6\nsample 10 ms\n"
     with pytest.raises(

@@ -23,6 +23,7 @@ CASES = [
 @pytest.mark.parametrize(
     ("features", "order"), CASES, ids=lambda value: " and ".join(value) if isinstance(value, tuple) else value
 )
+@pytest.mark.thorough(but=[1, 5])
 def test_limits_hold_at_every_corner(features, order):
     machine, rng = random_machine(features, order, seed=1), np.random.default_rng(0)
     design, peaks = bpcc.compile(machine.text(), explain=False), []

@@ -21,6 +21,7 @@ LAG = """
 
 
 @pytest.mark.parametrize("seed", [0, 2, 3, 5])
+@pytest.mark.thorough(but=[0])
 def test_a_random_plant_stays_safe_under_attack(seed):
     plant, rng = random_timed(seed), np.random.default_rng(seed)
     guard, peaks = bpcc.compile(plant.text()).c_filter(), []
@@ -72,6 +73,7 @@ def test_a_discrete_plant_with_two_inputs_takes_a_queue_a_slew_and_dropouts():
     assert compare_step_by_step(design, steps=300).engagements
 
 
+@pytest.mark.thorough
 def test_a_nonlinear_plant_takes_dead_time_and_jitter():
     design = bpcc.compile("""
         input pump in [0, 2]

@@ -89,6 +89,7 @@ def test_a_clamp_holds_what_its_gain_and_load_leave():
     )
 
 
+@pytest.mark.thorough
 def test_many_equal_lags_do_no_worse_than_a_clamp():
     design = bpcc.compile(LAGS.format(order=6))
     floor = clamp_shares(design.plant, design.realisation, Course(design.plant, design.realisation))[0]
