@@ -30,7 +30,8 @@ class Unit:
 
     @property
     def logs(self) -> list[list[Record]]:
-        return _by_log(self.records)
+        numbers = sorted({record.log for record in self.records})
+        return [[record for record in self.records if record.log == log] for log in numbers]
 
     def by_log(self) -> list[Estimate]:
         """With the same params, but each with its own loads and noise."""
@@ -43,10 +44,6 @@ class Unit:
 
     def fitted_to(self, records: list[Record]) -> "Unit":
         return Unit(refitted(self.estimate, self.estimate.likelihood.of(records)), records)
-
-
-def _by_log(records: Sequence[Record]) -> list[list[Record]]:
-    return [[record for record in records if record.log == log] for log in sorted({r.log for r in records})]
 
 
 def is_too_short(plant: Plant, records: Sequence[Record]) -> bool:

@@ -146,7 +146,7 @@ def _fit(
     progress("checking the fit")
     cuts, checks = [round(_FITTED_SHARE * len(log.y)) for log in logs], []
     early = [[r.part(0, max(0, cuts[r.log] - r.first)) for r in unit.records] for unit in units]
-    early = [[r for r in own if np.isfinite(r.y).all(axis=1).sum() > plant.order + 3] for own in early]
+    early = [[r for r in own if r.says_enough(plant.order)] for own in early]
     if not any(is_too_short(plant, own) for own in early):
         early_text = proposal([unit.fitted_to(own) for unit, own in zip(units, early, strict=True)])[2]
         checks = [_check(early_text, *each) for each in zip(plants, logs, cuts, strict=True)]

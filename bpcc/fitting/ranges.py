@@ -24,6 +24,7 @@ _LONGEST_TAIL = 0.3  # of the worst seen
 class Ranges:
     ends: dict[str, Ends]  # of each unknown, with the margin
     noise: list[float]
+    worst_errors: Array  # of each sensor, as seen in the logs
     reaches: list[Reach]  # of each unit
     by_log: list[Estimate]  # each whole log as it is best explained
 
@@ -58,7 +59,7 @@ def ranges_from(units: Sequence[Unit], margin: float) -> Ranges:
     noise = [
         (1 + margin) * max(_worst(e), _resolution(y) / 2) for e, y in zip(errors.T, readings.T, strict=True)
     ]
-    return Ranges(ends, noise, reaches, witnesses)
+    return Ranges(ends, noise, np.nanmax(errors, axis=0), reaches, witnesses)
 
 
 def _hull(ranges: Sequence[Ends]) -> Ends:

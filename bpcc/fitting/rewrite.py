@@ -32,8 +32,9 @@ def _text(number: Decimal) -> str:
     return f"{number:f}" if not number or -4 <= number.adjusted() < 6 else f"{number:e}".replace("e+", "e")
 
 
-def _place(size: float, digits: int = 2) -> Decimal:
-    return Decimal(1).scaleb(floor(log10(size)) + 1 - digits)
+def _place(size: float) -> Decimal:
+    """That of its second digit."""
+    return Decimal(1).scaleb(floor(log10(size)) - 1)
 
 
 def _rounded(value: float, place: Decimal, way: str | None = None) -> Decimal:

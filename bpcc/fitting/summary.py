@@ -44,12 +44,11 @@ def _best(fit: Outcome, change: Change) -> str:
         paths = np.vstack([path for each in fit.ranges.by_log for path in each.trial.paths])
         own = paths[:, stepper.z.load][:, loads.index(change.name)]
         return f"{own.min():.4g} to {own.max():.4g}"
-    if change.name in values[0] and change.name != "delay":
-        return ", ".join(f"{own[change.name]:.4g}" for own in values)
     if change.name == "delay":
         return ", ".join(f"{stepper.dead_time(own):.3g}" for own in values) + " s"
-    errors = np.vstack([error for each in fit.ranges.by_log for error in each.trial.errors])
-    return f"up to {np.nanmax(abs(errors[:, int(change.name.removeprefix('noise') or 1) - 1])):.3g}"
+    if change.name in values[0]:
+        return ", ".join(f"{own[change.name]:.4g}" for own in values)
+    return f"up to {fit.ranges.worst_errors[int(change.name.removeprefix('noise') or 1) - 1]:.3g}"
 
 
 def _listed(names: Sequence[str]) -> str:
@@ -78,8 +77,7 @@ def _surprises(fit: Outcome) -> Iterator[str]:
             f"The logs show less than half of the range that you gave for {_listed(narrower)}. If the "
             f"machine will meet the rest, add {' '.join(f'--keep {name}' for name in narrower)}."
         )
-    errors = np.vstack([error for each in fit.ranges.by_log for error in each.trial.errors])
-    needed = zip(noise_settings(given.sensors), given.sensors, np.nanmax(abs(errors), axis=0), strict=True)
+    needed = zip(noise_settings(given.sensors), given.sensors, fit.ranges.worst_errors, strict=True)
     if tight := [name for name, sensor, worst in needed if name not in written and worst > sensor.noise]:
         yield f"The best fit needs more {_listed(tight)} than you kept, so the logs may contradict it."
     if any(each.slew for each in given.parameters) or any(each.slew for each in given.disturbances):

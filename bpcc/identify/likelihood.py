@@ -41,9 +41,7 @@ class Likelihood:
         self.readings = sum(int(np.isfinite(record.y).sum()) for record in records)
         self.noise: Array = like.noise if like else _roughness(records)
         self._sizes: Array = like._sizes if like else _sizes(stepper, records)
-        travel = np.nanmax([np.nanmax(r.y, axis=0) - np.nanmin(r.y, axis=0) for r in records], axis=0)
-        fine = np.min(self.noise / np.maximum(travel, self.noise))
-        self.units: Array = like.units if like else self._sizes * fine
+        self.units: Array = like.units if like else self._sizes * _fineness(records, self.noise)
 
     def of(self, records: Sequence[Record]) -> "Likelihood":
         return Likelihood(self.stepper, records, self)
@@ -155,6 +153,12 @@ def _roughness(records: Sequence[Record]) -> Array:
     bends = np.vstack([np.diff(record.y, 3, axis=0) for record in records])
     typical = np.sqrt(np.nansum(bends**2, axis=0) / np.maximum(np.isfinite(bends).sum(axis=0), 1) / 20)
     return np.maximum(typical, _FINEST * (np.nanmax(y, axis=0) - np.nanmin(y, axis=0))) + 1e-30
+
+
+def _fineness(records: Sequence[Record], noise: Array) -> float:
+    """The least noise of any sensor, as a share of its travel."""
+    travel = np.nanmax([np.nanmax(r.y, axis=0) - np.nanmin(r.y, axis=0) for r in records], axis=0)
+    return float(np.min(noise / np.maximum(travel, noise)))
 
 
 def _sizes(stepper: Stepper, records: Sequence[Record]) -> Array:

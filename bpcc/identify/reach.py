@@ -34,13 +34,12 @@ def information_at(found: Estimate) -> tuple[Array, Array]:
     """And the slopes of `load_ends`, by unknown. Raises FloatingPointError."""
     space, free = found.space, found.free()
     here, nudged = found.nudged(free)
-    slopes, moves = (
-        np.zeros((len(here.residuals), space.blocks.size)),
-        np.zeros((space.blocks.size, *load_ends(found, here).shape)),
-    )
+    ends = load_ends(found, here)
+    slopes = np.zeros((len(here.residuals), space.blocks.size))
+    moves = np.zeros((space.blocks.size, *ends.shape))
     for index, (step, trial) in zip(free, nudged, strict=True):
         slopes[:, index] = (trial.residuals - here.residuals) / step
-        moves[index] = (load_ends(found, trial) - load_ends(found, here)) / step
+        moves[index] = (load_ends(found, trial) - ends) / step
     slopes *= np.sqrt(here.readings / found.threshold) / (np.linalg.norm(here.residuals) + 1e-300)
     # With the random part first, the last corner of R is what is left once that part has adapted.
     rest = space.blocks.size - space.count

@@ -23,6 +23,10 @@ class Record:
     def __len__(self) -> int:
         return len(self.y)
 
+    def says_enough(self, order: int) -> bool:
+        """Whether a few readings are left once the first state of such a plant is known."""
+        return bool(np.isfinite(self.y).all(axis=1).sum() > order + 3)
+
     def part(self, first: int, end: int) -> "Record":
         at_start = self.at_start and not first
         return replace(

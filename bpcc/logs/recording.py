@@ -56,7 +56,7 @@ def records_of(log: Recording, plant: Plant, from_start: bool, index: int = 0) -
         last = first + np.flatnonzero(log.lines[first:end]).max(initial=0)
         part = replace(whole.part(first, last + 1), at_start=from_start and first in log.run_starts)
         found += part.pieces(_LONGEST_RECORD)
-    return [record for record in found if np.isfinite(record.y).all(axis=1).sum() > plant.order + 3]
+    return [record for record in found if record.says_enough(plant.order)]
 
 
 @dataclass(frozen=True)

@@ -151,9 +151,9 @@ def _with_design(design: Design, log: Recording, options: LogOptions, progress: 
             for run in np.split(log.u, log.run_starts[1:])
         ]
     )
-    # Where anything varies, the fit needs the filter's estimates, so it comes second.
     ports = design.constants.ports
     usable = replace(log, y=np.where(abs(log.y - ports.sensor_centre) <= ports.sensor_span, log.y, np.nan))
+    # Where anything varies, the fit needs the filter's estimates, so it comes second.
     fit = None if design.plant.varying else fit_params(design.plant, usable, progress=progress)
     model_fails = fit is not None and not fit.explains
     parts, begins_at_start = [], True
@@ -175,10 +175,11 @@ def _with_design(design: Design, log: Recording, options: LogOptions, progress: 
         begins_at_start &= at_start or not fresh
     findings = Findings(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Findings)))
     if design.plant.varying:
-        fit = fit_params(design.plant, usable, findings, progress)
         # The filter's estimates are of no use outside its region, or before they have caught up.
         if findings.judged.mean() < _LEAST_JUDGED and not findings.contradicts.any():
             fit = judge_whole_log(design.plant, usable, progress)
+        else:
+            fit = fit_params(design.plant, usable, findings, progress)
     unknown = np.isnan(np.hstack([commands, log.y])).any(axis=1)
     findings.steps_in[unknown], findings.bound[unknown] = False, np.nan
     findings.steps_in[findings.bad_reading] = True
