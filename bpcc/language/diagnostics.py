@@ -58,6 +58,10 @@ class Refusal(Exception):
         self.message, self.fix, self.span = message, fix, span
 
 
+class Oversize(Refusal):
+    """The spec is past one of the size limits."""
+
+
 class AlreadyReported(Exception):
     """Abandons a statement that depends on a faulty one, without a second message."""
 

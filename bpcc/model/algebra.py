@@ -17,7 +17,7 @@ import flint
 import sympy
 
 from bpcc.language import size_limits
-from bpcc.language.diagnostics import Refusal
+from bpcc.language.diagnostics import Oversize
 
 Polynomial = Any  # flint.fmpq_mpoly, which has no type information
 
@@ -30,7 +30,7 @@ _LARGEST_FACTORED = 100  # terms
 _SIMPLIFY = "simplify the model, or give a complicated coefficient its own `param` with a range"
 
 
-class TooLarge(Refusal):
+class TooLarge(Oversize):
     def __init__(self, limit: str) -> None:
         super().__init__(f"this expression is too large when multiplied out: the limit is {limit}", _SIMPLIFY)
 
@@ -186,7 +186,7 @@ class Algebra:
         if expression not in self._meanings:
             if len(self._meanings) == len(_GENERATORS):
                 message = f"too many uncertain params and functions: the limit is {size_limits.MAX_SYMBOLS}"
-                raise Refusal(message, _SIMPLIFY)
+                raise Oversize(message, _SIMPLIFY)
             self._meanings.append(expression)
             self._sizes.append(leaf_count(expression))
         return Ratio(_GENERATORS[self._meanings.index(expression)], _ONE, self)

@@ -4,7 +4,7 @@ from fractions import Fraction
 
 import sympy
 
-from bpcc.language.diagnostics import Refusal
+from bpcc.language.diagnostics import Oversize, Refusal
 from bpcc.language.size_limits import MAX_DECADES, MAX_EXPONENT, MAX_FUNCTION_ARGUMENT, MAX_FUNCTION_DEPTH
 from bpcc.language.spans import Span
 from bpcc.model.algebra import Ratio, TooLarge, leaf_count, powers_of_s
@@ -117,7 +117,7 @@ def refuse_deep_nesting(argument: sympy.Expr) -> None:
     """Sympy's time to find the sign of a constant grows exponentially with this depth."""
     if _function_depth(argument) >= MAX_FUNCTION_DEPTH:
         message = f"roots and functions are nested too deeply: the limit is {MAX_FUNCTION_DEPTH}"
-        raise Refusal(message, "give the inner value its own `param` with a range")
+        raise Oversize(message, "give the inner value its own `param` with a range")
 
 
 def _function_depth(expression: sympy.Expr) -> int:

@@ -6,7 +6,7 @@ from fractions import Fraction
 import sympy
 
 from bpcc.language import syntax, vocabulary
-from bpcc.language.diagnostics import AlreadyReported, Refusal, Report
+from bpcc.language.diagnostics import AlreadyReported, Oversize, Refusal, Report
 from bpcc.language.size_limits import MAX_EXPRESSION_DEPTH
 from bpcc.language.spans import Span
 from bpcc.model import forms, functions, transfer_calls
@@ -16,20 +16,27 @@ from bpcc.model.exact import Exact
 from bpcc.model.forms import ONE, Form, Signal
 from bpcc.model.param_space import ParamSpace
 from bpcc.model.region import Setting, Term
+from bpcc.model.rehearsal import SizeReport, Unenclosed
 from bpcc.model.scheduling import Scheduling
 
 _AS_EQUATIONS = "write the plant as state equations, such as `x' = u - sin(x)`, which may be nonlinear"
 
 
 class Scope:
-    def __init__(self, spec: syntax.Spec, report: Report, setting: Callable[[], Setting]) -> None:
+    def __init__(
+        self,
+        spec: syntax.Spec,
+        report: Report,
+        setting: Callable[[], Setting],
+        scheduling: type[Scheduling] = Scheduling,
+    ) -> None:
         """`setting` is called if a nonlinear term is met."""
         self.spec = spec
         self.algebra = Algebra()
         self.space = ParamSpace(self.algebra)
         self.declarations = {statement.name: statement for statement in spec.every(syntax.Declaration)}
         self.exact = Exact(self.declarations, self.space, self.value, self.scalar)
-        self.scheduling = Scheduling(self.space, self.exact.signals, setting)
+        self.scheduling = scheduling(self.space, self.exact.signals, setting)
         self._report, self._has_equations = report, bool(spec.first(syntax.Equation))
         self._definitions: dict[str, Form | None] = dict.fromkeys(spec.faulty_names)
         self.dead_times: dict[syntax.Node, Ratio] = {}  # the L of each exp(-L*s), which itself counts as 1
@@ -38,6 +45,14 @@ class Scope:
 
     def define_all(self) -> None:
         """Report every faulty definition, used or not."""
+        nodes = (node for statement in self.declarations.values() for node in statement.walk())
+        if self._has_equations and any(map(self.exact.is_nonlinear, nodes)):
+            Scope(
+                self.spec, SizeReport(self._report), lambda: self.scheduling.setting, Unenclosed
+            )._define_each()
+        self._define_each()
+
+    def _define_each(self) -> None:
         for name in self._dependencies_first():
             self._report.attempt(self.declarations[name].span, self.definition, name)
 
@@ -178,7 +193,7 @@ class Scope:
         try:
             if self._depth > MAX_EXPRESSION_DEPTH:
                 message = f"definitions are nested too deeply: the limit is {MAX_EXPRESSION_DEPTH} levels"
-                raise Refusal(message, "simplify them")
+                raise Oversize(message, "simplify them")
             form = self._evaluate(node)
             if ONE in form and form[ONE].rational is not None:
                 self.space.check_size(form[ONE])
