@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bpcc.building.copies import copy_faults, library_in
+from bpcc.building.destinations import require_writable
 from bpcc.building.freshness import staleness
 from bpcc.building.output import write_files
 from bpcc.certificate.document import SUFFIX, read_built_file
@@ -123,6 +124,8 @@ def run_build(request: Request, progress: Progress, cold: bool = False) -> Built
         with contextlib.suppress(BpccError):
             previous = _load(folder, plant.name)
     current = previous if request.current_name(text) else None
+    if not current:
+        require_writable(folder / (plant.name + SUFFIX))
     design = current or make_design(plant, previous, progress)
     # Extras from an earlier build are kept in step: the Arduino library holds a copy of the filter.
     extras = request.extras | _extras_in(folder, plant.name)

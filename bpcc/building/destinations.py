@@ -1,5 +1,7 @@
 """Refuse a bad output path before any work is done."""
 
+import os
+import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -34,6 +36,16 @@ def check_destinations(outputs: Sequence[Path | None], inputs: Sequence[Path | N
             raise InputError(
                 f"{path} is {'a folder' if path.is_dir() else 'not a plain file'}: give a file name"
             )
+        require_writable(path)
+
+
+def require_writable(path: Path) -> None:
+    """By making a file beside it, since permissions do not tell of every file system. Leaves nothing."""
+    folder = next(each for each in Path(os.path.realpath(path)).parents if os.path.lexists(each))
+    try:
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise InputError(f"cannot write into {path.parent.absolute()}: {error.strerror}") from None
 
 
 def plot_format(path: Path) -> str:

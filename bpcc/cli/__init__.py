@@ -1,8 +1,10 @@
 """The command line. Commands import their work when they run, so that --help is instant."""
 
+import contextlib
 import os
 import sys
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NoReturn
 
 import click
 
@@ -12,20 +14,44 @@ from bpcc.cli.inspect import check, verify
 from bpcc.cli.logs import fit, replay
 from bpcc.cli.report import report
 from bpcc.cli.simulate import simulate
-from bpcc.errors import BpccError
+from bpcc.errors import BpccError, InputError
 from bpcc.version import __version__
 
 
-class _Commands(click.Group):
-    def invoke(self, ctx: click.Context) -> Any:
+def _stop(message: str, status: int) -> NoReturn:
+    with contextlib.suppress(OSError):
+        click.echo(message, err=True)
+    for stream in filter(None, (sys.stdout, sys.stderr)):
         try:
+            stream.flush()
+        except OSError:
+            # Python would try again as it exits, and change the status.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+    raise click.exceptions.Exit(status)
+
+
+@contextlib.contextmanager
+def _errors_shown() -> Iterator[None]:
+    try:
+        yield
+    except BpccError as error:
+        _stop(str(error), error.exit_status)
+    except OSError as error:
+        # Only a stream has no file name.
+        what = f"use {error.filename}" if error.filename else "write the output"
+        _stop(f"cannot {what}: {error.strerror or error}", InputError.exit_status)
+    except KeyboardInterrupt:
+        _stop("Interrupted.", 130)
+
+
+class _Commands(click.Group):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        with _errors_shown():  # --help and --version print from here
+            return super().parse_args(ctx, args)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        with _errors_shown():
             return super().invoke(ctx)
-        except BpccError as error:
-            click.echo(str(error), err=True)
-            ctx.exit(error.exit_status)
-        except KeyboardInterrupt:
-            click.echo("Interrupted.", err=True)
-            ctx.exit(130)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

@@ -45,7 +45,7 @@ set_option = click.option(
 @contextlib.contextmanager
 def progress_display() -> Iterator[Callable[[str], None]]:
     """A spinner on a terminal. Elsewhere, a line for each stage, and more within a long one."""
-    if sys.stderr.isatty():
+    if sys.stderr and sys.stderr.isatty():
         from rich.console import Console
         from rich.text import Text
 

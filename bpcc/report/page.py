@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Literal
 
 from bpcc.building.design import Design
-from bpcc.building.destinations import check_destinations
+from bpcc.building.destinations import check_destinations, require_writable
 from bpcc.building.output import write_file
 from bpcc.claims import hand_back_text, latency_text, lost_sensor_text
 from bpcc.emission.c_source import environment
@@ -85,6 +85,7 @@ def report_html(design: Design) -> str:
 def write_report(spec: Path, output: Path | None, obtain_design: Callable[[], Design]) -> str:
     """Returns what to tell the user."""
     check_destinations([output], [spec])
+    require_writable(output or Path("report.html"))
     design = obtain_design()
     path = output or Path(f"{design.name}.report.html")
     check_destinations([path], [spec])
