@@ -44,7 +44,7 @@ def _params(_context: click.Context, _parameter: click.Parameter, texts: tuple[s
     multiple=True,
     help="The column of commands, by name or number. Once for each input.",
 )
-@click.option("--time-column", metavar="NAME", help="The column of times. Without one, a row is a sample.")
+@click.option("--time-column", metavar="NAME", help="The column of times, or `none` for one row a sample.")
 @click.option(
     "--param",
     "params",

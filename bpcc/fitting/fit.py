@@ -9,19 +9,23 @@ from pathlib import Path
 import numpy as np
 
 from bpcc import api
+from bpcc.balls import Array
 from bpcc.errors import InputError
 from bpcc.fitting.estimates import Unit, find_units, is_too_short
 from bpcc.fitting.outcome import Check, Doubt
 from bpcc.fitting.ranges import Ranges, ranges_from
 from bpcc.fitting.result import Fit
 from bpcc.fitting.rewrite import Change, changes, rewritten, settable
+from bpcc.fitting.slips import refuse_mixed_rows
+from bpcc.fitting.wild import Wild, confirmed, suspects, without, worst_before
 from bpcc.identify.experiments import best_experiments
 from bpcc.identify.reach import LOOSE, looseness, tangles
+from bpcc.identify.records import Record
 from bpcc.identify.search import Progress
 from bpcc.identify.stepping import ADDED_DEAD_TIME
 from bpcc.language.diagnostics import SpecError, did_you_mean
 from bpcc.logs.columns import LogOptions
-from bpcc.logs.recording import Recording, read_recording, records_of
+from bpcc.logs.recording import HELD, Recording, read_recording, records_of
 from bpcc.logs.replay import column_names, read_log
 from bpcc.logs.timeline import RateError
 from bpcc.logs.whole_log import judge_whole_log
@@ -31,7 +35,7 @@ from bpcc.tables.table import shown
 
 Log = str | PathLike[str]
 
-_WILD = 1e30
+_HUGE = 1e30
 _FITTED_SHARE = 0.7  # of each log, when the fit checks itself
 
 
@@ -70,13 +74,12 @@ def fit(
     recordings, plants = [], []
     for table in tables:
         try:
-            log, own = read_recording(table, plant, options), plant
+            log, own = read_recording(table, plant, options, may_hold=True), plant
         except RateError as error:
             own = _at_rate(plant, error)
-            log = read_recording(table, own, options)
-            note = f"The rows are {error.period} apart, unlike the spec's samples. "
-            note += "The input is taken to hold between them."
-            log = replace(log, notes=(*log.notes, note))
+            log = read_recording(table, own, options, may_hold=True)
+            note = f"The log's samples are {error.period} apart, unlike the spec's."
+            log = replace(log, notes=tuple(dict.fromkeys([*log.notes, note, HELD])))
         recordings.append(log)
         plants.append(own)
     try:
@@ -109,29 +112,43 @@ def _fit(
     keep: Set[str],
     progress: Progress,
 ) -> Fit:
-    records = [
-        record
-        for index, (log, own) in enumerate(zip(logs, plants, strict=True))
-        for record in records_of(log, own, from_start, index)
-    ]
+    def records_without(samples: Sequence[Array]) -> list[Record]:
+        return [
+            record
+            for index, (log, own) in enumerate(zip(logs, plants, strict=True))
+            for record in records_of(without(log, samples[index]), own, from_start, index)
+        ]
+
+    none = [np.arange(0)] * len(logs)
+    records = records_without(none)
     for index, log in enumerate(logs):
-        if (wild := np.argwhere(abs(log.y) > _WILD)).size:
+        if (huge := np.argwhere(abs(log.y) > _HUGE)).size:
             raise InputError(
-                f"{log.filename}:{log.lines[wild[0, 0]]}: the reading {log.y[*wild[0]]:g} is no measurement. "
+                f"{log.filename}:{log.lines[huge[0, 0]]}: the reading {log.y[*huge[0]]:g} is no measurement. "
                 "Check the column (--y), or empty the cell."
             )
         if not any(record.log == index for record in records):
             raise InputError(
                 f"{log.filename}: too few readings come in a row. Record a longer, unbroken run."
             )
+        refuse_mixed_rows(log)
     for name, column in zip(logs[0].y_names, np.vstack([record.y for record in records]).T, strict=True):
         if np.nanmin(column) == np.nanmax(column):
             raise InputError(
                 f"the reading `{name}` never changes. Check its column (--y), and move the input."
             )
 
-    def proposal(units: Sequence[Unit]) -> tuple[Ranges, list[Change], str]:
+    def explained(left_out: Sequence[Array]) -> tuple[list[Unit], Ranges, list[Wild]]:
+        """Readings that were left out, and prove to fit after all, are put back."""
+        units = find_units(plant, records_without(left_out), keep, progress)
+        progress("finding the ranges")
         ranges = ranges_from(units, margin)
+        wild = [confirmed(*each) for each in zip(logs, left_out, ranges.by_log, strict=True)]
+        still = [own.samples for own in wild]
+        return (units, ranges, wild) if sum(map(len, still)) == sum(map(len, left_out)) else explained(still)
+
+    def proposal(ranges: Ranges, ends_of_logs: Sequence[int]) -> tuple[Ranges, list[Change], str]:
+        ranges = ranges.covering(worst_before(wild, ends_of_logs), margin)
         ends = {name: own for name, own in ranges.ends.items() if name != ADDED_DEAD_TIME or own[1]}
         made, names = (
             changes(plant, ends, ranges.noise, keep),
@@ -139,16 +156,23 @@ def _fit(
         )
         return ranges, made, rewritten(plant.text, made, names, margin)
 
-    units = find_units(plant, records, keep, progress)
-    progress("finding the ranges")
-    ranges, made, text = proposal(units)
+    doubted = [suspects(log) for log in logs]
+    try:
+        units, ranges, wild = explained(doubted)
+    except InputError:
+        # They may be all that shows what the inputs do.
+        if not any(map(len, doubted)):
+            raise
+        units, ranges, wild = explained(none)
+    ranges, made, text = proposal(ranges, [len(log.y) for log in logs])
 
     progress("checking the fit")
     cuts, checks = [round(_FITTED_SHARE * len(log.y)) for log in logs], []
     early = [[r.part(0, max(0, cuts[r.log] - r.first)) for r in unit.records] for unit in units]
     early = [[r for r in own if r.says_enough(plant.order)] for own in early]
     if not any(is_too_short(plant, own) for own in early):
-        early_text = proposal([unit.fitted_to(own) for unit, own in zip(units, early, strict=True)])[2]
+        early_units = [unit.fitted_to(own) for unit, own in zip(units, early, strict=True)]
+        early_text = proposal(ranges_from(early_units, margin), cuts)[2]
         checks = [_check(early_text, *each) for each in zip(plants, logs, cuts, strict=True)]
     return Fit(
         plant,
@@ -160,6 +184,7 @@ def _fit(
         tuple(made),
         _doubts(units, ranges),
         tuple(checks),
+        tuple(wild),
     )
 
 

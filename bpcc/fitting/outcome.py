@@ -6,6 +6,7 @@ from functools import cached_property
 from bpcc.fitting.estimates import Unit
 from bpcc.fitting.ranges import Ranges
 from bpcc.fitting.rewrite import Change
+from bpcc.fitting.wild import Wild
 from bpcc.identify.experiments import Experiment
 from bpcc.identify.stepping import Stepper
 from bpcc.logs.param_fit import ParamFit
@@ -41,6 +42,7 @@ class Outcome:
     changes: tuple[Change, ...]
     doubts: tuple[Doubt, ...]
     checks: tuple[Check, ...]  # one a log, or none if the logs are too short
+    wild: tuple[Wild, ...]  # of each log
 
     @cached_property
     def plant(self) -> Plant:

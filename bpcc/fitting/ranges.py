@@ -28,6 +28,11 @@ class Ranges:
     reaches: list[Reach]  # of each unit
     by_log: list[Estimate]  # each whole log as it is best explained
 
+    def covering(self, errors: Array, margin: float) -> "Ranges":
+        """With noise enough for these errors of the sensors too."""
+        noise = np.maximum(self.noise, (1 + margin) * errors).tolist()
+        return replace(self, noise=noise, worst_errors=np.maximum(self.worst_errors, errors))
+
 
 def ranges_from(units: Sequence[Unit], margin: float) -> Ranges:
     reaches, found = [reach_of(unit.estimate) for unit in units], units[0].estimate

@@ -12,10 +12,12 @@ from bpcc.errors import InputError
 from bpcc.identify.records import thinned
 from bpcc.identify.search import Estimate, descend, quick_search
 from bpcc.identify.unknowns import Space
+from bpcc.logs.recording import Recording
 
 _SAMPLES = 2000
 _HALVED = 0.7  # the fall of the misfit, for each reading, when the errors' variance halves
 _MOVES = 0.02  # of an input's range
+_MOST_MIXED = 4  # signals
 
 
 def _short(found: Estimate) -> tuple[Estimate, Array, list[int]]:
@@ -26,6 +28,20 @@ def _short(found: Estimate) -> tuple[Estimate, Array, list[int]]:
     known = [column[np.isfinite(column)] for column in np.vstack([record.u for record in records]).T]
     moved = [i for i, u in enumerate(inputs) if len(known[i]) and np.ptp(known[i]) > 2 * _MOVES * u.radius]
     return found, np.array([np.mean(column) if len(column) else np.nan for column in known]), moved
+
+
+def refuse_mixed_rows(log: Recording) -> None:
+    """As where two machines print the same labels, each on a line of its own."""
+    for name, readings in zip(log.y_names, log.y[np.isfinite(log.y).all(axis=1)].T, strict=True):
+        counts = range(1, min(_MOST_MIXED, len(readings) // 10) + 1)
+        moves = [np.quantile(abs(readings[count:] - readings[:-count]), 0.75) for count in counts]
+        for count, move in zip(counts, moves, strict=True):
+            if move < 0.15 * moves[0] and moves[0] > 0.1 * np.ptp(readings):
+                raise InputError(
+                    f"{log.filename}: `{name}` jumps from row to row, but runs smoothly through one row in "
+                    f"{count}, as if {count} signals take turns under that name. Keep the rows of one, or "
+                    "give each its own name."
+                )
 
 
 def refuse_reversed_inputs(found: Estimate, given: Space) -> None:

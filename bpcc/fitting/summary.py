@@ -6,6 +6,7 @@ import numpy as np
 
 from bpcc.fitting.outcome import Doubt, Outcome
 from bpcc.fitting.rewrite import Change
+from bpcc.fitting.wild import FAR_OFF
 from bpcc.identify.experiments import Experiment
 from bpcc.identify.stepping import ADDED_DEAD_TIME
 from bpcc.language.diagnostics import SpecError
@@ -14,7 +15,7 @@ from bpcc.logs.summary import heading, wrapped
 from bpcc.logs.timeline import rounded_duration
 from bpcc.text.table import table
 
-_GLITCH = 3  # times the 99th percentile of the errors
+_MOST_NAMED = 20  # stretches of lines
 _PATTERNED = 5  # errors in a row that count as one
 _POOR = 0.1  # of a reading's travel
 
@@ -25,6 +26,7 @@ def summary_text(fit: Outcome) -> str:
     rows += [[each.name, each.old, _best(fit, each), each.new or "as given"] for each in fit.changes]
     title = f"Each range holds what the logs allow, and a margin of {100 * fit.margin:g}% (--margin)."
     remarks = [
+        *_wild_readings(fit),
         *_surprises(fit),
         *(_doubt(*each) for each in _merged(fit.doubts)),
         *_misfits(fit),
@@ -54,6 +56,22 @@ def _best(fit: Outcome, change: Change) -> str:
 def _listed(names: Sequence[str]) -> str:
     *others, last = ("the dead time" if name == ADDED_DEAD_TIME else f"`{name}`" for name in names)
     return f"{', '.join(others)} and {last}" if others else last
+
+
+def _wild_readings(fit: Outcome) -> Iterator[str]:
+    for log, wild in zip(fit.logs, fit.wild, strict=True):
+        if not len(lines := log.lines[wild.samples]):
+            continue
+        runs = np.split(lines, 1 + np.flatnonzero(np.diff(lines) > 1))
+        named = [", ".join(map(str, run)) if len(run) < 4 else f"{run[0]} to {run[-1]}" for run in runs]
+        listed = ", ".join(named[:_MOST_NAMED]) + " and more" * (len(named) > _MOST_NAMED)
+        worst = wild.errors.max(axis=0)
+        yield (
+            f"{log.filename}:{lines[0]}: `{log.y_names[worst.argmax()]}` has wild readings, up to "
+            f"{worst.max():.3g} off, at line{'s' * (len(lines) > 1)} {listed}. The params are fitted without "
+            "them, but the noise must cover them. If they are a fault of the logging and not of the sensor, "
+            "empty those cells and fit again."
+        )
 
 
 def _surprises(fit: Outcome) -> Iterator[str]:
@@ -130,7 +148,7 @@ def _misfits(fit: Outcome) -> Iterator[str]:
         lines = np.concatenate([log.lines[r.first : r.first + len(r)] for r in own.likelihood.records])
         for name, sizes, readings in zip(log.y_names, errors.T, log.y.T, strict=True):
             usual = np.nanquantile(sizes, 0.99)
-            if np.nanmax(sizes) > _GLITCH * usual:
+            if np.nanmax(sizes) > FAR_OFF * usual:
                 yield (
                     f"{log.filename}:{lines[np.nanargmax(sizes)]}: `{name}` is off by {np.nanmax(sizes):.3g} "
                     f"here, and seldom by more than {usual:.3g} elsewhere. The noise covers it. If it is a "

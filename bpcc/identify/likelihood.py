@@ -151,6 +151,8 @@ def _roughness(records: Sequence[Record]) -> Array:
     """A first guess at each sensor's noise, from the third differences of its readings."""
     y = np.vstack([record.y for record in records])
     bends = np.vstack([np.diff(record.y, 3, axis=0) for record in records])
+    if not np.isfinite(bends).any():  # as where the rows are several samples apart
+        bends = np.diff(y[np.isfinite(y).all(axis=1)], 3, axis=0)
     typical = np.sqrt(np.nansum(bends**2, axis=0) / np.maximum(np.isfinite(bends).sum(axis=0), 1) / 20)
     return np.maximum(typical, _FINEST * (np.nanmax(y, axis=0) - np.nanmin(y, axis=0))) + 1e-30
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from bpcc.errors import InputError
 from bpcc.model.plant import Plant
-from bpcc.tables.clock import find_clock, find_counter
+from bpcc.tables.clock import find_clock, find_counter, find_other_clock
 from bpcc.tables.monitor import RECEIVED
 from bpcc.tables.table import COMMAND_NAMES, Table, distinct_names
 
@@ -41,10 +41,16 @@ class Columns:
 def choose_columns(table: Table, plant: Plant, options: LogOptions) -> Columns:
     y, u = (_by_usual_names if plant.is_single_loop else _by_own_names)(table, plant, options)
     signals = {port.name for port in plant.inputs} | {sensor.name for sensor in plant.sensors}
-    time = None if options.time == "none" else find_clock(table, options.time, "--time", signals)
+    time = find_clock(table, options.time, "--time", signals)
     # The board's own count is a better clock than the times at which its lines arrived.
     is_unsure = options.time is None and (time is None or table.names[time] == RECEIVED)
     counter = find_counter(table, signals) if is_unsure and len(table.lines) > 1 else None
+    if options.time is None and time is None:
+        named = [
+            index for index, name in enumerate(table.names) if name in {*signals, *plant.realisation.states}
+        ]
+        time = find_other_clock(table, (*y, *u, *named, counter), float(plant.period), "--time")
+        counter = counter if time is None else None
     is_counter = counter is not None and counter not in (*y, *u)
     time = counter if is_counter else time
     if len({*y, *u, time}) <= len(y) + len(u):

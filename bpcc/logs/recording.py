@@ -10,12 +10,14 @@ from bpcc.errors import InputError
 from bpcc.identify.records import Record
 from bpcc.logs import timeline
 from bpcc.logs.columns import Columns, LogOptions, choose_columns
+from bpcc.logs.rates import Rates, changing_rates
 from bpcc.model.plant import Input, Plant
 from bpcc.tables.clock import SECONDS, clock_unit
 from bpcc.tables.table import Table, shown
 from bpcc.text.table import duration, span
 
 LONGEST_GAP = 100  # samples; after a longer one the state counts as unknown
+HELD = "The input is taken to hold from row to row."
 _LONGEST_RECORD = 50_000
 _ABSURD_INPUT = 1000  # times the input's range
 _LATEST_STAMP = 1e20
@@ -77,8 +79,9 @@ def counted(lines: Array, what: str) -> str:
     return f"{what}: {len(lines):,}, {'at' if len(lines) == 1 else 'the first at'} line {lines[0]}."
 
 
-def read_recording(table: Table, plant: Plant, options: LogOptions) -> Recording:
-    columns, notes = choose_columns(table, plant, options), list[str]()
+def read_recording(table: Table, plant: Plant, options: LogOptions, may_hold: bool = False) -> Recording:
+    """With `may_hold`, the input holds from row to row where the log slows down. Otherwise it is lost."""
+    columns, notes, longest = choose_columns(table, plant, options), list[str](), 1
     if table.skipped:
         notes.append(counted(np.array(table.skipped), "Lines of text passed over"))
     slots, period = np.arange(len(table.lines)), float(plant.period)
@@ -95,7 +98,7 @@ def read_recording(table: Table, plant: Plant, options: LogOptions) -> Recording
             f"No time column is used (--time), so the rows are taken to be {duration(period)} apart."
         )
     else:
-        rows = _by_stamps(rows, table, columns, options, period, notes)
+        rows, longest = _by_stamps(rows, table, columns, options, period, notes)
     rows = replace(
         rows,
         u=np.column_stack(
@@ -110,14 +113,12 @@ def read_recording(table: Table, plant: Plant, options: LogOptions) -> Recording
             notes.append(counted(rows.lines[np.isnan(column).any(axis=1)], what))
 
     steps = np.diff(rows.slots)
-    if (steps > 1).any():
-        first = rows.lines[1:][steps > 1][0]
-        notes.append(f"Samples without a row: {(steps - 1).clip(0).sum():,}, the first before line {first}.")
-    if (steps < 1).sum() > 2 + 0.01 * len(steps):
-        raise InputError(
-            f"{table.filename}:{rows.lines[1:][steps < 1][0]}: from here on the stamps come in bursts, and "
-            "do not show when each sample was taken. If there is one row a sample, add --time none."
-        )
+    is_held = (steps > 1) & (steps <= min(1.2 * longest, LONGEST_GAP)) & may_hold
+    if is_held.any():
+        notes.append(HELD)
+    if (is_lost := (steps > 1) & ~is_held).any():
+        first = rows.lines[1:][is_lost][0]
+        notes.append(f"Samples without a row: {(steps[is_lost] - 1).sum():,}, the first before line {first}.")
     if (steps < 1).any():
         notes.append(counted(rows.lines[1:][steps < 1], "Rows that come too early, and count as a break"))
     places = np.append(0, np.cumsum(np.where((steps < 1) | (steps > LONGEST_GAP), LONGEST_GAP + 1, steps)))
@@ -127,6 +128,9 @@ def read_recording(table: Table, plant: Plant, options: LogOptions) -> Recording
         filled[places] = column
         return filled
 
+    u = spread_out(rows.u, np.nan)
+    for row in np.flatnonzero(is_held):
+        u[places[row] : places[row + 1]] = rows.u[row]
     return Recording(
         filename=table.filename,
         y_names=tuple(shown(table.names[index]) for index in columns.y),
@@ -134,7 +138,7 @@ def read_recording(table: Table, plant: Plant, options: LogOptions) -> Recording
         time=np.interp(np.arange(places[-1] + 1), places, rows.time),
         lines=spread_out(rows.lines, 0),
         y=spread_out(np.where(np.isnan(rows.y).any(axis=1, keepdims=True), np.nan, rows.y), np.nan),
-        u=spread_out(rows.u, np.nan),
+        u=u,
         holds_commands=columns.holds_commands,
         run_starts=places[np.diff(rows.runs, prepend=-1) > 0],
         notes=tuple(notes),
@@ -152,7 +156,8 @@ def _require_two(rows: _Rows, table: Table) -> None:
 
 def _by_stamps(
     rows: _Rows, table: Table, columns: Columns, options: LogOptions, period: float, notes: list[str]
-) -> _Rows:
+) -> tuple[_Rows, int]:
+    """The rows in their slots, and how many samples apart they are at the log's slowest rate."""
     assert columns.time is not None
     rows, name = replace(rows, time=table.numbers(columns.time)), shown(table.names[columns.time])
     if not np.isfinite(rows.time).all():
@@ -175,7 +180,7 @@ def _by_stamps(
     if not step > 1e-12:
         raise InputError(
             f"{table.filename}: the time in column `{name}` does not advance. Sort the rows by time, choose "
-            "another column with --time, or use --time none if there is one row a sample."
+            f"another column with --time, or use --time none if the rows are {duration(period)} apart."
         )
 
     stamps, runs = timeline.join_runs(stamps, step)
@@ -191,7 +196,8 @@ def _by_stamps(
         if unit != "s":
             notes.append(f"`{name}` has no unit, and is taken to be in {unit} (--time-unit).")
     seconds = stamps * SECONDS[unit]
-    placed = timeline.place_rows(seconds, rows.lines, table.filename)
+    rates = changing_rates(seconds)
+    placed = timeline.place_rows(seconds, rows.lines, table.filename, rates)
     # Of two rows for one instant, the later has the input that then acts.
     if 0 < (is_outdated := np.append(np.diff(placed.slots) == 0, False)).sum() <= 2 + 0.01 * len(seconds):
         notes.append(
@@ -199,21 +205,38 @@ def _by_stamps(
         )
         rows, seconds, runs = rows.where(~is_outdated), seconds[~is_outdated], runs[~is_outdated]
         _require_two(rows, table)
-        placed = timeline.place_rows(seconds, rows.lines, table.filename)
+        placed = timeline.place_rows(seconds, rows.lines, table.filename, rates)
+    timeline.refuse_bursts(placed, seconds, rows.lines, period, table.filename)
+    # Nobody can read an offset from the epoch on an axis.
+    rows = replace(rows, slots=placed.slots, runs=runs, time=seconds - seconds[0] * (seconds[0] > 1e8))
+    if rates:
+        notes.append(_rate_change(rates, rows.lines[rates.change], period, table.filename))
+        return rows, round(rates.longest / rates.grid)
     count = timeline.rows_per_period(placed, period, table.filename, unit_note)
     if placed.jitter > 0.05 * placed.spacing:
         jitter = timeline.rounded_duration(placed.jitter, 2)
         notes.append(f"The stamps stray by up to {jitter}. The samples are taken to be evenly spaced.")
     if abs(drift := count * placed.spacing / period - 1) > 0.002 + 2 * placed.jitter / np.ptp(seconds):
         notes.append(f"By the stamps the period is {drift:+.1%} off the spec's. The spec's is used.")
-    # Nobody can read an offset from the epoch on an axis.
-    rows = replace(rows, slots=placed.slots, runs=runs, time=seconds - seconds[0] * (seconds[0] > 1e8))
     if count == 1:
-        return rows
+        return rows, 1
     notes.append(f"The log has {count} rows a sample, and one of each is used.")
     rows = _thinned(rows, count, table.filename, period)
     _require_two(rows, table)
-    return rows
+    return rows, 1
+
+
+def _rate_change(rates: Rates, line: int, period: float, filename: str) -> str:
+    """The note. Raises RateError unless the spec's samples are the grid that the rows lie on."""
+    shortest, longest, grid = (
+        timeline.rounded_duration(each, 3) for each in (rates.shortest, rates.longest, rates.grid)
+    )
+    spacings = f"rate changes near line {line}: the rows are from {shortest} to {longest} apart"
+    if abs(rates.grid / period - 1) > timeline.CLOCK_TOLERANCE:
+        raise timeline.RateError(
+            f"{filename}: the {spacings}, but the spec samples every {duration(period)}.", grid
+        )
+    return f"The {spacings}."
 
 
 def _thinned(rows: _Rows, count: int, filename: str, period: float) -> _Rows:

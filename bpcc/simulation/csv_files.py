@@ -12,7 +12,7 @@ from bpcc.errors import InputError
 from bpcc.model.plant import Input, Plant, Sensor
 from bpcc.simulation.comparison import Comparison
 from bpcc.simulation.loop import MOST_STEPS
-from bpcc.tables.clock import SECONDS, clock_unit, find_clock
+from bpcc.tables.clock import SECONDS, clock_unit, find_clock, find_other_clock
 from bpcc.tables.table import COMMAND_NAMES, Table, distinct_names, read_table
 
 _COMMAND_ROLE = "the command (--column)"
@@ -50,9 +50,10 @@ def read_commands(plant: Plant, path: Path, columns: Sequence[str], time_column:
     """A row of commands a sample. With a time column, each row of the file holds until the next."""
     table = read_table(path)
     clock = find_clock(table, time_column, "--time-column", {actuator.name for actuator in plant.inputs})
-    commands = np.column_stack(
-        [_filled(table, index, "the command") for index in _command_columns(table, plant, columns, clock)]
-    )
+    chosen = _command_columns(table, plant, columns, clock)
+    commands = np.column_stack([_filled(table, index, "the command") for index in chosen])
+    if clock is None and time_column is None:
+        clock = find_other_clock(table, chosen, float(plant.period), "--time-column")
     if clock is None:
         return commands
 

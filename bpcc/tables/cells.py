@@ -18,6 +18,9 @@ _NUMBER = re.compile(
 _COULD_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _CLOCK = re.compile(r"(?:(\d+):)?(\d\d?):(\d\d(?:[.,]\d+)?)")
 _DATE_AND_CLOCK = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d\S*")
+_OTHER_TIME = re.compile(
+    r"\d:\d\d|^\s*[\d.,]+ ?[mu]?s(?:ec)?\s*$"
+)  # plainly times, though not ones that are read
 _OTHER_MARK = {".": ",", ",": "."}
 _DAY = 86400
 
@@ -65,6 +68,8 @@ def read_column(cells: Sequence[str]) -> Column:
     first = next((_tidy(cell) for cell in cells if not is_missing(cell)), "")
     if _CLOCK.fullmatch(first) or _DATE_AND_CLOCK.fullmatch(first):
         return _read_clock(cells)
+    if first and all(map(_OTHER_TIME.search, (cells[0], cells[len(cells) // 2]))):
+        return Column(np.full(len(cells), np.nan), unreadable=(0, cells[0]), is_clock=True)
     marked = [(row, cell) for row, cell in enumerate(cells) if "." in cell or "," in cell]
     mark = next(filter(None, (_proved_mark(_tidy(cell)) for _, cell in marked)), None)
     doubtful = None

@@ -4,11 +4,13 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from statistics import mode
 
 from bpcc.tables.cells import is_value
 from bpcc.tables.layout import Layout
 
 RECEIVED = "logged at"  # the column of the times that the monitor put in front
+_LEADING = "line start"  # the column of a number that stands before the first label
 
 _COLOUR = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
 _CLOCK = r"(?:\d{4}-\d\d-\d\d[T ])?\d\d:\d\d:\d\d(?:\.\d+)?"
@@ -28,6 +30,7 @@ _PAIR = re.compile(
     r"| (?:°?[CFK]|[mku]?(?:[sVAWNmg]|rad|rpm|deg|Hz|Pa)(?:/s)?)(?= +[^\s:=]))?"
 )
 _WORD = re.compile(r"[^\W\d]\w*")
+_BARE = (re.compile(_CLOCK), re.compile(r"(?<![\w.])\d+(?:\.\d+)?"))
 _LONGEST_LINE = 2000  # a longer one is no board's print, and would be slow to search
 
 
@@ -57,6 +60,13 @@ def _pairs(line: str) -> list[tuple[str, str, str, str]]:
     return _PAIR.findall(_marked(line)) if len(line) < _LONGEST_LINE else []
 
 
+def _leading(line: str) -> str:
+    """It may be the time, which must not be lost for want of a label."""
+    first = _PAIR.search(line) if len(line) < _LONGEST_LINE else None
+    before = line[: first.start()] if first else ""
+    return next((found[0] for pattern in _BARE if (found := pattern.search(before))), "")
+
+
 def _marked(line: str) -> str:
     """`temp 21.5 power 60` as `temp=21.5,power=60`."""
     words = line.split()
@@ -80,7 +90,12 @@ def labelled_layout(top: Sequence[str]) -> Layout | None:
     # A label that comes once is a setting in a banner.
     labels = [label for label, count in counts.items() if count > 1 or most == 1]
     units = {label: _tidy(unit) for pairs in reversed(found) for label, _, _, unit in pairs if _tidy(unit)}
-    return Layout("\t", 1, len(labels), tuple(labels), tuple(units.get(label, "") for label in labels))
+    # A label that lines usually hold twice is two columns.
+    in_lines = [Counter(label for label, *_ in pairs) for pairs in found]
+    usual = {label: mode(own[label] for own in in_lines if label in own) for label in labels}
+    names = [label for label in labels for _ in range(usual[label])]
+    names += [_LEADING] * _mostly([_leading(line) for line in top], top)
+    return Layout("\t", 1, len(names), tuple(names), tuple(units.get(name, "") for name in names))
 
 
 def _tidy(unit: str) -> str:
@@ -93,13 +108,20 @@ def labelled_rows(lines: Iterable[str], layout: Layout, stamps: dict[int, str]) 
     Stamps that come with the values are added to `stamps`.
     """
     labels = dict(zip(layout.header or (), layout.unit_row or (), strict=True))
-    row: dict[str, str] = {}
+    widths, has_leading = Counter(layout.header), labels.pop(_LEADING, None) is not None
+    row: dict[str, list[str]] = {}
+    leading: list[str] = []
     later: list[str] = []  # what stands for the lines since the row began
     for number, line in enumerate(itertools.chain(lines, [None]), 1):
         pairs = [pair for pair in _pairs(line or "") if pair[0] in labels]
-        is_whole = len(row) == len(labels) or len(pairs) == len(labels)
+        is_whole = len(row) == len(labels) or len({label for label, *_ in pairs}) == len(labels)
         if row and (line is None or (pairs and is_whole) or any(label in row for label, *_ in pairs)):
-            yield "\t".join(row.get(label, "nan") for label in labels) + "\n"
+            # With more or fewer values than usual, there is no telling which is which.
+            cells = [
+                row[label] if len(row.get(label, ())) == widths[label] else ["nan"] * widths[label]
+                for label in labels
+            ]
+            yield "\t".join(itertools.chain(*cells, leading)) + "\n"
             yield from later
             row, later = {}, []
         if line is None:
@@ -109,10 +131,12 @@ def labelled_rows(lines: Iterable[str], layout: Layout, stamps: dict[int, str]) 
             later.append(filler)
         elif not pairs:
             yield filler
-        elif pairs[0][1]:
-            stamps[number] = pairs[0][1]
+        else:
+            leading = [_leading(line) or "nan"] if has_leading else []
+            if pairs[0][1]:
+                stamps[number] = pairs[0][1]
         for label, _, value, unit in pairs:
             # With another unit than the first, as in 1.2k, the cell is no number.
-            row[label] = (
+            row.setdefault(label, []).append(
                 "nan" if value.lower() == "ovf" else value + unit * (_tidy(unit) not in ("", labels[label]))
             )

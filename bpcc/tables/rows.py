@@ -59,11 +59,14 @@ def read_cells(
 
 def _data(text: Iterable[str], layout: Layout, filename: str, skipped: list[int]) -> Iterator[Row]:
     titles = {row[0]: list(row) for row in (layout.header, layout.unit_row) if row}
+    names = layout.header or ()
     line, body = layout.first_line - 1, itertools.islice(text, layout.first_line - 1, None)
     try:
         for line, cells in split_rows(body, layout.separator, layout.first_line):
             if "\n" in cells[-1] and 0 < cells[-1].count(layout.separator) >= layout.width - 1:
                 raise _open_quote(filename, line - cells[-1].rstrip("\n").count("\n"))
+            if cells[0].strip() in names and _is_reordered(cells, names):
+                raise InputError(f"{filename}:{line}: the columns change their order here. Split the file.")
             if _is_remark(cells, layout.width) or (
                 cells[0] in titles and [cell.strip() for cell in cells] == titles[cells[0]]
             ):
@@ -72,6 +75,11 @@ def _data(text: Iterable[str], layout: Layout, filename: str, skipped: list[int]
                 yield line, cells
     except csv.Error:
         raise _open_quote(filename, line + 1) from None
+
+
+def _is_reordered(cells: list[str], names: tuple[str, ...]) -> bool:
+    again = tuple(cell.strip() for cell in cells)
+    return again != names and sorted(again) == sorted(names)
 
 
 def _open_quote(filename: str, line: int) -> InputError:

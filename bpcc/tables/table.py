@@ -35,6 +35,7 @@ class Table:
     problems: tuple[str | None, ...]  # why a column cannot be used, raised only if it is asked for
     has_header: bool
     skipped: tuple[int, ...]  # lines of text among the data
+    clocks: frozenset[int]  # columns written as times, whether or not they could be read
 
     def column(self, name: str | None, role: str, aliases: Sequence[str] = ()) -> NDArray[np.float64]:
         """The column with this name or 1-based number, or without one the first alias that occurs.
@@ -69,23 +70,31 @@ class Table:
 
     def find(self, name: str | None, role: str, aliases: Sequence[str] = ()) -> int | None:
         """The index of `column`, or None if no name is given and no alias occurs."""
-        stems = [split_unit(written)[0] for written in self.names]
         for wanted in aliases if name is None else [name.strip()]:
-            for spell, names in itertools.product((_as_written, _plain), (self.names, stems)):
-                found = [index for index, written in enumerate(names) if spell(written) == spell(wanted)]
-                if len(found) == 1:
-                    return found[0]
-                if found:
-                    numbers = " and ".join(str(index + 1) for index in found)
-                    raise InputError(
-                        f"{self.filename}: columns {numbers} are both called `{shown(wanted)}`. "
-                        f"Give the number of the one that is {role}."
-                    )
+            if len(found := self._called(wanted)) == 1:
+                return found[0]
+            if found:
+                numbers = " and ".join(str(index + 1) for index in found)
+                choices = " or ".join(f"`{shown(wanted)}#{place + 1}`" for place in range(len(found)))
+                raise InputError(
+                    f"{self.filename}: columns {numbers} are both called `{shown(wanted)}`. "
+                    f"Say which is {role}: {choices}, counted from the left."
+                )
         if name is None:
             return None
+        if nth := re.fullmatch(r"(.+)#([1-9]\d{0,5})", name.strip()):
+            for index in self._called(nth[1].strip())[int(nth[2]) - 1 :]:
+                return index
         if re.fullmatch(r"\d{1,6}", name.strip()) and 1 <= int(name) <= len(self.names):
             return int(name) - 1
         raise InputError(f"{self.filename}: there is no column `{shown(name)}` for {role}. {self._choices()}")
+
+    def _called(self, wanted: str) -> list[int]:
+        stems = [split_unit(written)[0] for written in self.names]
+        for spell, names in itertools.product((_as_written, _plain), (self.names, stems)):
+            if found := [index for index, written in enumerate(names) if spell(written) == spell(wanted)]:
+                return found
+        return []
 
     def _choices(self) -> str:
         if not self.has_header:
@@ -173,6 +182,7 @@ def _table(
         ),
         has_header=layout.header is not None,
         skipped=tuple(cells.skipped),
+        clocks=frozenset(index for index, column in enumerate(columns) if column.is_clock),
     )
 
 
