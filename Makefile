@@ -45,5 +45,5 @@ generated: $(INSTALLED)
 
 bench: $(INSTALLED)
 	for name in usable_range random_range cost scaling switching monitor tightness varying_tightness \
-			timing_tightness dead_time fitting mutations checker_size build_time; do \
+			timing_tightness dead_time fitting mutations checker_size build_time hunt; do \
 		$(BIN)/python -m benchmarks.$$name || exit 1; done

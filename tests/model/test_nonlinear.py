@@ -14,9 +14,20 @@ from bpcc.model.true_equations import true_equations
 from bpcc.model.varying import varying_channels
 from bpcc.text.model import model_facts, model_text
 from tests.model.test_derive import model
-from tests.support.random_nonlinear import TERMS
 
 V = VARIABLE
+# Each is the spec's text, and the same function of x, v and u.
+TERMS = {
+    "gravity": ("sin(1.3*x)", lambda x, v, u: math.sin(1.3 * x)),
+    "friction": ("0.1*sign(x')", lambda x, v, u: 0.1 * math.copysign(1, v)),
+    "drag": ("0.3*x'*abs(x')", lambda x, v, u: 0.3 * v * abs(v)),
+    "spring": ("0.5*x^3", lambda x, v, u: 0.5 * x**3),
+    "lever": ("0.2*u*cos(x)", lambda x, v, u: 0.2 * u * math.cos(x)),
+    "outflow": ("0.3*sqrt(x)", lambda x, v, u: 0.3 * math.sqrt(max(x, 0))),
+    "magnet": ("1/(x + 2.5)^2", lambda x, v, u: 1 / (x + 2.5) ** 2),
+    "coupling": ("0.3*tanh(x + x')", lambda x, v, u: 0.3 * math.tanh(x + v)),
+    "fading": ("0.1*exp(x*x'/2)", lambda x, v, u: 0.1 * math.exp(x * v / 2)),
+}
 
 
 def second_order(term, *more):

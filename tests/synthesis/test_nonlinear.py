@@ -1,13 +1,9 @@
 """Nonlinear plants get filters that keep their limits, and that leave them most of their range."""
 
-import numpy as np
 import pytest
 
 import bpcc
-from bpcc import Status
 from bpcc.text.design import advice
-from tests.support.equivalence import compare_step_by_step
-from tests.support.random_nonlinear import random_nonlinear
 
 WEAK_PENDULUM = """
 input u in [-0.25, 0.25]
@@ -16,19 +12,6 @@ measure a +- 0.001
 limit |a| <= 3.2
 sample 2 ms
 """
-
-
-@pytest.mark.parametrize("seed", range(3))
-@pytest.mark.thorough(but=[0])
-def test_limits_hold_under_attack(seed):
-    plant, rng = random_nonlinear(seed), np.random.default_rng(seed)
-    design = bpcc.compile(plant.text(), explain=False)
-    for _ in range(4):
-        guard = design.c_filter()
-        assert 0.6 < plant.hostile_run(guard.step, rng) <= 1
-        assert not guard.status & (Status.MODEL_VIOLATED | Status.BAD_MEASUREMENT)
-    assert plant.hostile_run(lambda _, u: u, rng) > 1
-    assert design.search.hold > 0.7 and compare_step_by_step(design, steps=300).steps == 300
 
 
 def test_a_region_is_narrowed_until_the_terms_are_tame_and_the_summary_says_so(tmp_path):

@@ -1,13 +1,11 @@
-"""Plants with dead time, jitter, dropouts and slews build, stay safe under attack, and keep their range."""
+"""Plants with dead time, jitter, dropouts and slews build, stay safe, and keep their range."""
 
 import numpy as np
 import pytest
 
 import bpcc
-from bpcc import Status
 from bpcc.model.timing import Route
 from tests.support.equivalence import compare_step_by_step
-from tests.support.random_timed import random_timed
 
 LAG = """
     param K = 1 +- 10%
@@ -18,18 +16,6 @@ LAG = """
     sample {period} s
     switch blend
 """
-
-
-@pytest.mark.parametrize("seed", [0, 2, 3, 5])
-@pytest.mark.thorough(but=[0])
-def test_a_random_plant_stays_safe_under_attack(seed):
-    plant, rng = random_timed(seed), np.random.default_rng(seed)
-    guard, peaks = bpcc.compile(plant.text()).c_filter(), []
-    for _ in range(6):
-        guard.reset()
-        peaks.append(plant.hostile_run(guard.step, rng))
-        assert not guard.status & (Status.MODEL_VIOLATED | Status.BAD_MEASUREMENT)
-    assert 0.6 < max(peaks) <= 1
 
 
 def test_only_the_queue_grows_with_the_dead_time():

@@ -1,0 +1,57 @@
+"""Draw one seed, build it and attack it."""
+
+import json
+import tempfile
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import bpcc
+from tests.support.hunt.attack import Findings, attack
+from tests.support.hunt.firmware import Firmware
+from tests.support.hunt.sampling import draw
+from tests.support.hunt.spec import spec_text
+
+
+@dataclass
+class Trial:
+    is_built: bool = False
+    bites: bool = False  # whether the same attack crosses a limit with no filter
+    findings: Findings = field(default_factory=Findings)
+    methods: dict[str, bool] = field(default_factory=dict)
+
+
+def _methods(machine, certificate):
+    """Which parts of the proof a build leans on."""
+    route, witness = certificate["route"], certificate["witness"]
+    return {
+        "delay as states": route["states"] > 0,
+        "queue": route["queued"] > 0,
+        "blind route": route["states"] + route["queued"] < machine.wait[0] // machine.ticks,
+        "fit": witness["fit"] is not None,
+        "gauge": "empty" not in witness["gauge"],
+        "wake": certificate["constants"]["wake"] is not None,
+        "region": certificate["region"] is not None,
+    }
+
+
+def build(machine):
+    return bpcc.compile(spec_text(machine), explain=False)
+
+
+def try_design(machine, design, seed):
+    files = design.files()
+    with tempfile.TemporaryDirectory() as folder:
+        firmware = Firmware(files, Path(folder))
+        findings = attack(machine, firmware, seed)
+    methods = _methods(machine, json.loads(files["filter.cert.json"]))
+    methods["dead sensor proved"] = firmware.survives_dead_sensors
+    return Trial(True, attack(machine, None, seed).peak > 1, findings, methods)
+
+
+def try_seed(seed):
+    machine = draw(seed)
+    try:
+        design = build(machine)
+    except bpcc.NoDesignError:
+        return Trial()
+    return try_design(machine, design, seed)

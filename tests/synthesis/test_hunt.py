@@ -1,0 +1,85 @@
+"""Specs that mix features keep every guarantee under attack. `benchmarks.hunt` tries many more."""
+
+from dataclasses import replace
+
+import pytest
+
+import bpcc
+from bpcc.language.parser import parse
+from tests.support.equivalence import compare_step_by_step
+from tests.support.hunt.attack import CROSSED, FALSE_ALARM
+from tests.support.hunt.features import EXCLUDED, WEIGHTS, assemble
+from tests.support.hunt.machine import Range
+from tests.support.hunt.sampling import BLOCK, allowed_pairs, draw, pairs_of
+from tests.support.hunt.spec import spec_text
+from tests.support.hunt.trial import build, try_design
+
+# Written out, since a new feature changes what each seed draws. The others take their first option.
+SAMPLE = {
+    21: "delay=uncertain sensed_input=yes dynamics=unstable inputs=two params=slewed disturbance=free "
+    "sensors=two sensed_load=swamping jitter=yes start=wide held=range failsafe=stated",
+    23: "params=constant sensor_gain=offset time=discrete form=plant dynamics=integrating "
+    "ranges=off_centre disturbance=free delay=short held=point switch=hysteresis precision=double",
+    27: "params=slewed ranges=off_centre disturbance=slewed sensed_input=yes nonlinear=state "
+    "limits=one_sided delay=long held=point failsafe=stated",
+    33: "dropout=yes params=slewed time=discrete dynamics=integrating inputs=two ranges=one_signed "
+    "disturbance=free sensed_load=slight limits=keep_out held=point switch=hysteresis failsafe=stated "
+    "precision=double",
+    39: "limits=keep_out dynamics=integrating ranges=one_signed params=constant sensors=two "
+    "sensed_input=yes delay=short jitter=yes start=point",
+    173: "form=plant order=second dynamics=stiff params=constant disturbance=free sensed_input=yes "
+    "limits=one_sided start=wide",
+    20: "time=discrete order=second dynamics=stiff inputs=two ranges=off_centre params=constant "
+    "sensors=two sensed_input=yes delay=long start=wide held=point",
+    26: "time=discrete order=second inputs=two params=varying nonlinear=state limits=round delay=long "
+    "input_slew=yes held=point",
+    43: "delay=part_sample dynamics=oscillating form=plant order=third ranges=off_centre load=heavy "
+    "disturbance=free sensed_load=slight sensed_input=yes limits=keep_out switch=hysteresis "
+    "precision=double",
+}
+
+
+def machine_with(options, seed):
+    plain = {name: next(iter(weights)) for name, weights in WEIGHTS.items()}
+    return assemble(plain | dict(each.split("=") for each in options.split()), seed)
+
+
+def test_one_block_of_seeds_has_every_allowed_pair_and_parses():
+    seen = set()
+    for machine in map(draw, range(BLOCK)):
+        assert not any(rule <= machine.features.items() for rule in EXCLUDED)
+        assert parse(spec_text(machine), "drawn.bpc")
+        seen |= pairs_of(machine.features)
+    assert seen == allowed_pairs()
+
+
+@pytest.mark.thorough
+def test_each_drawn_spec_is_read_as_a_plant_of_its_order():
+    for machine in map(draw, range(BLOCK)):
+        assert bpcc.read_plant(spec_text(machine)).order == len(machine.states)
+
+
+@pytest.mark.parametrize("seed", SAMPLE)
+@pytest.mark.thorough(but=range(5))
+def test_the_guarantees_hold_under_attack(seed):
+    machine = machine_with(SAMPLE[seed], seed)
+    design = build(machine)
+    trial = try_design(machine, design, seed)
+    assert trial.findings.broken == {}
+    assert trial.bites and trial.findings.peak > 0.7
+    assert compare_step_by_step(design, steps=300).steps == 300
+
+
+def test_the_attack_catches_a_filter_that_was_built_for_another_machine():
+    machine = machine_with("time=discrete failsafe=stated", 0)
+    design, (sensor,), (limit,), span = build(machine), machine.sensors, machine.limits, machine.inputs["u0"]
+    changes = {
+        CROSSED: {"limits": [replace(limit, low=-0.97)]},
+        FALSE_ALARM: {"sensors": [replace(sensor, noise=2 * sensor.noise)]},
+        "a result is out of range": {"inputs": {"u0": Range(span.low, span.high - 1e-3)}},
+        "a passed command is changed": {"inputs": {"u0": Range(span.low, span.high + 1e-3)}},
+        "a result breaks the slew": {"inputs": {"u0": replace(span, slew=20)}},
+        "the failsafe is not applied": {"failsafes": {"u0": 1}},
+    }
+    for fault, change in changes.items():
+        assert fault in try_design(replace(machine, **change), design, 0).findings.broken
