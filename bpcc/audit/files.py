@@ -3,6 +3,7 @@
 import re
 from typing import Any
 
+from bpcc.audit.words import require_known_words
 from bpcc.model.plant import Plant
 from bpcc.reader.refusal import CodeError, insist
 from bpcc.reader.syntax import Line, code_lines, parse
@@ -32,7 +33,9 @@ def declarations(plant: Plant, header: str, source: str) -> list[Any]:
     files = {f"{name}.h": in_header, f"{name}.c": _after(f"{name}.c", in_source, guard)}
 
     insist(_limits_comment(plant) in header, f"{name}.h does not state the spec's limits")
-    return parse(files, macros | {once: ""})
+    tree = parse(files, macros)
+    require_known_words(files, name, macros)
+    return tree
 
 
 def _after(filename: str, lines: list[Line], expected: list[str]) -> list[Line]:

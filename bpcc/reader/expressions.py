@@ -161,7 +161,6 @@ class Expressions(abc.ABC):
         if kind is Scalar.REAL and isinstance(value, Whole):
             is_known = isinstance(value.value, int)
             return self.reals.number(value.value) if is_known else self.reals.make("whole", detail=value)  # type: ignore[arg-type]
-        insist(isinstance(kind, Scalar), "a pointer is cast")
         return None if kind is Scalar.VOID else converted(value, kind)
 
     def _choice(self, node: c_ast.TernaryOp) -> Value:

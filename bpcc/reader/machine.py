@@ -1,6 +1,5 @@
 """Declarations, statements and calls. Loops are unrolled, and both sides of a branch are run."""
 
-import re
 from collections import ChainMap
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -12,17 +11,12 @@ from pycparser import c_ast
 from bpcc.reader.c_types import ArrayOf, PointerTo, Scalar, Struct, Type, size_of
 from bpcc.reader.conditions import ALWAYS, NEVER
 from bpcc.reader.expressions import Expressions, Scope
+from bpcc.reader.forms import where
 from bpcc.reader.memory import Call, Place, Pointer, Value, Variable, converted
 from bpcc.reader.refusal import CodeError, insist
-from bpcc.reader.syntax import where
 from bpcc.reader.wholes import Whole
 
 _MOST_CELLS = 20_000
-# What a compiler, float.h or math.h may define as a macro.
-_RESERVED = re.compile(
-    r"(_|(FLT|DBL|LDBL|FP|M|MATH|HUGE|DECIMAL)_)[A-Z0-9_]+|__\w+__|__builtin\w*|INFINITY|S?NAN[FL]?"
-    r"|is(nan|inf|finite|normal|unordered|(less|greater)\w*)|signbit|fpclassify|math_errhandling"
-)
 
 
 @dataclass(frozen=True)
@@ -79,7 +73,6 @@ class Machine(Expressions):
         return call.result
 
     def type_of(self, node: Any) -> Type:
-        insist(set(getattr(node, "quals", None) or ()) <= {"const", "volatile"}, "a qualifier is not read")
         match node:
             case c_ast.TypeDecl() | c_ast.Typename():
                 return self.type_of(node.type)
@@ -87,14 +80,12 @@ class Machine(Expressions):
                 return self.scope[name]
             case c_ast.PtrDecl():
                 return PointerTo(self.type_of(node.type))
-            case c_ast.ArrayDecl(dim=c_ast.Constant() | c_ast.ID(), dim_quals=[]):
+            case c_ast.ArrayDecl() if node.dim:
                 return ArrayOf(self.type_of(node.type), self._count(node.dim, 1))
             case c_ast.Struct(name=None, decls=[_, *_]):
                 fields, size = {}, 0
                 for field in node.decls:
-                    insist(
-                        field.name and not (field.bitsize or _is_const(field.type)), "a field is not plain"
-                    )
+                    insist(not _is_const(field.type) and field.name not in fields, "a field is not plain")
                     fields[field.name] = size, self.type_of(field.type)
                     size += size_of(fields[field.name][1])
                 return Struct(fields, size)
@@ -108,7 +99,7 @@ class Machine(Expressions):
 
     def _name(self, name: str, meaning: Any) -> Any:
         is_free = name and name not in self._built_in and name not in self.scope.maps[0]
-        insist(is_free and not _RESERVED.fullmatch(name), f"the name `{name}` is taken")
+        insist(is_free, f"the name `{name}` is taken")
         self.scope[name] = meaning
         return meaning
 
@@ -145,7 +136,7 @@ class Machine(Expressions):
                 after, memory.path = memory.path, before & ~test
                 self._run(node.iffalse)
                 memory.path |= after
-            case c_ast.For(init=c_ast.DeclList(decls=[counter])) if node.cond:
+            case c_ast.For(init=c_ast.DeclList(decls=[counter])):
                 self.scope = self.scope.new_child()
                 self._run(counter)
                 while memory.path is not NEVER and memory.path & (test := self.truth(node.cond)) is not NEVER:
@@ -160,14 +151,13 @@ class Machine(Expressions):
                 insist(node.expr or self._call.result_type is Scalar.VOID, "a function returns nothing")
                 self._call.returned, memory.path = self._call.returned | memory.path, NEVER
             case c_ast.Typedef():
-                insist(not _is_const(node.type), "a typedef is const")
                 self._name(node.name, self.type_of(node.type))
-            case c_ast.FuncDef(param_decls=None):
+            case c_ast.FuncDef():
                 self._define(node)
             case c_ast.Decl(type=c_ast.Enum(name=None)):
                 for each in node.type.values.enumerators:
                     self._name(each.name, Whole(self._count(each.value, 0), False))
-            case c_ast.Decl(type=c_ast.FuncDecl(), storage=[], funcspec=[]) if len(self.scope.maps) == 1:
+            case c_ast.Decl(type=c_ast.FuncDecl()):
                 self._prototypes.add(node.name)
             case c_ast.Decl():
                 self._declare(node)
@@ -176,28 +166,19 @@ class Machine(Expressions):
 
     def _define(self, node: c_ast.FuncDef) -> None:
         declared, parameters = node.decl, dict[str, Type]()
-        is_public = not (declared.storage or declared.funcspec)
-        is_private = declared.storage == ["static"] and declared.funcspec in ([], ["inline"])
-        insist(
-            isinstance(declared.type, c_ast.FuncDecl) and declared.type.args, "a function has no parameters"
-        )
-        insist(is_public or is_private, "a function is neither public nor static")
         for each in declared.type.args.params:
-            kind = self.type_of(getattr(each, "type", None))
+            kind = self.type_of(each.type)
             parameters[each.name] = PointerTo(kind.element) if isinstance(kind, ArrayOf) else kind
         result, scope = self.type_of(declared.type.type), ChainMap(dict(self.scope))
-        self._name(declared.name, Function(result, parameters, node.body, scope, is_public))
+        self._name(declared.name, Function(result, parameters, node.body, scope, not declared.storage))
 
     def _declare(self, node: c_ast.Decl) -> None:
-        is_const, is_global = _is_const(node.type), len(self.scope.maps) == 1
-        is_constant = node.storage == ["static"] and is_const and node.init
-        insist(is_constant or not (node.storage or is_global), f"`{node.name}` would outlive a call")
         sources = node.init.exprs if isinstance(node.init, c_ast.InitList) else [node.init] * bool(node.init)
         if isinstance(node.type, c_ast.ArrayDecl) and node.type.dim is None:
             kind: Type = ArrayOf(self.type_of(node.type.type), len(sources))
         else:
             kind = self.type_of(node.type)
-        place = self._name(node.name, self.variable(node.name, kind, is_const))
+        place = self._name(node.name, self.variable(node.name, kind, _is_const(node.type)))
         insist(len(sources) in (0, size_of(kind)), f"`{node.name}` is set only in part")
         element = kind.element if isinstance(kind, ArrayOf) else kind
         self.fill(place, [converted(value, element) for value in self.values(sources)])

@@ -1,27 +1,18 @@
 """From C text to its syntax tree, refusing whatever a compiler might read in another way."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from pycparser import c_ast, c_parser
+from pycparser import c_parser
 
+from bpcc.reader.forms import require_forms
 from bpcc.reader.refusal import CodeError, insist
 
 # Control characters, trigraphs, and a backslash that some compilers take to join lines and others do not.
 _TRICKS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f]|\?\?[-=(/)'<!>]|\\[^\S\n]+\n|\\\n(?<! \|\| \\\n)")
 _PIECE = re.compile(r'/\*.*?(?:\*/|\Z)|"[^"\n\\]*"|\\\n|//|[^/"\\\n]+|.', re.DOTALL)
 _CODE = re.compile(r"[-\w\s+*/=<>!&|?:;,.()\[\]{}]*", re.ASCII)
-_SYNTAX = {
-    *("FileAST", "FuncDef", "FuncDecl", "ParamList", "Typedef", "Decl", "DeclList", "InitList", "Typename"),
-    *("TypeDecl", "IdentifierType", "PtrDecl", "ArrayDecl", "Struct", "Enum", "EnumeratorList", "Enumerator"),
-    *("Compound", "If", "For", "Return", "Assignment", "FuncCall", "ExprList", "Cast"),
-    *("ID", "Constant", "ArrayRef", "StructRef", "UnaryOp", "BinaryOp", "TernaryOp"),
-}
-_OPERATORS = {
-    *("+", "-", "*", "/", "&", "|", "<<", "!", "&&", "||", "<", "<=", ">", ">=", "==", "!=", "++", "p++"),
-    *("=", "+=", "-=", "*=", "/=", "|="),
-}
 
 
 class Line(NamedTuple):
@@ -66,18 +57,5 @@ def parse(files: Mapping[str, Sequence[Line]], macros: Mapping[str, str]) -> lis
         except (c_parser.ParseError, AssertionError) as error:
             raise CodeError(f"it cannot be parsed: {error}") from None
     assert tree
-    for node in walk(tree):
-        if (kind := type(node).__name__) not in _SYNTAX or getattr(node, "op", "+") not in _OPERATORS:
-            raise CodeError(f"{where(node)}: `{getattr(node, 'op', kind)}` is outside the C that is read")
+    require_forms(tree.ext)
     return tree.ext
-
-
-def walk(tree: c_ast.Node) -> Iterator[Any]:
-    waiting = [tree]
-    while waiting:
-        yield (node := waiting.pop())
-        waiting += node
-
-
-def where(node: Any) -> str:
-    return f"{node.coord.file}:{node.coord.line}" if node.coord else "the C"
