@@ -11,6 +11,8 @@ from bpcc.certificate.verify import recheck
 from bpcc.errors import InputError, VerificationError
 from bpcc.proof.checks import Obligation
 
+_REMEDY = "Do not ship it. Rebuild it from its spec, with `bpcc build --cold`."
+
 
 @dataclass(frozen=True)
 class Verdict:
@@ -29,7 +31,9 @@ class Verdict:
     def require(self) -> Design:
         if self.failures:
             reasons = "".join(f"\n  {failure.name}: {failure.statement}" for failure in self.failures)
-            raise VerificationError(f"{self.design.name} is NOT verified. These do not hold:{reasons}")
+            raise VerificationError(
+                f"{self.design.name} is NOT verified. These do not hold:{reasons}\n{_REMEDY}"
+            )
         return self.design
 
 

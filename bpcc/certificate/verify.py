@@ -10,6 +10,7 @@ from bpcc.blueprint import Blueprint, Shipped
 from bpcc.certificate import document
 from bpcc.certificate.codec import decode
 from bpcc.certificate.layout import TooNewError, region_in, route_in, templates_in, unpack
+from bpcc.certificate.recalls import known_causes
 from bpcc.errors import BpccError, VerificationError
 from bpcc.model.coordinates import realise
 from bpcc.model.derive import derive
@@ -78,6 +79,10 @@ def recheck(name: str, files: Mapping[str, str]) -> Blueprint:
         fault = ": ".join(["the C is refused", *getattr(error, "__notes__", ()), str(error)])
         return replace(design, obligations=(Obligation("files", False, None, fault),))
     except (ArithmeticError, *_MALFORMED) as error:
-        raise VerificationError(f"{name} is NOT verified: {error}") from None
+        if not (causes := known_causes(design.plant)):
+            raise VerificationError(f"{name} is NOT verified: {error}") from None
+        return replace(design, obligations=tuple(causes))
+    if not all(each.holds for each in obligations):
+        obligations = known_causes(design.plant) + obligations
     code = Obligation("files", True, None, "on every path, the .c and .h compute what is proved")
     return replace(design, obligations=(*obligations, code), shipped=shipped)

@@ -105,12 +105,13 @@ def blur_of(period: Period, remainders: Remainders) -> Blur:
 
 
 def _direct(period: Period, gains: Array) -> Array:
-    """A reading that holds an input may see another one, and a slow disturbance has moved on."""
+    """A reading that holds an input may see another one, and a disturbance has moved on from h.
+
+    Where no h drives the plant, h stands for whatever value the reading sees.
+    """
     model, timing = period.model, period.model.timing
-    moved = [
-        min(2, drift * timing.span / timing.period) if drift is not None and drift < 1 else 0
-        for drift in model.drift_per_period
-    ]
+    drifts = [2 if each is None else each * timing.span / timing.period for each in model.drift_per_period]
+    moved = [min(drift, 2) * int(is_held) for drift, is_held in zip(drifts, period.held, strict=True)]
     swings = (model.input_high - model.input_low) * bool(timing.most)
     return gains @ model.xi.join(input=swings, load=like(moved, gains))
 

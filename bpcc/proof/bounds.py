@@ -89,8 +89,6 @@ class Bounds:
         slab, analysis = self.remainders.envelope.slab, self.analysis
         if slab is None:
             raise ArithmeticError("the inputs do not move the plant")
-        if self.constants.lookahead:
-            raise ArithmeticError("a queued input was not tested on the state that it meets")
         placing = sum(
             abs(from_pair(pair)) @ placing_error(pair, analysis.errors.tried, self.arithmetic)
             for pair in self.constants.pairs

@@ -26,8 +26,7 @@ class SampledFit:
 
 
 def analyse_cells(model: UncertainModel, halvings: int, cuts: tuple[int, ...]) -> tuple[Cell, ...]:
-    if model.is_varying.any():
-        raise ArithmeticError("a δ that varies would not stay in its cell")
+    """In continuous time, for δ that are constant, and so stay in their cells."""
     owners, cells = list(model.owners), []
     widths = ball([Fraction(1, count) for count in cuts])[owners]
     for places in itertools.product(*map(range, cuts)):

@@ -31,8 +31,6 @@ class Settled:
         channel_sizes = support(channels[:, loop.states], settled) + others
         channel_sizes = channel_sizes + abs(sampled.input_to_channel[: len(channels)]) @ loop.output_error
         channel_sizes = np.append(channel_sizes, sampled.channel_sizes[len(channels) :])
-        if analysis.horizon:
-            raise ArithmeticError("hand-back is not proved across a queue")
         self._slews = constants.slews
         excursion = analysis.excursion(
             np.minimum(upper(channel_sizes), sampled.channel_sizes), 0 * analysis.from_start

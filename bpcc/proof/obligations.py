@@ -14,6 +14,7 @@ from bpcc.proof.bounds import Bounds, PairBounds
 from bpcc.proof.cells import whole_period
 from bpcc.proof.checks import Check, Obligation, at_most, definite, fact, obligation
 from bpcc.proof.ellipsoids import support, weighted_radius
+from bpcc.proof.features import features_of, unargued
 from bpcc.proof.hand_back import Settled, widest_gap_within
 from bpcc.proof.hull import centre_sizes
 from bpcc.proof.levels import shortfall
@@ -293,6 +294,8 @@ class Proof:
 def check(
     plant: Plant, realisation: Realisation, constants: Constants, witness: Witness, counts: Counts
 ) -> list[Obligation]:
+    if refused := unargued(features_of(plant, constants, witness)):
+        return refused
     with high_precision():
         model: UncertainModel = enclose(plant, realisation, witness.directions)
         period = whole_period(model, witness.halvings, witness.fit)

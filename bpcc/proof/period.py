@@ -35,6 +35,7 @@ class Period:
     peak_gain: Array  # from the peak of each force to the peak of each Δq
     mean_gain: Array  # from the peak of each force to the mean of each |Δq|
     direct_gain: Array  # from ν straight into Δq
+    held: Array  # 1 for each disturbance whose h drives the plant, and so is tied to the period's start
     peak_drift: Array  # of ν
     mean_drift: Array
     cells: tuple["Cell", ...] = ()  # with any, `step` and the channels' means are a fit: see `cells.py`
@@ -97,6 +98,7 @@ def on_time(model: UncertainModel, halvings: int) -> Period:
         peak_gain=upper(gains[-1]),
         mean_gain=upper((gains * whole.widths).sum(axis=0) / length),
         direct_gain=size(model.rows[:, xi.load]),
+        held=held,
         peak_drift=peak_drift,
         mean_drift=mean_drift,
     )
@@ -131,6 +133,7 @@ def _one_step(model: UncertainModel) -> Period:
         peak_gain=no_gain,
         mean_gain=no_gain,
         direct_gain=no_gain[:, forces.drift],
+        held=np.ones(xi.count("load"), int),
         peak_drift=no_drift,
         mean_drift=no_drift,
     )

@@ -28,7 +28,7 @@ def cuts_for(period: Period) -> tuple[int, ...]:
 
 
 def with_cells(task: Task) -> Task:
-    cuts = () if task.period.model.is_varying.any() else cuts_for(task.period)
+    cuts = () if task.plant.is_discrete or task.period.model.is_varying.any() else cuts_for(task.period)
     if math.prod(cuts) == 1:
         return task
     exact = analyse_cells(task.exact_period.model, task.halvings, cuts)

@@ -12,7 +12,7 @@ from bpcc.text.design import obligations_text
 
 ROOT = Path(__file__).parents[2]
 FORMAT_1 = Path(__file__).parent / "released/format1"
-RELEASED = sorted(path.parent for path in Path(__file__).parent.glob("released/*/*/*.cert.json"))
+RELEASED = sorted(path.parent for path in Path(__file__).parent.glob("released/format*/*/*.cert.json"))
 GENERATED = sorted(path.parent for path in ROOT.glob("generated/*/*.cert.json"))
 
 
@@ -23,6 +23,13 @@ def test_there_are_builds_to_check():
 @pytest.mark.parametrize("folder", RELEASED, ids=lambda folder: folder.name)
 def test_a_released_build_verifies_from_its_own_c(folder):
     assert bpcc.verify(folder).holds
+
+
+def test_an_unsound_build_opens_and_is_told_its_cause_and_remedy():
+    verdict = bpcc.verify(Path(__file__).parent / "released/unsound/blind")
+    assert verdict.design.plant.delay == 30
+    with pytest.raises(bpcc.VerificationError, match=r"(?s)disturbance in a reading.*Rebuild it"):
+        verdict.require()
 
 
 def test_verifying_loads_no_solver_no_templates_and_no_compiler():

@@ -32,7 +32,7 @@ def times(factor):
 
 def respecified(design, old, new):
     assert old in design.plant.text
-    plant = derive(design.plant.text.replace(old, new), design.plant.filename)
+    plant = derive(design.plant.text.replace(old, new), design.plant.filename, reading=design.plant.reading)
     return replace(design, plant=plant, realisation=realise(plant, design.realisation.kind))
 
 

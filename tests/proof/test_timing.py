@@ -60,13 +60,9 @@ def test_c_that_lacks_a_part_is_refused(stored, part):
         require_well_formed(design.plant, replace(design.constants, **{part: None}), design.witness)
 
 
-@pytest.mark.parametrize(
-    ("path", "change", "words"),
-    [("constants.wake", lambda _: None, "prelude"), ("witness.funnel", lambda _: 100.0, "queued input")],
-)
-def test_a_queue_needs_a_wake_and_may_have_no_funnel(stored, path, change, words):
-    with pytest.raises(ArithmeticError, match=words):
-        failures(edited(stored("hopper"), path, change))
+def test_a_queue_needs_a_wake(stored):
+    with pytest.raises(ArithmeticError, match="prelude"):
+        failures(edited(stored("hopper"), "constants.wake", lambda _: None))
 
 
 @pytest.mark.parametrize("route", [(0, 39), (0, 41), (40, 0), (1, 39), (-1, 41)])

@@ -10,7 +10,6 @@ import bpcc
 from benchmarks.varying_tightness import VaryingProvocation
 from bpcc.certificate.verify import read_design
 from bpcc.model.derive import in_region
-from bpcc.proof.cells import SampledFit
 from tests.proof.test_obligations import failures, respecified, times
 from tests.support.edits import edited
 
@@ -56,11 +55,6 @@ def test_c_that_ignores_what_varies_fails(stored):
 def test_a_proof_for_a_constant_param_does_not_cover_one_that_varies(stored):
     with pytest.raises((ValueError, ArithmeticError)):
         failures(respecified(stored("cruise"), "[1200, 2000]", "[1200, 2000] varying"))
-
-
-def test_a_varying_plant_may_not_be_cut_into_cells(stored):
-    with pytest.raises(ArithmeticError, match="stay in its cell"):
-        failures(edited(stored("servo_joint"), "witness.fit", lambda _: SampledFit((2, 1), 0, 0, 0)))
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,65 @@
+"""Where features meet, the checker has an argument or it refuses."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import bpcc
+from bpcc.balls import approximate, high_precision, in_balls
+from bpcc.model.derive import by_route
+from bpcc.model.directions import checked_directions
+from bpcc.model.enclosure import enclose
+from bpcc.model.timing import Route
+from bpcc.proof.blur import blur_of
+from bpcc.proof.cells import SampledFit
+from bpcc.proof.envelope import Frame, waking
+from bpcc.proof.obligations import check
+from bpcc.proof.period import analyse_period
+from bpcc.proof.remainders import bound_remainders
+from tests.support.edits import edited
+
+
+def refusals(design):
+    return [
+        o.statement for o in check(design.plant, design.realisation, design.constants, design.witness, {})
+    ]
+
+
+@pytest.mark.parametrize(
+    ("name", "path", "value", "pair"),
+    [
+        ("current_limit", "plant.is_discrete", True, "fit with discrete time"),
+        ("late_axis", "plant.is_discrete", True, "jitter with discrete time"),
+        ("servo_joint", "witness.fit", SampledFit((2, 1), 0, 0, 0), "fit with varying channels"),
+        ("hopper", "witness.funnel", 100.0, "funnel with queue"),
+    ],
+)
+def test_a_pair_with_no_argument_is_refused(stored, name, path, value, pair):
+    assert f"the proof has no argument for {pair}" in refusals(edited(stored(name), path, lambda _: value))
+
+
+def test_hand_back_is_not_claimed_across_a_queue(stored):
+    claim = stored("axis").witness.pairs[0].hand_back
+    design = edited(stored("hopper"), "witness.pairs.0", lambda own: replace(own, hand_back=claim))
+    assert refusals(design) == ["the proof has no argument for hand-back with queue"]
+
+
+@pytest.mark.parametrize(("slew", "moved"), [("", 2), ("slew 5", 2), ("slew 0.01", 0.3)])
+def test_a_late_reading_of_a_discrete_plant_allows_for_how_far_its_disturbance_moves(slew, moved):
+    spec = f"""
+        input u in [-4, 4]
+        disturbance d in [-1, 1] {slew}
+        x[k+1] = 0.9*x + 0.1*u + 0.1*d
+        measure d + 1e-4*x
+        limit |x| <= 2
+        start x = 0, u = 0
+        sample 1 s
+        delay 30 samples
+    """
+    plant = by_route(bpcc.read_plant(spec), Route())
+    with high_precision():
+        period = analyse_period(enclose(plant, plant.realisation, checked_directions(plant)), 0)
+        frame = waking(in_balls(Frame(np.zeros(1), np.zeros(1), 2 * np.eye(1))), period)
+        (fixed,) = approximate(blur_of(period, bound_remainders(period, frame)).fixed)
+    assert fixed == pytest.approx(moved, abs=0.002)
