@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALLED := .venv/installed
 COMMITTED := mass_spring cruise maglev
 
-.PHONY: setup demo test test-all lint examples generated bench
+.PHONY: setup demo test test-all lint rigs examples generated bench
 
 setup: $(INSTALLED)
 
@@ -29,6 +29,9 @@ lint: $(INSTALLED)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+rigs: $(INSTALLED)
+	.ci/rigs --safety-only
 
 examples: $(INSTALLED)
 	for spec in examples/*.bpc examples/*/*.bpc; do $(BIN)/bpcc build $$spec -o out/$$(basename $$spec .bpc) || exit 1; done

@@ -41,15 +41,15 @@ def _print_agreement(baselines: list[Baselines]) -> None:
 @click.option(
     "--flag", "flags", multiple=True, help="A further compiler flag for bpcc's C, such as -std=c99."
 )
-@click.option("--blend", is_flag=True, help="Build with `switch blend`.")
+@click.option("--hysteresis", is_flag=True, help="Build with `switch hysteresis`.")
 @click.option("--baselines/--no-baselines", "compare", default=True)
-def main(specs: tuple[Path, ...], flags: tuple[str, ...], blend: bool, compare: bool) -> None:
+def main(specs: tuple[Path, ...], flags: tuple[str, ...], hysteresis: bool, compare: bool) -> None:
     print(f"Cortex-M4F, {COMPILER} {compiler_version()} {' '.join(OPTIMISE + flags)}, counted under Unicorn.")
     print("Instructions a step; memory in bytes.\n")
     print_header(["plant", "filter", "median", "worst", "flash", "RAM", "stack"], labels=2)
     baselines = []
     for spec in specs or every_example():
-        design = bpcc.compile(spec, {"precision": "float"} | ({"switch": "blend"} if blend else {}))
+        design = bpcc.compile(spec, {"precision": "float"} | ({"switch": "hysteresis"} if hysteresis else {}))
         print_row(
             [
                 design.name,

@@ -17,8 +17,8 @@ from typing import Any
 
 import bpcc
 from benchmarks.specs import chosen_specs
+from bpcc.plain_text import duration
 from bpcc.simulation.faults import reversed_actuator, stuck_sensor
-from bpcc.text.table import duration
 
 _ONSETS = 8
 _SINE_PERIODS = 4

@@ -55,8 +55,8 @@ _FAULTS = {
     "statement": [(r"^ +(?!return|const|real|\(void)[\w*>.\[\]-]+(?: [-+*/|]?= .*|\(.*\)|\+\+);$", "")],
 }
 # The functions and the variables that only propose an input, a pair or a centre.
-_FREE_FUNCTIONS = re.compile(r"choose_centre|allowed_share|remember_test|is_kept")
-_FREE_LINES = re.compile(r"share|excess|anchor|wary|is_close|if \(!\(found->total")
+_FREE_FUNCTIONS = re.compile(r"choose_centre|allowed_share|remember_test|remember_lean|has_let_go|is_kept")
+_FREE_LINES = re.compile(r"share|excess|anchor|wary|is_close|int stays|lean|eased|!\(found->total <=")
 
 
 @dataclass(frozen=True)

@@ -75,15 +75,19 @@ def _idle(pair: Pair) -> Pair:
 
 
 def _lossy(design: Design) -> Design:
-    """Of three sensors two drop out, and of two inputs one slews to a failsafe."""
+    """Of three sensors two drop out, and of two inputs one slews to a failsafe and one holds."""
     plant, (first, second) = design.plant, design.plant.inputs
     slow = replace(first, slew=(first.high - first.low) / plant.period / 8, failsafe=Fraction(0))
     sensors = tuple(
         replace(each, dropout=index, noise=Fraction(0)) for index, each in enumerate(plant.sensors)
     )
+    held = replace(second, failsafe="hold")
     load = Disturbance("load", Fraction(-1), Fraction(1), 1, slew=Fraction(1))
     return _with(
-        replace(design, plant=replace(plant, inputs=(slow, second), sensors=sensors, disturbances=(load,))),
+        replace(
+            design,
+            plant=replace(plant, inputs=(slow, held), sensors=sensors, disturbances=(load,)),
+        ),
         slews=Slews(np.full(2, 0.25), np.array([0.375, 3]), np.array([0.125, 1])),
         dropouts=Dropouts(np.full(3, 0.0625), np.full(3, 0.03125)),
     )

@@ -25,7 +25,7 @@ _MOST_MEMBERS = 4000  # of one pair's sets, in a picture of the union
 class Search:
     """What the search found. The shares come from running the filter, and are not part of the proof."""
 
-    hold: float  # share of the steady range reached before the filter steps in, at the worst corner
+    hold: float  # share of the steady range reached untouched, at the worst params, axis or corner
     swing: float  # the same for a sine at `frequency`
     frequency: float  # rad/s
     axes: Array  # those three for each way in which the inputs move the plant; above, the least of each

@@ -1,25 +1,49 @@
 """What is proved of a design beyond its limits, in the words of the header and the summary."""
 
+from fractions import Fraction
+
 from bpcc.blueprint import Blueprint
-from bpcc.model.timing import Timing
+from bpcc.model.plant import Input, Plant
+from bpcc.model.resting import readings_at_rest
+from bpcc.model.start_ranges import start_ranges
+from bpcc.plain_text import duration, span, value_text
 from bpcc.runtime.interface import failsafe_inputs
 
 
-def latency_text(timing: Timing) -> str:
-    """When a result must take effect."""
-    if timing.is_counted or not timing.most:
-        return {0: "at once", 1: "one sample later"}.get(
-            timing.whole_samples, f"{timing.whole_samples} samples later"
-        )
-    least, most = (f"{float(end):.6g}" for end in (timing.least, timing.most))
-    wait = least if least == most else f"a constant {least} to {most}"
-    return f"with a dead time of {wait} s in all, the plant's own included"
+def timing_text(plant: Plant) -> str:
+    """When a reading is due, and how late a result may land."""
+    timing, count = plant.timing, plant.timing.held_back
+    when = f"{count} sample{'s' * (count > 1)} after its call" if count else "at once"
+    if plant.is_discrete:
+        return f"apply each result {when}; the spec's equations must allow for the time that this takes"
+    least, most = (end - count * timing.period for end in (timing.least, timing.most))
+    wait = " to ".join(duration(end) if end else "0" for end in dict.fromkeys((least, most)))
+    dead_time = f"; it then acts after a constant {wait}" * bool(most)
+    late = f"up to {duration(timing.jitter)} late" if timing.jitter else "0 s late, as there is no `jitter`"
+    return f"apply each result {when}; a reading or a result may be {late}{dead_time}"
 
 
-def punctuality_text(timing: Timing) -> str:
-    if timing.jitter:
-        return f"each call is at most {float(timing.jitter):.6g} s late on an exact grid"
-    return "the period is exact"
+def start_text(plant: Plant) -> str | None:
+    """Of what the spec leaves to bpcc."""
+    if plant.rests:
+        within = " and ".join(f"{name} in {span(*ends)}" for name, ends in readings_at_rest(plant).items())
+        return f"at the origin, or at rest{' within the region' * bool(plant.terms)} with {within}"
+    if plant.unnamed:
+        ranges = start_ranges(plant)
+        values = ", ".join(f"{name} = {value_text(*ranges[name])}" for name in plant.unnamed)
+        return f"with {values}, {'at rest' if plant.has_rest else 'for want of one rest'} given what is named"
+    return "at the origin alone" if plant.wakes_anywhere else None
+
+
+def failsafe_text(plant: Plant) -> str:
+    """What each input does once the guarantee has lapsed."""
+
+    def of(u: Input) -> str:
+        if not isinstance(u.failsafe, Fraction):
+            return "keeps its last value" if u.failsafe else "goes on as best the filter can"
+        return f"{'ramps to' if u.is_slow(plant.period) else 'is'} {float(u.failsafe):.9g}"
+
+    return ", ".join(f"{u.name} {of(u)}" for u in plant.inputs)
 
 
 def hand_back_text(design: Blueprint) -> str:

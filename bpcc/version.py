@@ -1,6 +1,6 @@
 """The release number, apart so that reading it imports nothing."""
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # How specs are read. A certificate stores this, so that a corrected reading leaves old builds as they were.
-READING = 2
+READING = 3

@@ -98,9 +98,9 @@ class _Step:
         inputs = fallback.inputs()
         run.expect("the result under the fallback", sample.result, inputs, fallback.acts & ~self._fails_safe)
         fallback.check_state(self._is_usable & self._has_waited)
-        safe: list[Term] = [
-            total(constant=self._failsafe[j]) if j in self._failsafe else u for j, u in enumerate(inputs)
-        ]
+        safe: list[Term] = list(inputs)
+        for j, value in self._failsafe.items():
+            safe[j] = clamped(sample, sample.before["last"])[j] if value is None else total(constant=value)
         for index, pair in enumerate(zip(sample.result, slewed(sample, safe), strict=True)):
             path = self._fails_safe & (ALWAYS if index in self._failsafe else fallback.acts)
             insist(run.is_(*pair, path), "the failsafe is not the spec's")

@@ -8,13 +8,16 @@ from bpcc.model.plant import Plant
 from bpcc.reader.refusal import CodeError, insist
 from bpcc.reader.syntax import Line, code_lines, parse
 from bpcc.resources import arithmetic_guards
-from bpcc.runtime.c_names import index_macros
+from bpcc.runtime.c_names import index_macros, timing_macros
 from bpcc.runtime.c_text import comment_text, literal
 from bpcc.runtime.interface import Status
 
 
 def declarations(plant: Plant, header: str, source: str) -> list[Any]:
-    name, macros, once = plant.name, _macros(plant), f"{plant.name.upper()}_FILTER_H"
+    # The header of an earlier release has none of these.
+    has_timing = plant.reading >= 3 or any(macro in header for macro in timing_macros(plant))
+    timing = timing_macros(plant) if has_timing else {}
+    name, macros, once = plant.name, _macros(plant, timing), f"{plant.name.upper()}_FILTER_H"
     opening = [f"#ifndef {once}", f"#define {once}", "#ifdef __cplusplus", 'extern "C" {', "#endif"]
     opening += [f"#define {macro} {value}" for macro, value in macros.items()]
     closing = ["#ifdef __cplusplus", "}", "#endif", "#endif"]
@@ -34,7 +37,7 @@ def declarations(plant: Plant, header: str, source: str) -> list[Any]:
 
     insist(_limits_comment(plant) in header, f"{name}.h does not state the spec's limits")
     tree = parse(files, macros)
-    require_known_words(files, name, macros)
+    require_known_words(files, plant, macros)
     return tree
 
 
@@ -46,9 +49,9 @@ def _after(filename: str, lines: list[Line], expected: list[str]) -> list[Line]:
     return lines[len(expected) :]
 
 
-def _macros(plant: Plant) -> dict[str, str]:
+def _macros(plant: Plant, timing: dict[str, str]) -> dict[str, str]:
     prefix = plant.name.upper()
-    macros = {f"{prefix}_PERIOD_SECONDS": literal(float(plant.period), plant.precision)}
+    macros = {f"{prefix}_PERIOD_SECONDS": literal(float(plant.period), plant.precision)} | timing
     for kind, signals in () if plant.is_single_loop else (("SENSOR", plant.sensors), ("INPUT", plant.inputs)):
         names = index_macros(f"{prefix}_{kind}", [signal.name for signal in signals])
         macros |= {f"{prefix}_{kind}S": str(len(names))} | {name: str(at) for at, name in enumerate(names)}

@@ -43,5 +43,5 @@ def check_range(sample: Sample) -> None:
 
     for index, u in enumerate(sample.result):
         check(index, u, run.assumed, must_slew=index in slow)
-    for index in slow:
+    for index in sample.plant.kept_inputs:
         run.expect("the last result", [sample.after["last"][index]], [sample.result[index]])

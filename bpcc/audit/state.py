@@ -5,6 +5,7 @@ import numpy as np
 from bpcc.balls import Array
 from bpcc.model.plant import Plant
 from bpcc.runtime.constants import Constants
+from bpcc.runtime.interface import first_results
 
 
 def first_state(plant: Plant, c: Constants) -> dict[str, Array]:
@@ -25,8 +26,8 @@ def first_state(plant: Plant, c: Constants) -> dict[str, Array]:
         fields["doubted"] = zero
     if is_patient(plant, c):
         fields["waited"] = zero
-    if c.slews:
-        fields["last"] = c.slews.start
+    if plant.kept_inputs:
+        fields["last"] = first_results(plant, c)
     if c.dropouts:
         fields |= dict.fromkeys(("last_reading", "missed"), np.zeros(sensors))
         fields["missing"] = np.array([sensor.dropout for sensor in plant.sensors])

@@ -15,6 +15,7 @@ from bpcc.building.copies import copy_faults, library_in
 from bpcc.building.destinations import require_writable
 from bpcc.building.freshness import staleness
 from bpcc.building.output import write_files
+from bpcc.building.sketches import SKETCH_JITTER, needs_jitter
 from bpcc.certificate.document import SUFFIX, read_built_file
 from bpcc.errors import BpccError, InputError, StaleError, VerificationError
 from bpcc.language.source import read_text
@@ -42,7 +43,18 @@ class Request:
     def plant(self, text: str) -> Plant:
         from bpcc.model.derive import derive
 
-        return derive(text, str(self.spec), self.overrides)
+        plant = derive(text, str(self.spec), self.overrides)
+        if self._has_sketch(plant.name) and needs_jitter(plant):
+            return derive(text, str(self.spec), {**self.overrides, **SKETCH_JITTER})
+        return plant
+
+    def _has_sketch(self, name: str) -> bool:
+        return "arduino" in self.extras | _extras_in(self.folder_for(name), name)
+
+    def staleness(self, name: str, text: str) -> str | None:
+        certificate = self.folder_for(name) / (name + SUFFIX)
+        overrides = dict(self.plant(text).overrides) if self._has_sketch(name) else self.overrides
+        return staleness(certificate, self.spec.name, text, overrides)
 
     def current_name(self, text: str) -> str | None:
         """The name of an existing build that is current. Finding it this way avoids parsing."""
@@ -51,9 +63,7 @@ class Request:
             self.folder.glob(pattern) if self.folder else _DEFAULT_PARENT.glob("*/" + pattern)
         ):
             name = path.name.removesuffix(SUFFIX)
-            if path.parent == self.folder_for(name) and not staleness(
-                path, self.spec.name, text, self.overrides
-            ):
+            if path.parent == self.folder_for(name) and not self.staleness(name, text):
                 return name
         return None
 
@@ -146,12 +156,13 @@ def _stale_extras(request: Request, name: str) -> str | None:
     folder = request.folder_for(name)
     if not (extras := request.extras | _extras_in(folder, name)):
         return None
-    for filename, expected in _extra_files(_load(folder, name), extras).items():
+    design = _load(folder, name)
+    for filename, expected in _extra_files(design, extras).items():
         with contextlib.suppress(VerificationError):
             if read_built_file(folder / filename) == expected or filename.endswith(".ino"):
                 continue
         return f"{folder / filename} is stale"
-    return next(iter(copy_faults(folder, name)), None)
+    return next(iter(copy_faults(folder, design.plant)), None)
 
 
 def build_report(request: Request, progress: Progress, cold: bool = False) -> str:
@@ -163,10 +174,12 @@ def build_report(request: Request, progress: Progress, cold: bool = False) -> st
     from bpcc.text.design import summary_text
 
     notes = [f"{path} has been edited, so it was left alone." for path in built.kept]
-    notes += [
-        f"{fault}: remove it, or `verify` will fail."
-        for fault in copy_faults(built.paths[0].parent, built.design.name)
-    ]
+    if dict(built.design.plant.overrides).keys() - request.overrides.keys():
+        notes.append(
+            "No sketch keeps exact time, so this allows for that jitter. State a `jitter` to change it."
+        )
+    faults = copy_faults(built.paths[0].parent, built.design.plant)
+    notes += [f"`verify` will fail, since {fault}." for fault in faults]
     return "\n".join([summary_text(built.design, built.paths), *notes])
 
 
@@ -176,9 +189,7 @@ def require_current(request: Request) -> str:
     name = request.current_name(text)
     if name is None:
         name = request.plant(text).name
-        reason = staleness(
-            request.folder_for(name) / (name + SUFFIX), request.spec.name, text, request.overrides
-        )
+        reason = request.staleness(name, text)
         raise StaleError(f"{request.folder_for(name)} is stale: {reason}. Run `bpcc build` without --check.")
     if reason := _stale_extras(request, name):
         raise StaleError(f"{reason}. Run `bpcc build` without --check.")

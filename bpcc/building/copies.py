@@ -1,9 +1,16 @@
 """The copies of a filter that its Arduino library holds, which are the ones that ship."""
 
-from pathlib import Path
+from __future__ import annotations
 
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from bpcc.building.sketches import sketch_faults
 from bpcc.certificate.document import SUFFIX, read_built_file
 from bpcc.errors import VerificationError
+
+if TYPE_CHECKING:
+    from bpcc.model.plant import Plant
 
 
 def library_in(folder: Path, name: str) -> Path:
@@ -16,8 +23,9 @@ def sources_of(folder: Path) -> Path:
     return folder / "src" if is_library else folder
 
 
-def copy_faults(folder: Path, name: str) -> list[str]:
+def copy_faults(folder: Path, plant: Plant) -> list[str]:
     """A file in a sketch's folder hides the library's own, so every file of the same name counts."""
+    name = plant.name
     is_inside = folder.resolve().name == "src" and (folder / ".." / "library.properties").is_file()
     library = folder.resolve().parent if is_inside else library_in(folder, name)
     if not library.is_dir():
@@ -36,4 +44,4 @@ def copy_faults(folder: Path, name: str) -> list[str]:
                     faults.append(f"{copy} differs from {original}")
             except VerificationError as error:
                 faults.append(str(error))
-    return faults
+    return faults + sketch_faults(library, plant)

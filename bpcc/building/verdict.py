@@ -57,7 +57,7 @@ def certificate_names(folder: Path) -> list[str]:
 def verify_folder(folder: Path, name: str, with_copies: bool = True) -> Verdict:
     folder, filenames = sources_of(folder), [name + ending for ending in (document.SUFFIX, ".h", ".c")]
     design = verify_files(name, {file: document.read_built_file(folder / file) for file in filenames}).design
-    faults = copy_faults(folder, name) if with_copies else []
+    faults = copy_faults(folder, design.plant) if with_copies else []
     if with_copies and (faults or library_in(folder, name).is_dir()):
         statement = "; ".join(faults) or "the Arduino library holds the same files"
         design = replace(

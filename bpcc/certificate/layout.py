@@ -8,7 +8,7 @@ import numpy as np
 from bpcc.blueprint import Blueprint, Search
 from bpcc.certificate.codec import decode, encode
 from bpcc.certificate.document import Document, content_digest
-from bpcc.model.plant import Plant
+from bpcc.model.plant import Plant, RestRange
 from bpcc.model.region import Region
 from bpcc.model.timing import Route
 from bpcc.proof.witness import Witness
@@ -37,6 +37,7 @@ def pack(design: Blueprint) -> Document:
         "timing": timing_of(plant),
         "route": plant.timing.route._asdict(),
         "region": encode(plant.region),
+        **({"rests": encode(plant.rests)} if plant.rests else {}),
         **parts,
     }
 
@@ -49,6 +50,10 @@ def route_in(content: Document) -> Route | None:
 
 def region_in(content: Document) -> Region | None:
     return None if content["format"] == 1 else decode(Region | None, content["region"])
+
+
+def rests_in(content: Document) -> tuple[RestRange, ...]:
+    return decode(tuple[RestRange, ...], content.get("rests", []))
 
 
 def templates_in(content: Document) -> str:

@@ -9,11 +9,12 @@ from bpcc.audit.interface import audit
 from bpcc.blueprint import Blueprint, Shipped
 from bpcc.certificate import document
 from bpcc.certificate.codec import decode
-from bpcc.certificate.layout import TooNewError, region_in, route_in, templates_in, unpack
+from bpcc.certificate.layout import TooNewError, region_in, rests_in, route_in, templates_in, unpack
 from bpcc.certificate.recalls import known_causes
 from bpcc.errors import BpccError, VerificationError
 from bpcc.model.coordinates import realise
 from bpcc.model.derive import derive
+from bpcc.model.resting import with_rests
 from bpcc.proof.checks import Obligation
 from bpcc.proof.obligations import check
 from bpcc.proof.shapes import require_well_formed
@@ -40,6 +41,7 @@ def read_design(content: document.Document, filename: str) -> Blueprint:
         )
         if (region is None) != (plant.region is None) or (region and not region.fits):
             raise ValueError("its region is not that of its spec")
+        plant = with_rests(plant, rests_in(content))
         constants, witness, search = unpack(content, plant)
         realisation = realise(plant, witness.directions.coordinates)
         if realisation is None:

@@ -113,7 +113,7 @@ def explain_failure(
 
 
 def _suspects(plant: Plant) -> list[Finding]:
-    start = "the start, which is 0 unless stated, may be too near a limit, too fast or too unsure"
+    start = "the start may be too near a limit, too fast or too unsure"
     limits = [Finding(limit.line, "this limit may be too tight") for limit in plant.limits]
     for lever in list(term_levers(plant))[:1]:
         tamer = "".join(f". Try {change.text}" for change in lever.changes[2:3])

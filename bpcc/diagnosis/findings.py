@@ -13,8 +13,8 @@ from bpcc.balls import Array
 from bpcc.model.numeric import PlantMatrices, corners, input_ends, matrices_at
 from bpcc.model.plant import Input, Plant, Sensor
 from bpcc.model.statics import limit_sides
+from bpcc.plain_text import duration, span
 from bpcc.text.model import pole_text
-from bpcc.text.table import duration, span
 
 _HIDDEN = 1e-8
 _FAST_GROWTH = 0.5  # of an unstable mode, in the time before an input can act

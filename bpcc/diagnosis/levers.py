@@ -9,7 +9,7 @@ from bpcc.diagnosis.timing_changes import easings
 from bpcc.diagnosis.wild_terms import tamer_ranges, wildest_term, wildness_text
 from bpcc.language.overrides import noise_settings
 from bpcc.model.plant import Parameter, Plant, Quantity, Sensor
-from bpcc.text.table import duration, span
+from bpcc.plain_text import duration, span
 
 # No further than a better part, or a calibration, could take an engineer.
 _SHRINK = [Fraction(n, 100) for n in (80, 60, 40, 25, 15, 10)]

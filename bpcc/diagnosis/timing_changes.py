@@ -6,8 +6,8 @@ from fractions import Fraction
 
 from bpcc.language.overrides import noise_settings
 from bpcc.model.plant import Input, Plant, Sensor
+from bpcc.plain_text import duration
 from bpcc.text.model import dead_time_text
-from bpcc.text.table import duration
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ from bpcc.model.plant import Plant
 from bpcc.model.quantity import Quantity
 from bpcc.model.region import Term, signal_symbol
 from bpcc.model.start_ranges import start_ranges
+from bpcc.plain_text import span
 from bpcc.text.model import region_ranges
-from bpcc.text.table import span
 
 _SHARES = (0.7, 0.5, 0.35, 0.2, 0.1)  # of the region
 

@@ -4,25 +4,27 @@ from functools import partial
 from typing import Any
 
 from bpcc.blueprint import Blueprint
-from bpcc.claims import hand_back_text, latency_text, lost_sensor_text, punctuality_text
+from bpcc.claims import failsafe_text, hand_back_text, lost_sensor_text, start_text, timing_text
 from bpcc.emission.c_pairs import pair_text
 from bpcc.emission.c_sums import Sums
 from bpcc.model.plant import Input
 from bpcc.resources import arithmetic_guards
-from bpcc.runtime.blending import band_of, top_of
-from bpcc.runtime.c_names import index_macros, places
+from bpcc.runtime.blending import band_of, lean_scales, top_of
+from bpcc.runtime.c_names import index_macros, places, timing_macros
 from bpcc.runtime.c_text import indexed, literal, weighted_sum
 from bpcc.runtime.centres import NO_CENTRE
 from bpcc.runtime.constants import (
+    BLEND_EASED,
     BLEND_LEAST_WEIGHT,
     BLEND_RETRY,
     BLEND_STRIDE,
+    BLEND_TRIES,
     CLOSE_GAP,
     COMFORTABLE,
     MOST_EXACT_DIRECTIONS,
     RETREAT_LEVEL,
 )
-from bpcc.runtime.interface import failsafe_inputs
+from bpcc.runtime.interface import failsafe_inputs, first_results
 
 
 def basic_context(design: Blueprint) -> dict[str, Any]:
@@ -71,7 +73,8 @@ def c_context(design: Blueprint) -> dict[str, Any]:
         "queue": sums.queue(),
         "slowed": ("u = {}(s, u);" if single else "{}(s, chosen);").format,
         "each_input": "" if single else f"[{plant.name.upper()}_INPUTS]",
-        "punctuality": punctuality_text(plant.timing),
+        "start_text": start_text(plant),
+        "timing_macros": timing_macros(plant),
         "pairs": [pair_text(design, sums, index) for index in range(len(constants.pairs))],
         "parts": _parts(design),
         "is_plain": constants.is_plain,
@@ -81,8 +84,13 @@ def c_context(design: Blueprint) -> dict[str, Any]:
         "has_bias": has_bias,
         "varies": lambda affine: affine[:, :-1].any(),
         "failsafe": failsafe,
+        "failsafe_text": failsafe_text(plant),
+        "first_results": first_results(plant, constants),
         "blend": {
             "least_weight": BLEND_LEAST_WEIGHT,
+            "eased": BLEND_EASED,
+            "lean_scales": lean_scales(constants.ports),
+            "tries": BLEND_TRIES,
             "retry": BLEND_RETRY,
             "stride": BLEND_STRIDE,
             "band": band_of(constants.switching),
@@ -100,7 +108,7 @@ def c_context(design: Blueprint) -> dict[str, Any]:
         "per_sensor": ("real {}" if single else "const real {}[SENSORS]").format,
         "per_input": ("real {}" if single else "const real {}[INPUTS]").format,
         "each_sensor": "" if single else f"[{plant.name.upper()}_SENSORS]",
-        "latency": latency_text(plant.timing),
+        "timing_text": timing_text(plant),
         "holds": [_hold(actuator) for actuator in plant.held_inputs],
         "hand_back": hand_back_text(design),
         "lost_sensor": lost_sensor_text(design),
@@ -116,7 +124,7 @@ def _parts(design: Blueprint) -> list[tuple[str, int]]:
         "arithmetic": True,
         "declarations": True,
         "larger": 1 < count <= MOST_EXACT_DIRECTIONS or has_sides,
-        "between": bool(moves or c.slews or c.dropouts),
+        "between": bool(moves or design.plant.kept_inputs or c.dropouts),
         "single/within_range": single,
         "sense": True,
         "arrays/take_reading": not single,
@@ -156,6 +164,7 @@ def _parts(design: Blueprint) -> list[tuple[str, int]]:
         "timing/slew": c.slews is not None,
         "allowed_share": blends,
         "remember_test": blends,
+        "lean": blends,
         "init": True,
         "single/step" if single else "arrays/step": True,
         "accessors": True,

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Mapping
-from fractions import Fraction
 from functools import partial
 from typing import Any
 
@@ -68,12 +67,9 @@ def _arduino_library(
             f"the Arduino sketch keeps time with micros(), for periods from 1 us to "
             f"{_LONGEST_SKETCH_PERIOD // 10**6} s: change `sample`, or build without --arduino"
         )
-    whole, part = divmod(microseconds, 1)
     files = {f"src/{filename}": text for filename, text in sources.items()}
     files["library.properties"] = render("library.properties")
-    files[f"examples/{name}_loop/{name}_loop.ino"] = render(
-        "loop.ino", whole_micros=whole, part_micro=Fraction(part).limit_denominator(10**9)
-    )
+    files[f"examples/{name}_loop/{name}_loop.ino"] = render("loop.ino")
     if self_test:
         files[f"examples/{name}_check/{name}_check.ino"] = render("check.ino")
     return files

@@ -216,6 +216,7 @@ def self_test_cases(design: Blueprint) -> Iterator[Case]:
 
     if design.plant.switch.blend:
         yield changed(calm("A command that is let in slowly", held), most_share=0.25)
+        yield changed(calm("A command that has let go", held), most_share=0.25, eased=1, leaning=1)
     if design.constants.is_patient(design.plant.switch.blend):
         waiting = replace(
             place.at_bound("A command that waits", _OVER * release, held), u_wanted=ports.input_centre

@@ -13,7 +13,7 @@ from bpcc.language.diagnostics import SpecError
 from bpcc.language.overrides import noise_settings
 from bpcc.logs.summary import heading, wrapped
 from bpcc.logs.timeline import rounded_duration
-from bpcc.text.table import table
+from bpcc.plain_text import table
 
 _MOST_NAMED = 20  # stretches of lines
 _PATTERNED = 5  # errors in a row that count as one

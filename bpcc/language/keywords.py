@@ -11,6 +11,7 @@ from bpcc.language.tokens import OPERAND_ENDS, Token, nesting
 _SETTINGS = ("controller", "sample", "delay", "jitter", "residual", "switch", "precision")
 _CHANGES = ("varying", "slew")
 _QUALIFIERS = {"param": _CHANGES, "input": ("slew",), "measure": ("dropout",)}
+_SWITCH_WORDS = {"blend": "KIND", "hysteresis": "KIND", "engage": "THRESHOLD", "release": "THRESHOLD"}
 _MARKS = ("PRIMES", "INDEX")
 _UNITS = {*vocabulary.PERIOD_UNITS, *vocabulary.RATE_UNITS, *vocabulary.DELAY_UNITS}
 
@@ -171,7 +172,7 @@ def _outer_keyword(
     ):
         return word.upper() if after_operand or previous.kind == "VARYING" else None
     if keyword == "switch" and previous.kind != "THRESHOLD":
-        return {"blend": "BLEND", "engage": "THRESHOLD", "release": "THRESHOLD"}.get(word)
+        return _SWITCH_WORDS.get(word)
     is_last = following is None or (keyword == "delay" and following.kind == "PLUS_MINUS")
     if keyword in ("sample", "delay", "jitter") and is_last and after_operand:
         return "UNIT" if word in _UNITS or token.text not in declared else None

@@ -53,6 +53,8 @@ def _problems(statement: syntax.Statement, known: Set[str]) -> Iterator[tuple[Sp
     is_transfer = vocabulary.LAPLACE in known and isinstance(statement, syntax.Plant | syntax.Let)
     dead_times = set(_dead_times(statement)) if is_transfer and "e" not in known else set()
     for node in statement.walk():
+        if isinstance(node, syntax.SafeValue) and node.value.span.text.lower() in vocabulary.FAILSAFE_WORDS:
+            known = {*known, node.value.span.text}
         if isinstance(node, syntax.Call) and node.function == "zpk":
             imaginary |= {
                 id(unit) for roots in node.arguments[:2] for unit in roots.walk() if _is_i_or_j(unit)

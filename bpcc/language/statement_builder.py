@@ -111,6 +111,12 @@ class StatementBuilder(ExpressionBuilder):
         values = (syntax.SafeValue(name.span.through(v.span), _word(name), v) for name, v in fields)
         return syntax.Failsafe(self._span, tuple(values))
 
+    def usual_failsafe(self, word: Token) -> Statement:
+        if word.text.lower() not in vocabulary.FAILSAFE_WORDS:
+            fix = f"write `failsafe {word.text} = 0`, `failsafe {word.text} = hold` or `failsafe none`"
+            raise Refusal(f"`{word.text}` is given no failsafe value", fix, word.span)
+        return syntax.Failsafe(self._span, (), word.text.lower())
+
     def sample(self, value: Expression, unit: Token | None) -> Statement:
         written = value.span.excerpt
         ways = f"write `sample {written} ms`, `sample {written} s` or `sample {written} Hz`"
@@ -158,6 +164,8 @@ class StatementBuilder(ExpressionBuilder):
             if word.text.lower() in values:
                 raise Refusal(f"`{word.text}` is given twice", "remove one", word.span)
             values[word.text.lower()] = value
+        if {"blend", "hysteresis"} <= values.keys():
+            raise Refusal("a switch is either `blend` or `hysteresis`", "remove one")
         return syntax.Switch(self._span, "blend" in values, values.get("engage"), values.get("release"))
 
     def precision(self, word: Token) -> Statement:

@@ -248,6 +248,7 @@ class SafeValue(Node):
 @dataclass(frozen=True)
 class Failsafe(Statement):
     values: tuple[SafeValue, ...]
+    usual: str | None = None  # "hold" or "none", for each input that has no value of its own
 
 
 @dataclass(frozen=True)

@@ -19,9 +19,10 @@ USAGE = {
     "delay": "delay 1 sample`, `delay 500 us` or `delay 15 s +- 20%",
     "jitter": "jitter 250 us",
     "residual": "residual 0.5",
-    "switch": "switch engage 0.99 release 0.95` or `switch blend",
+    "switch": "switch blend`, `switch hysteresis` or `switch engage 0.99 release 0.95",
     "precision": "precision float` or `precision double",
 }
+FAILSAFE_WORDS = ("hold", "none")
 KEYWORDS = tuple(keyword for keyword in USAGE if keyword != "equation")
 DECLARING = ("param", "input", "disturbance", "plant", "let")
 SYNONYMS = {

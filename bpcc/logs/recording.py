@@ -12,9 +12,9 @@ from bpcc.logs import timeline
 from bpcc.logs.columns import Columns, LogOptions, choose_columns
 from bpcc.logs.rates import Rates, changing_rates
 from bpcc.model.plant import Input, Plant
+from bpcc.plain_text import duration, span
 from bpcc.tables.clock import SECONDS, clock_unit
 from bpcc.tables.table import Table, shown
-from bpcc.text.table import duration, span
 
 LONGEST_GAP = 100  # samples; after a longer one the state counts as unknown
 HELD = "The input is taken to hold from row to row."

@@ -8,9 +8,9 @@ import numpy as np
 from bpcc.logs.outcome import Outcome, Span
 from bpcc.logs.recording import Recording
 from bpcc.logs.timeline import rounded_duration
+from bpcc.plain_text import span as interval
+from bpcc.plain_text import table
 from bpcc.tables.cells import printed_step
-from bpcc.text.table import span as interval
-from bpcc.text.table import table
 
 _MOST_SPANS = 5
 _NEARLY_ALL = 0.95

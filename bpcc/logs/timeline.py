@@ -9,8 +9,8 @@ from scipy.ndimage import median_filter, uniform_filter1d
 from bpcc.balls import Array
 from bpcc.errors import InputError
 from bpcc.logs.rates import Rates
+from bpcc.plain_text import duration
 from bpcc.tables.clock import SECONDS
-from bpcc.text.table import duration
 
 CLOCK_TOLERANCE = 0.02  # an RC oscillator may be off by this much
 _MOST_SLOTS = 1e13  # beyond this a double cannot place a row

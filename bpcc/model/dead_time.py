@@ -23,9 +23,11 @@ _MOST_PATHS = 8
 def read_timing(scope: Scope, period: Fraction) -> Timing:
     """With no route yet."""
     spec, space, delay = scope.spec, scope.space, scope.spec.first(syntax.Delay)
-    total = factor = scope.algebra.lift(_of_plants(scope))
+    total = scope.algebra.lift(_of_plants(scope))
+    held_back = Fraction(0)
     if delay:
         stated = _stated(scope, delay, period)
+        held_back = (stated.rational or held_back) / period * (delay.units[0] is None)
         total = stated if delay.amount.span.source.is_override else stated + total
     least, most = _exact_range(space, total)
     span = delay.amount.span if delay else None
@@ -37,11 +39,13 @@ def read_timing(scope: Scope, period: Fraction) -> Timing:
         message = f"the dead time can be {show(most / period)} samples: the limit is {MAX_DELAY:,}"
         raise Refusal(message, f"sample more slowly, as in `sample {show(most / 100)} s`", span)
     late = spec.first(syntax.Jitter)
-    is_counted = bool(
-        delay and delay.units[0] is None and least == most and not least % period and not factor
+    jitter, counted = (
+        _jitter(scope, late, period),
+        int(held_back) * (held_back.denominator == 1 and held_back > 0),
     )
-    jitter = _jitter(scope, late, period)
-    timing = Timing(period, least, most, jitter, Route(), scope.algebra.expression(total), is_counted)
+    timing = Timing(
+        period, least, most, jitter, Route(), scope.algebra.expression(total), counted, spec.reading >= 3
+    )
     if spec.is_discrete and not timing.is_whole:
         raise Refusal(
             "a discrete plant is known only at its samples, so its timing must be in whole samples",

@@ -11,9 +11,9 @@ from bpcc.model.plant import Plant, Switch
 
 
 def default_switch(plant: Plant) -> Switch:
-    """Hysteresis passes a whole command or none of it, so it would lock a saturated controller out of a
-    plant whose limits one sample of full input can break.
-    """
+    """Blend, unless a residual asks for the paper's. Stored builds keep the rule of their own reading."""
+    if plant.reading != 2:
+        return Switch(blend=plant.reading > 2 and plant.residual is None)
     limits_an_input = not plant.realisation.signals[:, plant.columns.input].is_zero_matrix
     with contextlib.suppress(ArithmeticError), np.errstate(all="ignore"):
         return Switch(blend=limits_an_input or _one_sample_spans_a_limit(plant))

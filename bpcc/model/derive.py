@@ -19,6 +19,7 @@ from bpcc.model.cascade import from_transfer_matrix
 from bpcc.model.dead_time import read_timing
 from bpcc.model.default_switch import default_switch
 from bpcc.model.equations import from_equations
+from bpcc.model.failsafe import with_failsafes
 from bpcc.model.first_region import setting_for
 from bpcc.model.forms import ONE, Form, Signal
 from bpcc.model.memory import Memory
@@ -65,6 +66,12 @@ def in_region(plant: Plant, region: Region | None) -> Plant:
     )
 
 
+def without_rests(plant: Plant) -> Plant:
+    """As the spec alone gives it."""
+    spec = plant.text, plant.filename, dict(plant.overrides), plant.reading
+    return _derive(*spec, plant.region, plant.timing.route) if plant.rests else plant
+
+
 def by_route(plant: Plant, route: Route) -> Plant:
     """Raises ValueError if the dead time cannot go that way."""
     if route == plant.timing.route:
@@ -109,9 +116,8 @@ def _derive(
         report.attempt(whole, held.with_stated_hold, scope.space, u, start_values) or u for u in actuators
     ]
 
-    safe_values = [value for statement in spec.every(syntax.Failsafe) for value in statement.values]
-    for value in safe_values if len(actuators) == len(spec.every(syntax.Input)) else ():
-        actuators = report.attempt(value.span, settings.with_failsafe, scope, value, actuators) or actuators
+    if len(actuators) == len(spec.every(syntax.Input)):
+        actuators = with_failsafes(report, scope, actuators)
 
     dynamics = spec.first(syntax.Plant) or spec.first(syntax.Equation)
     measured, start_states = [form for _, form in read], None
@@ -186,9 +192,12 @@ def _derive(
         if any(statement.double for statement in spec.every(syntax.Precision))
         else "float",
         realisation=realisation,
+        wakes_anywhere=reading >= 3 and not residual and all(v.signal.kind == "input" for v in start_values),
+        unnamed=tuple(map(str, start_states.unnamed)),
+        has_rest=start_states.is_rest,
     )
     plant = _with_terms(plant, scope)
-    return plant if spec.first(syntax.Switch) or reading < 2 else replace(plant, switch=default_switch(plant))
+    return plant if spec.first(syntax.Switch) else replace(plant, switch=default_switch(plant))
 
 
 def _with_terms(plant: Plant, scope: Scope) -> Plant:

@@ -20,6 +20,7 @@ from bpcc.balls import Array, approximate, ball, between, is_zero, size, upper
 from bpcc.blocks import Blocks
 from bpcc.model.memory import Memory
 from bpcc.model.plant import Plant, Realisation
+from bpcc.model.resting import whole_start
 from bpcc.model.terms import Terms, combine, divided_out, split, vertices, weighted_range
 from bpcc.model.timing import Timing
 from bpcc.model.varying import at_middle, stacked, varying_channels
@@ -235,7 +236,7 @@ def _region_rows(plant: Plant) -> Iterator[LimitRows]:
 
 
 def _start_set(plant: Plant, realisation: Realisation) -> tuple[Array, Array, Array]:
-    terms, memory = split(realisation.start, plant.box), plant.memory
+    terms, memory = split(whole_start(plant, realisation), plant.box), plant.memory
     hull, held = terms.hull(), [between(*u.held) for u in plant.inputs]
     values = memory.under(np.array([*hull[:, -1], *held], dtype=object), 1)
     middle = ball(approximate(values))

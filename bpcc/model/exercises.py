@@ -20,7 +20,7 @@ from bpcc.model.plant import Plant, Realisation
 
 RAMP_RADIANS = 42  # a ramp lasts at least about seven periods of the swing
 _MOVE_PACE, _MOST_TURN = 4, 0.5  # times the swing's frequency, and radians a sample
-_MOVE_PLACE = 0.7  # of the way from the middle to an end
+MOVE_PLACE = 0.7  # of the way from the middle to an end
 _MOST_SLOWING = 5
 _MOST_STARTS = 8
 
@@ -66,22 +66,22 @@ class Course:
     def __init__(self, plant: Plant, realisation: Realisation) -> None:
         self.nominal = axes_of(plant, matrices_at(plant, realisation, {}))
         self.turns, self.groups = np.array(axis_turns(self.nominal)), list[Group]()
-        self._bounded = [axis for axis, motions in enumerate(self.nominal) if motions.primary is not None]
+        self.bounded = [axis for axis, motions in enumerate(self.nominal) if motions.primary is not None]
         paces = np.array([_ramp_pace(*each) for each in zip(self.nominal, self.turns, strict=True)])
         # A ramp is slow only if it is slow beside the dead time too.
         paces = np.minimum(paces, 1 / max(float(plant.timing.most / plant.period), 1e-9))
         for axis, turn in enumerate(self.turns):
-            is_ramp = axis in self._bounded
+            is_ramp = axis in self.bounded
             self.groups += [
                 Group(Kind.HOLD, axis, paces[axis] if is_ramp else turn / 4, is_ramp),
                 Group(Kind.SWING, axis, turn),
             ]
-        for axis in self._bounded:
+        for axis in self.bounded:
             self.groups.append(
                 Group(Kind.MOVE, axis, max(min(_MOVE_PACE * self.turns[axis], _MOST_TURN), self.turns[axis]))
             )
-        if len(self._bounded) > 1:
-            self.groups.append(Group(Kind.CORNER, 0, paces[self._bounded].min(), True))
+        if len(self.bounded) > 1:
+            self.groups.append(Group(Kind.CORNER, 0, paces[self.bounded].min(), True))
         self.groups.append(Group(Kind.STAY, 0, 0.0))
 
     def exercises(self, axes: list[Motions], matrices: PlantMatrices) -> Iterator[Exercise]:
@@ -91,14 +91,14 @@ class Course:
                 continue
             motions, turns = axes[group.axis], np.array([group.turn])
             if group.kind is Kind.STAY:
-                places = (resting_place(axes, start) for start in extreme_starts(matrices))
+                places = (resting_place(axes, start) for start in extreme_starts(axes, matrices))
                 yield from (Exercise(index, place, 0 * place, 0 * place) for place in places)
             elif group.kind is Kind.MOVE:
                 for end in motions.low, motions.high:
-                    way = _MOVE_PLACE * (motions.rest + end * motions.line - motions.middle)
+                    way = MOVE_PLACE * (motions.rest + end * motions.line - motions.middle)
                     yield Exercise(index, motions.middle, motions.sines(turns, motions.middle + way)[0], way)
             elif group.is_ramp:
-                along = [axes[axis] for axis in self._bounded] if group.kind is Kind.CORNER else [motions]
+                along = [axes[axis] for axis in self.bounded] if group.kind is Kind.CORNER else [motions]
                 yield from _ramps(index, along, group.growth)
             else:
                 yield Exercise(index, motions.middle, motions.sines(turns)[0], 0 * motions.middle)
@@ -133,9 +133,14 @@ def _ramps(index: int, axes: list[Motions], growth: complex) -> Iterator[Exercis
         yield Exercise(index, first.rest, share * mode, share * way, next(extents, 1.0))
 
 
-def extreme_starts(matrices: PlantMatrices) -> Array:
+def extreme_starts(axes: list[Motions], matrices: PlantMatrices) -> Array:
     """Corners of the start set, or a fixed sample of them."""
-    ranges = matrices.start.shape[1] - 1
+    statics, ranges = axes[0].statics, matrices.start.shape[1] - 1
+    if rests := statics.plant.rests:
+        sensors = statics.sensors[[rest.sensor for rest in rests], statics.x]
+        readings = np.array(list(itertools.product(*((rest.low, rest.high) for rest in rests))))
+        lines, rest = statics.lines[statics.x], statics.rest[statics.x]
+        return rest + (readings - sensors @ rest) @ (lines @ np.linalg.pinv(sensors @ lines)).T
     signs = np.array(list(itertools.product((1, -1), repeat=ranges)))
     if len(signs) > _MOST_STARTS:
         signs = np.random.default_rng(0).permutation(signs)[: _MOST_STARTS // 2]

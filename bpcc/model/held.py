@@ -11,7 +11,8 @@ from bpcc.model.forms import ONE, Form, Signal
 from bpcc.model.param_space import ParamSpace, show
 from bpcc.model.plant import Disturbance, Input
 from bpcc.model.ranges import Range, UnboundedError
-from bpcc.model.start import StartSet, StartValue, over_box
+from bpcc.model.rest import over_box
+from bpcc.model.start import StartSet, StartValue
 from bpcc.model.state_space import StateSpace
 
 

@@ -4,6 +4,7 @@ A plant has an axis for each independent way in which its inputs move its steady
 """
 
 import numpy as np
+from scipy.optimize import linprog
 
 from bpcc.balls import Array
 from bpcc.model.numeric import PlantMatrices
@@ -11,6 +12,7 @@ from bpcc.model.plant import Plant
 from bpcc.model.statics import NoSteadyStateError, Statics
 
 _OPEN_END = 3  # an end that nothing limits is this many times as far as the nearest limit
+SHORT_END = 0.1  # of the steady range
 _FREQUENCIES = np.logspace(-9, -0.3, 349)  # radians a sample
 
 
@@ -92,7 +94,7 @@ class Motions:
 
     def far_ends(self) -> list[float]:
         """An end that the plant starts at is no test of reach."""
-        return [end for end in (self.low, self.high) if abs(end) > 0.1 * (self.high - self.low)]
+        return [end for end in (self.low, self.high) if abs(end) > SHORT_END * (self.high - self.low)]
 
     def ramps(self, growth: complex) -> list[Array]:
         """A slowly growing sine, at the phase where it has a ramp's slope and no curvature."""
@@ -124,6 +126,16 @@ def axes_of(plant: Plant, matrices: PlantMatrices, whole: bool = False) -> list[
     if not statics.names:
         raise NoSteadyStateError
     return [Motions(statics, axis) for axis in range(len(statics.names))]
+
+
+def furthest(axes: list[Motions], scale: Array, headings: Array) -> list[Array]:
+    """The t of the steady state that goes furthest against each heading, with every axis free to help."""
+    first, lines = axes[0], np.column_stack([motions.line for motions in axes])
+    sides = np.vstack([-first.signals, first.signals])
+    rooms = np.append(-first.bounds[:, 0], first.bounds[:, 1]) - sides @ first.rest
+    slopes = sides @ lines * scale / np.maximum(rooms, 1e-9 * abs(sides @ lines) @ scale + 1e-300)[:, None]
+    found = [linprog(heading, slopes, np.ones(len(slopes)), bounds=(None, None)) for heading in headings]
+    return [each.x * scale for each in found if each.success]
 
 
 def axis_turns(axes: list[Motions]) -> list[float]:

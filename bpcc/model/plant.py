@@ -37,8 +37,13 @@ class Parameter(Quantity):
 class Input(Quantity):
     held: tuple[Fraction, Fraction]  # encloses what the actuator holds until the first command lands
     hold_is_stated: bool = False
-    failsafe: Fraction | None = None  # what `step` returns once the guarantee has lapsed
+    failsafe: Fraction | Literal["hold"] | None = None  # what `step` returns once the guarantee has lapsed
     slew: Fraction | None = None  # the most that it may change in a second
+    failsafe_is_stated: bool = False
+
+    @property
+    def nearest_zero(self) -> Fraction:
+        return min(max(Fraction(0), self.low), self.high)
 
     def stride(self, period: Fraction) -> Fraction:
         """The most that one result may differ from the last."""
@@ -103,6 +108,15 @@ class Switch:
 
 
 @dataclass(frozen=True)
+class RestRange:
+    """What a sensor may read, less its constant offset, when the plant wakes at rest."""
+
+    sensor: int
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
 class Realisation:
     """The plant in one choice of state x. Values are absolute, in the spec's units.
 
@@ -149,6 +163,10 @@ class Plant:
     terms: tuple[Term, ...] = ()  # with their meanings put in, the realisation is the spec's own equations
     region: Region | None = None
     confined: tuple[int, ...] = ()  # the states that the terms need to stay in the region
+    wakes_anywhere: bool = False  # whether the spec names no start, and leaves it to a design to widen
+    rests: tuple[RestRange, ...] = ()  # how a design widened it: see `resting.py`
+    unnamed: tuple[str, ...] = ()  # states that a `start` of others leaves out
+    has_rest: bool = True  # whether those are at rest, and not at 0 for want of one
 
     @property
     def order(self) -> int:
@@ -185,6 +203,11 @@ class Plant:
     def slow_inputs(self) -> list[int]:
         """Those whose slew can bind."""
         return [index for index, u in enumerate(self.inputs) if u.is_slow(self.period)]
+
+    @property
+    def kept_inputs(self) -> list[int]:
+        """Those whose last result the C keeps."""
+        return [j for j, u in enumerate(self.inputs) if u.is_slow(self.period) or u.failsafe == "hold"]
 
     @property
     def has_dropouts(self) -> bool:

@@ -2,12 +2,11 @@
 
 import re
 import unicodedata
-from dataclasses import replace
 from fractions import Fraction
 
 from bpcc.capacity import MAX_DROPOUT, MAX_STATES
 from bpcc.language import syntax
-from bpcc.language.diagnostics import Refusal, did_you_mean
+from bpcc.language.diagnostics import Refusal
 from bpcc.language.size_limits import MAX_NAME_LENGTH
 from bpcc.model import amounts
 from bpcc.model.header_names import HIDDEN_HEADERS
@@ -60,24 +59,6 @@ def actuator(scope: Scope, statement: syntax.Input) -> Input:
     return Input(statement.name, low, high, statement.span.line, held=(low, high), slew=slew)
 
 
-def with_failsafe(scope: Scope, given: syntax.SafeValue, inputs: list[Input]) -> list[Input]:
-    name, value = given.word.text, _exact(scope, given.value, "a failsafe input")
-    names = [actuator.name for actuator in inputs]
-    if name not in names:
-        fix = did_you_mean(name, names, f"name one of {', '.join(names)}")
-        raise Refusal(f"`{name}` is not an input, so it has no failsafe value", fix, given.word.span)
-    actuator = inputs[names.index(name)]
-    if actuator.failsafe is not None:
-        raise Refusal(f"`{name}` already has a failsafe value", "remove one of the two")
-    if not actuator.low <= value <= actuator.high:
-        raise Refusal(
-            f"`{name}` cannot go outside [{show(actuator.low)}, {show(actuator.high)}], even as a failsafe",
-            f"choose a value within that range, or widen the range on line {actuator.line}",
-            given.value.span,
-        )
-    return [replace(other, failsafe=value) if other is actuator else other for other in inputs]
-
-
 def disturbance(scope: Scope, statement: syntax.Disturbance) -> Disturbance:
     centre, radius = amounts.centre_and_radius(scope.space, statement.amount, scope.scalar)
     if not radius and centre and isinstance(statement.amount, syntax.Exact):
@@ -98,7 +79,7 @@ def sensor(scope: Scope, statement: syntax.Measure) -> Sensor:
     noise = Fraction(0)
     if statement.noise:
         noise = amounts.upper_bound(scope.space, statement.noise, scope.scalar, "a bound on noise")
-    dropout = _exact(scope, statement.dropout, "a dropout") if statement.dropout else Fraction(0)
+    dropout = exact(scope, statement.dropout, "a dropout") if statement.dropout else Fraction(0)
     if statement.dropout and not (dropout.denominator == 1 and 0 <= dropout <= MAX_DROPOUT):
         message = f"a dropout counts readings, so it must be a whole number from 0 to {MAX_DROPOUT:,}"
         raise Refusal(message, "write, say, `dropout 3`", statement.dropout.span)
@@ -107,7 +88,7 @@ def sensor(scope: Scope, statement: syntax.Measure) -> Sensor:
 
 def period(scope: Scope, statement: syntax.Sample) -> Fraction:
     what = "the sample rate" if statement.is_rate else "the sample period"
-    value = _exact(scope, statement.value, what) * statement.unit
+    value = exact(scope, statement.value, what) * statement.unit
     if value <= 0:
         raise Refusal(f"{what} must be positive", "write, say, `sample 1 ms`", statement.value.span)
     return 1 / value if statement.is_rate else value
@@ -123,7 +104,7 @@ def check_size(memory: Memory) -> None:
 
 
 def residual(scope: Scope, statement: syntax.Residual) -> Fraction:
-    value = _exact(scope, statement.value, "the residual")
+    value = exact(scope, statement.value, "the residual")
     if not 0 < value < 1:
         raise Refusal(
             "the residual must lie strictly between 0 and 1",
@@ -145,7 +126,7 @@ def switch(scope: Scope, statement: syntax.Switch, residual: Fraction | None) ->
 def _threshold(scope: Scope, node: syntax.Expression | None, residual: Fraction | None) -> Fraction | None:
     if node is None:
         return None
-    value = _exact(scope, node, "a threshold")
+    value = exact(scope, node, "a threshold")
     if not 0 < value <= 1:
         raise Refusal(
             "a threshold must be above 0 and at most 1",
@@ -158,7 +139,7 @@ def _threshold(scope: Scope, node: syntax.Expression | None, residual: Fraction 
     return value
 
 
-def _exact(scope: Scope, node: syntax.Expression, what: str) -> Fraction:
+def exact(scope: Scope, node: syntax.Expression, what: str) -> Fraction:
     value = scope.scalar(node)
     if value.rational is None:
         kind = "uncertain" if scope.space.is_uncertain(value) else "not a fraction"

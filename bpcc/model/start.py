@@ -17,9 +17,10 @@ from bpcc.model.limits import LimitedSignal
 from bpcc.model.param_space import ParamSpace, show
 from bpcc.model.plant import Disturbance, Input
 from bpcc.model.ranges import Box, UnboundedError, plain_range
-from bpcc.model.rest import settled_start
+from bpcc.model.rest import over_box, settled_start
 from bpcc.model.scope import Scope
 from bpcc.model.state_space import StateSpace
+from bpcc.model.unnamed import at_rest
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,8 @@ class StartSet:
 
     states: dict[Signal, Form]
     spreads: tuple[Signal, ...]
+    unnamed: tuple[Signal, ...] = ()
+    is_rest: bool = True  # whether those are at rest, and not at 0 for want of one
 
     def value_of(self, form: Form) -> Form:
         """`form` holds only states and a constant."""
@@ -87,7 +90,14 @@ def start_set(
     named = {state: forms.total([{ONE: value.centre, state: value.radius}]) for state, value in given.items()}
     kinds = {value.signal.kind for value in given.values()}
     if system.kind == "written":
-        return StartSet({state: named.get(state, {}) for state in system.rates}, spreads)
+        unnamed = tuple(state for state in system.rates if state not in named)
+        rests = bool(named and unnamed and scope.spec.reading >= 3)
+        others = at_rest(scope.space, system, named, inputs, disturbances) if rests else {}
+        states = {state: (named | (others or {})).get(state, {}) for state in system.rates}
+        spreads += tuple(state for state in unnamed if state in states[state])
+        return StartSet(
+            states, _with_loads(spreads, states, disturbances), unnamed * rests, others is not None
+        )
     settles = scope.spec.reading >= 2 and kinds == {"output"}
     if system.kind == "canonical" and not settles:
         return _with_inner_states_at_zero(system, given, StartSet({}, spreads), named)
@@ -100,10 +110,14 @@ def start_set(
         refusal.span = next((value.span for value in given.values()), None)
         refusal.fix += "; or name a `state[i]`, and the others start at 0" * (system.kind == "canonical")
         raise
+    return StartSet(states, _with_loads(spreads, states, disturbances))
+
+
+def _with_loads(
+    spreads: tuple[Signal, ...], states: dict[Signal, Form], disturbances: Sequence[Disturbance]
+) -> tuple[Signal, ...]:
     loads = [Signal("disturbance", load.name) for load in disturbances]
-    return StartSet(
-        states, (*spreads, *(load for load in loads if any(load in form for form in states.values())))
-    )
+    return (*spreads, *(load for load in loads if any(load in form for form in states.values())))
 
 
 def _can_rest_at_zero(system: StateSpace, inputs: Sequence[Input], loads: Sequence[Disturbance]) -> bool:
@@ -131,9 +145,9 @@ def _with_inner_states_at_zero(
     names_canonical = any(value.signal.kind == "canonical" for value in given.values())
     for order, state in enumerate(reversed(system.rates)):
         form = named.get(state, {})
-        at_rest = not any(start.states.values()) and not any(ONE in system.rates[s] for s in start.states)
+        is_still = not any(start.states.values()) and not any(ONE in system.rates[s] for s in start.states)
         of_output = given[state].signal.kind == "output" if state in given else not names_canonical
-        if order < degree and of_output and not at_rest:
+        if order < degree and of_output and not is_still:
             derivative = system.in_states({Signal("output", output, order): system.algebra.one})
             others = {signal: gain for signal, gain in derivative.items() if signal != state}
             form = forms.total([form, forms.negated(start.value_of(others))])
@@ -170,10 +184,11 @@ def _check_part(
             culprits = [value for value in values if value.signal in form or value.signal.kind == "output"]
             if culprits:
                 report.add(culprits[0].span, message, "move the start inside the limit, or widen the limit")
+            elif start.unnamed and start.is_rest:
+                report.add(limited.span, message, "states that `start` does not name are at rest: name them")
             else:
-                report.add(
-                    limited.span, message, "states start at 0 unless a `start` statement gives their values"
-                )
+                fix = "states start at 0 unless a `start` statement gives their values"
+                report.add(limited.span, message, fix)
             return
 
 
@@ -192,10 +207,3 @@ def _value_beyond(space: ParamSpace, expression: sympy.Expr, box: Box, bound: Fr
     except UnboundedError:
         return None
     return reached if reached > bound else None
-
-
-def over_box(space: ParamSpace, form: Form) -> tuple[sympy.Expr, Box]:
-    # No name in a spec can hold a space, so these cannot clash with a param.
-    spreads = {signal: sympy.Symbol(f"start {signal}") for signal in forms.signals_of(form)}
-    terms = [space.algebra.expression(gain) * spreads.get(signal, 1) for signal, gain in form.items()]
-    return sympy.Add(*terms), space.box | dict.fromkeys(spreads.values(), (Fraction(-1), Fraction(1)))

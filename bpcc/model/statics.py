@@ -102,8 +102,10 @@ class Statics:
             return point
         sides = np.vstack([-self.signals, self.signals])
         rooms = np.append(-self.bounds[:, 0], self.bounds[:, 1]) - sides @ point
+        widths = np.tile(np.nan_to_num(np.diff(self.bounds)[:, 0], posinf=0), 2)[np.isfinite(rooms)]
         slopes, rooms = sides[np.isfinite(rooms)] @ self.lines, rooms[np.isfinite(rooms)]
-        sizes = abs(rooms) + 1e-9 * abs(rooms).max()
+        # A start on the edge of an input's range must move well in, or no axis would have room by itself.
+        sizes = np.maximum(abs(rooms), widths / 2) + 1e-9 * abs(rooms).max()
         depth = np.eye(slopes.shape[1] + 1)[-1]
         found = linprog(
             -depth,

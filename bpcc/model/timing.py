@@ -33,7 +33,13 @@ class Timing:
     jitter: Fraction
     route: Route
     dead_time: sympy.Expr  # in the params
-    is_counted: bool  # whether it is an exact `delay N samples`, which firmware makes and a log can show
+    held_back: int  # the samples of an exact `delay N samples`, which firmware makes
+    reads_apart: bool = False  # whether each sensor may be read at its own moment within the jitter
+
+    @property
+    def is_counted(self) -> bool:
+        """Whether that is the whole dead time, so that a log can show it."""
+        return self.least == self.most == self.held_back * self.period > 0
 
     @property
     def whole_samples(self) -> int:

@@ -81,7 +81,7 @@ def design(
 def _levels(plant: Plant) -> tuple[float, float, float]:
     """ε and the two thresholds, in rising order."""
     switch, line = plant.switch, plant.lines.get("switch", plant.lines.get("residual", 1))
-    if switch.blend:
+    if switch.blend and "switch" in {*plant.lines, *dict(plant.overrides)}:
         raise spec_error(
             plant, line, "the paper's switch does not blend", "remove `blend`, or use bpcc.compile"
         )

@@ -107,11 +107,16 @@ def blur_of(period: Period, remainders: Remainders) -> Blur:
 def _direct(period: Period, gains: Array) -> Array:
     """A reading that holds an input may see another one, and a disturbance has moved on from h.
 
-    Where no h drives the plant, h stands for whatever value the reading sees.
+    Where no h drives the plant, h stands for whatever value the first reading of it sees.
     """
     model, timing = period.model, period.model.timing
     drifts = [2 if each is None else each * timing.span / timing.period for each in model.drift_per_period]
     moved = [min(drift, 2) * int(is_held) for drift, is_held in zip(drifts, period.held, strict=True)]
+    is_shared = (approximate(gains[:, model.xi.load]) > 0).sum(axis=0) > 1
+    for load in np.flatnonzero(is_shared * timing.reads_apart * bool(timing.jitter) * (1 - period.held)):
+        drift = model.drift_per_period[load]
+        apart = Fraction(2) if drift is None else drift * timing.jitter / timing.period
+        moved[load] = min(apart, Fraction(2))
     swings = (model.input_high - model.input_low) * bool(timing.most)
     return gains @ model.xi.join(input=swings, load=like(moved, gains))
 

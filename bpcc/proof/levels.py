@@ -31,6 +31,12 @@ def _shortfalls(room: Room, centres: Centres, arithmetic: Arithmetic) -> Iterato
     ring = _ring_at_worst(room, centres) if len(room.ring) else 0
     for gap in gaps:
         yield room.reach + room.between + ring + box_extremes(-room.flat - room.reach * gap, *box)[1]
+    # The level is positive, so any larger reach will do too. That lets a wall serve a room that has no reach.
+    for wall in gaps[1 : len(centres.walls) + 1]:
+        slope = approximate(wall[:-1])
+        reach = like(slope @ approximate(-room.flat[:-1]) / (slope @ slope + 1e-300), wall)
+        if reach > room.reach:
+            yield reach + room.between + ring + box_extremes(-room.flat - reach * wall, *box)[1]
     for each in centres.rings:
         if each.keeps_out == room.keeps_out and each.rows.shape == room.ring.shape:
             unlike = norm(abs(room.ring - room.reach * each.rows) @ centre_sizes(centres))

@@ -54,11 +54,15 @@ class Cell:
 
 def analyse_period(model: UncertainModel, halvings: int) -> Period:
     """With a dead time, its model has the start of the shifted plant."""
-    timing, shifted = model.timing, with_late_start(model)
+    period = _one_step(model) if model.is_discrete else on_time(model, halvings)
+    return restarted(replace(period, jitter=jitter_push(model) if model.timing.jitter else None), model)
+
+
+def restarted(period: Period, model: UncertainModel) -> Period:
+    """For a model that differs from the period's only in its start."""
+    length = model.timing.prelude
     return replace(
-        _one_step(shifted) if model.is_discrete else on_time(shifted, halvings),
-        prelude=prelude_of(model, timing.prelude) if timing.prelude else None,
-        jitter=jitter_push(model) if timing.jitter else None,
+        period, model=with_late_start(model), prelude=prelude_of(model, length) if length else None
     )
 
 

@@ -90,6 +90,9 @@ def _function(node: Any) -> None:
         ) if (node.storage, node.funcspec) in (([], []), (["static"], []), (["static"], ["inline"])):
             for parameter in node.type.args.params:
                 _bare(parameter)
+                # An earlier parameter could set the length of an inner array.
+                if isinstance(parameter.type.type, ArrayDecl):
+                    raise _outside(parameter, "as a parameter")
         case _:
             raise _outside(node, "as a function")
 

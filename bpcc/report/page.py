@@ -8,10 +8,11 @@ from typing import Literal
 from bpcc.building.design import Design
 from bpcc.building.destinations import check_destinations, require_writable
 from bpcc.building.output import write_file
-from bpcc.claims import hand_back_text, latency_text, lost_sensor_text
+from bpcc.claims import failsafe_text, hand_back_text, lost_sensor_text, start_text, timing_text
 from bpcc.emission.c_source import environment
 from bpcc.errors import InputError
 from bpcc.model.numeric import corners
+from bpcc.plain_text import duration, span
 from bpcc.report.footprint import footprints, state_bytes
 from bpcc.report.range_budget import open_end, range_budget
 from bpcc.report.safe_set import safe_set_picture
@@ -24,7 +25,6 @@ from bpcc.simulation.scenarios import SCENARIOS
 from bpcc.simulation.summary import filter_rows, findings, share_text
 from bpcc.text.design import advice, fallback_text, margin_text, reached_text
 from bpcc.text.model import held_text, model_text
-from bpcc.text.table import duration, span
 from bpcc.version import __version__
 
 _MOST_CORNERS = 8
@@ -62,7 +62,9 @@ def report_html(design: Design) -> str:
             safe_set=_data_url(safe_set_picture(simulate(design, "hostile", filter=runtime))),
             budget=range_budget(design),
             timing_costs=timing_costs(design),
-            latency=latency_text(design.plant.timing),
+            timing=timing_text(design.plant),
+            start=start_text(design.plant),
+            failsafe=failsafe_text(design.plant),
             open_end=open_end(design),
             advice=[note for note in advice(design) if "`bpcc report`" not in note],
             ran_c=compiler is not None,

@@ -8,7 +8,14 @@ import numpy as np
 
 from bpcc.balls import Array
 from bpcc.runtime.bound import Placement
-from bpcc.runtime.constants import BLEND_LEAST_WEIGHT, BLEND_RETRY, BLEND_STRIDE, Switching
+from bpcc.runtime.constants import (
+    BLEND_EASED,
+    BLEND_LEAST_WEIGHT,
+    BLEND_RETRY,
+    BLEND_STRIDE,
+    Ports,
+    Switching,
+)
 
 _LEAST_BAND = 2.0**-8
 
@@ -39,6 +46,20 @@ def allowed_share(
     if not room > 0:
         return 0.0
     return np.fmin(2 * room / (slope + np.sqrt(slope * slope + 4 * bend * room)), most)
+
+
+def lean_scales(ports: Ports) -> Array:
+    """So that each input counts by the share of its range."""
+    return (ports.input_high - ports.input_low) ** -2.0
+
+
+def lean_of(ports: Ports, wanted: Array, u: Array) -> tuple[Array, float]:
+    """A controller has let go once lean · command is below this number.
+
+    Near a limit the model would hold back even a command that turns away, so such a one is tested whole.
+    """
+    lean = lean_scales(ports) * (wanted - u)
+    return lean, float(lean @ (u + BLEND_EASED * (wanted - u)))
 
 
 def after_passing(switching: Switching, excess: float, share: float, found: Placement) -> tuple[float, float]:

@@ -1,4 +1,4 @@
-"""The macros that name each place in the arrays of `step`."""
+"""The header's macros for the timing, and for each place in the arrays of `step`."""
 
 import re
 import unicodedata
@@ -15,6 +15,17 @@ def index_macros(prefix: str, names: Sequence[str]) -> list[str]:
     return [
         f"{prefix}_{word if word and words.count(word) == 1 else index}" for index, word in enumerate(words)
     ]
+
+
+def timing_macros(plant: Plant) -> dict[str, str]:
+    """A discrete plant's equations allow for any lateness within the period."""
+    whole, billionths = divmod(round(plant.period * 10**15), 10**9)
+    late = max(whole - 1, 0) if plant.is_discrete else int(plant.timing.jitter * 10**6)
+    values = {"PERIOD_MICROS": whole, "PERIOD_BILLIONTHS": billionths, "LATE_MICROS": late}
+    macros = {name: f"{value}ul" for name, value in values.items()} | {
+        "DELAY_SAMPLES": f"{plant.timing.held_back}u"
+    }
+    return {f"{plant.name.upper()}_{name}": value for name, value in macros.items()}
 
 
 def places(plant: Plant, count: int) -> list[str]:

@@ -1,6 +1,7 @@
 """What the C filter and the numpy filter have in common."""
 
 import enum
+from fractions import Fraction
 from typing import Protocol
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from bpcc.balls import Array
 from bpcc.errors import InputError
 from bpcc.model.plant import Plant
-from bpcc.runtime.constants import Ports
+from bpcc.runtime.constants import Constants, Ports
 
 Signal = Array  # one number for a plant with one input and one sensor, and otherwise a sequence
 FLAG_FIELDS = (
@@ -17,6 +18,7 @@ FLAG_FIELDS = (
     "asleep",
     "waited",
     "wary",
+    "leaning",
     "missing",
     "oldest",
 )  # of NAME_state: the others are reals
@@ -63,13 +65,27 @@ def checked_signal(values: Signal, count: int, name: str) -> Array:
     return array
 
 
-def failsafe_inputs(plant: Plant, ports: Ports) -> dict[int, float]:
-    """What `step` returns once the guarantee has lapsed, for each input that the spec names."""
+def _as_result(plant: Plant, ports: Ports, index: int, value: Fraction) -> float:
     dtype = np.float32 if plant.precision == "float" else np.float64
+    return float(np.clip(float(dtype(float(value))), ports.input_low[index], ports.input_high[index]))
+
+
+def failsafe_inputs(plant: Plant, ports: Ports) -> dict[int, float | None]:
+    """What `step` returns once the guarantee has lapsed, for each input that has a failsafe. None holds."""
     return {
-        index: float(
-            np.clip(float(dtype(float(u.failsafe))), ports.input_low[index], ports.input_high[index])
-        )
+        index: _as_result(plant, ports, index, u.failsafe) if isinstance(u.failsafe, Fraction) else None
         for index, u in enumerate(plant.inputs)
         if u.failsafe is not None
     }
+
+
+def first_results(plant: Plant, constants: Constants) -> Array:
+    """What stands for the last result until there is one."""
+    found = constants.slews.start.copy() if constants.slews else np.zeros(len(plant.inputs))
+    for index in set(plant.kept_inputs) - set(plant.slow_inputs):
+        u = plant.inputs[index]
+        is_known = u.hold_is_stated or u in plant.held_inputs
+        found[index] = _as_result(
+            plant, constants.ports, index, u.held_middle if is_known else u.nearest_zero
+        )
+    return found

@@ -10,8 +10,8 @@ from bpcc.model.plant import Plant
 from bpcc.runtime import blending
 from bpcc.runtime.bound import Placement, Prediction, in_pair, place
 from bpcc.runtime.centres import affine, clamped_centre, gap_at
-from bpcc.runtime.constants import CLOSE_GAP, COMFORTABLE, RETREAT_LEVEL, Constants, Pair
-from bpcc.runtime.interface import Signal, Status, checked_signal, failsafe_inputs
+from bpcc.runtime.constants import BLEND_TRIES, CLOSE_GAP, COMFORTABLE, RETREAT_LEVEL, Constants, Pair
+from bpcc.runtime.interface import Signal, Status, checked_signal, failsafe_inputs, first_results
 from bpcc.runtime.prediction import coast, drive, explainable
 from bpcc.runtime.timekeeping import Bridge, Queue
 
@@ -41,6 +41,7 @@ class ReferenceFilter:
         self._failsafe, self._kept = failsafe_inputs(plant, constants.ports), constants.kept
         self._is_patient = constants.is_patient(self._blends)
         self._queued, self._dropouts = plant.timing.route.queued, [sensor.dropout for sensor in plant.sensors]
+        self._first_results, self._kept_inputs = first_results(plant, constants), plant.kept_inputs
         self.reset()
 
     def reset(self) -> None:
@@ -50,7 +51,8 @@ class ReferenceFilter:
         self._fallback = self._kept.join(state=c.filters.start[: c.order] * (c.wake is None))
         if c.wake:
             self._fallback += self._kept.join(gap=c.wake.gap, pair=c.wake.pair)
-        self._wary, self._last = 0, c.slews.start if c.slews else np.zeros(self._inputs)
+        self._wary, self._last = 0, self._first_results.copy()
+        self._lean, self._eased, self._leaning = np.zeros(self._inputs), 1.0, 1
         self._queue = Queue(c, self._queued) if c.lookahead else None
         self._bridge = Bridge(c, self._dropouts) if c.dropouts else None
         self._keepers: list[Queue | Bridge] = [part for part in (self._queue, self._bridge) if part]
@@ -83,12 +85,15 @@ class ReferenceFilter:
             ("explained_drift", self._explained_drift[each], c.drift),
             ("most_share", self._most_share, self._blends),
             ("excess", self._excess, self._blends),
-            ("last", self._last[each], c.slews),
+            ("lean", self._lean[each], self._blends),
+            ("eased", self._eased, self._blends),
+            ("last", self._last[each], self._kept_inputs),
             ("bound_squared", self._bound_squared, True),
             ("status", self._status, True),
             ("doubted", self._doubted, not self._is_single_loop),
             ("asleep", self._asleep, c.wake),
             ("waited", self._waited, self._is_patient),
+            ("leaning", self._leaning, self._blends),
             ("wary", self._wary, c.is_wary(self._blends)),
         ]
         for part in self._keepers:
@@ -109,16 +114,17 @@ class ReferenceFilter:
             state["estimate"], state.get("spread", self.now.spread), float(state.get("transient", 0))
         )
         self._fallback, self._status = np.array(state["fallback"]), Status(int(state["status"]))
-        self._bound_squared, self._most_share, self._excess = (
-            float(state.get(name, 0)) for name in ("bound_squared", "most_share", "excess")
+        self._bound_squared, self._most_share, self._excess, self._eased = (
+            float(state.get(name, 0)) for name in ("bound_squared", "most_share", "excess", "eased")
         )
-        self._doubted, self._asleep, self._waited, self._wary = (
-            int(state.get(name, 0)) for name in ("doubted", "asleep", "waited", "wary")
+        self._doubted, self._asleep, self._waited, self._wary, self._leaning = (
+            int(state.get(name, 0)) for name in ("doubted", "asleep", "waited", "wary", "leaning")
         )
         self._drift, self._explained_drift = (
             state.get(name, 0.0) + np.zeros(self._sensors) for name in ("drift", "explained_drift")
         )
         self._last = np.array(state.get("last", self._last)).reshape(self._inputs)
+        self._lean = np.array(state.get("lean", self._lean)).reshape(self._inputs)
         for part in self._keepers:
             for name in part.FIELDS:
                 own = np.asarray(getattr(part, name))
@@ -144,17 +150,21 @@ class ReferenceFilter:
             waited, patience = self._waited, c.switching.patience
             self._waited = 0 if not (is_held and is_gentle) else patience if waited > patience else waited + 1
         u = self._within_slew(u)
-        if self._blends and self._waited < c.switching.patience:
+        has_let_go = self._leaning and self._lean @ u < self._eased
+        if self._blends and self._waited < c.switching.patience and not has_let_go:
             anchor = self._glide(self._fallback_input())
             start, end = (self._about_centre(drive(c, coasting, each).estimate) for each in (anchor, u))
             share = blending.allowed_share(c.switching, start, end, self._gap, self._excess, self._most_share)
             if not share >= 1:
-                status, share = status | Status.INTERVENING, share * (1 - self._waited / c.switching.patience)
-                u = self._within_slew(self._clamp(anchor + share * (u - anchor)))
+                status, faded = status | Status.INTERVENING, share * (1 - self._waited / c.switching.patience)
+                whole, u = u, self._within_slew(self._clamp(anchor + faded * (u - anchor)))
+                if is_usable:
+                    self._lean, self._eased = blending.lean_of(c.ports, whole, u)
+                    self._leaning = BLEND_TRIES
 
         if c.is_wary(self._blends):
             self._wary = c.switching.patience if is_held else max(self._wary - 1, 0)
-        index, found = self._place(drive(c, coasting, u))
+        index, found = self._place(drive(c, coasting, u), share < 1)
         threshold = c.switching.release if is_held and not self._blends else c.switching.engage
         if is_accepted := is_usable and found.total <= threshold:
             self._settle(index, found)
@@ -163,12 +173,15 @@ class ReferenceFilter:
             if is_usable and self._waited >= c.switching.patience:
                 self._retreat()
         if self._blends and is_accepted:
+            self._leaning *= int(share < 1 or found.total > COMFORTABLE * c.switching.release)
             self._excess, self._most_share = blending.after_passing(c.switching, self._excess, share, found)
         elif self._blends and is_usable:
             self._excess, self._most_share = blending.after_refusal(share, found)
+            self._leaning = max(self._leaning - 1, 0)
         if status & _LASTING and self._failsafe:
-            u[list(self._failsafe)], status = list(self._failsafe.values()), status | Status.INTERVENING
-            u = self._within_slew(u)
+            for index, value in self._failsafe.items():
+                u[index] = self._last[index] if value is None else value
+            u, status = self._within_slew(u), status | Status.INTERVENING
         self._take(coasting, u)
         self._status = status
         return float(u[0]) if self._is_single_loop else u
@@ -182,8 +195,7 @@ class ReferenceFilter:
     def _take(self, coasting: Prediction, u: Array) -> Prediction:
         """Returns the prediction that the barrier is tested on."""
         tested = drive(self.constants, coasting, u)
-        if slews := self.constants.slews:
-            self._last = np.where(slews.glide < 1, u, self._last)
+        self._last[self._kept_inputs] = np.atleast_1d(u)[self._kept_inputs]
         if self._queue:
             self._queue.add(u)
         else:
@@ -296,7 +308,7 @@ class ReferenceFilter:
     def _about_centre(self, estimate: Array) -> Array:
         return in_pair(self._pair, estimate) - affine(self._pair.centres.state, self._centre)
 
-    def _place(self, prediction: Prediction) -> tuple[int, Placement]:
+    def _place(self, prediction: Prediction, is_blended: bool = False) -> tuple[int, Placement]:
         switching, found = self.constants.switching, list[tuple[int, Placement]]()
         for index, pair in enumerate(self.constants.pairs):
             stays = self._waited == switching.patience and index == self._index
@@ -304,6 +316,8 @@ class ReferenceFilter:
             if not found or each.total < found[-1][1].total or np.isnan(found[-1][1].total):
                 found.append((index, each))
             is_close = index == 0 and self._wary and each.gap > pair.centres.least_gap + CLOSE_GAP
+            if is_close and is_blended and self._index == 0:
+                break
             if found[-1][1].total <= (switching.engage if is_close else COMFORTABLE * switching.release):
                 break
         return found[-1]

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from bpcc.plain_text import duration, table
 from bpcc.runtime.interface import Status
 from bpcc.simulation.comparison import Comparison
 from bpcc.simulation.physics import params_text
 from bpcc.simulation.run import Run
-from bpcc.text.table import duration, table
 
 _RUNAWAY_SHARE = 1000
 

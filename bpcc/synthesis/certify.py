@@ -56,7 +56,7 @@ def certify(members: Sequence[Candidate], owner: Candidate, on_solve: Callable[[
         raise UnprovedError([LOCKED_OUT])
     assert owner.iterate.tuning
     search = Search(
-        hold=float(usable.axes[:, 0].min()),
+        hold=usable.hold,
         swing=float(usable.axes[:, 1].min()),
         frequency=task.probes.frequency,
         axes=usable.axes,

@@ -17,7 +17,7 @@ from bpcc.synthesis.search import Candidate
 from bpcc.synthesis.task import Style
 
 # In the log of the range: what it is worth to stay near, to need no sensor, and to switch off.
-_BONUS = {Style.CENTRAL: 0.0, Style.ROAMING: 0.004, Style.HOLDING: 0.008, Style.OFF: 0.035}
+BONUS = {Style.CENTRAL: 0.0, Style.ROAMING: 0.004, Style.HOLDING: 0.008, Style.OFF: 0.07}
 _PRICE_OF_A_PAIR = 0.006
 _PRICE_OF_MOVING = 0.1  # a machine that was told to stay at its start
 _PRICE_OF_STICKING = 0.04  # without `switch blend`, a command that is refused at rest is refused for ever
@@ -34,9 +34,9 @@ class Portfolio:
 
     @property
     def score(self) -> float:
-        bonus = min(_BONUS[member.task.style] for member in self.members)
+        bonus = min(BONUS[member.task.style] for member in self.members)
         if not all(member.task.style.roams for member in self.members) and self.members[0].task.style.roams:
-            bonus = _BONUS[Style.ROAMING] if any(m.task.style.looks for m in self.members) else bonus
+            bonus = BONUS[Style.ROAMING] if any(m.task.style.looks for m in self.members) else bonus
         prices = _PRICE_OF_A_PAIR * (len(self.members) - 1) + _PRICE_OF_MOVING * (not self.stays)
         prices += _PRICE_OF_STICKING * (not self.jumps)
         return self.owner.task.every_probe.score(self.shares) + bonus - prices

@@ -9,14 +9,16 @@ from bpcc.balls import high_precision
 from bpcc.blueprint import Blueprint
 from bpcc.language.diagnostics import SpecError
 from bpcc.model.coordinates import realise
-from bpcc.model.derive import in_region
+from bpcc.model.derive import in_region, without_rests
 from bpcc.model.directions import Shear, checked_directions
 from bpcc.model.exercises import Kind
 from bpcc.model.ordering import in_fixed_order
 from bpcc.model.plant import Plant
 from bpcc.model.region_choice import refitted
+from bpcc.model.resting import with_rests
 from bpcc.synthesis.certify import certify
-from bpcc.synthesis.portfolio import Portfolio, portfolio_of, portfolios
+from bpcc.synthesis.portfolio import BONUS, Portfolio, portfolio_of, portfolios
+from bpcc.synthesis.rests import widened
 from bpcc.synthesis.search import Candidate, Search
 from bpcc.synthesis.searches import Searches, noting_failure
 from bpcc.synthesis.settling import MOST_FOR_HAND_BACK
@@ -51,10 +53,12 @@ class Synthesis:
         enough_range: float | None = None,
         give_up: Callable[[], bool] = lambda: False,
     ) -> None:
-        self._as_written, self.plant, self._progress = plant, in_fixed_order(plant), progress
+        self._as_written = without_rests(plant)
+        self.plant, self._progress = in_fixed_order(self._as_written), progress
         self._is_trial = enough_range is not None
         self._searches = Searches(self.plant, progress, np.log(enough_range or 1.0), give_up)
         self._causes, self._attempts = self._searches.causes, dict[tuple[int, ...], Sequence[Candidate]]()
+        self._sources = dict[int, tuple[Blueprint, Sequence[Candidate], Candidate]]()
 
     def run(self, previous: Blueprint | None = None) -> Blueprint:
         """Raises NotFoundError."""
@@ -62,10 +66,13 @@ class Synthesis:
         with high_precision(), np.errstate(all="ignore"):
             resumed = previous and self._resume(previous)
             found = resumed or self._from_cold()
+            if found and self.plant.wakes_anywhere and not self._is_trial:
+                self._progress("widening the start")
+                found = widened(*self._sources[id(found)])
         if found is None:
             raise NotFoundError(self._causes or ["search"])
         search = replace(found.search, solves=self._searches.solves, warm=resumed is not None)
-        plant = in_region(self._as_written, found.plant.region)
+        plant = with_rests(in_region(self._as_written, found.plant.region), found.plant.rests)
         realisation = realise(plant, found.realisation.kind)
         assert realisation
         return replace(found, plant=plant, realisation=realisation, search=search)
@@ -96,7 +103,7 @@ class Synthesis:
     def _search_beside(self, best: Portfolio, style: Style) -> None:
         task = replace(best.owner.task, style=style)
         self._searches.every.append(search := self._searches.prepared(task, sibling=best.owner.iterate))
-        search.run(rival=task.probes.score(best.shares) - _NEAR_ENOUGH)
+        search.run(rival=task.probes.score(best.shares) - max(_NEAR_ENOUGH, BONUS[style]))
 
     def _again(self, earlier: Candidate, task: Task) -> Candidate | None:
         with noting_failure(self._causes):
@@ -223,5 +230,7 @@ class Synthesis:
         self._attempts[attempt] = members
         self._progress("proving")
         with noting_failure(self._causes):
-            return certify(members, owner, None if self._is_trial else self._searches.count)
+            found = certify(members, owner, None if self._is_trial else self._searches.count)
+            self._sources[id(found)] = found, members, owner
+            return found
         return None

@@ -19,7 +19,7 @@ from bpcc.synthesis.probes import Probes
 from bpcc.synthesis.timing_constants import slews_for
 
 DEFAULT_ENGAGE = 0.999
-_DEFAULT_RELEASES = 0.97, 0.98  # of the engage threshold: for hysteresis, and for blend
+_DEFAULT_RELEASES = 0.97, 0.985  # of the engage threshold: for hysteresis, and for blend
 
 
 class Style(enum.Enum):

@@ -1,13 +1,13 @@
 """Where the centres of each style of pair can lie, and which styles a plant can use."""
 
 import contextlib
+from fractions import Fraction
 
 import numpy as np
-from scipy.optimize import linprog
 
 from bpcc.balls import Array
 from bpcc.model.clamp import is_stable
-from bpcc.model.motions import Motions, axes_of
+from bpcc.model.motions import Motions, axes_of, furthest
 from bpcc.model.numeric import input_ends, matrices_at
 from bpcc.model.plant import Plant
 from bpcc.proof.arithmetic import ARITHMETIC
@@ -31,7 +31,7 @@ def steady_box(axes: list[Motions], turns: Array) -> tuple[Array, Array, Array, 
             )
     points = [np.eye(len(axes))[axis] * end for axis in range(len(axes)) for end in ends[axis]]
     if len(axes) > 1:
-        points += _furthest(axes[0], lines, ends)
+        points += furthest(axes, abs(ends).max(axis=1), np.vstack([np.eye(len(axes)), -np.eye(len(axes))]))
     low, high = np.min(points, axis=0), np.max(points, axis=0)
     middle = (low + high) / 2
     if not statics.holds(statics.rest + lines @ middle):
@@ -40,20 +40,12 @@ def steady_box(axes: list[Motions], turns: Array) -> tuple[Array, Array, Array, 
     return statics.rest + lines @ middle, lines * scale, (low - middle) / scale, (high - middle) / scale
 
 
-def _furthest(motions: Motions, lines: Array, ends: Array) -> list[Array]:
-    """Along each axis, with the others free to help."""
-    scale, sides = abs(ends).max(axis=1), np.vstack([-motions.signals, motions.signals])
-    rooms = np.append(-motions.bounds[:, 0], motions.bounds[:, 1]) - sides @ motions.rest
-    slopes = sides @ lines * scale / np.maximum(rooms, 1e-9 * abs(sides @ lines) @ scale + 1e-300)[:, None]
-    headings = np.vstack([np.eye(len(scale)), -np.eye(len(scale))])
-    found = [linprog(heading, slopes, np.ones(len(slopes)), bounds=(None, None)) for heading in headings]
-    return [each.x * scale for each in found if each.success]
-
-
 def safe_input(plant: Plant) -> Array:
     """The failsafe where one is stated, and otherwise as near to off as the range allows."""
     rounder = Rounder(ARITHMETIC[plant.precision])
-    wanted = rounder.nearest([float(u.failsafe or 0) for u in plant.inputs])
+    wanted = rounder.nearest(
+        [float(u.failsafe) if isinstance(u.failsafe, Fraction) else 0.0 for u in plant.inputs]
+    )
     return np.clip(wanted, *rounder.input_ends(plant))
 
 
@@ -79,7 +71,11 @@ def styles_for(plant: Plant) -> list[Style]:
 def _can_be_off(plant: Plant, motions: Motions) -> bool:
     """Whether users would name one input as the safe one, and it leaves the plant within its limits."""
     statics, off, (low, high) = motions.statics, safe_input(plant), input_ends(plant)
-    is_named = [u.failsafe is not None for u in plant.inputs] | (low >= 0) | (high <= 0)
+    is_named = (
+        [u.failsafe_is_stated and isinstance(u.failsafe, Fraction) for u in plant.inputs]
+        | (low >= 0)
+        | (high <= 0)
+    )
     values, bounds = (
         (statics.signals @ statics.at_input(off))[statics.limited],
         statics.bounds[statics.limited],

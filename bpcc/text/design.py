@@ -7,18 +7,20 @@ from pathlib import Path
 import numpy as np
 
 from bpcc.blueprint import Blueprint
-from bpcc.claims import hand_back_text, lost_sensor_text
+from bpcc.claims import failsafe_text, hand_back_text, lost_sensor_text, start_text, timing_text
 from bpcc.language.diagnostics import SpecError
 from bpcc.model.derive import derive
 from bpcc.model.plant import Plant
 from bpcc.model.start_ranges import stated_sides
+from bpcc.plain_text import duration, span, table
 from bpcc.runtime.bound import Prediction, least_bound
 from bpcc.text.model import held_text, ranges_text, region_ranges
-from bpcc.text.table import duration, span, table
 from bpcc.version import READING
 
 _NARROW = 0.6
 _NEAR_ROUNDING = 3e-5  # a change in B² each period that is only some hundreds of roundings
+_POOR = 0.5
+_UNNOTICED = 1.05
 _PROMPT = 5  # samples of waking that need no mention
 
 
@@ -58,17 +60,33 @@ def _refuses_saturation(design: Blueprint) -> bool:
 
 
 def _usable_rows(design: Blueprint) -> list[list[str]]:
-    rows, several = list[list[str]](), len(design.search.axes) > 1
-    for name, (hold, swing, frequency) in zip(design.search.axis_names, design.search.axes, strict=True):
-        sine = f"a {frequency:.3g} rad/s sine"
-        shares = f"about {reached_text(hold)} of the steady range, {reached_text(swing)} of {sine}"
-        rows.append(["" if rows else "usable", f"{name}: " * several + shares])
-    further = (
-        (design.search.move, "a quick move near a limit"),
-        (design.search.corner, "the way into a corner"),
-    )
-    shares = ", ".join(f"{reached_text(share)} of {what}" for share, what in further if share is not None)
-    return rows + [["", shares]] * bool(shares)
+    search, several = design.search, len(design.search.axes) > 1
+    lines = [f"about {reached_text(search.hold)} of the steady range, at its worst side or corner"] * several
+    for name, (hold, swing, frequency) in zip(search.axis_names, search.axes, strict=True):
+        sine = f"{reached_text(swing)} of a {frequency:.3g} rad/s sine"
+        steady = (
+            f"{name} alone: {reached_text(hold)}"
+            if several
+            else f"about {reached_text(hold)} of the steady range"
+        )
+        lines.append(f"{steady}, {sine}")
+    if search.move is not None:
+        lines.append(f"{reached_text(search.move)} of a quick move near a limit")
+    return [["" if index else "usable", line] for index, line in enumerate(lines)]
+
+
+def step_text(design: Blueprint) -> str:
+    # Imported here, since `verify` has no use for the trials.
+    from bpcc.trial.step import STEP_SHARE, slowest_step
+
+    if (step := slowest_step(design)) is None:
+        return "not timed, since none gets far within a few thousand samples"
+    bare, filtered = (duration(float(f"{time:.3g}")) for time in (step.bare, step.filtered))
+    way = f"{STEP_SHARE:.0%} of the range"
+    if step.slowing < _UNNOTICED:
+        return f"is not slowed: {way} in {filtered}"
+    over, crosses = "over " * (not step.arrives), ", which would cross a limit" * step.crosses
+    return f"takes {over}{step.slowing:.1f} times as long: {way} in {over}{filtered} for {bare}{crosses}"
 
 
 def _region_notes(design: Blueprint) -> list[str]:
@@ -91,6 +109,11 @@ def advice(design: Blueprint) -> list[str]:
                 "To move that, limit that side too."
             )
     notes += _region_notes(design)
+    if not (design.plant.is_discrete or design.plant.timing.jitter or design.plant.timing.most):
+        notes.append(
+            "No firmware computes in no time. Before you ship, say how late a result may land, as in "
+            "`jitter 5%`, or give it a whole period with `delay 1 sample`."
+        )
     for actuator in design.plant.held_inputs:
         note = f"The proof takes {actuator.name} to be {held_text(actuator)}."
         if not actuator.hold_is_stated:
@@ -103,9 +126,12 @@ def advice(design: Blueprint) -> list[str]:
             "`bpcc simulate` loses as many as the spec allows."
         )
     if (waking := design.search.waking) is None and len(design.search.scores):
+        moves = any(pair.fallback.looks or pair.centres.axes for pair in design.constants.pairs)
         notes.append(
             "From some starts a command to stay put is refused, so the filter moves the plant unasked. "
             "Keep the `start` further from the limits."
+            if moves
+            else "The `start` reaches beyond the usable range. From there the fallback acts at first."
         )
     elif waking and waking > _PROMPT:
         notes.append(
@@ -136,7 +162,11 @@ def summary_text(design: Blueprint, paths: list[Path]) -> str:
     ]
     facts = [
         *_usable_rows(design),
+        ["full input", step_text(design)],
+        *([["start", start]] if (start := start_text(plant)) else []),
+        ["timing", timing_text(plant)],
         ["fallback", fallback_text(design)],
+        ["on an alarm", failsafe_text(plant)],
         ["hand-back", hand_back_text(design)],
         ["dead sensor", f"that the limits hold is {lost_sensor_text(design)}"],
         ["error radius", f"{design.error_radius:.3g}"],
@@ -149,6 +179,8 @@ def summary_text(design: Blueprint, paths: list[Path]) -> str:
         ["files", _paths_text(paths)],
     ]
     title = f"{design.name}: built and verified ({plant.precision}, a sample every {duration(plant.period)})"
+    if search.hold < _POOR:
+        title = f"{design.name}: leaves only {reached_text(search.hold)} of the range usable.\n{title}"
     return "\n".join([title, table(limits), "", table(facts), *advice(design)])
 
 
@@ -173,8 +205,9 @@ def _other_reading(plant: Plant) -> list[str]:
     if plant.reading == READING:
         return []
     try:
-        today = derive(plant.text, plant.filename, dict(plant.overrides))
-        change = None if today.realisation.start == plant.realisation.start else "it starts at rest."
+        today = derive(plant.text, plant.filename, dict(plant.overrides), region=plant.region)
+        is_alike = today.realisation.start == plant.realisation.start
+        change = None if is_alike else "it starts at rest."
     except SpecError as error:
         change = f"it is refused.\n{error}"
     warning = "Warning: this proves the spec as an earlier bpcc read it, as shown above. Rebuild, since today"

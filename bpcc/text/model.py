@@ -9,9 +9,10 @@ from bpcc.balls import Array
 from bpcc.model.directions import checked_directions
 from bpcc.model.numeric import PlantMatrices, calm_loads, input_ends, matrices_at, nominal_poles
 from bpcc.model.plant import Input, Limit, Parameter, Plant, Quantity
+from bpcc.model.resting import readings_at_rest
 from bpcc.model.start_ranges import start_ranges
 from bpcc.model.timing import Timing
-from bpcc.text.table import duration, span, table, value_text
+from bpcc.plain_text import duration, span, table, value_text
 
 _AT_REST = 0.01  # of the terms that make up a rate
 
@@ -24,6 +25,10 @@ def _range_facts(item: Quantity | Limit) -> dict[str, Any]:
 
 def _slew_facts(param: Parameter) -> dict[str, Any]:
     return {"varies": True, "slew": None if param.slew is None else float(param.slew)} if param.varies else {}
+
+
+def _failsafe(u: Input) -> float | str:
+    return float(u.failsafe) if isinstance(u.failsafe, Fraction) else u.failsafe or "none"
 
 
 def change_text(param: Parameter) -> str:
@@ -91,7 +96,7 @@ def model_facts(plant: Plant) -> dict[str, Any]:
         ],
         "start": [_range_facts(Quantity(state, *ends, 0)) for state, ends in start_ranges(plant).items()],
         "held": [_range_facts(Quantity(u.name, *u.held, 0)) for u in plant.held_inputs],
-        "failsafe": {u.name: float(u.failsafe) for u in plant.inputs if u.failsafe is not None},
+        "failsafe": {u.name: _failsafe(u) for u in plant.inputs if u.failsafe is not None},
         "limits": [_range_facts(limit) for limit in plant.limits],
     }
     if plant.terms:
@@ -171,9 +176,19 @@ def ranges_text(plant: Plant) -> str:
     ]
     rows += [["limit", limit.name, span(limit.low, limit.high)] for limit in plant.limits]
     for state, (low, high) in start_ranges(plant).items():
-        rows.append(["start", state, value_text(low, high)])
+        rows.append(
+            [
+                "start",
+                state,
+                value_text(low, high)
+                + ", for want of one rest" * (state in plant.unnamed and not plant.has_rest),
+            ]
+        )
+    rows += [["or at rest", name, span(*ends)] for name, ends in readings_at_rest(plant).items()]
     rows += [["start", actuator.name, held_text(actuator)] for actuator in plant.held_inputs]
-    rows += [["failsafe", u.name, f"{float(u.failsafe):g}"] for u in plant.inputs if u.failsafe is not None]
+    for u in plant.inputs:
+        value = _failsafe(u)
+        rows.append(["failsafe", u.name, value if isinstance(value, str) else f"{value:g}"])
     return table(rows)
 
 

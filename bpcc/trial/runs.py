@@ -3,7 +3,8 @@
 A controller that knows the true state follows each, with half the noise and each disturbance at its middle.
 The first samples, from the start set, are whole steps of the reference filter. While commands pass, the rest
 of the loop is linear, so its matrix is raised to a power, and the bound is tested at some hundreds of samples
-spread over each run. These figures are measured, and prove nothing.
+spread over each run. A nonlinear plant is run so only as it wakes: see `curved.py`.
+These figures are measured, and prove nothing.
 """
 
 from dataclasses import dataclass
@@ -18,13 +19,16 @@ from bpcc.model.plant import Plant, Realisation
 from bpcc.runtime.bound import Prediction, least_bound
 from bpcc.runtime.constants import Constants
 from bpcc.runtime.formulas import entering
-from bpcc.runtime.prediction import coast, mismatches
 from bpcc.runtime.timekeeping import at_the_end
+from bpcc.trial.curved import curved_shares
+from bpcc.trial.estimator import Estimator
 from bpcc.trial.loop import TESTS, WHOLE_STEPS, Corner, Leg
+from bpcc.trial.truth import Truth
 
 _SETTLING_RADIANS = 10
 _LEAST_SHARE = 0.05  # below which a design counts as locking its user out
 _MOST_NUMBERS = 4e6  # in one batch of runs
+_CURVED_CORNERS = 8
 _WORK = 2e4  # corners, times the size of the loop, times the groups
 
 
@@ -39,26 +43,22 @@ class Usable:
     )  # samples until a command to stay passes for good; None if from some start it never does
 
     @property
+    def hold(self) -> float:
+        return float(min(self.axes[:, 0].min(), 1 if self.corner is None else self.corner))
+
+    @property
     def is_locked_out(self) -> bool:
         return bool(self.axes[:, :2].min() < _LEAST_SHARE)
 
 
 class _Runner:
-    def __init__(self, plant: Plant, constants: Constants, layout: Corner) -> None:
-        self._constants, self._layout, over = constants, layout, layout.over
-        self._queued = plant.timing.route.queued
-        self._threshold = constants.switching.release if plant.switch.blend else constants.switching.engage
-        # What the noise adds to the filter's states is the same in every run.
-        noises = np.random.default_rng(0).uniform(-0.5, 0.5, (TESTS, len(plant.sensors)))
-        self._noises = noises * [float(sensor.noise) for sensor in plant.sensors]
-        quiet, self._noise = layout.prediction(np.zeros(over.size), 0.0), np.zeros((TESTS, over.size))
-        now, offset = quiet, coast(constants, quiet, 0 * noises[0])
-        for row, noise in zip(self._noise, self._noises, strict=True):
-            now = coast(constants, now, noise - constants.filters.sensor @ now.estimate)
-            now = Prediction(now.estimate, now.spread - offset.spread, 0.0)
-            row[over.estimate], row[over.spread] = now.estimate, now.spread.ravel()
+    def __init__(self, plant: Plant, estimator: Estimator, layout: Corner) -> None:
+        self._constants, self._estimator, self._layout = estimator.constants, estimator, layout
+        self._queued, self._own = plant.timing.route.queued, layout.over.span("estimate", "spread")
 
-    def run(self, legs: list[Leg], states: Array, scales: Array) -> tuple[Array, Array, Array, Array]:
+    def run(
+        self, legs: list[Leg], states: Array, scales: Array, stays: Array
+    ) -> tuple[Array, Array, Array, Array]:
         """The samples that were tested and whether each was refused, then the last states and transients."""
         strides = np.array([int(np.ceil(leg.samples / TESTS)) for leg in legs])
         jumps = np.array(
@@ -73,14 +73,19 @@ class _Runner:
         commands, readings = (
             path @ np.array([getattr(leg, port).T for leg in legs]) for port in ("command", "reading")
         )
-        transients = self._transients(path + self._noise, commands, readings + self._noises, scales, strides)
-        bounds = least_bound(self._constants.pairs, self._tested(legs, path, transients))
+        estimator = self._estimator
+        noisy = path[..., self._own] + estimator.noise
+        transients = estimator.transients(noisy, commands, readings + estimator.noises, scales, strides)
+        tested = self._tested(legs, path, estimator.prediction(noisy, transients))
+        bounds = least_bound(self._constants.pairs, tested)
         # A command beyond its range would be clamped, which this loop cannot follow.
         slack = 1e-6 * (ports.input_high - ports.input_low)
         is_fair = ((ports.input_low - slack <= commands) & (commands <= ports.input_high + slack)).all(
             axis=-1
         )
-        refused = ~(bounds <= self._threshold) & is_fair & (np.arange(TESTS) <= ends[:, None])
+        # A plant that has stayed where it woke has its commands tried whole.
+        threshold = np.where(stays[:, None], self._constants.switching.engage, estimator.threshold)
+        refused = ~(bounds <= threshold) & is_fair & (np.arange(TESTS) <= ends[:, None])
         return (
             samples + self._queued,
             refused,
@@ -88,9 +93,9 @@ class _Runner:
             transients[range(len(legs)), ends],
         )
 
-    def _tested(self, legs: list[Leg], path: Array, transients: Array) -> Prediction:
+    def _tested(self, legs: list[Leg], path: Array, now: Prediction) -> Prediction:
         """At the end of any queue, which holds the commands that the loop gives from here on."""
-        c, now = self._constants, self._layout.prediction(path + self._noise, transients)
+        c = self._constants
         if not (ahead := c.lookahead):
             return now
         both, windows = Blocks(loop=path.shape[-1], window=len(ahead.start)), []
@@ -102,25 +107,6 @@ class _Runner:
             matrix = np.linalg.matrix_power(np.vstack([both.join(loop=leg.matrix), filling]), self._queued)
             windows.append(matrix[both.window, both.loop].T)
         return at_the_end(ahead, now, path @ np.array(windows))
-
-    def _transients(
-        self, path: Array, commands: Array, readings: Array, scales: Array, strides: Array
-    ) -> Array:
-        c, transient, found = self._constants, self._constants.transient, np.zeros(path.shape[:2])
-        if transient is None:
-            return found
-        now = self._layout.prediction(path, found)
-        each = mismatches(transient, now)
-        if g := transient.guesses:
-            guesses = coast(c, now, readings - now.estimate @ c.filters.sensor.T).guesses
-            each[..., list(g.places)] += abs(guesses + (commands - c.ports.input_centre) @ g.input.T)
-        kept = transient.decay**strides
-        added = (1 - kept) / (1 - transient.decay)
-        for test in range(TESTS):
-            found[:, test] = scales
-            mismatch = each[:, test] + transient.mismatch_feedback * scales[:, None]
-            scales = np.sqrt(kept * scales**2 + added * (transient.floor + (mismatch**2).sum(axis=1)))
-        return found
 
 
 def _share(samples: Array, refused: Array, leg: Leg, group: Group) -> float:
@@ -140,20 +126,29 @@ def try_out(plant: Plant, realisation: Realisation, constants: Constants) -> Usa
     plants = [Corner(plant, realisation, constants, course, values) for values in corners(plant, count)]
     settling, runs = _SETTLING_RADIANS / course.turns.min(), []
     for each in plants:
-        usual, edges = each.wake(each.matrices.start[:, -1]), iter(extreme_starts(each.matrices))
+        usual, edges = each.wake(each.matrices.start[:, -1]), iter(extreme_starts(each.axes, each.matrices))
         for exercise in course.exercises(each.axes, each.matrices):
             group = course.groups[exercise.group]
+            if plant.terms and group.kind is not Kind.STAY:
+                continue
             woken = each.wake(next(edges)) if group.kind is Kind.STAY else usual
             runs += [(exercise, *woken, *legs) for legs in each.legs(exercise, group, settling)]
 
-    runner, shares, waking = _Runner(plant, constants, plants[0]), np.ones(len(course.groups)), 0.0
+    estimator = Estimator(plant, constants, TESTS)
+    runner, shares, waking = _Runner(plant, estimator, plants[0]), np.ones(len(course.groups)), 0.0
+    kinds = {group.kind for group in course.groups} & (
+        set(Kind) - {Kind.STAY} if plant.terms else {Kind.CORNER}
+    )
+    if kinds:
+        shares = curved_shares(Truth(plant, corners(plant, _CURVED_CORNERS)), course, estimator, kinds)
     batch = max(1, int(_MOST_NUMBERS / TESTS / max(plants[0].over.size, 8 * constants.order)))
     for first in range(0, len(runs), batch):
         exercises, states, scales, lasts, approaches, legs = zip(*runs[first : first + batch], strict=True)
-        early_samples, early, *reached = runner.run(
-            list(approaches), np.array(states), np.array(scales, float)
+        stays = np.array([course.groups[exercise.group].kind is Kind.STAY for exercise in exercises])
+        early_samples, early, reached, transients = runner.run(
+            list(approaches), np.array(states), np.array(scales, float), stays
         )
-        samples, refused, *_ = runner.run(list(legs), *reached)
+        samples, refused, *_ = runner.run(list(legs), reached, transients, stays)
         for run, exercise in enumerate(exercises):
             if (group := course.groups[exercise.group]).kind is not Kind.STAY:
                 share = exercise.covered(_share(samples[run], refused[run], legs[run], group))

@@ -53,7 +53,6 @@ static const real input_low = 0.0f;
 static const real input_high = 1.0f;
 static const real absurd_reading = 10672.342f;
 static const real engage_squared = 0.998001f;
-static const real release_squared = 0.93901914f;
 
 /* Where the plant can be at the next sample. */
 typedef struct {
@@ -103,10 +102,10 @@ static inline int contradicts(cruise_state *s, real innovation)
     /* Noise mostly cancels in a sum, so the drift shows a gap that is small but lasts. */
     s->drift = 0.984375f * s->drift + innovation;
     s->explained_drift = 0.984375f * s->explained_drift + explained;
-    if (fabsf(s->drift) > 1.1676638f + s->explained_drift) {
+    if (fabsf(s->drift) > 1.1684188f + s->explained_drift) {
         return 1;
     }
-    return fabsf(innovation) > 0.20881215f + explained;
+    return fabsf(innovation) > 0.20881647f + explained;
 }
 
 /* The prediction for the centre input. Small changes are summed first, to keep their digits. */
@@ -135,7 +134,7 @@ static inline void drive(const prediction *coasting, real u, prediction *next)
     const real push = u - 0.169f;
 
     drive_estimate(coasting, u, next->estimate);
-    next->spread[0][0] = coasting->spread[0][0] + 0.0021088368f * push;
+    next->spread[0][0] = coasting->spread[0][0] + 0.0021088365f * push;
 }
 
 static inline void copy(const real from[STATES], real to[STATES])
@@ -166,9 +165,9 @@ static inline real corner(const real x[STATES], const real offset[STATES], real 
 static inline real bound_squared(const real x[STATES], const prediction *p)
 {
     /* The error lies in an ellipsoid: `along` is its reach along x, and `radius` its size. */
-    const real steady0 = 0.013037581f * x[0];
+    const real steady0 = 0.013037914f * x[0];
     const real along = fabsf(steady0);
-    const real radius = 0.013041488f;
+    const real radius = 0.013041821f;
 
     return x[0] * x[0] + 2.0f * along + corner(x, p->spread[0], radius);
 }
@@ -189,20 +188,20 @@ static inline void choose_centre(const real x[STATES], real *r)
     real offset[STATES];
     about_centre(x, r, offset);
     const real across = sqrtf(offset[0] * offset[0]);
-    const real gap = between(0.9500693f - across, 0.0f, 0.06651793f);
+    const real gap = between(0.9500693f - across, 0.0f, 0.06651792f);
     real excess;
 
-    excess = -1.1985661f * r[0] - 0.19839105f - gap;
+    excess = -1.1985661f * r[0] - 0.19839102f - gap;
     if (excess > 0.0f) {
         r[0] -= -0.8343303f * excess;
     }
 
-    excess = 1.1985661f * r[0] - 0.19839105f - gap;
+    excess = 1.1985661f * r[0] - 0.19839102f - gap;
     if (excess > 0.0f) {
         r[0] -= 0.8343303f * excess;
     }
 
-    r[0] = between(r[0], -0.22269021f, 0.22269021f);
+    r[0] = between(r[0], -0.2226902f, 0.2226902f);
 }
 
 /* The nearer a centre is to a limit, the smaller its set. */
@@ -210,8 +209,8 @@ static inline real gap_at(const real *r)
 {
     real gap = 0.0f;
 
-    gap = larger(gap, -1.1985661f * r[0] - 0.19839105f);
-    gap = larger(gap, 1.1985661f * r[0] - 0.19839105f);
+    gap = larger(gap, -1.1985661f * r[0] - 0.19839102f);
+    gap = larger(gap, 1.1985661f * r[0] - 0.19839102f);
     return gap;
 }
 
@@ -232,7 +231,7 @@ static inline void place(const prediction *p, const real *stays, placement *foun
     const real bound = sqrtf(found->local) + gap;
 
     found->kept[GAP] = gap;
-    found->total = gap <= 0.06851792f ? bound * bound : 4.0f;
+    found->total = gap <= 0.068517916f ? bound * bound : 4.0f;
 }
 
 static inline real fallback_input(const real x[KEPT])
@@ -246,7 +245,7 @@ static inline void advance_fallback(cruise_state *s, real reading)
 {
     (void)reading;
 
-    s->bound_squared = 0.9997811f * s->bound_squared + 0.0001854047f;
+    s->bound_squared = 0.9997811f * s->bound_squared + 0.00018540472f;
 }
 
 /* An estimate about the fallback's centre. */
@@ -258,9 +257,77 @@ static inline void offset_of(const cruise_state *s, const real x[STATES], real o
 /* The first reading shows where in its start set the plant is. Returns a bit for each that is from outside it. */
 static inline unsigned wake(cruise_state *s, real innovation)
 {
-    s->fallback[CENTRE] = between(0.0f, -0.22269021f, 0.22269021f);
+    s->fallback[CENTRE] = between(0.0f, -0.2226902f, 0.2226902f);
     offset_of(s, s->estimate, s->fallback);
-    return (fabsf(innovation) > 0.10002686f ? 1u : 0u);
+    return (fabsf(innovation) > 0.100027494f ? 1u : 0u);
+}
+
+/* NaN gives the low end. */
+static inline real clamp(real u)
+{
+    return u > input_high ? input_high : u >= input_low ? u : input_low;
+}
+
+/*
+ * How far to go from the fallback's input towards `wanted`. This takes the bound to be the estimate's
+ * squared offset plus the excess that recent tests found. It may near the engage threshold at a share of 0,
+ * and reach the release threshold at 1, so the plant comes to rest between the two. The result is then tested.
+ */
+static inline real allowed_share(const cruise_state *s, const prediction *coasting,
+    real anchor, real wanted)
+{
+    real anchored[STATES];
+    real change[STATES];
+    const real push = wanted - anchor;
+
+    drive_estimate(coasting, anchor, anchored);
+    change[0] = 0.008437624f * push;
+    real from[STATES];
+    offset_of(s, anchored, from);
+    const real high = 0.9952749f - s->fallback[GAP];
+    const real low = 0.984015f - s->fallback[GAP];
+    const real top = high * high;
+    const real band = top - low * low;
+    const real room = top - s->excess - dot(from, from);
+    const real outward = dot(from, change);
+    const real bend = dot(change, change);
+    const real slope = 2.0f * outward + band;
+
+    if (bend + slope <= room) {
+        /* Only a command that brings the plant further in may jump. */
+        return slope + bend > band && s->most_share < 1.0f ? s->most_share : 1.0f;
+    }
+    if (!(room > 0.0f)) {
+        return 0.0f;
+    }
+    const real share = 2.0f * room / (slope + sqrtf(slope * slope + 4.0f * bend * room));
+    return share < s->most_share ? share : s->most_share;
+}
+
+/*
+ * A test that passed counts the more the nearer it came to the edge. There the share rises slowly, so that noise in
+ * the estimate does not reach the actuator.
+ */
+static inline void remember_test(cruise_state *s, real share, real excess, real bound)
+{
+    const real weight = bound < 0.0625f ? 0.0625f : bound;
+    const real slack = (engage_squared - bound) * 33.652496f;
+
+    s->leaning = share < 1.0f || bound > 0.7262141f ? s->leaning : 0u;
+    s->excess += weight * (excess - s->excess);
+    s->most_share = share + 0.0078125f * (slack > 1.0f ? slack * slack : 1.0f);
+}
+
+/* Which way a held-back command points from the input u that was let in, and how far it must ease to be tried whole. */
+static inline void remember_lean(cruise_state *s, real wanted, real u)
+{
+    s->lean = 1.0f * (wanted - u);
+    s->eased = s->lean * (u + 0.125f * (wanted - u));
+}
+
+static inline int has_let_go(const cruise_state *s, real wanted)
+{
+    return s->leaning && s->lean * wanted < s->eased;
 }
 
 void cruise_init(cruise_state *s)
@@ -279,6 +346,11 @@ void cruise_init(cruise_state *s)
     }
     fresh->drift = 0.0f;
     fresh->explained_drift = 0.0f;
+    fresh->most_share = 1.0f;
+    fresh->excess = 0.0f;
+    fresh->lean = 0.0f;
+    fresh->eased = 1.0f; /* so a plant that wakes near a limit may stay there */
+    fresh->leaning = 1u;
     fresh->bound_squared = 2.3509887e-38f;
     fresh->status = 0u;
     fresh->asleep = 1u;
@@ -287,7 +359,6 @@ void cruise_init(cruise_state *s)
 
 cruise_real cruise_step(cruise_state *s, cruise_real y, cruise_real u_wanted)
 {
-    const real threshold = (s->status & CRUISE_INTERVENING) ? release_squared : engage_squared;
     real expected = sense(s->estimate);
     unsigned status = s->status & (CRUISE_BAD_MEASUREMENT | CRUISE_MODEL_VIOLATED);
     real reading = y - 20.0f;
@@ -323,11 +394,28 @@ cruise_real cruise_step(cruise_state *s, cruise_real y, cruise_real u_wanted)
 
     const int usable = !(status & CRUISE_INTERVENING);
 
-    /* A command that has waited long is tried at the fallback's own centre every other sample. */
-    if (!(s->status & CRUISE_INTERVENING)) {
+    /* A command that has waited long is tried whole, and at the fallback's own centre every other sample. */
+    if (!(s->status & CRUISE_INTERVENING) || fabsf(u - 0.169f) > 0.025f) {
         s->waited = 0u;
     } else {
         s->waited = s->waited > PATIENCE ? (unsigned)PATIENCE : s->waited + 1u;
+    }
+
+    const real anchor = fallback_input(s->fallback);
+    real share = 1.0f;
+    if (s->waited < PATIENCE && !has_let_go(s, u)) {
+        share = allowed_share(s, &coasting, anchor, u);
+        if (!(share >= 1.0f)) {
+            const real wanted = u;
+            const real faded = share * (1.0f - 0.0003563792f * (real)s->waited);
+
+            status |= CRUISE_INTERVENING;
+            u = clamp(anchor + faded * (u - anchor));
+            if (usable) {
+                remember_lean(s, wanted, u);
+                s->leaning = 3u;
+            }
+        }
     }
 
     drive(&coasting, u, &next);
@@ -335,16 +423,24 @@ cruise_real cruise_step(cruise_state *s, cruise_real y, cruise_real u_wanted)
     const placement *found = &tried[0];
 
     place(&next, s->waited == PATIENCE ? s->fallback + CENTRE : 0, &tried[0]);
-    const int accepted = usable && found->total <= threshold;
+    const int accepted = usable && found->total <= engage_squared;
+
+    const real excess = found->local - dot(found->kept, found->kept);
 
     if (accepted) {
+        remember_test(s, share, excess, found->total);
         copy(found->kept, s->fallback);
         s->fallback[1] = found->kept[1];
         s->fallback[2] = found->kept[2];
         s->bound_squared = found->local;
     } else {
         status |= CRUISE_INTERVENING;
-        u = fallback_input(s->fallback);
+        if (usable) {
+            s->excess = excess < 1.0f ? excess : 1.0f;
+            s->most_share = 0.75f * share + 0.0078125f;
+            s->leaning -= s->leaning > 0u;
+        }
+        u = anchor;
         advance_fallback(s, reading);
         if (!within_range(u)) {
             /* The model rules this out. Restart the fallback, so that it cannot wind up. */
@@ -352,6 +448,12 @@ cruise_real cruise_step(cruise_state *s, cruise_real y, cruise_real u_wanted)
             u = u > input_high ? input_high : input_low;
             offset_of(s, coasting.estimate, s->fallback);
         }
+    }
+    if (status & (CRUISE_BAD_MEASUREMENT | CRUISE_MODEL_VIOLATED)) {
+        status |= CRUISE_INTERVENING;
+        u = 0.0f;
+    }
+    if (status & CRUISE_INTERVENING) {
         drive(&coasting, u, &next);
     }
 

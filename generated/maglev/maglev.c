@@ -52,9 +52,8 @@ enum { CENTRE = 3, GAP = 4, KEPT = 5 };
 
 static const real input_low = 0.0f;
 static const real input_high = 10.0f;
-static const real absurd_reading = 3.5559404f;
+static const real absurd_reading = 3.4868076f;
 static const real engage_squared = 0.998001f;
-static const real release_squared = 0.93901914f;
 
 /* Where the plant can be at the next sample. */
 typedef struct {
@@ -89,7 +88,7 @@ static inline int within_range(real u)
 /* The reading that a state gives, about the centre. */
 static inline real sense(const real x[STATES])
 {
-    return 0.0001973281f * x[0] - 0.000116209056f * x[1] + 0.0021314863f * x[2];
+    return 0.00019503999f * x[0] - 0.0002909372f * x[1] + 0.00203536f * x[2];
 }
 
 static inline real dot(const real a[STATES], const real b[STATES])
@@ -100,27 +99,27 @@ static inline real dot(const real a[STATES], const real b[STATES])
 /* Whether the gap between the reading and the estimate is more than the spec can explain. */
 static inline int contradicts(maglev_state *s, real innovation)
 {
-    const real explained = 6.220773e-08f * s->transient + fabsf(sense(s->spread[0]))
+    const real explained = 6.014399e-08f * s->transient + fabsf(sense(s->spread[0]))
         + fabsf(sense(s->spread[1]));
 
     /* Noise mostly cancels in a sum, so the drift shows a gap that is small but lasts. */
     s->drift = 0.8997626f * s->drift + innovation;
     s->explained_drift = 0.8997626f * s->explained_drift + explained;
-    if (fabsf(s->drift) > 5.5849443e-05f + s->explained_drift) {
+    if (fabsf(s->drift) > 5.2509422e-05f + s->explained_drift) {
         return 1;
     }
-    return fabsf(innovation) > 2.3967967e-05f + explained;
+    return fabsf(innovation) > 2.3663757e-05f + explained;
 }
 
 static inline real next_transient(const maglev_state *s)
 {
     /* Each mismatch bounds how far an unmeasured signal that a param acts on is from its estimate. */
-    const real mismatch0 = 0.07050499f + 0.0008410164f * s->transient
-        + fabsf(-0.35454053f * s->spread[0][0] + 26.270367f * s->spread[0][1]
-        + 28.049229f * s->spread[0][2]) + fabsf(-0.35454053f * s->spread[1][0]
-        + 26.270367f * s->spread[1][1] + 28.049229f * s->spread[1][2]);
+    const real mismatch0 = 0.07267687f + 0.0009361073f * s->transient
+        + fabsf(-0.3008812f * s->spread[0][0] + 24.321686f * s->spread[0][1]
+        + 30.957859f * s->spread[0][2]) + fabsf(-0.3008812f * s->spread[1][0]
+        + 24.321686f * s->spread[1][1] + 30.957859f * s->spread[1][2]);
 
-    return sqrtf(7.888609e-31f + 0.9748332f * (s->transient * s->transient)
+    return sqrtf(7.888609e-31f + 0.9719398f * (s->transient * s->transient)
         + mismatch0 * mismatch0);
 }
 
@@ -129,36 +128,36 @@ static inline void coast(const maglev_state *s, real innovation, prediction *nex
 {
     const real *x = s->estimate;
     /* The signals that the uncertain params multiply. */
-    const real signal0 = -0.010575866f * x[0] + 0.17550276f * x[1] + 0.092821226f * x[2]
-        - 41.925415f * innovation + 0.0213217f;
-    const real signal1 = 0.022622643f * x[0] - 0.010388389f * x[1] + 0.22286658f * x[2]
-        + 112.81997f * innovation + 0.0213217f;
+    const real signal0 = -0.010031196f * x[0] + 0.16499828f * x[1] + 0.10961408f * x[2]
+        - 41.73623f * innovation + 0.0213217f;
+    const real signal1 = 0.022373669f * x[0] - 0.028720409f * x[1] + 0.2129942f * x[2]
+        + 112.8036f * innovation + 0.0213217f;
 
-    next->estimate[0] = x[0] + (0.04953957f * x[0] + 0.3548978f * x[1] + 0.11240712f * x[2]
-        - 0.05232472f * x[3] + 1431.3108f * innovation);
-    next->estimate[1] = x[1] + (-0.00055865553f * x[0] - 0.44931325f * x[1] - 0.13767828f * x[2]
-        - 0.004320452f * x[3] - 15.06563f * innovation);
-    next->estimate[2] = x[2] + (0.009392275f * x[0] - 0.040032703f * x[1] - 0.056154072f * x[2]
-        + 0.005211982f * x[3] + 68.6578f * innovation);
-    next->estimate[3] = x[3] + (-244.72813f * innovation);
+    next->estimate[0] = x[0] + (0.05057401f * x[0] + 0.33346814f * x[1] + 0.14568369f * x[2]
+        - 0.05299092f * x[3] + 1543.2479f * innovation);
+    next->estimate[1] = x[1] + (-0.00304206f * x[0] - 0.43033522f * x[1] - 0.17893033f * x[2]
+        - 0.0048947856f * x[3] - 29.9216f * innovation);
+    next->estimate[2] = x[2] + (0.009341723f * x[0] - 0.07261935f * x[1] - 0.07616653f * x[2]
+        + 0.004998001f * x[3] + 76.68868f * innovation);
+    next->estimate[3] = x[3] + (-263.8681f * innovation);
 
     x = s->spread[0];
-    next->spread[0][0] = x[0] + (-0.23289828f * x[0] + 0.5212291f * x[1] - 2.9384122f * x[2]
-        - 0.05232472f * x[3] - 0.025767338f * signal0);
-    next->spread[0][1] = x[1] + (0.0024142168f * x[0] - 0.45106402f * x[1] - 0.10556609f * x[2]
-        - 0.004320452f * x[3] - 0.0017983327f * signal0);
-    next->spread[0][2] = x[2] + (-0.0041558393f * x[0] - 0.032054044f * x[1] - 0.20249723f * x[2]
-        + 0.005211982f * x[3] + 0.0020527442f * signal0);
-    next->spread[0][3] = x[3] + (0.04829174f * x[0] - 0.028439626f * x[1] + 0.52163464f * x[2]);
+    next->spread[0][0] = x[0] + (-0.25042105f * x[0] + 0.7824564f * x[1] - 2.9953814f * x[2]
+        - 0.05299092f * x[3] - 0.02596608f * signal0);
+    next->spread[0][1] = x[1] + (0.0027938485f * x[0] - 0.4390405f * x[1] - 0.118029095f * x[2]
+        - 0.0048947856f * x[3] - 0.0019861802f * signal0);
+    next->spread[0][2] = x[2] + (-0.0056156362f * x[0] - 0.050307762f * x[1] - 0.23225561f * x[2]
+        + 0.004998001f * x[3] + 0.0019585371f * signal0);
+    next->spread[0][3] = x[3] + (0.05146483f * x[0] - 0.07676905f * x[1] + 0.5370666f * x[2]);
 
     x = s->spread[1];
-    next->spread[1][0] = x[0] + (-0.23289828f * x[0] + 0.5212291f * x[1] - 2.9384122f * x[2]
-        - 0.05232472f * x[3] + 0.025767338f * signal1);
-    next->spread[1][1] = x[1] + (0.0024142168f * x[0] - 0.45106402f * x[1] - 0.10556609f * x[2]
-        - 0.004320452f * x[3] + 0.0017983327f * signal1);
-    next->spread[1][2] = x[2] + (-0.0041558393f * x[0] - 0.032054044f * x[1] - 0.20249723f * x[2]
-        + 0.005211982f * x[3] - 0.0020527442f * signal1);
-    next->spread[1][3] = x[3] + (0.04829174f * x[0] - 0.028439626f * x[1] + 0.52163464f * x[2]);
+    next->spread[1][0] = x[0] + (-0.25042105f * x[0] + 0.7824564f * x[1] - 2.9953814f * x[2]
+        - 0.05299092f * x[3] + 0.02596608f * signal1);
+    next->spread[1][1] = x[1] + (0.0027938485f * x[0] - 0.4390405f * x[1] - 0.118029095f * x[2]
+        - 0.0048947856f * x[3] + 0.0019861802f * signal1);
+    next->spread[1][2] = x[2] + (-0.0056156362f * x[0] - 0.050307762f * x[1] - 0.23225561f * x[2]
+        + 0.004998001f * x[3] - 0.0019585371f * signal1);
+    next->spread[1][3] = x[3] + (0.05146483f * x[0] - 0.07676905f * x[1] + 0.5370666f * x[2]);
 
     next->transient = next_transient(s);
 }
@@ -167,9 +166,9 @@ static inline void drive_estimate(const prediction *coasting, real u, real estim
 {
     const real push = u - 5.004644f;
 
-    estimate[0] = coasting->estimate[0] - 0.09718233f * push;
-    estimate[1] = coasting->estimate[1] + 0.09652174f * push;
-    estimate[2] = coasting->estimate[2] + 0.014212636f * push;
+    estimate[0] = coasting->estimate[0] - 0.09610287f * push;
+    estimate[1] = coasting->estimate[1] + 0.095860146f * push;
+    estimate[2] = coasting->estimate[2] + 0.022862647f * push;
     estimate[3] = coasting->estimate[3];
 }
 
@@ -179,13 +178,13 @@ static inline void drive(const prediction *coasting, real u, prediction *next)
     const real push = u - 5.004644f;
 
     drive_estimate(coasting, u, next->estimate);
-    next->spread[0][0] = coasting->spread[0][0] - 0.00036626577f * push;
-    next->spread[0][1] = coasting->spread[0][1] - 2.5562118e-05f * push;
-    next->spread[0][2] = coasting->spread[0][2] + 2.9178409e-05f * push;
+    next->spread[0][0] = coasting->spread[0][0] - 0.00036909076f * push;
+    next->spread[0][1] = coasting->spread[0][1] - 2.8232249e-05f * push;
+    next->spread[0][2] = coasting->spread[0][2] + 2.783932e-05f * push;
     next->spread[0][3] = coasting->spread[0][3];
-    next->spread[1][0] = coasting->spread[1][0] - 7.0561406e-08f * push;
-    next->spread[1][1] = coasting->spread[1][1] - 4.924563e-09f * push;
-    next->spread[1][2] = coasting->spread[1][2] + 5.6212444e-09f * push;
+    next->spread[1][0] = coasting->spread[1][0] - 7.110564e-08f * push;
+    next->spread[1][1] = coasting->spread[1][1] - 5.4389657e-09f * push;
+    next->spread[1][2] = coasting->spread[1][2] + 5.363268e-09f * push;
     next->spread[1][3] = coasting->spread[1][3];
     next->transient = coasting->transient;
 }
@@ -211,7 +210,7 @@ static inline void keep(const prediction *next, maglev_state *s)
 /* The barrier's inner product, for errors in the estimate. */
 static inline real weighted_dot(const real a[STATES], const real b[STATES])
 {
-    return 1.5053275f * (a[0] * b[0]) + 132.16777f * (a[1] * b[1]) + 460.12097f * (a[2] * b[2]);
+    return 1.5307463f * (a[0] * b[0]) + 178.26888f * (a[1] * b[1]) + 451.3437f * (a[2] * b[2]);
 }
 
 /* What an offset of either sign, with an error round it, can add to B^2. */
@@ -242,24 +241,24 @@ static inline real worst_spread(const real x[STATES], const prediction *p, real 
 static inline real bound_squared(const real x[STATES], const prediction *p)
 {
     /* The error lies in two ellipsoids: `along` is its reach along x, and `radius` its size. */
-    const real steady0 = 0.062399875f * x[0] + 0.00022528453f * x[1] + 0.0005534417f * x[2];
-    const real steady1 = 0.0015545586f * x[1] - 0.0034554065f * x[2];
-    const real steady2 = 0.0018301673f * x[2];
-    const real passing0 = 0.0007512028f * x[0] + 2.2095413e-05f * x[1] - 4.041149e-05f * x[2];
-    const real passing1 = 9.532961e-06f * x[1] - 5.535466e-06f * x[2];
-    const real passing2 = 6.006604e-06f * x[2];
+    const real steady0 = 0.062242612f * x[0] + 1.635369e-06f * x[1] + 0.00055369275f * x[2];
+    const real steady1 = 0.0019768195f * x[1] - 0.0036355057f * x[2];
+    const real steady2 = 0.001381569f * x[2];
+    const real passing0 = 0.00078440725f * x[0] + 2.6443657e-05f * x[1] - 4.2884232e-05f * x[2];
+    const real passing1 = 9.55054e-06f * x[1] - 4.7473422e-06f * x[2];
+    const real passing2 = 4.952345e-06f * x[2];
     const real along = sqrtf(steady0 * steady0 + steady1 * steady1 + steady2 * steady2)
         + p->transient * sqrtf(passing0 * passing0 + passing1 * passing1 + passing2 * passing2);
-    const real radius = 0.08830675f + 0.0012977435f * p->transient;
+    const real radius = 0.08914699f + 0.0013828619f * p->transient;
 
     return x[0] * x[0] + x[1] * x[1] + x[2] * x[2] + 2.0f * along + worst_spread(x, p, radius);
 }
 
 static inline void about_centre(const real x[STATES], const real *r, real offset[STATES])
 {
-    offset[0] = x[0] - 1.9559604f * r[0];
-    offset[1] = x[1] - 0.7056075f * r[0];
-    offset[2] = x[2] - 1.030282f * r[0];
+    offset[0] = x[0] - 1.9932986f * r[0];
+    offset[1] = x[1] - 0.5816092f * r[0];
+    offset[2] = x[2] - 1.1204106f * r[0];
 }
 
 /*
@@ -268,41 +267,31 @@ static inline void about_centre(const real x[STATES], const real *r, real offset
  */
 static inline void choose_centre(const real x[STATES], real *r)
 {
-    r[0] = 0.36321414f * x[0] + 0.13102853f * x[1] + 0.19131932f * x[2];
+    r[0] = 0.35806718f * x[0] + 0.10447766f * x[1] + 0.20126551f * x[2];
 
     real offset[STATES];
     about_centre(x, r, offset);
     const real across = sqrtf(offset[0] * offset[0] + offset[1] * offset[1]
         + offset[2] * offset[2]);
-    const real gap = between(0.99f - 1.2840254f * across, 0.0f, 0.48528203f);
+    const real gap = between(0.99f - 1.2840254f * across, 0.0f, 0.48019567f);
     real excess;
 
-    excess = -1.1661792f * r[0] - 0.16570842f - gap;
+    excess = -1.0629684f * r[0] - 0.11629509f - gap;
     if (excess > 0.0f) {
-        r[0] -= -0.85750115f * excess;
+        r[0] -= -0.94076174f * excess;
     }
 
-    excess = -1.0519478f * r[0] - 0.10472197f - gap;
+    excess = -1.0045995f * r[0] - 0.08422875f - gap;
     if (excess > 0.0f) {
-        r[0] -= -0.9506175f * excess;
+        r[0] -= -0.9954216f * excess;
     }
 
-    excess = -1.0019875f * r[0] - 0.08139302f - gap;
+    excess = 1.0629684f * r[0] - 0.11422342f - gap;
     if (excess > 0.0f) {
-        r[0] -= -0.9980165f * excess;
+        r[0] -= 0.94076174f * excess;
     }
 
-    excess = 1.1661792f * r[0] - 0.16570842f - gap;
-    if (excess > 0.0f) {
-        r[0] -= 0.85750115f * excess;
-    }
-
-    excess = 1.0519478f * r[0] - 0.10267178f - gap;
-    if (excess > 0.0f) {
-        r[0] -= 0.9506175f * excess;
-    }
-
-    r[0] = between(r[0], -0.56059027f, 0.56059027f);
+    r[0] = between(r[0], -0.56433237f, 0.5623834f);
 }
 
 /* The nearer a centre is to a limit, the smaller its set. */
@@ -310,11 +299,9 @@ static inline real gap_at(const real *r)
 {
     real gap = 0.0f;
 
-    gap = larger(gap, -1.1661792f * r[0] - 0.16570842f);
-    gap = larger(gap, -1.0519478f * r[0] - 0.10472197f);
-    gap = larger(gap, -1.0019875f * r[0] - 0.08139302f);
-    gap = larger(gap, 1.1661792f * r[0] - 0.16570842f);
-    gap = larger(gap, 1.0519478f * r[0] - 0.10267178f);
+    gap = larger(gap, -1.0629684f * r[0] - 0.11629509f);
+    gap = larger(gap, -1.0045995f * r[0] - 0.08422875f);
+    gap = larger(gap, 1.0629684f * r[0] - 0.11422342f);
     return gap;
 }
 
@@ -335,25 +322,25 @@ static inline void place(const prediction *p, const real *stays, placement *foun
     const real bound = sqrtf(found->local) + gap;
 
     found->kept[GAP] = gap;
-    found->total = gap <= 0.48728204f ? bound * bound : 4.0f;
+    found->total = gap <= 0.48219568f ? bound * bound : 4.0f;
 }
 
 /* Creep away from the limits, as far as is needed for a waiting command to be sure to pass. */
 static inline void retreat(maglev_state *s)
 {
     real *r = s->fallback + CENTRE;
-    const real nearer[] = {0.9961565f * r[0]};
+    const real nearer[] = {0.99624485f * r[0]};
     const real gap = gap_at(nearer);
-    const real local = sqrtf(s->bound_squared) + 0.0050046565f;
+    const real local = sqrtf(s->bound_squared) + 0.0050062565f;
     int is_far = 0;
 
-    is_far |= r[0] < -0.011209563f || r[0] > 0.011209563f;
-    if (is_far && gap <= 0.48728204f && local + gap <= 0.99902344f) {
+    is_far |= r[0] < -0.05642195f || r[0] > 0.056227095f;
+    if (is_far && gap <= 0.48219568f && local + gap <= 0.99902344f) {
         const real shift[] = {r[0] - nearer[0]};
 
-        s->fallback[0] = s->fallback[0] + 1.9559604f * shift[0];
-        s->fallback[1] = s->fallback[1] + 0.7056075f * shift[0];
-        s->fallback[2] = s->fallback[2] + 1.030282f * shift[0];
+        s->fallback[0] = s->fallback[0] + 1.9932986f * shift[0];
+        s->fallback[1] = s->fallback[1] + 0.5816092f * shift[0];
+        s->fallback[2] = s->fallback[2] + 1.1204106f * shift[0];
         r[0] = nearer[0];
         s->fallback[GAP] = gap;
         s->bound_squared = local * local;
@@ -364,8 +351,8 @@ static inline real fallback_input(const real x[KEPT])
 {
     const real *r = x + CENTRE;
 
-    return 4.7655473f * r[0] + 5.004644f + (1.4714712f * x[0] + 3.3982306f * x[1]
-        + 1.5593233f * x[2]);
+    return 4.7655473f * r[0] + 5.004644f + (1.5249699f * x[0] + 3.174443f * x[1]
+        + 1.8030995f * x[2]);
 }
 
 static inline void advance_fallback(maglev_state *s, real reading)
@@ -373,17 +360,17 @@ static inline void advance_fallback(maglev_state *s, real reading)
     real *x = s->fallback;
     const real *r = x + CENTRE;
     const real local = reading - 0.0025f * r[0];
-    const real change0 = -0.521899f * x[0] + 0.3392861f * x[1] - 5.0210724f * x[2]
-        + 2306.0613f * local;
-    const real change1 = 0.14530423f * x[0] - 0.122501925f * x[1] + 0.023512065f * x[2]
-        - 5.463267f * local;
-    const real change2 = 0.023129856f * x[0] + 0.011319185f * x[1] - 0.09034903f * x[2]
-        + 26.390627f * local;
+    const real change0 = -0.5320497f * x[0] + 0.75998986f * x[1] - 4.8387647f * x[2]
+        + 2343.591f * local;
+    const real change1 = 0.14804518f * x[0] - 0.12975436f * x[1] + 0.017977247f * x[2]
+        - 12.179236f * local;
+    const real change2 = 0.03649756f * x[0] + 0.008654875f * x[1] - 0.09562726f * x[2]
+        + 29.784237f * local;
 
     x[0] += change0;
     x[1] += change1;
     x[2] += change2;
-    s->bound_squared = 0.98141795f * s->bound_squared + 0.0046738484f;
+    s->bound_squared = 0.9813344f * s->bound_squared + 0.004790346f;
 }
 
 /* An estimate about the fallback's centre. */
@@ -395,9 +382,79 @@ static inline void offset_of(const maglev_state *s, const real x[STATES], real o
 /* The first reading shows where in its start set the plant is. Returns a bit for each that is from outside it. */
 static inline unsigned wake(maglev_state *s, real innovation)
 {
-    s->fallback[CENTRE] = between(-0.08f, -0.56059027f, 0.56059027f);
+    s->fallback[CENTRE] = between(-0.08f, -0.56433237f, 0.5623834f);
     offset_of(s, s->estimate, s->fallback);
-    return (fabsf(innovation) > 1.0006352e-05f ? 1u : 0u);
+    return (fabsf(innovation) > 1.0006321e-05f ? 1u : 0u);
+}
+
+/* NaN gives the low end. */
+static inline real clamp(real u)
+{
+    return u > input_high ? input_high : u >= input_low ? u : input_low;
+}
+
+/*
+ * How far to go from the fallback's input towards `wanted`. This takes the bound to be the estimate's
+ * squared offset plus the excess that recent tests found. It may near the engage threshold at a share of 0,
+ * and reach the release threshold at 1, so the plant comes to rest between the two. The result is then tested.
+ */
+static inline real allowed_share(const maglev_state *s, const prediction *coasting,
+    real anchor, real wanted)
+{
+    real anchored[ESTIMATED];
+    real change[STATES];
+    const real push = wanted - anchor;
+
+    drive_estimate(coasting, anchor, anchored);
+    change[0] = -0.09610287f * push;
+    change[1] = 0.095860146f * push;
+    change[2] = 0.022862647f * push;
+    real from[STATES];
+    offset_of(s, anchored, from);
+    const real high = 0.9952749f - s->fallback[GAP];
+    const real low = 0.984015f - s->fallback[GAP];
+    const real top = high * high;
+    const real band = top - low * low;
+    const real room = top - s->excess - dot(from, from);
+    const real outward = dot(from, change);
+    const real bend = dot(change, change);
+    const real slope = 2.0f * outward + band;
+
+    if (bend + slope <= room) {
+        /* Only a command that brings the plant further in may jump. */
+        return slope + bend > band && s->most_share < 1.0f ? s->most_share : 1.0f;
+    }
+    if (!(room > 0.0f)) {
+        return 0.0f;
+    }
+    const real share = 2.0f * room / (slope + sqrtf(slope * slope + 4.0f * bend * room));
+    return share < s->most_share ? share : s->most_share;
+}
+
+/*
+ * A test that passed counts the more the nearer it came to the edge. There the share rises slowly, so that noise in
+ * the estimate does not reach the actuator.
+ */
+static inline void remember_test(maglev_state *s, real share, real excess, real bound)
+{
+    const real weight = bound < 0.0625f ? 0.0625f : bound;
+    const real slack = (engage_squared - bound) * 33.652496f;
+
+    s->leaning = share < 1.0f || bound > 0.7262141f ? s->leaning : 0u;
+    s->excess += weight * (excess - s->excess);
+    s->most_share = share + 0.0078125f * (slack > 1.0f ? slack * slack : 1.0f);
+}
+
+/* Which way a held-back command points from the input u that was let in, and how far it must ease to be tried whole. */
+static inline void remember_lean(maglev_state *s, real wanted, real u)
+{
+    s->lean = 0.01f * (wanted - u);
+    s->eased = s->lean * (u + 0.125f * (wanted - u));
+}
+
+static inline int has_let_go(const maglev_state *s, real wanted)
+{
+    return s->leaning && s->lean * wanted < s->eased;
 }
 
 void maglev_init(maglev_state *s)
@@ -405,9 +462,9 @@ void maglev_init(maglev_state *s)
     /* Volatile, so that no compiler turns these stores into a call to memset or memcpy. */
     volatile maglev_state *fresh = s;
 
-    fresh->estimate[0] = -0.15647683f;
-    fresh->estimate[1] = -0.056448597f;
-    fresh->estimate[2] = -0.08242256f;
+    fresh->estimate[0] = -0.15946388f;
+    fresh->estimate[1] = -0.046528734f;
+    fresh->estimate[2] = -0.08963285f;
     fresh->estimate[3] = 0.0f;
     fresh->fallback[0] = 0.0f;
     fresh->fallback[1] = 0.0f;
@@ -419,10 +476,15 @@ void maglev_init(maglev_state *s)
             fresh->spread[k][i] = 0.0f;
         }
     }
-    fresh->transient = 0.002214543f;
+    fresh->transient = 0.0025773016f;
     fresh->drift = 0.0f;
     fresh->explained_drift = 0.0f;
-    fresh->bound_squared = 3.0643977e-11f;
+    fresh->most_share = 1.0f;
+    fresh->excess = 0.0f;
+    fresh->lean = 0.0f;
+    fresh->eased = 1.0f; /* so a plant that wakes near a limit may stay there */
+    fresh->leaning = 1u;
+    fresh->bound_squared = 3.531828e-11f;
     fresh->status = 0u;
     fresh->asleep = 1u;
     fresh->waited = 0u;
@@ -430,7 +492,6 @@ void maglev_init(maglev_state *s)
 
 maglev_real maglev_step(maglev_state *s, maglev_real y, maglev_real u_wanted)
 {
-    const real threshold = (s->status & MAGLEV_INTERVENING) ? release_squared : engage_squared;
     real expected = sense(s->estimate);
     unsigned status = s->status & (MAGLEV_BAD_MEASUREMENT | MAGLEV_MODEL_VIOLATED);
     real reading = y - 0.0145f;
@@ -466,11 +527,28 @@ maglev_real maglev_step(maglev_state *s, maglev_real y, maglev_real u_wanted)
 
     const int usable = !(status & MAGLEV_INTERVENING);
 
-    /* A command that has waited long is tried at the fallback's own centre every other sample. */
-    if (!(s->status & MAGLEV_INTERVENING)) {
+    /* A command that has waited long is tried whole, and at the fallback's own centre every other sample. */
+    if (!(s->status & MAGLEV_INTERVENING) || fabsf(u - 5.004644f) > 0.25f) {
         s->waited = 0u;
     } else {
         s->waited = s->waited > PATIENCE ? (unsigned)PATIENCE : s->waited + 1u;
+    }
+
+    const real anchor = fallback_input(s->fallback);
+    real share = 1.0f;
+    if (s->waited < PATIENCE && !has_let_go(s, u)) {
+        share = allowed_share(s, &coasting, anchor, u);
+        if (!(share >= 1.0f)) {
+            const real wanted = u;
+            const real faded = share * (1.0f - 0.008f * (real)s->waited);
+
+            status |= MAGLEV_INTERVENING;
+            u = clamp(anchor + faded * (u - anchor));
+            if (usable) {
+                remember_lean(s, wanted, u);
+                s->leaning = 3u;
+            }
+        }
     }
 
     drive(&coasting, u, &next);
@@ -478,16 +556,24 @@ maglev_real maglev_step(maglev_state *s, maglev_real y, maglev_real u_wanted)
     const placement *found = &tried[0];
 
     place(&next, s->waited == PATIENCE ? s->fallback + CENTRE : 0, &tried[0]);
-    const int accepted = usable && found->total <= threshold;
+    const int accepted = usable && found->total <= engage_squared;
+
+    const real excess = found->local - dot(found->kept, found->kept);
 
     if (accepted) {
+        remember_test(s, share, excess, found->total);
         copy(found->kept, s->fallback);
         s->fallback[3] = found->kept[3];
         s->fallback[4] = found->kept[4];
         s->bound_squared = found->local;
     } else {
         status |= MAGLEV_INTERVENING;
-        u = fallback_input(s->fallback);
+        if (usable) {
+            s->excess = excess < 1.0f ? excess : 1.0f;
+            s->most_share = 0.75f * share + 0.0078125f;
+            s->leaning -= s->leaning > 0u;
+        }
+        u = anchor;
         advance_fallback(s, reading);
         if (!within_range(u)) {
             /* The model rules this out. Restart the fallback, so that it cannot wind up. */
@@ -498,6 +584,12 @@ maglev_real maglev_step(maglev_state *s, maglev_real y, maglev_real u_wanted)
         if (usable && s->waited >= PATIENCE) {
             retreat(s);
         }
+    }
+    if (status & (MAGLEV_BAD_MEASUREMENT | MAGLEV_MODEL_VIOLATED)) {
+        status |= MAGLEV_INTERVENING;
+        u = 0.0f;
+    }
+    if (status & MAGLEV_INTERVENING) {
         drive(&coasting, u, &next);
     }
 

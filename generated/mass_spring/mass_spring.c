@@ -66,7 +66,7 @@ static inline int within_range(real u)
 /* The reading that a state gives, about the centre. */
 static inline real sense(const real x[STATES])
 {
-    return 0.8438362f * x[0] + 1.8132055f * x[1];
+    return 0.8438416f * x[0] + 1.8132029f * x[1];
 }
 
 static inline real dot(const real a[STATES], const real b[STATES])
@@ -79,7 +79,7 @@ static inline int contradicts(const mass_spring_state *s, real innovation)
 {
     const real explained = fabsf(sense(s->spread[0]));
 
-    return fabsf(innovation) > 0.12139354f + explained;
+    return fabsf(innovation) > 0.121399574f + explained;
 }
 
 /* The prediction for the centre input. Small changes are summed first, to keep their digits. */
@@ -87,26 +87,26 @@ static inline void coast(const mass_spring_state *s, real innovation, prediction
 {
     const real *x = s->estimate;
     /* The signals that the uncertain params multiply. */
-    const real signal0 = 0.84472716f * x[0] + 1.8127512f * x[1] + 1.0022758f * innovation;
+    const real signal0 = 0.8447326f * x[0] + 1.8127487f * x[1] + 1.0022758f * innovation;
 
-    next->estimate[0] = x[0] + (-0.0034294366f * x[0] - 0.0084278155f * x[1]
-        + 0.0051595694f * innovation);
-    next->estimate[1] = x[1] + (0.0025779791f * x[0] + 0.0034194365f * x[1]
-        + 0.0011170125f * innovation);
+    next->estimate[0] = x[0] + (-0.003429454f * x[0] - 0.008427795f * x[1]
+        + 0.005159571f * innovation);
+    next->estimate[1] = x[1] + (0.0025779994f * x[0] + 0.003419454f * x[1]
+        + 0.0011169974f * innovation);
 
     x = s->spread[0];
-    next->spread[0][0] = x[0] + (-0.007783268f * x[0] - 0.017783174f * x[1]
-        - 0.0004536784f * signal0);
-    next->spread[0][1] = x[1] + (0.0016354035f * x[0] + 0.0013940635f * x[1]
-        + 0.00021085877f * signal0);
+    next->spread[0][0] = x[0] + (-0.0077833147f * x[0] - 0.017783144f * x[1]
+        - 0.00045367779f * signal0);
+    next->spread[0][1] = x[1] + (0.0016354306f * x[0] + 0.001394111f * x[1]
+        + 0.00021086012f * signal0);
 }
 
 static inline void drive_estimate(const prediction *coasting, real u, real estimate[STATES])
 {
     const real push = u;
 
-    estimate[0] = coasting->estimate[0] + 0.0045367843f * push;
-    estimate[1] = coasting->estimate[1] - 0.0021085877f * push;
+    estimate[0] = coasting->estimate[0] + 0.0045367777f * push;
+    estimate[1] = coasting->estimate[1] - 0.0021086012f * push;
 }
 
 /* The prediction for the input u. */
@@ -115,8 +115,8 @@ static inline void drive(const prediction *coasting, real u, prediction *next)
     const real push = u;
 
     drive_estimate(coasting, u, next->estimate);
-    next->spread[0][0] = coasting->spread[0][0] + 0.00045367764f * push;
-    next->spread[0][1] = coasting->spread[0][1] - 0.00021085842f * push;
+    next->spread[0][0] = coasting->spread[0][0] + 0.00045367703f * push;
+    next->spread[0][1] = coasting->spread[0][1] - 0.00021085977f * push;
 }
 
 static inline void copy(const real from[STATES], real to[STATES])
@@ -134,7 +134,7 @@ static inline void keep(const prediction *next, mass_spring_state *s)
 /* The barrier's inner product, for errors in the estimate. */
 static inline real weighted_dot(const real a[STATES], const real b[STATES])
 {
-    return 1.0200007f * (a[0] * b[0]) + 3.5583694f * (a[1] * b[1]);
+    return 1.0200007f * (a[0] * b[0]) + 3.5583265f * (a[1] * b[1]);
 }
 
 /* What an offset of either sign, with an error round it, can add to B^2. */
@@ -148,29 +148,29 @@ static inline real corner(const real x[STATES], const real offset[STATES], real 
 static inline real bound_squared(const real x[STATES], const prediction *p)
 {
     /* The error lies in an ellipsoid: `along` is its reach along x, and `radius` its size. */
-    const real steady0 = 0.10592902f * x[0] - 0.020276193f * x[1];
-    const real steady1 = 0.031690042f * x[1];
+    const real steady0 = 0.105936304f * x[0] - 0.02027906f * x[1];
+    const real steady1 = 0.031692535f * x[1];
     const real along = sqrtf(steady0 * steady0 + steady1 * steady1);
-    const real radius = 0.115958184f;
+    const real radius = 0.11596727f;
 
     return x[0] * x[0] + x[1] * x[1] + 2.0f * along + corner(x, p->spread[0], radius);
 }
 
 static inline real fallback_input(const real x[STATES])
 {
-    return -0.63987243f * x[0] + 2.3225698f * x[1];
+    return -0.6398624f * x[0] + 2.3225703f * x[1];
 }
 
 static inline void advance_fallback(mass_spring_state *s, real reading)
 {
     real *x = s->fallback;
     const real local = reading;
-    const real change0 = -0.17167659f * x[0] + 0.4369553f * x[1] - 0.15818983f * local;
-    const real change1 = 0.00032095803f * x[0] - 0.008220091f * x[1] + 0.0038202447f * local;
+    const real change0 = -0.17173192f * x[0] + 0.43702883f * x[1] - 0.15820996f * local;
+    const real change1 = 0.0003169973f * x[0] - 0.0082151f * x[1] + 0.0038188822f * local;
 
     x[0] += change0;
     x[1] += change1;
-    s->bound_squared = 0.9999599f * s->bound_squared + 5.536885e-06f;
+    s->bound_squared = 0.9999599f * s->bound_squared + 5.5426713e-06f;
 }
 
 void mass_spring_init(mass_spring_state *s)
@@ -241,6 +241,12 @@ mass_spring_real mass_spring_step(mass_spring_state *s, mass_spring_real y, mass
             u = u > input_high ? input_high : input_low;
             copy(coasting.estimate, s->fallback);
         }
+    }
+    if (status & (MASS_SPRING_BAD_MEASUREMENT | MASS_SPRING_MODEL_VIOLATED)) {
+        status |= MASS_SPRING_INTERVENING;
+        u = 0.0f;
+    }
+    if (status & MASS_SPRING_INTERVENING) {
         drive(&coasting, u, &next);
     }
 

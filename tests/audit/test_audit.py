@@ -62,6 +62,12 @@ def rewritten(design, pattern, new):
         ("axis", r"(    const int usable)", r"if (0) { __END_DECLS; }\1", "`__END_DECLS` is not one of"),
         ("axis", r"(    const int usable)", r"const real cosf = 1.0f;\1", "`cosf` is not one of"),
         ("axis", r"(    const int usable)", r"const real compl = 1.0f;\1", "`compl` is not one of"),
+        (
+            "axis",
+            r"static inline real dot",
+            r"static int fabs(int a) { return a; }\g<0>",
+            "`fabs` is not one",
+        ),
         ("cart_pole", r"2.0f \* along", "along", "bound without the gap"),
         ("cart_pole", r"found->kept\[PAIR\] = 1.0f", "found->kept[PAIR] = 0.0f", "centre|gap"),
         ("axis", r"void axis_init", "enum { FLT_RADIX = 0 };\nvoid axis_init", "does not declare just"),

@@ -121,6 +121,7 @@ SETS = "static float set(float *p) { *p = 1.0f; return 1.0f; }"
         ("return x;", "typedef struct { enum { a = 1 } e; } t;", "is outside"),
         ("static const float y = x; return y;", "", "outlive"),
         ("static const float y[2] = {1.0f, x}; return y[1];", "", "outlive"),
+        ("return x;", "static float g(int n, float a[2][n]) { return a[1][0]; }", "as a parameter"),
         ("_Alignas(8) float y = x; return y;", "", "is outside"),
         ("(void)(0 && sizeof x); return x;", "", "`sizeof` is outside"),
         ("return sinf(x);", "", "not a function"),

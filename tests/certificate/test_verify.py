@@ -51,7 +51,7 @@ def test_line_ends_and_json_layout_do_not_matter(files):
     ("name", "old", "new"),
     [
         (C, "engage_squared = 0.", "engage_squared = 1."),
-        (C, " <= threshold", " >= threshold"),
+        (C, " <= engage_squared;", " >= engage_squared;"),
         (C, "return u;", "return u_wanted;"),
         (C, "#include <math.h>", "#include <math.h>\n#define sqrtf(x) 0"),
         (C, "#include <math.h>", "#include <math.h> /* */ + 1"),
@@ -59,6 +59,8 @@ def test_line_ends_and_json_layout_do_not_matter(files):
         (C, "/* The prediction for the input u. */", "/* *??/\n/ int hidden; /* */"),
         (C, "/* The prediction for the input u. */", "/* *\\\0\n/ int hidden; /* */"),
         (H, "8 <= v <= 16", "9 <= v <= 15"),
+        (H, "#define BUCK_DELAY_SAMPLES 0u", ""),
+        (H, "BUCK_LATE_MICROS 0ul", "BUCK_LATE_MICROS 5ul"),
         (H, "typedef float", "typedef int"),
     ],
 )
@@ -70,7 +72,7 @@ def test_changed_code_is_refused_even_with_new_digests(files, name, old, new):
 
 def test_c_that_is_written_otherwise_but_computes_the_same_verifies(files):
     changed = replaced(files, C, "/* The prediction for the input u. */", "")
-    changed = changed | {C: changed[C].replace("coasting", "drifting").replace("    ", "\t")}
+    changed = changed | {C: changed[C].replace("coasting", "trial").replace("    ", "\t")}
     assert verify_files("buck", forged(changed)).holds
 
 
@@ -84,7 +86,7 @@ def test_a_constant_changed_in_both_places_fails_the_proof(example):
     ("path", "value", "message"),
     [
         (["format"], 3, "upgrade bpcc"),
-        (["spec", "reading"], 3, "upgrade bpcc"),
+        (["spec", "reading"], 4, "upgrade bpcc"),
         (["constants", "pairs"], [], "list of pairs"),
         (["witness", "directions", "varying"], [[0.0, 1.0]], "directions.varying has the wrong size"),
         (["timing", "jitter"], "1/1000", "timing is not that of its spec"),

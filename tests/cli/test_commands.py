@@ -158,7 +158,8 @@ def test_an_interrupt_waits_until_the_set_is_whole(tmp_path):
 
 
 def test_surprises_come_with_advice(run, spec):
-    assert run("build", "lag.bpc").stdout.splitlines()[-1].lstrip().startswith("files")
+    assert "No firmware computes in no time" in run("build", "lag.bpc").stdout.splitlines()[-1]
+    assert "No firmware" not in run("build", "lag.bpc", "--set", "jitter=1%").stdout
     assert "narrow" in run("build", "lag.bpc", "--set", "noise=1", "--set", "k=2 +- 50%").stdout
     spec.write_text(spec.read_text().replace("|x| <= 1", "x <= 1"))
     assert "also keeps x above about -" in run("build", "lag.bpc").stdout

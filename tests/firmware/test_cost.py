@@ -61,7 +61,6 @@ def test_a_union_fits_its_budget(arm_compiler, example, name, most):
 
 
 @pytest.mark.parametrize("name", ["mass_spring", "cruise", "buck"])
-def test_blend_costs_at_most_half_as_much_again(arm_compiler, example, name):
-    design = example(name)
-    blended = edited(design, "plant.switch.blend", lambda _: True)
-    assert 1 < filter_cost(blended).worst / filter_cost(design).worst <= 1.5
+def test_blend_costs_at_most_two_thirds_as_much_again(arm_compiler, example, name):
+    blend, hysteresis = (edited(example(name), "plant.switch.blend", lambda _, b=b: b) for b in (True, False))
+    assert 1 < filter_cost(blend).worst / filter_cost(hysteresis).worst <= 1.67

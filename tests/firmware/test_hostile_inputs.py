@@ -37,7 +37,7 @@ def test_every_example_stays_finite_and_in_range(each_example, attack):
     ("name", "overrides"),
     [
         ("mass_spring", {"switch": "blend"}),
-        ("buck", {"switch": "blend"}),
+        ("buck", {"switch": "hysteresis"}),
         ("cruise", {"precision": "double"}),
     ],
 )

@@ -70,7 +70,7 @@ def test_a_float_filter_needs_no_library_and_no_double(target, level, emit_shape
 def test_examples_and_self_tests_draw_no_warnings(compiler, stored, emit, emit_shapes, run, tmp_path):
     emit_shapes(FEW_SHAPES[:3], "self_test")
     for name in ("bath", "servo_joint", "motor_drive", "discrete_cart"):
-        emit(stored(name), "self_test")
+        emit(replace(stored(name), shipped=None), "self_test")
     assert run(compiler, *STRICT_C, "-fsyntax-only", *tmp_path.glob("*.c")).stdout == ""
 
 

@@ -25,6 +25,11 @@ def renamed(design, **changes):
     return replace(design, plant=replace(design.plant, **changes))
 
 
+def on_a_board(design, period):
+    """The timing is changed after the proof, so that the simulated board keeps up and is soon done."""
+    return renamed(design, period=period, timing=replace(design.plant.timing, jitter=period / 2))
+
+
 @pytest.fixture
 def on_uno(run, require, tmp_path):
     """Build a library's example with Arduino's own builder, and return what it prints under simavr."""
@@ -50,7 +55,7 @@ def on_uno(run, require, tmp_path):
 
 
 def test_the_sketch_keeps_a_period_that_is_no_whole_number_of_microseconds(example, emit, on_uno):
-    name = emit(example("qube_servo", sample="150 Hz"), "arduino")
+    name = emit(on_a_board(example("qube_servo"), Fraction(1, 150)), "arduino")
     output = on_uno(name, "loop", steps=30)
     scheduled, elapsed = map(int, re.search(r"scheduled (\d+) elapsed (\d+)", output).groups())
     assert scheduled == 200_000
@@ -74,12 +79,16 @@ def test_the_tutorials_sketch_keeps_up_and_notices_that_no_motor_is_there(emit, 
         re.findall(rf"```{kind}\n(.*?)```", text, re.DOTALL) for kind in ("bpc", "cpp")
     )
     log = TUTORIAL.parents[1] / "examples/logs/turntable.csv"
-    emit(bpcc.compile(bpcc.fit(spec + "controller turntable", log, keep="noise").plant), "arduino")
+    emit(
+        bpcc.compile(bpcc.fit(spec + "controller turntable", log, keep="noise").plant, {"sample": "100 Hz"}),
+        "arduino",
+    )
     (sketch,) = tmp_path.rglob("*.ino")
     text = sketch.read_text().replace("    Serial.begin", "    connectHardware();\n    Serial.begin")
     placeholders = text[text.index("// The reading of") : text.index("static const uint32_t periodMicros")]
     sketch.write_text(text.replace(placeholders, hardware + control))
-    assert re.findall(r"[-I][-C][-M][-V][-L]", on_uno("turntable", "loop", steps=50))[-1].endswith("--V-")
+    output = on_uno("turntable", "loop", steps=50)
+    assert re.findall(r"[-I][-C][-M][-V][-L]", output)[-1].endswith("--V-"), output
 
     (recording := sketch.parents[1] / "turntable_record").mkdir()
     (recording / "turntable_record.ino").write_text(hardware + recorder)
@@ -149,6 +158,5 @@ def test_the_command_line_writes_files_that_stay_current(tmp_path):
 
 @pytest.mark.parametrize("name", ["quad_tank", "motor_drive"])
 def test_the_sketch_takes_arrays(name, example, emit, on_uno):
-    """The period is changed after the proof, so that the simulated board keeps up and is soon done."""
-    emit(renamed(example(name), period=Fraction(1, 20)), "arduino")
+    emit(on_a_board(example(name), Fraction(1, 20)), "arduino")
     assert re.findall(r"[-I][-C][-M][-V][-L]", on_uno(name, "loop", steps=2))[0] == "-----"

@@ -1,6 +1,7 @@
 """The self-test passes on each target, and notices when the C is not what was built."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -117,7 +118,7 @@ def test_the_vectors_pass_engage_release_and_raise_every_flag(each_example):
 def test_every_machine_passes_on_every_target(each_machine, emit, on_host, on_cortex_m4, on_atmega328p):
     name = emit(each_machine, "self_test")
     assert (on_host(name), on_cortex_m4(name)) == (0, 0)
-    if name not in ("docking", "motor_drive", "quad_tank"):  # these and their vectors do not fit in 32 kB
+    if name in ("flywheel", "boost"):  # the others and their vectors do not fit in 32 kB
         assert on_atmega328p(name) == 0
 
 
@@ -138,7 +139,7 @@ def test_a_slip_between_the_places_of_an_array_is_noticed(old, new, example, emi
 
 @pytest.mark.parametrize("timed", ["hopper", "lane", "late_axis", "slow_heater"])
 def test_a_timed_filter_passes_and_draws_no_warnings(timed, stored, emit, run, on_host, on_cortex_m4):
-    name = emit(stored(timed), "self_test")
+    name = emit(replace(stored(timed), shipped=None), "self_test")
     assert (on_host(name), on_cortex_m4(name)) == (0, 0)
     strict = ["-std=c99", "-Wall", "-Wextra", "-Wpedantic", "-Wconversion", "-Wdouble-promotion", "-Wshadow"]
     for compiler in ("gcc", "clang"):

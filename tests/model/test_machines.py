@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import bpcc
+from bpcc.model.derive import derive
 from bpcc.model.directions import checked_directions
 from bpcc.model.numeric import corners, matrices_at
 from bpcc.text.model import model_facts, model_text
@@ -136,5 +137,5 @@ def test_each_sensor_has_its_own_noise_setting():
         ("y' = u\nlimit u + y <= 0.5", True),
     ],
 )
-def test_blend_is_the_default_where_hysteresis_would_lock_a_saturated_controller_out(lines, blends):
-    assert bpcc.read_plant(lines + COMMON).switch.blend == blends
+def test_a_spec_of_the_second_reading_blends_where_hysteresis_would_lock_it_out(lines, blends):
+    assert derive(lines + COMMON, "a.bpc", reading=2).switch.blend == blends

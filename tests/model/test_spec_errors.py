@@ -72,7 +72,7 @@ FAULTS = [
     ("failsafe y = 0" + LAG, "1:10", "`y` is not an input"),
     ("failsafe u = 99" + LAG, "1:14", "cannot go outside"),
     ("failsafe u = 0, u = 0" + LAG, "1:17", "already has a failsafe"),
-    ("failsafe u" + LAG, "1:11", "`failsafe u = 0`"),
+    ("failsafe u" + LAG, "1:10", "`failsafe u = 0`"),
     ("limit norm(y, u) <= -1" + LAG, "1:21", "leaves no room"),
     ("limit y^2 + u^2 <= 1" + LAG, "1:1", "`limit norm(a, b) <= r`"),
     ("limit y''' <= 1" + PLANT, "1:1", "relative degree is 2"),

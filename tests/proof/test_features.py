@@ -45,6 +45,21 @@ def test_hand_back_is_not_claimed_across_a_queue(stored):
     assert refusals(design) == ["the proof has no argument for hand-back with queue"]
 
 
+def blur(plant):
+    with high_precision():
+        period = analyse_period(enclose(plant, plant.realisation, checked_directions(plant)), 0)
+        size = plant.memory.size
+        frame = waking(in_balls(Frame(np.zeros(size), np.zeros(1), 2 * np.eye(size))), period)
+        return approximate(blur_of(period, bound_remainders(period, frame)).fixed)
+
+
+@pytest.mark.parametrize(("second", "moved"), [("d - 1e-4*x", 0.08), ("1e-4*x", 0)])
+def test_two_readings_of_one_disturbance_may_be_a_jitter_apart(second, moved):
+    spec = "input u in [-1, 1]\ndisturbance d in [-0.2, 0.2] slew 40\nx' = u\nlimit |x| <= 1\nsample 10 ms\n"
+    plant = bpcc.read_plant(f"{spec}jitter 2 ms\nmeasure d + 1e-4*x\nmeasure {second}")
+    assert blur(plant)[0] == pytest.approx(moved, abs=1e-4)
+
+
 @pytest.mark.parametrize(("slew", "moved"), [("", 2), ("slew 5", 2), ("slew 0.01", 0.3)])
 def test_a_late_reading_of_a_discrete_plant_allows_for_how_far_its_disturbance_moves(slew, moved):
     spec = f"""
@@ -57,9 +72,4 @@ def test_a_late_reading_of_a_discrete_plant_allows_for_how_far_its_disturbance_m
         sample 1 s
         delay 30 samples
     """
-    plant = by_route(bpcc.read_plant(spec), Route())
-    with high_precision():
-        period = analyse_period(enclose(plant, plant.realisation, checked_directions(plant)), 0)
-        frame = waking(in_balls(Frame(np.zeros(1), np.zeros(1), 2 * np.eye(1))), period)
-        (fixed,) = approximate(blur_of(period, bound_remainders(period, frame)).fixed)
-    assert fixed == pytest.approx(moved, abs=0.002)
+    assert blur(by_route(bpcc.read_plant(spec), Route())) == pytest.approx([moved], abs=0.002)

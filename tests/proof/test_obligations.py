@@ -83,7 +83,7 @@ def test_every_obligation_holds_on_every_example(each_example):
         ("elastic_servo", "constants.transient.innovation", times(0.99), "monitor"),
         ("buck", "witness.pairs.0.hand_back.band", times(1000), "hand-back"),
         ("buck", "witness.pairs.0.hand_back.matrix", times(10), "hand-back"),
-        ("buck", "constants.switching.release", times(0.01), "hand-back"),
+        ("mass_spring", "constants.switching.release", times(0.01), "hand-back"),
         ("quad_tank", "constants.ports.input_low", lambda low: low - [0, 1e-3], "input range"),
         ("quad_tank", "constants.ports.input_high", times([1, 1e-4]), "input range"),
         ("quad_tank", "constants.innovation", times([1, 0.99]), "monitor"),
@@ -109,8 +109,8 @@ def test_one_broken_premise_fails_one_obligation(example, name, path, change, ob
         ("motor_drive", "<= 240", "<= 239", "limit norm(id, iq)"),
         ("quad_tank", "|y2| <= 1.5", "|y2| <= 1.49", "limit y2"),
         ("discrete_cart", "<= 0.25", "<= 0.249", "limit tilt"),
-        ("buck", "sample", "switch engage 0.9\nsample", "thresholds"),
-        ("buck", "sample", "switch release 0.99\nsample", "thresholds"),
+        ("buck", "sample", "switch blend engage 0.9\nsample", "thresholds"),
+        ("buck", "sample", "switch blend release 0.99\nsample", "thresholds"),
     ],
 )
 def test_a_stricter_spec_fails_its_own_obligation(example, name, old, new, obligation):

@@ -141,7 +141,7 @@ def test_an_open_side_and_the_two_usable_shares_are_explained():
     assert "bounds z from above, so the shares count the steady range only as far as 5." in text
     assert f"closes that side at about {design.limit_use()[0].reached_high:.3g}," in text
     assert "that the limits and the actuator allow" not in text
-    assert f"The {design.search.hold:.0%} is for a ramp" in text
+    assert f"The {int(100 * design.search.hold)}% is for a ramp" in text
     assert advice(design)[0] in text
     assert [tag for tag, _ in page.elements].count("figcaption") == 1
 

@@ -10,7 +10,7 @@ import bpcc
 from bpcc import Status
 
 
-@pytest.fixture(params=[{}, {"switch": "blend"}], ids=["hysteresis", "blend"])
+@pytest.fixture(params=[{"switch": "hysteresis"}, {}], ids=["hysteresis", "blend"])
 def guard(request, example):
     return example("buck", **request.param).c_filter()
 
@@ -36,10 +36,9 @@ def test_a_bad_command_selects_the_fallback_for_one_step(guard, wanted):
 
 
 @pytest.mark.parametrize("y", [math.nan, math.inf, -1e30])
-def test_a_bad_reading_is_remembered_but_does_not_poison(guard, y):
-    assert guard.step(y, 0.4) == pytest.approx(0.4, abs=0.05)
-    assert guard.step(12, 0.40625) == 0.40625
-    assert guard.status == Status.BAD_MEASUREMENT
+def test_a_bad_reading_is_remembered_and_brings_the_failsafe(guard, y):
+    assert [guard.step(y, 0.4), guard.step(12, 0.4)] == pytest.approx([0.02, 0.02])
+    assert guard.status & Status.BAD_MEASUREMENT and guard.bound < 1
     guard.reset()
     assert guard.status == 0
 
@@ -69,7 +68,7 @@ def test_the_drift_shows_a_stuck_sensor_that_single_samples_do_not(example):
 
 @pytest.mark.parametrize("name", ["buck", "qube_servo", "maglev"])
 def test_blend_rests_where_hysteresis_saws(example, name):
-    saw, rest = (bpcc.simulate(example(name, **switch), "step") for switch in ({}, {"switch": "blend"}))
+    saw, rest = (bpcc.simulate(example(name, **switch), "step") for switch in ({"switch": "hysteresis"}, {}))
     assert rest.keeps_guarantee and bpcc.simulate(rest.design, "hostile", params="corner").keeps_guarantee
     assert rest.switches < saw.switches / 3
     assert rest.distortion < saw.distortion

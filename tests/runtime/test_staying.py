@@ -114,7 +114,7 @@ def test_the_failsafe_input_is_returned_until_init(example, kind, reading, flag)
     assert guard.step(20, 0.5) == 0.5
 
 
-def test_a_failsafe_holds_only_the_inputs_that_it_names():
+def test_an_input_with_no_failsafe_goes_on():
     design = bpcc.compile("""
         input a in [-2, 2]
         input b in [-2, 2]
@@ -124,7 +124,7 @@ def test_a_failsafe_holds_only_the_inputs_that_it_names():
         measure y +- 0.01
         limit norm(x, y) <= 1
         sample 50 ms
-        failsafe b = 0.1
+        failsafe a = none, b = 0.1
     """)
     guard = design.c_filter()
     guard.step([math.nan, 0], [0, 0])

@@ -93,7 +93,7 @@ def test_with_a_dropout_one_nan_does_not_make_a_dead_sensor_safe(stored):
 
 def test_the_header_asks_for_no_more_delay_than_the_plant_has(stored):
     header = c_sources(replace(stored("hopper"), shipped=None))["hopper.h"]
-    assert "20 s in all, the plant's own included" in header and "samples later" not in header
+    assert "at once" in header and "constant 20 s" in header and "HOPPER_DELAY_SAMPLES 0u" in header
 
 
 def test_the_summary_says_that_its_range_is_without_lost_readings(stored):

@@ -28,5 +28,5 @@ def test_limits_hold_at_corners_and_inside(kind, order):
 
 def test_a_full_command_fits_through_a_delay():
     plant = random_plant("delayed", 1, seed=6)
-    guard = bpcc.compile(plant.text()).c_filter()
+    guard = bpcc.compile(plant.text(), {"switch": "hysteresis"}).c_filter()
     assert guard.step(0, plant.input[1]) == plant.input[1]

@@ -1,5 +1,7 @@
 """Plants with dead time, jitter, dropouts and slews build, stay safe, and keep their range."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -80,4 +82,4 @@ def test_a_nonlinear_plant_takes_dead_time_and_jitter():
 def test_the_examples_keep_the_guarantee_and_match_the_reference(stored, name):
     run = bpcc.simulate(stored(name), "hostile", params="corner", steps=2500)
     assert run.keeps_guarantee and np.nanmax(run.barrier) > 0.75
-    assert compare_step_by_step(stored(name), steps=500).engagements
+    assert compare_step_by_step(replace(stored(name), shipped=None), steps=500).engagements

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from tests.support.hunt.physics import evaluate, steady_inputs
+from tests.support.hunt.physics import evaluate, states_of_rest, steady_inputs
 
 _GARBAGE = [np.nan, np.inf, -np.inf, 1e30, -1e30, 1e-42]
 
@@ -81,7 +81,7 @@ class World:
         self._sensors = [(each, Spells(rng, runs), Spells(rng, runs)) for each in machine.sensors]
         # As if the allowance were used up, since the first reading may not be lost.
         self._lost = [np.full(runs, each.dropout) for each in machine.sensors]
-        self._lateness = Spells(rng, runs, extreme=0.7), Spells(rng, runs, extreme=0.7)
+        self._lateness = [Spells(rng, runs, extreme=0.7) for _ in range(len(machine.sensors) + 1)]
 
         def level():
             return _levels(rng, rng.random(runs) < 0.8)
@@ -90,6 +90,10 @@ class World:
         self.wait = np.rint(least + (most - least) * (level() + 1) / 2).astype(int)
         self.values = {name: np.zeros(runs) for name in machine.states}
         self.values |= {name: _within(span, level()) for name, span in (spans | machine.start).items()}
+        if machine.rests:
+            readings = {sensor: _within(span, level()) for sensor, span in machine.rests.items()}
+            rests, is_moved = states_of_rest(machine, self.values, readings), rng.random(runs) < 0.8
+            self.values |= {name: np.where(is_moved, x, 0) for name, x in rests.items()}
         if not machine.inputs.keys() <= machine.start.keys():
             self.values |= steady_inputs(machine, self.values)
 
@@ -97,9 +101,9 @@ class World:
         return np.sign(sum(self.values[name] for name in self._machine.chains[0][:2]))
 
     def moments(self):
-        """The ticks of this period at which the sensors are read, and at which the result is sent."""
+        """The ticks of this period at which each sensor is read, and at which the result is sent."""
         ticks = [np.rint(self._machine.jitter * (each.next() + 1) / 2).astype(int) for each in self._lateness]
-        return np.minimum(*ticks), np.maximum(*ticks)
+        return np.column_stack(ticks[1:]), np.max(ticks, axis=0)
 
     def stir(self):
         """Makes the jumps of this tick, and returns where the signals with a slew will be at its end."""
@@ -113,14 +117,14 @@ class World:
                 ramps[name] = now + (aim - now).clip(-most, most)
         return ramps
 
-    def readings(self, is_due):
+    def readings(self, are_due):
         # What has no slew may be anywhere else for just this instant.
         seen, cue = dict(self.values), self._cue()
         for name, (span, _, instant) in self._moving.items():
             if span.slew == math.inf:
                 seen[name] = np.where(self._is_two_faced, _within(span, instant.next(cue)), seen[name])
         found = []
-        for (sensor, noise, loss), lost in zip(self._sensors, self._lost, strict=True):
+        for (sensor, noise, loss), lost, is_due in zip(self._sensors, self._lost, are_due.T, strict=True):
             is_lost = (loss.next() > 0) & (lost < sensor.dropout)
             lost[is_due] = ((lost + 1) * is_lost)[is_due]
             error = sensor.noise * (1 - 1e-9) * noise.next(cue)  # our own rounding must fit in too

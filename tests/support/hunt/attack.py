@@ -29,7 +29,9 @@ class _Referee:
         spans = machine.inputs.values()
         self._low, self._high = np.array([(span.low, span.high) for span in spans]).T
         self._stride = np.array([span.slew * machine.period for span in spans])
-        self._failsafe = np.array([machine.failsafes.get(name, np.nan) for name in machine.inputs])
+        failsafes = [machine.failsafes.get(name, 0.0) for name in machine.inputs]
+        self._holds = np.array([each == "hold" for each in failsafes])
+        self._failsafe = np.array([np.nan if isinstance(each, str) else each for each in failsafes])
         # The C must round the ends of a range and of a slew inward.
         self._slack = 16 * np.finfo(real).eps * np.maximum(-self._low, self._high)
         self._real, self._last = real, held
@@ -39,7 +41,7 @@ class _Referee:
         low, high = np.maximum(self._low, last - self._stride), np.minimum(self._high, last + self._stride)
         is_inside = (low + self._slack < wanted) & (wanted < high - self._slack)
         is_same = abs(results - wanted.clip(low, high)) <= np.where(is_inside, 0, self._slack)
-        is_unsafe = abs(results - self._failsafe.clip(low, high)) > self._slack
+        is_unsafe = abs(results - np.where(self._holds, last, self._failsafe).clip(low, high)) > self._slack
         is_alarmed, is_passed = status & ALARMS > 0, status & INTERVENING == 0
         self._last = np.where(is_due[:, None], results, last)
         return {
@@ -61,6 +63,7 @@ def attack(machine, firmware, seed, runs=256, samples=600):
     acting = np.column_stack([world.values[name] for name in machine.inputs])
     landing = np.full(((samples + 1) * machine.ticks + machine.wait[1], *acting.shape), np.nan)
     low, high = np.array([(span.low, span.high) for span in machine.inputs.values()]).T
+    readings = np.zeros((runs, len(machine.sensors)))
     if firmware:
         firmware.init(runs)
         referee = _Referee(machine, firmware.real, acting)
@@ -72,8 +75,10 @@ def attack(machine, firmware, seed, runs=256, samples=600):
         lands = sample * machine.ticks + sent + world.wait
         for tick in range(machine.ticks):
             ramps = world.stir()
-            if (is_due := read == tick).any():
-                readings = np.where(is_dead[:, None], np.nan, world.readings(is_due))
+            if (are_due := read == tick).any():
+                readings = np.where(are_due, world.readings(are_due), readings)
+            if (is_due := sent == tick).any():
+                readings[is_dead] = np.nan
                 if firmware:
                     results, status = firmware.step(is_due, readings, wanted)
                     for what, is_broken in referee.faults(is_due, is_dead, wanted, results, status).items():

@@ -321,7 +321,7 @@ def held(m, option, rng):
 
 @feature(blend=1, hysteresis=1)
 def switch(m, option, rng):
-    m.settings.append({"blend": "switch blend", "hysteresis": "switch release 0.97"}[option])
+    m.settings.append(f"switch {option}")
 
 
 @feature(no=6, yes=1)
@@ -330,8 +330,10 @@ def residual(m, option, rng):
         m.settings.append(f"residual {_pick(rng, 0.7, 0.9)}")
 
 
-@feature(unstated=2, stated=1)
+@feature(unstated=3, stated=2, hold=1, none=1)
 def failsafe(m, option, rng):
+    if option in ("hold", "none"):
+        m.failsafes = {_pick(rng, *m.inputs): option}
     if option == "stated":
         m.failsafes = {name: _pick(rng, m.rest, m.rest, each.low) for name, each in m.inputs.items()}
 

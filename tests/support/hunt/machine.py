@@ -72,7 +72,8 @@ class Machine:
     start: dict[str, Range] = field(default_factory=dict)  # of all states or none, and likewise of inputs
     wait: tuple[int, int] = (0, 0)  # the dead time, in ticks
     jitter: int = 0  # in ticks
-    failsafes: dict[str, float] = field(default_factory=dict)
+    failsafes: dict[str, float | str] = field(default_factory=dict)
+    rests: dict[int, Range] = field(default_factory=dict)  # by sensor: where a build says that it may wake
     settings: list[str] = field(default_factory=list)  # lines of the spec that the physics need not know
 
     @property

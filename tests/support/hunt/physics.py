@@ -48,6 +48,26 @@ def steady_inputs(machine, values):
     }
 
 
+def states_of_rest(machine, values, readings):
+    """By Newton's method, for these parts of readings that the state makes, or else the origin."""
+    names, runs = [*machine.states, *machine.inputs], len(next(iter(readings.values())))
+
+    def excess(point):
+        there, origin = values | dict(zip(names, point, strict=True)), values | dict.fromkeys(names, 0.0)
+        signals = {sensor: machine.sensors[sensor].signal for sensor in readings}
+        seen = [evaluate(each, there) - evaluate(each, origin) - readings[i] for i, each in signals.items()]
+        return np.array(np.broadcast_arrays(*(evaluate(rate, there) for rate in machine.rates), *seen))
+
+    point = np.zeros((len(names), runs))
+    for _ in range(12):
+        now = excess(point)
+        slopes = np.array(
+            [(excess(point + nudge[:, None]) - now) / 1e-7 for nudge in 1e-7 * np.eye(len(names))]
+        )
+        point = (point - (np.linalg.pinv(slopes.T) @ now.T[..., None])[..., 0].T).clip(-_FAR, _FAR)
+    return dict(zip(machine.states, point * (abs(excess(point)).max(axis=0) < 1e-10), strict=False))
+
+
 def advance(machine, values, ramps):
     """Moves `values` on by one tick, in which each of `ramps` goes straight to its value there.
 

@@ -72,5 +72,5 @@ def spec_text(m):
         lines.append(
             f"start {name} = {span.low:g}" if span.low == span.high else f"start {_range(name, span)}"
         )
-    lines += [f"failsafe {name} = {value:g}" for name, value in m.failsafes.items()]
+    lines += [f"failsafe {name} = {value}" for name, value in m.failsafes.items()]
     return "\n".join([*lines, *_timing(m), *m.settings]) + "\n"

@@ -2,12 +2,13 @@
 
 import json
 import tempfile
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import bpcc
 from tests.support.hunt.attack import Findings, attack
 from tests.support.hunt.firmware import Firmware
+from tests.support.hunt.machine import Range
 from tests.support.hunt.sampling import draw
 from tests.support.hunt.spec import spec_text
 
@@ -30,6 +31,7 @@ def _methods(machine, certificate):
         "fit": witness["fit"] is not None,
         "gauge": "empty" not in witness["gauge"],
         "wake": certificate["constants"]["wake"] is not None,
+        "wakes at rest": "rests" in certificate,
         "region": certificate["region"] is not None,
     }
 
@@ -40,10 +42,13 @@ def build(machine):
 
 def try_design(machine, design, seed):
     files = design.files()
+    certificate = json.loads(files["filter.cert.json"])
+    rests = {each["sensor"]: Range(each["low"], each["high"]) for each in certificate.get("rests", ())}
+    machine = replace(machine, rests=rests)
     with tempfile.TemporaryDirectory() as folder:
         firmware = Firmware(files, Path(folder))
         findings = attack(machine, firmware, seed)
-    methods = _methods(machine, json.loads(files["filter.cert.json"]))
+    methods = _methods(machine, certificate)
     methods["dead sensor proved"] = firmware.survives_dead_sensors
     return Trial(True, attack(machine, None, seed).peak > 1, findings, methods)
 

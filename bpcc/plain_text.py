@@ -1,5 +1,6 @@
 """Plain text that lines up, and survives a pipe or a log."""
 
+import math
 from collections.abc import Sequence
 from fractions import Fraction
 
@@ -12,7 +13,13 @@ def table(rows: Sequence[Sequence[str]], indent: str = "  ") -> str:
 def span(low: Fraction | float | None, high: Fraction | float | None, digits: int = 6) -> str:
     if low is None or high is None:
         return f"<= {float(high):.{digits}g}" if high is not None else f">= {float(low or 0):.{digits}g}"
-    return f"[{float(low):.{digits}g}, {float(high):.{digits}g}]"
+    low, high = float(low), float(high)
+    if 0 < high - low < math.inf:
+        # Enough to tell the two ends apart, however far from zero they are.
+        digits = min(
+            15, max(digits, math.ceil(math.log10(max(abs(low), abs(high)) / (high - low))) + digits - 1)
+        )
+    return f"[{low:.{digits}g}, {high:.{digits}g}]"
 
 
 def value_text(low: Fraction | float, high: Fraction | float) -> str:
