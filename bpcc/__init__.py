@@ -9,11 +9,11 @@ from bpcc.version import __version__
 if TYPE_CHECKING:
     from bpcc.api import compile, load, read_plant, verify
     from bpcc.building.design import Design
-    from bpcc.fitting.fit import fit
-    from bpcc.fitting.result import Fit
     from bpcc.language.diagnostics import SpecError
-    from bpcc.logs.replay import replay
-    from bpcc.logs.result import Replay
+    from bpcc.logs.fitting.fit import fit
+    from bpcc.logs.fitting.result import Fit
+    from bpcc.logs.replay.replay import replay
+    from bpcc.logs.replay.result import Replay
     from bpcc.runtime.interface import Filter, Status
     from bpcc.simulation.loop import simulate
     from bpcc.simulation.run import Run
@@ -30,10 +30,10 @@ _HOMES = {
     "Status": "bpcc.runtime.interface",
     "simulate": "bpcc.simulation.loop",
     "Run": "bpcc.simulation.run",
-    "fit": "bpcc.fitting.fit",
-    "Fit": "bpcc.fitting.result",
-    "replay": "bpcc.logs.replay",
-    "Replay": "bpcc.logs.result",
+    "fit": "bpcc.logs.fitting.fit",
+    "Fit": "bpcc.logs.fitting.result",
+    "replay": "bpcc.logs.replay.replay",
+    "Replay": "bpcc.logs.replay.result",
 }
 
 __all__ = [

@@ -62,8 +62,8 @@ def replay(
     Shows where the filter would have stepped in, and where the data contradict the spec.
     SPEC may also be a build folder. Exits 0 if the data fit, and 1 if they do not.
     """
-    from bpcc.logs.columns import LogOptions
-    from bpcc.logs.replay import replay_log
+    from bpcc.logs.recordings.columns import LogOptions
+    from bpcc.logs.replay.replay import replay_log
 
     _check_outputs([spec, log], plot, csv)
     with progress_display() as progress:
@@ -113,7 +113,7 @@ def fit(spec: Path, logs: tuple[Path, ...], output: Path | None, plot: Path | No
 
     Give the equations, and a rough range for each param to be found. A fit is evidence, not proof.
     """
-    from bpcc.fitting.fit import fit as fit_logs
+    from bpcc.logs.fitting.fit import fit as fit_logs
 
     _check_outputs([spec, *logs], plot, output)
     with progress_display() as progress:

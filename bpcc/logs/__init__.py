@@ -1,1 +1,1 @@
-"""Logs from hardware: reading them, and replaying them against a design."""
+"""Logs from hardware: reading them, fitting a spec to them, and replaying them against a design."""

@@ -9,11 +9,11 @@ import numpy as np
 
 from bpcc.balls import Array
 from bpcc.errors import InputError
+from bpcc.logs.tables.clock import SECONDS, clock_unit, find_clock, find_other_clock
+from bpcc.logs.tables.table import COMMAND_NAMES, Table, distinct_names, read_table
 from bpcc.model.plant import Input, Plant, Sensor
 from bpcc.simulation.comparison import Comparison
 from bpcc.simulation.loop import MOST_STEPS
-from bpcc.tables.clock import SECONDS, clock_unit, find_clock, find_other_clock
-from bpcc.tables.table import COMMAND_NAMES, Table, distinct_names, read_table
 
 _COMMAND_ROLE = "the command (--column)"
 _STAMP_SLACK = 1e-3  # of a period, for time stamps printed with few digits

@@ -11,10 +11,7 @@ from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from bpcc.balls import Array
 from bpcc.building.design import Design
-from bpcc.model.plant import Sensor
-from bpcc.runtime.interface import Status
-from bpcc.simulation.comparison import Comparison
-from bpcc.simulation.drawing import (
+from bpcc.drawing import (
     BLUE,
     GREY,
     INK,
@@ -27,6 +24,9 @@ from bpcc.simulation.drawing import (
     shared_legend,
     thinned,
 )
+from bpcc.model.plant import Sensor
+from bpcc.runtime.interface import Status
+from bpcc.simulation.comparison import Comparison
 from bpcc.simulation.error_response import leading_response
 from bpcc.simulation.physics import params_text
 from bpcc.simulation.run import Run

@@ -11,9 +11,9 @@ from click.testing import CliRunner
 
 from bpcc.cli import cli
 from bpcc.cli.simulate import simulate
+from bpcc.drawing import thinned
 from bpcc.simulation.comparison import PAPER, compare
 from bpcc.simulation.csv_files import read_commands, runs_csv
-from bpcc.simulation.drawing import thinned
 from bpcc.simulation.figures import responses_picture
 from bpcc.simulation.scenarios import SCENARIOS
 from bpcc.simulation.surroundings import KINDS

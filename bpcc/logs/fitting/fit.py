@@ -1,0 +1,206 @@
+"""Fit a spec to logs, and check the fit on data that it did not use. docs/fit.md is the manual."""
+
+from collections.abc import Sequence, Set
+from dataclasses import replace
+from numbers import Real
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from bpcc import api
+from bpcc.balls import Array
+from bpcc.errors import InputError
+from bpcc.language.diagnostics import SpecError, did_you_mean
+from bpcc.logs.fitting.estimates import Unit, find_units, is_too_short
+from bpcc.logs.fitting.outcome import Check, Doubt
+from bpcc.logs.fitting.ranges import Ranges, ranges_from
+from bpcc.logs.fitting.result import Fit
+from bpcc.logs.fitting.rewrite import Change, changes, rewritten, settable
+from bpcc.logs.fitting.slips import refuse_mixed_rows
+from bpcc.logs.fitting.wild import Wild, confirmed, suspects, without, worst_before
+from bpcc.logs.identification.experiments import best_experiments
+from bpcc.logs.identification.reach import LOOSE, looseness, tangles
+from bpcc.logs.identification.search import Progress
+from bpcc.logs.identification.stepping import ADDED_DEAD_TIME
+from bpcc.logs.recordings.columns import LogOptions
+from bpcc.logs.recordings.recording import HELD, Recording, read_recording, records_of
+from bpcc.logs.recordings.records import Record
+from bpcc.logs.recordings.timeline import RateError
+from bpcc.logs.replay.replay import column_names, read_log
+from bpcc.logs.replay.whole_log import judge_whole_log
+from bpcc.logs.tables.table import shown
+from bpcc.model.derive import derive
+from bpcc.model.plant import Plant
+
+Log = str | PathLike[str]
+
+_HUGE = 1e30
+_FITTED_SHARE = 0.7  # of each log, when the fit checks itself
+
+
+def fit(
+    spec: api.Spec,
+    logs: Log | Sequence[Log],
+    *,
+    margin: float = 0.1,
+    keep: str | Sequence[str] = (),
+    y: str | Sequence[str] | None = None,
+    u: str | Sequence[str] | None = None,
+    time: str | None = None,
+    time_unit: str | None = None,
+    commands: bool = False,
+    clip: bool = False,
+    from_start: bool = False,
+    progress: Progress = lambda _: None,
+) -> Fit:
+    """The spec with the ranges that the logs support. That is evidence, not proof.
+
+    `spec` is spec text or a path. `margin` is a share, and `keep` names what stays as it is written.
+    The other keywords are those of `replay`.
+    """
+    if not isinstance(margin, Real) or not 0 <= margin <= 1:
+        raise InputError(f"the margin is a share from 0 to 1, as in 0.1 for 10%, and not {margin!r}")
+    paths = list(logs) if isinstance(logs, list | tuple) else [logs]
+    if not paths:
+        raise InputError("give at least one log")
+    options = LogOptions(column_names(y), column_names(u), time, time_unit, commands, clip, from_start)
+    tables = [read_log(spec, path, options, progress, "fit") for path in paths]
+    plant, kept = api.read_plant(spec), set(column_names(keep))
+    for name in sorted(kept.difference(names := settable(plant))):
+        fix = did_you_mean(name, names, f"choose from {', '.join(names)}")
+        raise InputError(f"there is no range of `{shown(name)}` to keep: {fix}")
+
+    recordings, plants = [], []
+    for table in tables:
+        try:
+            log, own = read_recording(table, plant, options, may_hold=True), plant
+        except RateError as error:
+            own = _at_rate(plant, error)
+            log = read_recording(table, own, options, may_hold=True)
+            note = f"The log's samples are {error.period} apart, unlike the spec's."
+            log = replace(log, notes=tuple(dict.fromkeys([*log.notes, note, HELD])))
+        recordings.append(log)
+        plants.append(own)
+    try:
+        return _fit(plant, plants, recordings, options.from_start, float(margin), kept, progress)
+    except FloatingPointError:
+        raise InputError(
+            "the equations overflow or are undefined near the best fit. Check the units of the columns, "
+            "look for wild values, and narrow the ranges."
+        ) from None
+
+
+def _at_rate(plant: Plant, error: RateError) -> Plant:
+    """Equations in continuous time hold at any rate."""
+    try:
+        if not plant.is_discrete:
+            return derive(plant.text, plant.filename, {"sample": error.period, "jitter": "0"})
+    except SpecError:
+        pass
+    raise InputError(
+        f"{error.cause} If the loop really ran at the rate of the log, write `sample {error.period}`."
+    )
+
+
+def _fit(
+    plant: Plant,
+    plants: list[Plant],
+    logs: list[Recording],
+    from_start: bool,
+    margin: float,
+    keep: Set[str],
+    progress: Progress,
+) -> Fit:
+    def records_without(samples: Sequence[Array]) -> list[Record]:
+        return [
+            record
+            for index, (log, own) in enumerate(zip(logs, plants, strict=True))
+            for record in records_of(without(log, samples[index]), own, from_start, index)
+        ]
+
+    none = [np.arange(0)] * len(logs)
+    records = records_without(none)
+    for index, log in enumerate(logs):
+        if (huge := np.argwhere(abs(log.y) > _HUGE)).size:
+            raise InputError(
+                f"{log.filename}:{log.lines[huge[0, 0]]}: the reading {log.y[*huge[0]]:g} is no measurement. "
+                "Check the column (--y), or empty the cell."
+            )
+        if not any(record.log == index for record in records):
+            raise InputError(
+                f"{log.filename}: too few readings come in a row. Record a longer, unbroken run."
+            )
+        refuse_mixed_rows(log)
+    for name, column in zip(logs[0].y_names, np.vstack([record.y for record in records]).T, strict=True):
+        if np.nanmin(column) == np.nanmax(column):
+            raise InputError(
+                f"the reading `{name}` never changes. Check its column (--y), and move the input."
+            )
+
+    def explained(left_out: Sequence[Array]) -> tuple[list[Unit], Ranges, list[Wild]]:
+        """Readings that were left out, and prove to fit after all, are put back."""
+        units = find_units(plant, records_without(left_out), keep, progress)
+        progress("finding the ranges")
+        ranges = ranges_from(units, margin)
+        wild = [confirmed(*each) for each in zip(logs, left_out, ranges.by_log, strict=True)]
+        still = [own.samples for own in wild]
+        return (units, ranges, wild) if sum(map(len, still)) == sum(map(len, left_out)) else explained(still)
+
+    def proposal(ranges: Ranges, ends_of_logs: Sequence[int]) -> tuple[Ranges, list[Change], str]:
+        ranges = ranges.covering(worst_before(wild, ends_of_logs), margin)
+        ends = {name: own for name, own in ranges.ends.items() if name != ADDED_DEAD_TIME or own[1]}
+        made, names = (
+            changes(plant, ends, ranges.noise, keep),
+            [shown(Path(log.filename).name) for log in logs],
+        )
+        return ranges, made, rewritten(plant.text, made, names, margin)
+
+    doubted = [suspects(log) for log in logs]
+    try:
+        units, ranges, wild = explained(doubted)
+    except InputError:
+        # They may be all that shows what the inputs do.
+        if not any(map(len, doubted)):
+            raise
+        units, ranges, wild = explained(none)
+    ranges, made, text = proposal(ranges, [len(log.y) for log in logs])
+
+    progress("checking the fit")
+    cuts, checks = [round(_FITTED_SHARE * len(log.y)) for log in logs], []
+    early = [[r.part(0, max(0, cuts[r.log] - r.first)) for r in unit.records] for unit in units]
+    early = [[r for r in own if r.says_enough(plant.order)] for own in early]
+    if not any(is_too_short(plant, own) for own in early):
+        early_units = [unit.fitted_to(own) for unit, own in zip(units, early, strict=True)]
+        early_text = proposal(ranges_from(early_units, margin), cuts)[2]
+        checks = [_check(early_text, *each) for each in zip(plants, logs, cuts, strict=True)]
+    return Fit(
+        plant,
+        text,
+        tuple(logs),
+        margin,
+        tuple(units),
+        ranges,
+        tuple(made),
+        _doubts(units, ranges),
+        tuple(checks),
+        tuple(wild),
+    )
+
+
+def _doubts(units: Sequence[Unit], ranges: Ranges) -> tuple[Doubt, ...]:
+    """Those that no unit settles."""
+    each = [(unit.estimate, reach.information) for unit, reach in zip(units, ranges.reaches, strict=True)]
+    is_loose = np.all([looseness(*own) > LOOSE for own in each], axis=0)
+    groups = [group for group in tangles(*each[0]) if is_loose[group].all()]
+    names = [tuple(units[0].estimate.space.unknowns[index].name for index in group) for group in groups]
+    return tuple(map(Doubt, names, best_experiments(*each[0], groups))) if groups else ()
+
+
+def _check(text: str, like: Plant, log: Recording, cut: int) -> Check:
+    """The rest of a log, against the spec that was fitted to its beginning."""
+    try:
+        plant = derive(text, like.filename, dict(like.overrides))
+    except SpecError:
+        return Check(cut, None)
+    return Check(cut, judge_whole_log(plant, log.since(cut)))

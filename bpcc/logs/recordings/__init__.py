@@ -1,0 +1,1 @@
+"""A table as readings and inputs at each sample of the spec."""
