@@ -1,22 +1,14 @@
 """Spec files as editors save them."""
 
-import codecs
 import os
+import re
 from pathlib import Path
 
 from bpcc.errors import InputError
 from bpcc.language.size_limits import MAX_CHARACTERS, MAX_FILE_BYTES
 
-# UTF-32 comes first because its little-endian mark begins with that of UTF-16.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
+_ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
 _CONTROL_CHARACTERS = frozenset(map(chr, range(32))) - frozenset("\t\n\v\f\r")
-_SAVE_AS_TEXT = "Save the spec as plain UTF-8 text."
 
 
 def read_text(path: str | os.PathLike[str]) -> str:
@@ -32,46 +24,43 @@ def read_text(path: str | os.PathLike[str]) -> str:
     return decode(data, path)
 
 
+def as_text(data: bytes) -> str:
+    """With \\n line ends. A byte that stands for no character becomes U+FFFD."""
+    import chardet  # the checker decodes no file
+
+    encoding = chardet.detect(data, max_bytes=len(data) + 1, include_encodings=_ENCODINGS)["encoding"]
+    return _plain_lines(data.decode(encoding or "utf-8", "replace").removesuffix("\x1a"))  # DOS ends files so
+
+
+def _plain_lines(text: str) -> str:
+    return re.sub(r"\r\r?\n|\r", "\n", text.lstrip("\ufeff"))
+
+
 def decode(data: bytes, filename: str | os.PathLike[str]) -> str:
-    """Text with \\n line ends and no byte-order mark."""
+    """The text of a spec."""
     if len(data) > MAX_FILE_BYTES:
         raise _too_long(filename)
-    for encoding in likely_encodings(data):
-        try:
-            text = data.decode(encoding).removesuffix("\x1a")  # the end-of-file mark of DOS
-        except UnicodeDecodeError:
-            continue
-        if _CONTROL_CHARACTERS.isdisjoint(text):
-            return normalise(text, filename)
-        strays = [index for index, character in enumerate(text) if character in _CONTROL_CHARACTERS]
-        if len(strays) < len(text) // 50:
-            before = normalise(text[: strays[0]], filename).split("\n")
-            raise InputError(
-                f"{filename}:{len(before)}:{len(before[-1]) + 1}: the control character "
-                f"U+{ord(text[strays[0]]):04X} does not belong in a text file. Remove it."
-            )
+    text = as_text(data)
+    strays = [index for index, character in enumerate(text) if character in _CONTROL_CHARACTERS]
+    if not strays:
+        return normalise(text, filename)
+    if len(strays) >= len(text) // 50:
+        raise InputError(
+            f"{filename}:1:1: this is a binary file, or text in an unknown encoding. "
+            "Save the spec as plain UTF-8 text."
+        )
+    before = text[: strays[0]].split("\n")
     raise InputError(
-        f"{filename}:1:1: this is a binary file, or text in an unknown encoding. {_SAVE_AS_TEXT}"
+        f"{filename}:{len(before)}:{len(before[-1]) + 1}: the control character "
+        f"U+{ord(text[strays[0]]):04X} does not belong in a text file. Remove it."
     )
 
 
 def normalise(text: str, filename: str | os.PathLike[str]) -> str:
     """What `decode` does after decoding, for text that never was a file."""
-    text = text.lstrip("\ufeff").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    if len(text) > MAX_CHARACTERS:
+    if len(text := _plain_lines(text)) > MAX_CHARACTERS:
         raise _too_long(filename)
     return text
-
-
-def likely_encodings(data: bytes) -> tuple[str, ...]:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return (encoding,)
-    # A spec is mostly ASCII, so in UTF-16 every other byte is mostly zero.
-    even, odd = data[::2].count(0), data[1::2].count(0)
-    if max(even, odd) > len(data) // 8:
-        return ("utf-16-be" if even > odd else "utf-16-le",)
-    return "utf-8", "cp1252"
 
 
 def _too_long(filename: str | os.PathLike[str]) -> InputError:

@@ -19,9 +19,7 @@ def test_big_endian_mark():
     assert decode(("\ufeff" + TEXT).encode("utf-16-be"), "a.bpc") == TEXT
 
 
-@pytest.mark.parametrize(
-    "data", [b"\x7fELF\x02\x01\x01" + bytes(50), bytes(range(256)), b"\xff\xfe\x00\xd8a"]
-)
+@pytest.mark.parametrize("data", [b"\x7fELF\x02\x01\x01" + bytes(50), bytes(range(256))])
 def test_binary_is_refused(data):
     with pytest.raises(InputError, match=r"^a\.bpc:1:1: this is a binary file"):
         decode(data, "a.bpc")

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bpcc.errors import InputError
-from bpcc.language.source import likely_encodings
+from bpcc.language.source import as_text
 from bpcc.logs.tables.cells import Column, is_missing, read_column
 from bpcc.logs.tables.layout import find_layout, split_unit
 from bpcc.logs.tables.monitor import RECEIVED, labelled_layout, labelled_rows, without_prefixes
@@ -210,15 +210,12 @@ def _read_text(path: Path) -> str:
         raise InputError(f"{path}: larger than {MAX_LOG_BYTES // 2**20} MB. Split it into shorter files.")
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{path}: this is a workbook or an archive. Save the sheet as CSV.")
-    # Numbers are ASCII, so Latin-1 as the last resort can garble a name but never a value.
-    for encoding in (*likely_encodings(data), "latin-1"):
-        try:
-            text = data.decode(encoding).rstrip("\0\x1a").replace("\ufeff", "")
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    raise InputError(f"{path}: this is a binary file, or text in an unknown encoding. Save it as UTF-8 CSV.")
+    # A logger pads its last block with zeros, and files that were joined keep their byte-order marks.
+    if "\0" in (text := as_text(data).rstrip("\0\x1a").replace("\ufeff", "")):
+        raise InputError(
+            f"{path}: this is a binary file, or text in an unknown encoding. Save it as UTF-8 CSV."
+        )
+    return text
 
 
 def _problem(column: Column, name: str, marks: set[str], lines: list[int], filename: str) -> str | None:

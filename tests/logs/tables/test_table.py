@@ -30,6 +30,8 @@ SAME_TABLE = {
     "utf-16": PLAIN.replace(",", "\t").encode("utf-16"),
     "utf-16 without a mark": PLAIN.encode("utf-16-le"),
     "windows-1252": ("Prüfstand – 20 °C\n" + PLAIN).encode("cp1252"),
+    "padded with zeros": PLAIN.encode() + bytes(40),
+    "noise at a reset": b"\x81\xfe\x8d boot\n" + PLAIN.encode(),
     "crlf": PLAIN.replace("\n", "\r\n"),
     "cr": PLAIN.replace("\n", "\r"),
     "decimal commas": EUROPEAN,
