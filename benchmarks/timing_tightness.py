@@ -13,19 +13,19 @@ from benchmarks.audited import counts_of
 from benchmarks.markdown import print_header, print_row
 from benchmarks.specs import EXAMPLES
 from bpcc.balls import Array, approximate, high_precision, in_balls
+from bpcc.dynamics.flow import Dynamics
 from bpcc.model.enclosure import enclose
 from bpcc.model.numeric import corners
 from bpcc.proof.bounds import Bounds
 from bpcc.proof.cells import whole_period
-from bpcc.simulation.physics import Physics
 
 _KINDS = ("first wait", "late call", "change in a reading", "barrier")
 _CORNERS = 8
 
 
-def _late_call(physics: Physics, bounds: Bounds) -> float | None:
+def _late_call(dynamics: Dynamics, bounds: Bounds) -> float | None:
     """The push of a whole swing of each input at the latest call, less the nominal part."""
-    plant, push = physics.plant, bounds.period.jitter
+    plant, push = dynamics.plant, bounds.period.jitter
     if push is None:
         return None
     xi, wait, strides = (
@@ -33,7 +33,7 @@ def _late_call(physics: Physics, bounds: Bounds) -> float | None:
         float(plant.timing.jitter / plant.period),
         approximate(bounds.period.model.strides),
     )
-    true = physics.flow_over(1 - wait)[:, xi.state] @ physics.flow_over(wait)[:, xi.input]
+    true = dynamics.propagator(1 - wait)[:, xi.state] @ dynamics.propagator(wait)[:, xi.input]
     allowed = abs(approximate(push.columns)) @ abs(approximate(push.rows)) @ strides + approximate(push.rest)
     return float((abs(true - approximate(push.nominal)) @ strides / allowed).max())
 
@@ -75,7 +75,7 @@ def ratios(design: bpcc.Design, steps: int | None = None) -> dict[str, float | N
         found.append(
             [
                 _first_wait(run, bounds),
-                _late_call(Physics(design, params, 1), bounds),
+                _late_call(Dynamics.of(plant, params, design.realisation), bounds),
                 _change(run, bounds),
                 barrier,
             ]

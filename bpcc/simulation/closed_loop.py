@@ -9,19 +9,19 @@ import numpy as np
 
 from bpcc.balls import Array
 from bpcc.building.design import Design
+from bpcc.dynamics.flow import Dynamics, by_limit
+from bpcc.dynamics.motion import Motion, held_inputs
 from bpcc.errors import InputError
 from bpcc.model.numeric import calm_loads, input_ends
 from bpcc.model.plant import Plant
 from bpcc.runtime.compiled import CompiledFilter
 from bpcc.runtime.interface import Filter, Signal, flattened
 from bpcc.simulation.faults import Fault
-from bpcc.simulation.late_motion import LateMotion
-from bpcc.simulation.motion import motion_of
-from bpcc.simulation.physics import Physics, params_hold
 from bpcc.simulation.run import Run
 from bpcc.simulation.scenarios import Script
-from bpcc.simulation.schedule import Schedule
+from bpcc.simulation.schedule import Schedule, dead_time_at
 from bpcc.simulation.surroundings import Surroundings
+from bpcc.simulation.true_plant import params_hold
 
 
 def as_given(plant: Plant, values: Array) -> Signal:
@@ -45,51 +45,59 @@ def _fallback_reader(guard: Filter | None, size: int) -> Callable[[], Array] | N
     return lambda: guard.state()["fallback"]
 
 
+def _predictor(dynamics: Dynamics, samples: int) -> Array:
+    """Takes [x, an input for each sample, 1] to the state after those samples, if it is calm and linear."""
+    step, xi = dynamics.propagator(1.0), dynamics.plant.columns
+    calm = step[:, xi.load] @ calm_loads(dynamics.plant)[:-1] + step[:, -1]
+    leap, pushes, drift = np.eye(len(step)), list[Array](), 0 * calm
+    for _ in range(samples):
+        pushes.insert(0, leap @ step[:, xi.input])
+        drift, leap = drift + leap @ calm, leap @ step[:, xi.state]
+    return np.column_stack([leap, *pushes, drift])
+
+
 @dataclass(frozen=True)
 class Loop:
     design: Design
-    physics: Physics
+    dynamics: Dynamics
     picks: Array
     surroundings: Surroundings
+    schedule: Schedule
     sensor_fault: Fault | None = None
     actuator_fault: Fault | None = None
-    schedule: Schedule | None = None  # without one, all is on time
-
-    @property
-    def _model_holds(self) -> bool:
-        return (
-            params_hold(self.design.plant, self.physics.params)
-            and bool((abs(self.picks) <= 1).all())
-            and self.surroundings.allowed
-            and self.sensor_fault is None
-            and self.actuator_fault is None
-        )
 
     # Left alone, an unstable plant overflows. The run then shows an infinite share of its limits.
-    @np.errstate(over="ignore", invalid="ignore")
+    @np.errstate(all="ignore")
     def run(self, script: Script, guard: Filter | None) -> Run:
-        plant, physics, timing = self.design.plant, self.physics, self.design.plant.timing
-        calls, xi, size = _Calls(self, script, guard), plant.columns, plant.memory.size
-        rows = np.zeros((len(calls.readings) + 1, size + len(plant.inputs)))  # the state, then the new input
-        rows[0, :size] = physics.start(self.picks)
-        is_on_time = not timing.prelude and not timing.dead_time.free_symbols
-        met, (signals, lowest, highest) = (self._on_time if is_on_time else self._late)(calls, rows)
+        plant, dynamics, late = self.design.plant, self.dynamics, self.schedule.late
+        is_in_ranges = params_hold(plant, dynamics.params) and bool((abs(self.picks) <= 1).all())
+        x, wait = dynamics.matrices.start @ np.append(self.picks, 1.0), dead_time_at(plant, dynamics.params)
+        held = held_inputs(plant, dynamics.params, self.picks, is_in_ranges)
+        knots, sensed = self.surroundings.loads(dynamics, late)
+        motion, calls = Motion(dynamics, x, held, wait, knots, late), _Calls(self, script, guard, held)
+        rows = self._close(motion, calls, sensed, held, wait)
+        states, inputs = np.split(rows, [plant.memory.size], axis=1)
+        signals, lowest, highest, landed = motion.between_samples()
+
+        # The barrier is about the state that a result will meet, so it is not known for the end of the run.
+        met, known = states.copy(), landed[max(int(wait) - plant.memory.delay, 0) :]
+        met[:, : plant.order] = np.pad(known, [(0, len(met) - len(known)), (0, 0)], constant_values=np.nan)
         if calls.shows_fallback and self.design.constants.wake:
             calls.fallback[0] = self.design.reference_filter().woken_by(calls.readings[0])
         if (reference := script.reference) is not None:
-            reference = physics.signals(
-                reference[:, xi.state], reference[:, xi.input], calm_loads(plant)[:-1]
-            )
+            calm = np.tile(calm_loads(plant)[:-1], (len(reference), 1))
+            reference = by_limit(plant, dynamics.linearised.at("signals", np.hstack([reference, calm])))
+        is_healthy = self.sensor_fault is None and self.actuator_fault is None
         return Run(
             design=self.design,
-            params=physics.params,
+            params=dict(dynamics.params),
             filtered=guard is not None,
-            model_holds=self._model_holds,
-            state=rows[:-1, :size],
+            model_holds=is_in_ranges and self.surroundings.allowed and is_healthy,
+            state=states,
             disturbance=self.surroundings.sensed,
             readings=calls.readings,
             commands=calls.commands,
-            inputs=rows[:-1, size:],
+            inputs=inputs,
             status=calls.status,
             bound=calls.bound,
             barrier=self.design.barrier(met, calls.fallback),
@@ -97,72 +105,50 @@ class Loop:
             lowest=lowest,
             highest=highest,
             reference=reference,
-            drifts={name: knots[: -1 : physics.substeps] for name, knots in self.surroundings.drifts.items()},
+            drifts={
+                name: own[: -1 : self.surroundings.substeps] for name, own in self.surroundings.drifts.items()
+            },
         )
 
-    def _felt(self, k: int, u: Array) -> Array:
-        if self.actuator_fault is None:
-            return u
-        plant = self.design.plant
-        return as_numbers(
-            self.actuator_fault(k * float(plant.period), as_given(plant, u)), len(u), "actuator fault"
+    def _close(self, motion: Motion, calls: "_Calls", sensed: Array, held: Array, wait: float) -> Array:
+        """For each sample, the whole state of `plant.memory` and then the call's result."""
+        plant, memory, steps = self.design.plant, self.design.plant.memory, len(sensed)
+        order, size, carried = plant.order, memory.size, memory.carried.argmax(axis=1)
+        rows = np.zeros((steps + 1, size + len(held)))
+        rows[0, :size] = memory.under(np.append(motion.state, held))
+        # A built-in controller is given the state that its command will meet.
+        ahead = int(np.clip(round(wait) - memory.delay, 0, steps))
+        predictor, results = (
+            _predictor(self.dynamics, ahead),
+            np.tile(held, (ahead + memory.delay + steps, 1)),
         )
-
-    def _on_time(self, calls: "_Calls", rows: Array) -> tuple[Array, tuple[Array, Array, Array]]:
-        """Fills `rows`. Returns the states that the barrier is about, and the signals."""
-        memory, xi, motion = (
-            self.design.plant.memory,
-            self.design.plant.columns,
-            motion_of(self.physics, self.surroundings),
-        )
-        size, x, u, felt = memory.size, xi.state, xi.input, np.zeros(calls.commands.shape)
-        # Places in a row. Picking keeps an overflow apart.
-        acts, carries, sensed = (m.argmax(axis=1) for m in (memory.acting, memory.carried, memory.sensed))
-        seen, remembered = rows[0, sensed], u.start + np.array(memory.remembered, int)
         for k, (row, following) in enumerate(pairwise(rows)):
-            seen[x] = row[x]
-            row[size:] = calls.make(k, motion.reading(k, seen), row[:size])
-            acting = row[acts]
-            felt[k] = acting[u] = self._felt(k, acting[u])
-            following[x] = motion.advance(k, acting)
-            if size > x.stop:
-                seen[remembered], following[x.stop : size] = acting[remembered], row[carries]
-        return rows[:-1, :size], motion.signals(rows[:-1, x], felt)
-
-    def _late(self, calls: "_Calls", rows: Array) -> tuple[Array, tuple[Array, Array, Array]]:
-        """The same. The barrier is about a dead time later, so it is not known for the end of the run."""
-        memory, x = self.design.plant.memory, self.design.plant.columns.state
-        motion = LateMotion(
-            self.physics, self.surroundings, rows[0, x].copy(), self.physics.held_inputs(self.picks)
-        )
-        size, carries = memory.size, memory.carried.argmax(axis=1)
-        for k, (row, following) in enumerate(pairwise(rows)):
-            foreseen = np.append(motion.foreseen(), row[x.stop : size])
-            row[size:] = calls.make(
-                k, motion.reading(self.schedule.late[k] if self.schedule else 0.0), foreseen
-            )
-            motion.finish(self._felt(k, row[size:]))
-            following[x], following[x.stop : size] = motion.x, row[carries]
-        met, known = rows[:-1, :size].copy(), motion.shifted[max(motion.lead, 0) :][: len(rows) - 1]
-        met[:, x] = np.nan
-        met[: len(known), x] = np.reshape(known, (-1, x.stop))
-        return met, motion.signals()
+            state = row[:size].copy()
+            if ahead:
+                state[:order] = predictor @ np.concatenate([motion.state, *results[k : k + ahead], (1.0,)])
+            row[size:] = results[k - steps] = u = calls.make(k, motion.reading(sensed[k]), state)
+            if self.actuator_fault and (lands := k + motion.whole_wait) < steps:
+                faulty = self.actuator_fault(lands * float(plant.period), as_given(plant, u))
+                u = as_numbers(faulty, len(u), "actuator fault")
+            motion.advance(u)
+            following[:order], following[order:size] = motion.state, row[carried]
+        return rows[:-1]
 
 
 class _Calls:
     """What happens at each call: the sensors, the controller and the filter. It keeps their record."""
 
-    def __init__(self, loop: Loop, script: Script, guard: Filter | None) -> None:
+    def __init__(self, loop: Loop, script: Script, guard: Filter | None, held: Array) -> None:
         self._plant, self._guard, self._drive = loop.design.plant, guard, script.driver
         self._fault, self._ends, kept = (
             loop.sensor_fault,
             input_ends(loop.design.plant),
             loop.design.constants.kept,
         )
-        self._lost = loop.schedule.lost if loop.schedule and loop.schedule.lost.any() else None
+        self._lost = loop.schedule.lost if loop.schedule.lost.any() else None
         self._strides = np.array([float(u.stride(self._plant.period)) for u in self._plant.inputs])
         self._read_fallback, self._is_single = _fallback_reader(guard, kept.size), self._plant.is_single_loop
-        self.readings, self._applied = loop.surroundings.noise.copy(), loop.physics.held_inputs(loop.picks)
+        self.readings, self._applied = loop.surroundings.noise.copy(), held
         steps, self._latest, self._is_slow = (
             len(self.readings),
             self.readings[0],

@@ -28,8 +28,8 @@ from bpcc.model.plant import Sensor
 from bpcc.runtime.interface import Status
 from bpcc.simulation.comparison import Comparison
 from bpcc.simulation.error_response import leading_response
-from bpcc.simulation.physics import params_text
 from bpcc.simulation.run import Run
+from bpcc.simulation.true_plant import params_text
 
 _SHADING_BINS = 400
 _MOST_LIMITS = 6

@@ -17,13 +17,13 @@ from bpcc.model.plant import Plant
 from bpcc.runtime.interface import Filter
 from bpcc.simulation.closed_loop import Loop, as_given, as_numbers
 from bpcc.simulation.faults import Fault
-from bpcc.simulation.physics import ParamChoice, Physics, StartChoice, choose_params, choose_start
 from bpcc.simulation.run import Run
 from bpcc.simulation.scenarios import SCENARIOS, Scenario, Script
 from bpcc.simulation.schedule import longest_wait, make_schedule
 from bpcc.simulation.subject import design_of
 from bpcc.simulation.surroundings import Signal, make_drifts, make_surroundings
 from bpcc.simulation.tracker import Tracker
+from bpcc.simulation.true_plant import ParamChoice, StartChoice, choose_params, choose_start, true_dynamics
 
 Controller = Callable[..., Any]  # of t and y, and perhaps of the input last applied
 Command = str | Controller | Sequence[float] | Array
@@ -69,18 +69,23 @@ def simulate(
     hostile = isinstance(command, str) and command == "hostile"
     if timing == "hostile" and (params is None or isinstance(params, Mapping)):
         params = longest_wait(design.plant) | dict(params or {})
-    physics = Physics(design, choose_params(design.plant, params, param_rng), substeps)
+    dynamics = true_dynamics(design, choose_params(design.plant, params, param_rng))
     picks = choose_start(
         design.plant, ("corner" if hostile else "random") if start is None else start, start_rng
     )
-    steps, script = _script(design, physics, command, _length(design, duration, steps), command_rng)
+    steps, script = _script(
+        design, dynamics.params, command, _length(design, duration, steps), substeps, command_rng
+    )
 
     usual = "hostile" if hostile else "random"
     disturbance, noise = (usual if signal is None else signal for signal in (disturbance, noise))
     surroundings = make_surroundings(design, disturbance, noise, steps, substeps, load_rng)
-    drifts = make_drifts(design, physics.params, drift or usual, steps, substeps, drift_rng)
-    faults, schedule = (sensor_fault, actuator_fault), make_schedule(design, timing, steps, timing_rng)
-    loop = Loop(design, physics, picks, replace(surroundings, drifts=drifts), *faults, schedule)
+    drifts = make_drifts(design, dynamics.params, drift or usual, steps, substeps, drift_rng)
+    surroundings, schedule = (
+        replace(surroundings, drifts=drifts),
+        make_schedule(design, timing, steps, timing_rng),
+    )
+    loop = Loop(design, dynamics, picks, surroundings, schedule, sensor_fault, actuator_fault)
     return loop.run(script, _make_filter(design, filter))
 
 
@@ -101,25 +106,30 @@ def _length(design: Design, duration: float | None, steps: int | None) -> int | 
     return max(round(min(duration / float(design.plant.period), 1e18)), 1)
 
 
-def _affordable(steps: int, physics: Physics) -> int:
-    most = min(MOST_STEPS, MOST_SUBSTEPS // physics.substeps)
+def _affordable(steps: int, plant: Plant, substeps: int) -> int:
+    most = min(MOST_STEPS, MOST_SUBSTEPS // substeps)
     if steps > most:
-        seconds = float(most * physics.plant.period)
+        seconds = float(most * plant.period)
         raise InputError(f"the run is too long: at most {most:,} samples, which is {seconds:.6g} s")
     return steps
 
 
 def _script(
-    design: Design, physics: Physics, command: Command, steps: int | None, rng: np.random.Generator
+    design: Design,
+    params: Mapping[str, float],
+    command: Command,
+    steps: int | None,
+    substeps: int,
+    rng: np.random.Generator,
 ) -> tuple[int, Script]:
     if isinstance(command, str):
-        scenario = _fit_scenario(design, physics.params, command)
-        steps = _affordable(steps or min(scenario.steps, _MOST_SCENARIO_STEPS), physics)
+        scenario = _fit_scenario(design, params, command)
+        steps = _affordable(steps or min(scenario.steps, _MOST_SCENARIO_STEPS), design.plant, substeps)
         return steps, scenario.script(steps, rng)
     if callable(command):
         if steps is None:
             raise InputError("a controller in the loop needs a duration or a number of steps")
-        return _affordable(steps, physics), _controlled(design.plant, command)
+        return _affordable(steps, design.plant, substeps), _controlled(design.plant, command)
     try:
         values = np.asarray(command, float)
     except (TypeError, ValueError):
@@ -130,7 +140,9 @@ def _script(
         rows = "numbers" if count == 1 else f"rows of {count} numbers"
         raise InputError(f"a command is a scenario's name, a list of {rows}, or a function of t and y")
     last = len(values) - 1
-    return _affordable(steps or len(values), physics), Script(lambda k, *_: values[min(k, last)])
+    return _affordable(steps or len(values), design.plant, substeps), Script(
+        lambda k, *_: values[min(k, last)]
+    )
 
 
 def _controlled(plant: Plant, controller: Controller) -> Script:
@@ -154,18 +166,18 @@ def _controlled(plant: Plant, controller: Controller) -> Script:
     return Script(driver)
 
 
-def _fit_scenario(design: Design, params: dict[str, float], name: str) -> Scenario:
+def _fit_scenario(design: Design, params: Mapping[str, float], name: str) -> Scenario:
     """The scenario, slowed until the actuator has time to break a limit, if it can at all."""
     if name not in SCENARIOS:
         raise InputError(f"there is no scenario {name!r}: choose one of {', '.join(SCENARIOS)}")
     try:
-        physics = Physics(design, params, 1)
+        dynamics = true_dynamics(design, params)
         with np.errstate(divide="raise", invalid="raise"):
-            tracker = Tracker(design, physics)
+            tracker = Tracker(design, dynamics)
     except (ArithmeticError, ValueError):
         # Far outside the spec the plant may have no steady state, or be beyond control.
-        physics = Physics(design, {}, 1)
-        tracker = Tracker(design, physics)
+        dynamics = true_dynamics(design, {})
+        tracker = Tracker(design, dynamics)
 
     rng, breaking = np.random.default_rng(0), None
     quickest = Scenario(name, design, tracker)
@@ -174,7 +186,13 @@ def _fit_scenario(design: Design, params: dict[str, float], name: str) -> Scenar
             continue
         steps = scenario.trial_steps
         calm = make_surroundings(design, "none", "none", steps, 1, rng)
-        loop = Loop(design, physics, choose_start(design.plant, "nominal", rng), calm)
+        loop = Loop(
+            design,
+            dynamics,
+            choose_start(design.plant, "nominal", rng),
+            calm,
+            make_schedule(design, "none", steps, rng),
+        )
         trial = loop.run(scenario.script(steps, rng), None)
         if trial.worst_share > _CLEARLY_BROKEN:
             return scenario

@@ -7,8 +7,8 @@ import numpy as np
 
 from bpcc.balls import Array
 from bpcc.building.design import Design
+from bpcc.dynamics.flow import dead_time
 from bpcc.errors import InputError
-from bpcc.model.numeric import evaluate
 from bpcc.model.plant import Plant
 from bpcc.simulation.surroundings import dwell_edges, longest_dwell
 
@@ -45,8 +45,7 @@ def make_schedule(design: Design, kind: str, steps: int, rng: np.random.Generato
 
 def dead_time_at(plant: Plant, params: Mapping[str, float]) -> float:
     """In periods."""
-    values = {p.symbol: params.get(p.name, float(p.middle)) for p in plant.parameters}
-    samples = float(evaluate(plant.timing.dead_time, values)) / float(plant.period)
+    samples = dead_time(plant, params) / float(plant.period)
     if not 0 <= samples < np.inf:
         raise InputError("the dead time cannot be negative or infinite")
     return round(samples, 9)

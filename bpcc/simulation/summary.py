@@ -7,8 +7,8 @@ import numpy as np
 from bpcc.plain_text import duration, table
 from bpcc.runtime.interface import Status
 from bpcc.simulation.comparison import Comparison
-from bpcc.simulation.physics import params_text
 from bpcc.simulation.run import Run
+from bpcc.simulation.true_plant import params_text
 
 _RUNAWAY_SHARE = 1000
 

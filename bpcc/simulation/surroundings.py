@@ -7,10 +7,11 @@ import numpy as np
 
 from bpcc.balls import Array
 from bpcc.building.design import Design
+from bpcc.dynamics.flow import Dynamics
 from bpcc.errors import InputError
-from bpcc.model.plant import Disturbance, Plant, Sensor
+from bpcc.model.plant import Disturbance, Sensor
 from bpcc.simulation.error_response import error_response
-from bpcc.simulation.physics import finite_array
+from bpcc.simulation.true_plant import finite_array
 
 # A named kind, a function of time, or one value (or row of values) for each sample.
 Signal = str | Callable[[float], float | Sequence[float]] | Array
@@ -31,11 +32,27 @@ class Surroundings:
     allowed: bool  # by the spec
     drifts: Mapping[str, Array] = field(default_factory=dict)  # params that vary, at the same knots
 
-    def with_params(self, plant: Plant, params: Mapping[str, float]) -> Array:
-        """The knots, then a column for each param."""
-        steady = (np.full(len(self.knots), params.get(p.name, float(p.middle))) for p in plant.parameters)
-        columns = (self.drifts.get(p.name, own) for p, own in zip(plant.parameters, steady, strict=True))
-        return np.column_stack([self.knots, *columns])
+    @property
+    def substeps(self) -> int:
+        return (len(self.knots) - 1) // len(self.noise)
+
+    def loads(self, dynamics: Dynamics, late: Array) -> tuple[Array, Array]:
+        """By period and knot, as a `Motion` takes them; and as the sensors see them at each call."""
+        times, samples = np.arange(len(self.knots)) / self.substeps, np.arange(len(self.noise))
+        columns = [*self.knots.T]
+        for p in (p for p in dynamics.plant.parameters if p.varies):
+            columns.append(
+                self.drifts.get(p.name, np.full(len(times), dynamics.params.get(p.name, float(p.middle))))
+            )
+
+        def at(instants: Array) -> Array:
+            found = [np.interp(instants, times, column) for column in columns]
+            return np.moveaxis(np.reshape(found, (len(columns), *instants.shape)), 0, -1)
+
+        sensed, is_aliased = at(samples + late), self.sensed != self.knots[: -1 : self.substeps]
+        sensed[:, : self.knots.shape[1]][is_aliased] = self.sensed[is_aliased]
+        parts = self.substeps if dynamics.is_linear else min(self.substeps, dynamics.steps)
+        return at(samples[:, None] + np.linspace(0, 1, parts + 1)), sensed
 
 
 def longest_dwell(design: Design) -> float:

@@ -5,9 +5,9 @@ from scipy.linalg import solve_discrete_are
 
 from bpcc.balls import Array
 from bpcc.building.design import Design
+from bpcc.dynamics.flow import Dynamics
 from bpcc.model.motions import Motions, axes_of
 from bpcc.model.numeric import input_ends
-from bpcc.simulation.physics import Physics
 
 _OTHER_STATES_WEIGHT = 0.003
 _INPUT_WEIGHT = 0.3
@@ -59,10 +59,10 @@ class _Axis:
 class Tracker:
     """Follows one level for each axis of the plant."""
 
-    def __init__(self, design: Design, physics: Physics) -> None:
+    def __init__(self, design: Design, dynamics: Dynamics) -> None:
         self._plant = plant = design.plant
         self.turn = design.search.frequency * float(plant.period)  # radians a sample
-        motions = axes_of(plant, physics.matrices)
+        motions = axes_of(plant, dynamics.matrices)
         self._axes = axes = [_Axis(design, each, self.turn) for each in motions]
         self._middle = motions[0].rest + sum(each.middle - each.rest for each in motions)
         self.free_at_rest, self.rest_level, self.limited_side = (
@@ -76,13 +76,18 @@ class Tracker:
         )
         low, high = input_ends(plant)
         self.outward_input = np.where(axes[0].limited_side * axes[0].raising >= 0, high, low)
-        self.gain, self.outward = self._regulator(design, physics, (high - low) / 2)
+        self.gain, self.outward = self._regulator(design, dynamics, (high - low) / 2)
 
-    def _regulator(self, design: Design, physics: Physics, radii: Array) -> tuple[Array, Array]:
+    def _regulator(self, design: Design, dynamics: Dynamics, radii: Array) -> tuple[Array, Array]:
         """The LQR gain, and rows that are positive where a higher input moves the state outwards."""
         basis, memory = design.outline, self._plant.memory
         to_safe_set = np.linalg.inv(basis)
-        step = to_safe_set @ np.vstack([physics.step @ memory.acting, memory.carried])
+        step = to_safe_set @ np.vstack(
+            [
+                dynamics.propagator(1.0)[:, dynamics.point.span("state", "input")] @ memory.acting,
+                memory.carried,
+            ]
+        )
         transition, push = step[:, : memory.size] @ basis, step[:, memory.size :] * radii
         followed = np.array([axis.level for axis in self._axes]) @ memory.limited @ basis
         cost, effort = (

@@ -1,7 +1,6 @@
 """How much the filter slows a step to full input: the reference filter, at the nominal params."""
 
 import itertools
-from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
@@ -9,18 +8,19 @@ import numpy as np
 
 from bpcc.balls import Array
 from bpcc.blueprint import Blueprint
+from bpcc.dynamics.flow import Dynamics, loads_of
+from bpcc.dynamics.motion import Motion, held_inputs
 from bpcc.model.exercises import Course
 from bpcc.model.motions import SHORT_END
-from bpcc.model.numeric import calm_loads, input_ends, matrices_at
+from bpcc.model.numeric import input_ends, matrices_at
 from bpcc.model.plant import Plant
 from bpcc.trial.orbits import Orbits
 from bpcc.trial.truth import Truth
 
 STEP_SHARE = 0.7
 _MOST_SAMPLES, _MOST_SLOWING = 8000, 8
-_STAGES = 3  # of each part of a period, for a nonlinear plant
 
-Control = Callable[[Array, Array], Array]  # from the readings and the last results, a row a run
+Control = Callable[[Array, Array], Array]  # from the readings and the last results
 
 
 @dataclass(frozen=True)
@@ -37,39 +37,20 @@ class Step:
         return self.filtered / self.bare
 
 
-def _path(truth: Truth, control: Control, runs: int) -> Iterator[Array]:
-    """[x, u] of each run at each sample, from the middle of the start."""
-    plant, n = truth.plant, truth.plant.order
-    whole, part = divmod((plant.timing.least + plant.timing.most) / 2, plant.period)
-    stages = 1 if plant.is_discrete or not plant.terms else _STAGES
-    spans = [truth.spans(float(time / stages))[0].T if time else None for time in (part, plant.period - part)]
-    point = np.tile(_first_point(plant), (1, runs, 1))
-    sent = deque([point[0, :, n:].copy()] * (whole + 1), whole + 2)
+def _path(dynamics: Dynamics, control: Control) -> Iterator[Array]:
+    """[x, u] at each sample, from the middle of the start, with the loads and the dead time at theirs."""
+    plant, calm = dynamics.plant, np.array([float(load.middle) for load in loads_of(dynamics.plant)])
+    x, u = np.split(_first_point(plant), [plant.order])
+    wait = float((plant.timing.least + plant.timing.most) / 2 / plant.period)
+    motion = Motion(dynamics, x, u, wait, np.tile(calm, (_MOST_SAMPLES, 2, 1)), np.zeros(_MOST_SAMPLES))
     while True:
-        sent.append(control(truth.at("measurement", point)[0], sent[-1]))
-        for span, u in zip(spans, (sent[0], sent[1]), strict=True):
-            for _ in range(stages if span is not None else 0):
-                point[0, :, n:] = u
-                rate, moved = truth.at("dynamics", point), point.copy()
-                if stages > 1:
-                    moved[..., :n] += rate @ span
-                    rate = (
-                        rate
-                        + (truth.at("dynamics", moved) - rate - (moved - point)[..., :n] @ truth.linear[0].T)
-                        / 2
-                    )
-                point[..., :n] += rate @ span
-        yield point.copy()
+        motion.advance(u := control(motion.reading(calm), u))
+        yield np.append(motion.state, motion.last_input)
 
 
 def _first_point(plant: Plant) -> Array:
-    matrices, held = (
-        matrices_at(plant, plant.realisation, {}),
-        np.array([u.held for u in plant.inputs], float),
-    )
-    x, xi = matrices.start[:, -1], plant.columns
-    drift = matrices.dynamics @ np.concatenate([x, 0 * held[:, 0], calm_loads(plant)])
-    return np.append(x, np.linalg.lstsq(matrices.dynamics[:, xi.input], -drift)[0].clip(*held.T))
+    start = matrices_at(plant, plant.realisation, {}).start
+    return np.append(start[:, -1], held_inputs(plant, {}, np.zeros(start.shape[1] - 1)))
 
 
 @np.errstate(all="ignore")
@@ -88,13 +69,22 @@ def slowest_step(design: Blueprint) -> Step | None:
 
     def arrivals(point: Array) -> Array:
         """By run, end and axis."""
-        return is_far & ((orbits.progress(point[0])[:, None] - first) / (ends - first) >= STEP_SHARE)
+        return is_far & ((orbits.progress(point)[..., None, :] - first) / (ends - first) >= STEP_SHARE)
 
     strides = np.array([float(u.stride(plant.period)) for u in plant.inputs])
-    bare = _path(truth, lambda _, last: np.clip(commands, last - strides, last + strides), len(commands))
+    dynamics = Dynamics.of(plant, {})
+
+    def bare(command: Array) -> Iterator[Array]:
+        return _path(dynamics, lambda _, last: np.clip(command, last - strides, last + strides))
+
+    def filtered(command: Array) -> Iterator[Array]:
+        guard = design.reference_filter()
+        return _path(dynamics, lambda y, _: np.atleast_1d(guard.step(y, command)))
+
+    together = map(np.array, zip(*map(bare, commands), strict=True))
     quickest, crossed = dict[tuple[int, int], tuple[int, int, bool]](), np.zeros(len(commands), bool)
-    for count, point in enumerate(itertools.islice(bare, _MOST_SAMPLES // 2), 1):
-        crossed |= ~truth.keeps_limits(point)[0]
+    for count, point in enumerate(itertools.islice(together, _MOST_SAMPLES // 2), 1):
+        crossed |= ~truth.keeps_limits(point[None])[0]
         for run, end, axis in np.argwhere(arrivals(point)):
             quickest.setdefault((end, axis), (run, count, bool(crossed[run])))
         if len(quickest) == is_far.sum() or any(
@@ -106,9 +96,8 @@ def slowest_step(design: Blueprint) -> Step | None:
 
     steps, period = list[Step](), float(plant.period)
     for goal, (run, count, crosses) in timed:
-        guard, most = design.reference_filter(), min(_MOST_SLOWING * count, _MOST_SAMPLES)
-        path = _path(truth, lambda y, _, g=guard, u=commands[run]: np.atleast_2d(g.step(y, u)), 1)  # type: ignore[misc]
-        taken = next((k for k, p in enumerate(itertools.islice(path, most), 1) if arrivals(p)[0][goal]), None)
+        path, most = filtered(commands[run]), min(_MOST_SLOWING * count, _MOST_SAMPLES)
+        taken = next((k for k, p in enumerate(itertools.islice(path, most), 1) if arrivals(p)[goal]), None)
         steps.append(Step(count * period, (taken or most) * period, taken is not None, crosses))
     return max(steps, key=lambda step: step.slowing, default=None)
 

@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from bpcc.balls import Array
+from bpcc.dynamics.flow import by_limit
 from bpcc.model.numeric import calm_loads, exponential, input_ends, matrices_at
 from bpcc.model.plant import Plant
 from bpcc.model.true_equations import Part, true_equations
@@ -42,9 +43,7 @@ class Truth:
         return ((low - 1e-6 * (high - low) <= u) & (u <= high + 1e-6 * (high - low))).all(axis=-1)
 
     def keeps_limits(self, points: Array) -> Array:
-        signals, kept = self.at("signals", points), np.ones(points.shape[:-1], bool)
-        for limit, rows in zip(self.plant.limits, self.plant.limit_rows, strict=True):
-            value = np.linalg.norm(signals[..., rows], axis=-1) if limit.parts else signals[..., rows.start]
-            kept &= value >= (-np.inf if limit.low is None else float(limit.low))
-            kept &= value <= (np.inf if limit.high is None else float(limit.high))
-        return kept
+        signals, limits = by_limit(self.plant, self.at("signals", points)), self.plant.limits
+        low = [-np.inf if limit.low is None else float(limit.low) for limit in limits]
+        high = [np.inf if limit.high is None else float(limit.high) for limit in limits]
+        return ((low <= signals) & (signals <= high)).all(axis=-1)
