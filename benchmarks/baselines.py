@@ -13,12 +13,12 @@ from pathlib import Path
 import numpy as np
 import osqp
 import scipy.sparse
+from bpcc.emission.c_context import basic_context
 
 from benchmarks.cortex_m4 import SCRATCH, Machine, link
 from benchmarks.filter_cost import C_FOLDER, Cost, close_loop
 from bpcc.balls import Array
 from bpcc.building.design import Design
-from bpcc.emission.c_context import basic_context
 from bpcc.emission.c_source import environment
 
 # OSQP is slow to emulate, so it solves only some stretches of the run, each after a warm-up step.

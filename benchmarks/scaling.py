@@ -1,13 +1,13 @@
 """How the cost of a step, and the tightness of its bound, grow with order and directions."""
 
 import numpy as np
+from bpcc.runtime.bound import corner_maximum, gram_bound
 
 from benchmarks.cortex_m4 import COMPILER, OPTIMISE, compiler_version
 from benchmarks.filter_cost import EmulatedFilter, inject_faults
 from benchmarks.markdown import print_header, print_row
 from benchmarks.synthetic import synthetic_design
 from bpcc.capacity import MAX_DIRECTIONS, MAX_ORDER
-from bpcc.runtime.bound import corner_maximum, gram_bound
 from bpcc.runtime.constants import MOST_EXACT_DIRECTIONS
 
 _ORDERS = (1, 2, 3, 4, 6, 8, MAX_ORDER)

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,10 +14,11 @@ from bpcc.model.plant import Plant, Realisation
 from bpcc.proof.checks import Obligation
 from bpcc.proof.hull import from_pair
 from bpcc.proof.witness import Witness
-from bpcc.runtime.bound import in_pair
 from bpcc.runtime.centres import affine, choose_centre, gap_at
 from bpcc.runtime.constants import Centres, Constants, Pair
-from bpcc.runtime.reference import ReferenceFilter
+
+if TYPE_CHECKING:
+    from bpcc.filters.reference import ReferenceFilter
 
 _MOST_MEMBERS = 4000  # of one pair's sets, in a picture of the union
 
@@ -179,15 +181,17 @@ class Blueprint:
         held = held if held.shape[-1] == kept.size else kept.join(state=held)
         found = np.full(np.broadcast_shapes(z.shape[:-1], held.shape[:-1]), np.nan)
         for index, pair in enumerate(self.constants.pairs):
-            x = in_pair(pair, z) - affine(
+            x = (z if pair.turn is None else z @ pair.turn.T) - affine(
                 pair.centres.state, held[..., kept.centre][..., : pair.centres.axes]
             )
             local = np.sqrt((x**2).sum(axis=-1) + (x - held[..., kept.state]) ** 2 @ (pair.weights - 1))
             found = np.where(held[..., kept.pair].sum(axis=-1) == index, local, found)
         return found + held[..., kept.gap].sum(axis=-1)
 
-    def reference_filter(self) -> ReferenceFilter:
-        """A fresh instance of the same algorithm in numpy, in double precision."""
+    def reference_filter(self) -> "ReferenceFilter":
+        """A fresh instance of the same step program in Python, in double precision."""
+        from bpcc.filters.reference import ReferenceFilter  # which `verify` must not need
+
         return ReferenceFilter(self.constants, self.plant)
 
 

@@ -5,9 +5,10 @@ from functools import cache
 import jinja2
 
 from bpcc.blueprint import Blueprint
-from bpcc.emission.c_context import c_context
+from bpcc.emission.context import c_context
+from bpcc.emission.folding import folded
 from bpcc.resources import resource_folder
-from bpcc.runtime.c_text import comment_text, fold_long_lines
+from bpcc.runtime.c_text import comment_text
 
 
 @cache
@@ -30,6 +31,6 @@ def c_sources(design: Blueprint) -> dict[str, str]:
     if design.shipped:
         return dict(design.shipped.sources)
     context, load = c_context(design), environment().get_template
-    return {
-        f"{design.name}.{end}": fold_long_lines(load(f"c/filter.{end}.j2").render(context)) for end in "hc"
-    }
+    header, source = (load(f"c/filter.{end}.j2").render(context) for end in "hc")
+    opening, guard, code = source.partition(context["guard"])
+    return {f"{design.name}.h": header, f"{design.name}.c": opening + guard + folded(code)}

@@ -9,8 +9,8 @@ import numpy as np
 
 from bpcc.balls import Array
 from bpcc.blueprint import Blueprint
-from bpcc.emission.c_context import basic_context
 from bpcc.emission.c_source import environment
+from bpcc.emission.context import basic_context
 from bpcc.emission.self_test_vectors import at_slot, self_test_vectors
 from bpcc.errors import InputError
 from bpcc.model.plant import Precision

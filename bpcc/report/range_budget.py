@@ -12,14 +12,12 @@ from scipy.optimize import brentq
 
 from bpcc.balls import Array, powers_applied
 from bpcc.building.design import Design
+from bpcc.filters.batches import Batches, Prediction
 from bpcc.model.motions import Motions, axes_of
 from bpcc.model.numeric import corners, matrices_at
-from bpcc.runtime.bound import Prediction, least_bound
-from bpcc.runtime.constants import Constants, ErrorSet
+from bpcc.runtime.constants import ErrorSet
 from bpcc.runtime.formulas import entering
-from bpcc.runtime.prediction import coast, drive
 from bpcc.runtime.response import settled_response
-from bpcc.runtime.timekeeping import at_the_end
 
 _HALVINGS = 11
 _FAR_ABOVE = 1e12  # times the transient's first step, which it settles well below
@@ -80,8 +78,13 @@ def open_end(design: Design) -> OpenEnd | None:
     return None
 
 
-def settled_predictions(constants: Constants, queued: int = 0) -> Callable[[Array], Prediction]:
+def settled_predictions(design: Design) -> Callable[[Array], Prediction]:
     """What the estimator settles to under a constant [u, y]."""
+    constants, queued, batches = (
+        design.constants,
+        design.plant.timing.route.queued,
+        Batches(design.constants, design.plant),
+    )
     ports, response = constants.ports, settled_response(constants.filters, np.ones(1))
     if ahead := constants.lookahead:
         step = np.eye(len(ahead.step)) + ahead.step
@@ -95,18 +98,11 @@ def settled_predictions(constants: Constants, queued: int = 0) -> Callable[[Arra
         innovation = y - ports.sensor_centre - constants.filters.sensor @ now.estimate
 
         def rise(scale: float) -> float:
-            return (
-                drive(constants, coast(constants, replace(now, transient=scale), innovation), u).transient
-                - scale
-            )
+            return batches.following(replace(now, transient=scale), innovation, u).transient - scale
 
         if rise(0):
             now = replace(now, transient=brentq(rise, 0, _FAR_ABOVE * rise(0), xtol=1e-30, rtol=1e-9))
-        return (
-            at_the_end(constants.lookahead, now, queue @ (u - ports.input_centre))
-            if constants.lookahead
-            else now
-        )
+        return batches.at_the_end(now, queue @ (u - ports.input_centre)) if constants.lookahead else now
 
     return settled
 
@@ -122,17 +118,16 @@ def _furthest(passes: Callable[[float], bool], low: float, high: float) -> float
     return low
 
 
-def _reaches(design: Design, motions: Motions, end: float) -> list[float]:
+def _reaches(design: Design, certain: Batches, motions: Motions, end: float) -> list[float]:
     """The share of the way to `end` that is left after each cause in turn."""
     plant, constants = design.plant, design.constants
     threshold = constants.switching.release if plant.switch.blend else constants.switching.engage
-    certain = tuple(replace(pair, steady=ErrorSet(0 * pair.steady.shape, 0.0)) for pair in constants.pairs)
-    settle = settled_predictions(constants, plant.timing.route.queued)
+    settle, real = settled_predictions(design), Batches(constants, plant)
 
     def exactly(share: float) -> float:
         state = plant.memory.under(motions.rest + share * end * motions.line)
         z = np.linalg.solve(design.witness.basis, state - design.witness.centre)
-        return least_bound(certain, Prediction(z, np.zeros((0, len(z))), 0.0))
+        return certain.least_bound(Prediction(z, np.zeros((design.directions, len(z))), 0.0))
 
     def settled(share: float) -> Prediction:
         return settle(motions.steady_ports(motions.rest + share * end * motions.line))
@@ -140,9 +135,9 @@ def _reaches(design: Design, motions: Motions, end: float) -> list[float]:
     stages: list[Callable[[float], bool]] = [
         lambda share: exactly(share) <= 1,
         lambda share: exactly(share) <= threshold,
-        lambda share: least_bound(certain, replace(settled(share), transient=0.0)) <= threshold,
-        lambda share: least_bound(certain, settled(share)) <= threshold,
-        lambda share: least_bound(constants.pairs, settled(share)) <= threshold,
+        lambda share: certain.least_bound(replace(settled(share), transient=0.0)) <= threshold,
+        lambda share: certain.least_bound(settled(share)) <= threshold,
+        lambda share: real.least_bound(settled(share)) <= threshold,
     ]
     # The start may lie near the edge of the safe set, so search outwards from its deepest point.
     deepest = float(min(np.linspace(0, 1, 9), key=lambda share: round(exactly(share), 2)))
@@ -151,11 +146,14 @@ def _reaches(design: Design, motions: Motions, end: float) -> list[float]:
 
 def range_budget(design: Design) -> RangeBudget | None:
     """None where no limit restricts the plant at rest."""
-    reaches = []
+    pairs = (replace(pair, steady=ErrorSet(0 * pair.steady.shape, 0.0)) for pair in design.constants.pairs)
+    reaches, certain = [], Batches(replace(design.constants, pairs=tuple(pairs)), design.plant)
     for values in corners(design.plant):
         for motions in axes_of(design.plant, matrices_at(design.plant, design.realisation, values)):
             reaches += [
-                _reaches(design, motions, end) for end in motions.far_ends() if motions.primary is not None
+                _reaches(design, certain, motions, end)
+                for end in motions.far_ends()
+                if motions.primary is not None
             ]
     if not reaches:
         return None

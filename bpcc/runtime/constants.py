@@ -22,11 +22,6 @@ RETREAT_LEVEL = 1 - 2.0**-10  # the B up to which a centre may retreat
 CLOSE_GAP = 2.0**-6  # above the least gap: such a centre is close to a limit
 # Of the release threshold: a pair whose B² is this low is taken without trying the later ones.
 COMFORTABLE = 0.75
-# For `switch blend`: how fast it lets a held-back command in, what it tries next of a share that was refused,
-# and the least that a test counts in its model of the bound.
-BLEND_STRIDE, BLEND_RETRY, BLEND_LEAST_WEIGHT = 2.0**-7, 0.75, 2.0**-4
-BLEND_EASED = 2.0**-3  # of a lean: a command that asks for less than this beyond what it got is tried whole
-BLEND_TRIES = 3  # refusals of such commands, after which they are blended again
 
 
 @dataclass(frozen=True)

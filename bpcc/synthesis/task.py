@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from bpcc.balls import Array, in_floats
+from bpcc.filters.roundings import foreseen_counts
 from bpcc.model.directions import Shear
 from bpcc.model.enclosure import Directions
 from bpcc.model.plant import Plant, Realisation
@@ -14,7 +15,6 @@ from bpcc.proof.arithmetic import ARITHMETIC, Arithmetic
 from bpcc.proof.cells import SampledFit
 from bpcc.proof.period import Period
 from bpcc.runtime.constants import Pair, Slews
-from bpcc.synthesis.foreseen_counts import foreseen_counts
 from bpcc.synthesis.probes import Probes
 from bpcc.synthesis.timing_constants import slews_for
 

@@ -8,12 +8,12 @@ import numpy as np
 
 from bpcc.blueprint import Blueprint
 from bpcc.claims import failsafe_text, hand_back_text, lost_sensor_text, start_text, timing_text
+from bpcc.filters.batches import Batches, Prediction
 from bpcc.language.diagnostics import SpecError
 from bpcc.model.derive import derive
 from bpcc.model.plant import Plant
 from bpcc.model.start_ranges import stated_sides
 from bpcc.plain_text import duration, span, table
-from bpcc.runtime.bound import Prediction, least_bound
 from bpcc.text.model import held_text, ranges_text, region_ranges
 from bpcc.version import READING
 
@@ -55,7 +55,8 @@ def _refuses_saturation(design: Blueprint) -> bool:
     ports, push = design.constants.ports, design.constants.filters.input
     corners = np.array(list(product(*zip(ports.input_low, ports.input_high, strict=True))))
     pushed = (corners - ports.input_centre) @ push.T
-    reached = least_bound(design.constants.pairs, Prediction(pushed, pushed[:, None][:, :0], 0.0))
+    no_spread = np.zeros((design.directions, len(push)))
+    reached = Batches(design.constants, design.plant).least_bound(Prediction(pushed, no_spread, 0.0))
     return bool(reached.max() > design.constants.switching.release)
 
 

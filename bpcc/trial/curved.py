@@ -13,11 +13,8 @@ import numpy as np
 from bpcc.balls import Array
 from bpcc.model.exercises import MOVE_PLACE, RAMP_RADIANS, Course, Kind
 from bpcc.model.motions import SHORT_END
-from bpcc.runtime.bound import Prediction, least_bound
 from bpcc.runtime.constants import Constants
 from bpcc.runtime.formulas import entering
-from bpcc.runtime.prediction import coast, drive
-from bpcc.runtime.timekeeping import at_the_end
 from bpcc.trial.estimator import Estimator
 from bpcc.trial.orbits import FINE, HARMONICS, PHASES, Judge, Orbits, shifted
 from bpcc.trial.truth import Truth
@@ -65,7 +62,7 @@ def _passing(truth: Truth, estimator: Estimator, turns: Array, is_ramp: Array) -
     plant, c, n = truth.plant, estimator.constants, truth.plant.order
     timing, growth = plant.timing, np.exp(1j * np.multiply.outer(turns, HARMONICS))
     late = 0.0 if timing.is_blind else float(sum(timing.offsets) / 2 / timing.period)
-    own, from_ports, constant = _as_matrices(c, estimator)
+    own, from_ports, constant = estimator.own, estimator.from_ports, estimator.constant
     answer = np.linalg.inv(growth[..., None, None] * np.eye(len(own)) - own)
     windows = _windows(c, growth, timing.route.queued)
 
@@ -88,27 +85,15 @@ def _passing(truth: Truth, estimator: Estimator, turns: Array, is_ramp: Array) -
         )
         if c.lookahead:
             pushes = np.fft.rfft(commands - c.ports.input_centre, axis=-2)[..., None]
-            now = at_the_end(
-                c.lookahead,
+            now = estimator.batches.at_the_end(
                 now,
                 judged(np.fft.irfft((windows @ pushes)[..., 0], FINE, axis=-2)) * FINE / PHASES,
             )
         # A command beyond its range is not one that the filter could pass.
         is_fair = truth.is_in_range(judged(shifted(orbit, 0 * turns, FINE)))
-        return ((least_bound(c.pairs, now) <= estimator.threshold) | ~is_fair).all(axis=-1)
+        return ((estimator.batches.least_bound(now) <= estimator.threshold) | ~is_fair).all(axis=-1)
 
     return judge
-
-
-def _as_matrices(c: Constants, estimator: Estimator) -> tuple[Array, Array, Array]:
-    """The next state is own @ state + [reading, command] @ from_ports + constant."""
-    size, sensors = estimator.noise.shape[1], len(c.filters.sensor)
-    units = np.eye(size + sensors + len(c.ports.input_centre) + 1)[:, :-1]
-    now = estimator.prediction(units[:, :size], np.zeros(len(units)))
-    innovations = units[:, size : size + sensors] - now.estimate @ c.filters.sensor.T
-    following: Prediction = drive(c, coast(c, now, innovations), units[:, size + sensors :])
-    answers = np.hstack([following.estimate, following.spread.reshape(len(units), -1)])
-    return (answers[:size] - answers[-1]).T, answers[size:-1] - answers[-1], answers[-1]
 
 
 def _windows(c: Constants, growth: Array, queued: int) -> Array:

@@ -1,29 +1,40 @@
 """The rounded estimator over many samples at once. Its state is the estimate, then the spreads."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from bpcc.balls import Array
+from bpcc.filters.batches import Batches, Prediction
 from bpcc.model.plant import Plant
-from bpcc.runtime.bound import Prediction
 from bpcc.runtime.constants import Constants
-from bpcc.runtime.prediction import coast, mismatches
 
 
 class Estimator:
-    """`noise` is what `noises`, at half their bounds, add to the state. That is the same in every run."""
+    """The next state is own @ state + [reading, command] @ from_ports + constant.
+
+    `noise` is what `noises`, at half their bounds, add to the state. That is the same in every run.
+    """
 
     def __init__(self, plant: Plant, constants: Constants, samples: int) -> None:
         self.constants, filters, switching = constants, constants.filters, constants.switching
+        self.batches, self.unqueued = Batches(constants, plant), replace(constants, lookahead=None)
         self.threshold = switching.release if plant.switch.blend else switching.engage
-        self.noises = np.random.default_rng(0).uniform(-0.5, 0.5, (samples, len(plant.sensors)))
+
+        # It is affine, so its answers to each unit and to nothing give its matrices.
+        size, sensors = len(filters.start) + filters.spread_input[..., 0].size, len(plant.sensors)
+        units = np.eye(size + sensors + len(plant.inputs) + 1)[:, :-1]
+        states, readings, commands = np.split(units, [size, size + sensors], axis=1)
+        following = self.batches.following(*self._sample(states, readings), commands)
+        answers = np.hstack([following.estimate, following.spread.reshape(len(units), -1)])
+        self.own, self.from_ports = (answers[:size] - answers[-1]).T, answers[size:-1] - answers[-1]
+        self.constant = answers[-1]
+
+        self.noises = np.random.default_rng(0).uniform(-0.5, 0.5, (samples, sensors))
         self.noises *= [float(sensor.noise) for sensor in plant.sensors]
-        self.noise = np.zeros((samples, len(filters.start) + filters.spread_input[..., 0].size))
-        now = self.prediction(np.zeros(self.noise.shape[1]), 0.0)
-        offset = coast(constants, now, 0 * self.noises[0])
-        for row, noise in zip(self.noise, self.noises, strict=True):
-            now = coast(constants, now, noise - filters.sensor @ now.estimate)
-            now = Prediction(now.estimate, now.spread - offset.spread, 0.0)
-            row[:] = np.append(now.estimate, now.spread)
+        self.noise = self.noises @ self.from_ports[:sensors]
+        for sample in range(1, samples):
+            self.noise[sample] += self.own @ self.noise[sample - 1]
 
     def prediction(self, states: Array, transient: Array) -> Prediction:
         count, size = self.constants.filters.spread_input.shape[:2]
@@ -31,14 +42,13 @@ class Estimator:
             states[..., :size], states[..., size:].reshape(*states.shape[:-1], count, size), transient
         )
 
+    def _sample(self, states: Array, readings: Array) -> tuple[Prediction, Array]:
+        """Without a transient, and with its innovation."""
+        now = self.prediction(states, 0.0)
+        return now, readings - now.estimate @ self.constants.filters.sensor.T
+
     def _mismatches(self, states: Array, commands: Array, readings: Array) -> Array:
-        c, now = self.constants, self.prediction(states, np.zeros(states.shape[:-1]))
-        assert c.transient
-        each = mismatches(c.transient, now)
-        if g := c.transient.guesses:
-            guesses = coast(c, now, readings - now.estimate @ c.filters.sensor.T).guesses
-            each[..., list(g.places)] += abs(guesses + (commands - c.ports.input_centre) @ g.input.T)
-        return each
+        return self.batches.mismatches(*self._sample(states, readings), commands)
 
     def transients(
         self, states: Array, commands: Array, readings: Array, first: Array, strides: Array

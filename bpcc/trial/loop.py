@@ -1,20 +1,18 @@
 """One plant under a controller that follows the exercises, with a filter that passes each command."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import solve_discrete_are
 
 from bpcc.balls import Array
 from bpcc.blocks import Blocks
+from bpcc.filters.reference import ReferenceFilter
 from bpcc.model.exercises import RAMP_RADIANS, Course, Exercise, Group, Kind, resting_place
 from bpcc.model.motions import axes_of
 from bpcc.model.numeric import PlantMatrices, matrices_at
 from bpcc.model.plant import Plant, Realisation
-from bpcc.runtime.bound import Prediction
-from bpcc.runtime.constants import Constants
-from bpcc.runtime.prediction import coast, drive
-from bpcc.runtime.reference import ReferenceFilter
+from bpcc.trial.estimator import Estimator
 
 WHOLE_STEPS, TESTS = 6, 768
 _SINE_PERIODS = 32  # over which its amplitude grows from 0 to 1
@@ -47,11 +45,12 @@ class Corner:
         self,
         plant: Plant,
         realisation: Realisation,
-        constants: Constants,
+        estimator: Estimator,
         course: Course,
         values: dict[str, float],
     ) -> None:
-        self._plant, self._constants, memory = plant, constants, plant.memory
+        constants, memory = estimator.constants, plant.memory
+        self._plant, self._constants, self._estimator = plant, constants, estimator
         self.matrices = matrices_at(plant, realisation, values)
         self.axes = axes_of(plant, self.matrices)
         statics, spread = self.axes[0].statics, constants.filters.spread_input[..., 0]
@@ -94,7 +93,7 @@ class Corner:
         state = plant.memory.under(np.append(start, held) - self.rest)
         # The loop is the shifted plant's, which no queue holds back. Its filter only watches.
         present, queue = state, [held] * plant.timing.route.queued
-        shifted = ReferenceFilter(replace(self._constants, lookahead=None), plant) if queue else guard
+        shifted = ReferenceFilter(self._estimator.unqueued, plant) if queue else guard
         for count in range(1, WHOLE_STEPS + 1):
             wanted = np.clip(
                 u_rest + self._feed(place - self.rest) - self._gain @ state, ports.input_low, ports.input_high
@@ -124,28 +123,19 @@ class Corner:
         )
         push = over.join(plant=-self._gain, clock=feed)
 
-        # The filter is affine, so its answers to nothing and to each unit give its matrix.
-        units = np.vstack([np.zeros(over.size), np.eye(over.size)])
-        now = self.prediction(units, np.zeros(len(units)))
-        reading = y_rest - c.ports.sensor_centre + units[:, over.plant] @ self._sensors.T
-        following = drive(
-            c, coast(c, now, reading - now.estimate @ c.filters.sensor.T), u_rest + units @ push.T
-        )
-        answers = np.hstack([following.estimate, following.spread.reshape(len(units), -1)])
+        estimator, one = self._estimator, np.eye(6)[0]
+        sensing = over.join(plant=self._sensors, clock=np.outer(y_rest - c.ports.sensor_centre, one))
+        command = push + over.join(clock=np.outer(u_rest, one))
+        following = estimator.from_ports.T @ np.vstack([sensing, command])
+        following[:, over.span("estimate", "spread")] += estimator.own
         spin = np.array([[np.cos(turn), -np.sin(turn)], [np.sin(turn), np.cos(turn)]])
         clock = np.block([[np.tri(2), np.zeros((2, 4))], [np.zeros((4, 2)), np.kron(np.tri(2), spin)]])
         matrix = np.vstack([
             self._step @ np.vstack([np.eye(over.size)[over.plant], push]),
-            (answers[1:] - answers[0]).T + over.join(clock=np.outer(answers[0], np.eye(6)[0])),
+            following + over.join(clock=np.outer(estimator.constant, one)),
             over.join(clock=clock),
         ])  # fmt: skip
-        sensing = over.join(plant=self._sensors, clock=np.outer(reading[0], np.eye(6)[0]))
-        return Leg(matrix, push + over.join(clock=np.outer(u_rest, np.eye(6)[0])), samples, sensing)
-
-    def prediction(self, states: Array, transient: Array) -> Prediction:
-        shape = self._constants.filters.spread_input.shape[:2]
-        spread = states[..., self.over.spread].reshape(*states.shape[:-1], *shape)
-        return Prediction(states[..., self.over.estimate], spread, transient)
+        return Leg(matrix, command, samples, sensing)
 
     def legs(self, exercise: Exercise, group: Group, settling: float) -> list[tuple[Leg, Leg]]:
         """For each pace, the way to its base, and then the exercise itself."""

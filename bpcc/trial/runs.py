@@ -13,13 +13,12 @@ import numpy as np
 
 from bpcc.balls import Array
 from bpcc.blocks import Blocks
+from bpcc.filters.batches import Prediction
 from bpcc.model.exercises import Course, Group, Kind, extreme_starts
 from bpcc.model.numeric import corners
 from bpcc.model.plant import Plant, Realisation
-from bpcc.runtime.bound import Prediction, least_bound
 from bpcc.runtime.constants import Constants
 from bpcc.runtime.formulas import entering
-from bpcc.runtime.timekeeping import at_the_end
 from bpcc.trial.curved import curved_shares
 from bpcc.trial.estimator import Estimator
 from bpcc.trial.loop import TESTS, WHOLE_STEPS, Corner, Leg
@@ -77,7 +76,7 @@ class _Runner:
         noisy = path[..., self._own] + estimator.noise
         transients = estimator.transients(noisy, commands, readings + estimator.noises, scales, strides)
         tested = self._tested(legs, path, estimator.prediction(noisy, transients))
-        bounds = least_bound(self._constants.pairs, tested)
+        bounds = estimator.batches.least_bound(tested)
         # A command beyond its range would be clamped, which this loop cannot follow.
         slack = 1e-6 * (ports.input_high - ports.input_low)
         is_fair = ((ports.input_low - slack <= commands) & (commands <= ports.input_high + slack)).all(
@@ -106,7 +105,7 @@ class _Runner:
             )
             matrix = np.linalg.matrix_power(np.vstack([both.join(loop=leg.matrix), filling]), self._queued)
             windows.append(matrix[both.window, both.loop].T)
-        return at_the_end(ahead, now, path @ np.array(windows))
+        return self._estimator.batches.at_the_end(now, path @ np.array(windows))
 
 
 def _share(samples: Array, refused: Array, leg: Leg, group: Group) -> float:
@@ -123,7 +122,8 @@ def _share(samples: Array, refused: Array, leg: Leg, group: Group) -> float:
 def try_out(plant: Plant, realisation: Realisation, constants: Constants) -> Usable:
     course, size = Course(plant, realisation), constants.order + constants.filters.spread_input[..., 0].size
     count = int(np.clip(_WORK / size / len(course.groups), 8, 32))
-    plants = [Corner(plant, realisation, constants, course, values) for values in corners(plant, count)]
+    estimator = Estimator(plant, constants, TESTS)
+    plants = [Corner(plant, realisation, estimator, course, values) for values in corners(plant, count)]
     settling, runs = _SETTLING_RADIANS / course.turns.min(), []
     for each in plants:
         usual, edges = each.wake(each.matrices.start[:, -1]), iter(extreme_starts(each.axes, each.matrices))
@@ -134,7 +134,6 @@ def try_out(plant: Plant, realisation: Realisation, constants: Constants) -> Usa
             woken = each.wake(next(edges)) if group.kind is Kind.STAY else usual
             runs += [(exercise, *woken, *legs) for legs in each.legs(exercise, group, settling)]
 
-    estimator = Estimator(plant, constants, TESTS)
     runner, shares, waking = _Runner(plant, estimator, plants[0]), np.ones(len(course.groups)), 0.0
     kinds = {group.kind for group in course.groups} & (
         set(Kind) - {Kind.STAY} if plant.terms else {Kind.CORNER}

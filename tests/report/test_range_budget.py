@@ -19,7 +19,7 @@ def test_the_shares_add_up_and_agree_with_the_searchs_forecast(each_example):
 def test_the_settled_prediction_is_a_fixed_point_of_the_filter(example, name, y, u):
     design = example(name)
     guard = design.reference_filter()
-    settled = settled_predictions(design.constants)(np.array([u, y]))
+    settled = settled_predictions(design)(np.array([u, y]))
     guard.restore(guard.state() | vars(settled) | {"asleep": 0})
     assert guard.step(y, u) == u
     for field in vars(settled).keys() & guard.state().keys():

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
+from bpcc.runtime.bound import corner_maximum, gram_bound
 
 import bpcc
-from bpcc.runtime.bound import corner_maximum, gram_bound
 from tests.support.equivalence import compare_step_by_step
 
 MANY_PARAMS = """

@@ -5,8 +5,8 @@ import numpy as np
 
 import bpcc
 from benchmarks.audited import counts_of
+from bpcc.filters.roundings import foreseen_counts
 from bpcc.model.enclosure import VARYING
-from bpcc.synthesis.foreseen_counts import foreseen_counts
 
 
 def foreseen_for(design):

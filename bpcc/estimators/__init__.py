@@ -1,0 +1,1 @@
+"""Each kind of estimator, in a folder of its own."""

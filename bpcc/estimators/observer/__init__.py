@@ -1,0 +1,1 @@
+"""A fixed-gain observer, with one sensitivity for each direction of uncertainty."""

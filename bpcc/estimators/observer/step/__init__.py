@@ -1,0 +1,1 @@
+"""The observer's part of the step."""

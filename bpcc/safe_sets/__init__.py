@@ -1,0 +1,1 @@
+"""Each kind of safe set, in a folder of its own."""

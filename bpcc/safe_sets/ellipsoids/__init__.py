@@ -1,0 +1,1 @@
+"""Unions of ellipsoids about steady states, each with a linear fallback."""

@@ -1,0 +1,1 @@
+"""The ellipsoids' part of the step."""

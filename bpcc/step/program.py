@@ -1,0 +1,133 @@
+"""NAME_init, NAME_step and the accessors, for any estimator and any safe set."""
+
+from functools import cached_property
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from bpcc.balls import Array
+from bpcc.runtime.interface import Status, failsafe_inputs
+from bpcc.step.form import REAL, WHOLE, ArrayOf, Function, Named, Value, number
+from bpcc.step.layout import Layout
+from bpcc.step.parts import Estimator, SafeSet, Sample
+from bpcc.step.slew import Slew
+from bpcc.step.writing import Body
+
+LASTING = Status.BAD_MEASUREMENT | Status.MODEL_VIOLATED
+NO_LIBRARY_CALL = "Volatile, so that no compiler turns these stores into a call to memset or memcpy."
+_LARGEST = {"float": ("FLT_MAX", np.float32), "double": ("DBL_MAX", np.float64)}
+
+AnEstimator, ASafeSet = TypeVar("AnEstimator", bound=Estimator), TypeVar("ASafeSet", bound=SafeSet)
+
+
+class Program(Generic[AnEstimator, ASafeSet]):
+    def __init__(self, layout: Layout, slew: Slew, estimator: AnEstimator, safe_set: ASafeSet) -> None:
+        self.layout, self.slew, self.estimator, self.safe_set = layout, slew, estimator, safe_set
+        self._name, self._is_single = layout.plant.name, layout.plant.is_single_loop
+        layout.keep("status", WHOLE, 0)
+        if not self._is_single:
+            layout.keep("doubted", WHOLE, 0)
+
+    @cached_property
+    def public(self) -> list[Function]:
+        flags = [self._accessor(name) for name in ("status", "doubted") if name in self.layout.starts]
+        return [self.init, self.step, *flags, self.bound]
+
+    def _accessor(self, field: str) -> Function:
+        body = Body(f"{self._name}_{field}")
+        (s,) = body.takes(s=self.layout.state)
+        return body.function(getattr(s, field))
+
+    @cached_property
+    def bound(self) -> Function:
+        body = Body(f"{self._name}_bound")
+        (s,) = body.takes(s=self.layout.state)
+        return body.function(self.safe_set.reported(s))
+
+    @cached_property
+    def init(self) -> Function:
+        body = Body(f"{self._name}_init")
+        (s,) = body.takes(s=self.layout.state)
+        body.note(NO_LIBRARY_CALL)
+        fresh = body.let("fresh", s, is_volatile=True)
+        body.paragraph()
+        for name in self.layout.state.fields:
+            _fill(body, getattr(fresh, name), self.layout.starts[name], "ijk")
+        return body.function()
+
+    @cached_property
+    def step(self) -> Function:
+        layout, body = self.layout, Body(f"{self._name}_step")
+        s, y, wanted = body.takes(s=layout.state, y=layout.per_sensor(), u_wanted=layout.per_input())
+        status = body.declare("status", WHOLE, [s.status & layout.flags(LASTING)])
+        results = [] if self._is_single else body.takes(u=layout.per_input())
+        body.note("" if self._is_single else "u is written last, since it may be u_wanted.")
+        sample = Sample(
+            body, s, status, body.declare("u" if self._is_single else "chosen", layout.per_input(), [*wanted])
+        )
+        prediction = body.declare("next", self.estimator.prediction)
+
+        outlook = self.estimator.read(sample, y, self.safe_set.wake)
+        self._clamp_command(sample)
+        body.paragraph()
+        usable = body.let("usable", ~(status & layout.flags(Status.INTERVENING)))
+        trial = self.safe_set.propose(sample, outlook, usable, prediction)
+        accepted = body.let("accepted", usable & trial.passes)
+        body.paragraph()
+        with body.when(accepted):
+            trial.accept()
+        with body.otherwise():
+            layout.raise_flags(body, status, Status.INTERVENING)
+            trial.refuse(usable)
+        has_changed = ~accepted
+        if failsafe := failsafe_inputs(layout.plant, layout.ports):
+            with body.when(has_lapsed := status & layout.flags(LASTING)):
+                self._fail_safe(sample, failsafe)
+            has_changed |= has_lapsed
+        body.mark(sample.u, None)
+        if self.estimator.commits_prediction:
+            with body.when(has_changed):
+                self.estimator.predict(body, outlook.coasting, sample.u, prediction)
+
+        body.paragraph()
+        self.slew.remember(body, s, sample.u)
+        self.estimator.commit(sample, prediction)
+        body.set(s.status, status)
+        for result in results:
+            body.set_each(result, sample.u)
+        return body.function(sample.u if self._is_single else None)
+
+    def _clamp_command(self, sample: Sample) -> None:
+        layout, body, (name, dtype) = self.layout, sample.body, _LARGEST[self.layout.plant.precision]
+        largest, bad = (
+            number(Named(name, float(np.finfo(dtype).max), is_macro=True)),
+            Status.BAD_COMMAND | Status.INTERVENING,
+        )
+        body.paragraph("NaN fails the test of the low end.")
+        for u, low, high in zip(sample.u, layout.input_low, layout.input_high, strict=True):
+            with body.when(u > high):
+                with body.when(u > largest):
+                    layout.raise_flags(body, sample.status, bad)
+                body.set(u, high)
+            with body.otherwise(), body.when(~(u >= low)):
+                with body.when(~(u >= -largest)):
+                    layout.raise_flags(body, sample.status, bad)
+                body.set(u, low)
+
+    def _fail_safe(self, sample: Sample, values: dict[int, float | None]) -> None:
+        layout, body, u = self.layout, sample.body, list(sample.u)
+        layout.raise_flags(body, sample.status, Status.INTERVENING)
+        for index, value in values.items():
+            body.set(u[index], layout.clamped(index, list(sample.s.last)[index]) if value is None else value)
+        self.slew.limit(body, sample.s, sample.u)
+
+
+def _fill(body: Body, place: Value, values: Array, counters: str) -> None:
+    if not isinstance(kind := place.type, ArrayOf):
+        body.set(place, float(values) if kind is REAL else int(values))
+    elif values.size > 4 and np.all(values == values[0]):
+        with body.loop(counters[0], kind.size) as index:
+            _fill(body, place[index], values[0], counters[1:])
+    else:
+        for entry, value in zip(place, values, strict=True):
+            _fill(body, entry, value, counters)
