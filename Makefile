@@ -47,6 +47,6 @@ generated: $(INSTALLED)
 	$(BIN)/bpcc fit out/rough.bpc examples/logs/turntable.csv --keep noise --plot docs/images/fit.png
 
 bench: $(INSTALLED)
-	for name in usable_range random_range cost scaling switching monitor tightness varying_tightness \
-			timing_tightness dead_time fitting mutations checker_size build_time hunt; do \
+	for name in usable_range random_range cost scaling switching monitor tightness \
+			dead_time fitting mutations checker_size build_time hunt; do \
 		$(BIN)/python -m benchmarks.$$name || exit 1; done

@@ -15,12 +15,13 @@ import osqp
 import scipy.sparse
 from bpcc.emission.c_context import basic_context
 
-from benchmarks.cortex_m4 import SCRATCH, Machine, link
-from benchmarks.filter_cost import C_FOLDER, Cost, close_loop
 from bpcc.balls import Array
 from bpcc.building.design import Design
 from bpcc.emission.c_source import environment
+from tests.support.cortex_m4 import SCRATCH, Machine, link
+from tests.support.filter_cost import Cost, close_loop
 
+_C_FOLDER = Path(__file__).parent / "c"
 # OSQP is slow to emulate, so it solves only some stretches of the run, each after a warm-up step.
 _STRETCHES = 24
 _STRETCH_STEPS = 6
@@ -88,9 +89,9 @@ def _osqp_sources(inputs: int) -> dict[str, str]:
 
 
 def _machine(design: Design, problem: _Problem, source: str, library: dict[str, str]) -> Machine:
-    template = environment().from_string((C_FOLDER / "problem.h.j2").read_text())
+    template = environment().from_string((_C_FOLDER / "problem.h.j2").read_text())
     header = template.render(basic_context(design) | vars(problem))
-    files = library | {"problem.h": header, source: (C_FOLDER / source).read_text()}
+    files = library | {"problem.h": header, source: (_C_FOLDER / source).read_text()}
     return Machine(link(files, ["baseline_step"], ["-ffunction-sections", "-fdata-sections"]))
 
 

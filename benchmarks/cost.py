@@ -9,10 +9,10 @@ import osqp
 
 import bpcc
 from benchmarks.baselines import Baselines, baseline_costs
-from benchmarks.cortex_m4 import COMPILER, OPTIMISE, compiler_version
-from benchmarks.filter_cost import filter_cost
 from benchmarks.markdown import print_header, print_row
 from benchmarks.specs import every_example
+from tests.support.cortex_m4 import COMPILER, OPTIMISE, compiler_version
+from tests.support.filter_cost import filter_cost
 
 _AGREEMENT = 0.01  # of the input's range
 

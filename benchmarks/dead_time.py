@@ -7,8 +7,8 @@ import time
 from dataclasses import astuple
 
 import bpcc
-from benchmarks.filter_cost import filter_cost
 from benchmarks.markdown import print_header, print_row
+from tests.support.filter_cost import filter_cost
 
 _SPEC = """
     param K = 1 +- 10%

@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 import bpcc
-from benchmarks.specs import chosen_specs
+from benchmarks.specs import chosen_specs, design_of
 from bpcc.plain_text import duration
 from bpcc.simulation.faults import reversed_actuator, stuck_sensor
 
@@ -86,7 +86,7 @@ def main(specs: list[Path]) -> None:
     print("| plant | period | fault | alarms | samples, median / worst | limit broken | before any alarm |")
     print("| --- " * 7 + "|")
     for spec in specs:
-        design = bpcc.load(spec) if spec.is_dir() else bpcc.compile(spec)
+        design = design_of(spec)
         lead = [design.name, duration(design.plant.period)]
         for fault, outcomes in measure(design).items():
             print("| " + " | ".join([*lead, fault, *_cells(outcomes)]) + " |", flush=True)

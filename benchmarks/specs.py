@@ -1,7 +1,11 @@
-"""Which specs a benchmark runs on."""
+"""Which specs, or builds, a benchmark runs on."""
 
 import sys
+from dataclasses import replace
 from pathlib import Path
+
+import bpcc
+from bpcc.building.design import Design
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 
@@ -11,10 +15,11 @@ def every_example() -> list[Path]:
     return [spec for folder in folders for spec in sorted(EXAMPLES.glob(folder))]
 
 
-def nonlinear_examples() -> list[Path]:
-    return sorted(EXAMPLES.glob("nonlinear/*.bpc"))
-
-
 def chosen_specs() -> list[Path]:
     """Those on the command line, or every example."""
     return [Path(argument) for argument in sys.argv[1:]] or every_example()
+
+
+def design_of(spec: Path) -> Design:
+    """A build's folder saves the search. Its C is written afresh."""
+    return replace(bpcc.load(spec), shipped=None) if spec.is_dir() else bpcc.compile(spec)

@@ -5,9 +5,8 @@ python -m benchmarks.usable_range [SPEC ...]
 
 from pathlib import Path
 
-import bpcc
 from benchmarks.markdown import print_header, print_row
-from benchmarks.specs import chosen_specs
+from benchmarks.specs import chosen_specs, design_of
 from bpcc.claims import hand_back_text
 from bpcc.synthesis.task import Style
 
@@ -15,7 +14,7 @@ from bpcc.synthesis.task import Style
 def main(specs: list[Path]) -> None:
     print_header(["plant", "pairs", "hold", "swing", "move", "corner", "hand-back"])
     for spec in specs:
-        design = bpcc.compile(spec)
+        design = design_of(spec)
         found, styles = design.search, (Style.of(pair).name.lower() for pair in design.constants.pairs)
         shares = (
             "" if s is None else f"{s:.3f}" for s in (found.hold, found.swing, found.move, found.corner)

@@ -9,10 +9,11 @@ def resource_folder(name: str) -> Path:
     return package / name if (package / name).is_dir() else package.parent / name
 
 
-def c_templates() -> dict[str, str]:
-    """The text of the templates for the .h and the .c, by their paths under `templates`."""
-    root = resource_folder("templates")
-    found = {path.relative_to(root).as_posix(): path for path in (root / "c").rglob("*.j2")}
+def c_origins() -> dict[str, str]:
+    """The text of all that decides what the C says: its templates, and the code that writes a step."""
+    found = {f"c/{path.name}": path for path in (resource_folder("templates") / "c").glob("*.j2")}
+    package = Path(__file__).parent
+    found |= {path.relative_to(package).as_posix(): path for path in package.glob("**/step/*.py")}
     return {name: found[name].read_text("utf-8") for name in sorted(found)}
 
 

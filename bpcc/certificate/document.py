@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from bpcc.errors import VerificationError
-from bpcc.resources import arithmetic_guards, c_templates
+from bpcc.resources import arithmetic_guards, c_origins
 
 FORMAT = 2
 SUFFIX = ".cert.json"
@@ -30,7 +30,7 @@ def content_digest(content: Mapping[str, Any]) -> str:
 def templates_digest() -> str:
     """Tells `bpcc build` that older C is out of date. The proof does not rest on it."""
     guards = {precision: arithmetic_guards(precision)[-1] for precision in ("float", "double")}
-    return content_digest(c_templates() | guards)
+    return content_digest(c_origins() | guards)
 
 
 def _layout(value: Any, indent: str) -> str:

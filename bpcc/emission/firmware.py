@@ -13,9 +13,9 @@ from bpcc.emission.c_source import environment
 from bpcc.emission.context import basic_context
 from bpcc.emission.self_test_vectors import at_slot, self_test_vectors
 from bpcc.errors import InputError
+from bpcc.filters.assembly import assemble
 from bpcc.model.plant import Precision
 from bpcc.runtime.c_text import literal
-from bpcc.runtime.interface import FLAG_FIELDS
 from bpcc.version import __version__
 
 Render = Callable[..., str]
@@ -34,7 +34,6 @@ def firmware_files(
     context = basic_context(design) | {
         "self_test": "self_test" in extras,
         "version": __version__,
-        "flag_fields": FLAG_FIELDS,
         "flat": lambda state, names: [value for name in names for value in np.ravel(state[name])],
         "initialiser": partial(_initialiser, precision=design.plant.precision),
     }
@@ -46,6 +45,7 @@ def firmware_files(
         files[f"{name}_self_test.h"] = render("self_test.h")
         files[f"{name}_self_test.c"] = render(
             "self_test.c",
+            flag_fields=assemble(design.constants, design.plant).layout.counts,
             vectors=self_test_vectors(design),
             start=at_slot(design.reference_filter().state(), 0),
         )

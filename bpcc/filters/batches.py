@@ -86,9 +86,10 @@ class Batches:
         s, innovation, u = body.takes(s=layout.state, innovation=layout.per_sensor(), u=layout.per_input())
         each = predictor.mismatches(s)
         (found,) = body.takes(found=ArrayOf(REAL, len(each)))
-        guesses = predictor.guesses(predictor.coasting_guesses(s, innovation), layout.about_centre(u))
-        for place, guess in zip(predictor.guessed_places, guesses, strict=True):
-            each[place] += guess
+        if places := predictor.guessed_places:
+            guesses = predictor.guesses(predictor.coasting_guesses(s, innovation), layout.about_centre(u))
+            for place, guess in zip(places, guesses, strict=True):
+                each[place] += guess
         body.set_each(found, each)
         return body.function()
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from bpcc.building.design import Design
-from bpcc.runtime.interface import FLAG_FIELDS
+from bpcc.filters.assembly import assemble
 
 _CORTEX_M4 = ("arm-none-eabi-gcc", "-mcpu=cortex-m4", "-mthumb", "-mfloat-abi=hard", "-mfpu=fpv4-sp-d16")
 _OPTIONS = ("-std=c99", "-Os", "-fno-math-errno", "-fno-asynchronous-unwind-tables", "-c")
@@ -25,9 +25,12 @@ class Footprint:
 
 def state_bytes(design: Design) -> int:
     """sizeof(NAME_state) on a 32-bit target, where the flags are padded to the size of a real."""
-    fields, real = design.reference_filter().state(), 4 if design.plant.precision == "float" else 8
-    flags = [fields.pop(name) for name in FLAG_FIELDS if name in fields]
-    return real * sum(field.size for field in fields.values()) + -(-4 * len(flags) // real) * real
+    layout, real = (
+        assemble(design.constants, design.plant).layout,
+        4 if design.plant.precision == "float" else 8,
+    )
+    whole = sum(layout.starts[name].size for name in layout.counts)
+    return real * (sum(start.size for start in layout.starts.values()) - whole + -(-4 * whole // real))
 
 
 def _measure(design: Design, target: str, compiler: list[str], size_tool: str) -> Footprint | None:

@@ -9,7 +9,7 @@ import cffi
 import numpy as np
 
 from bpcc.balls import Array
-from bpcc.runtime.interface import FLAG_FIELDS, Signal, Status, checked_signal
+from bpcc.runtime.interface import Signal, Status, checked_signal
 from bpcc.runtime.toolchain import compile_and_load
 
 _STATUSES = tuple(map(Status, range(1 << len(Status))))
@@ -48,8 +48,7 @@ class CompiledFilter:
             for function in ("init", "step", "status", "bound")
         )
         ffi, fields = library.ffi, library.ffi.typeof(f"{library.name}_state").fields
-        real = f"f{ffi.sizeof(f'{library.name}_real')}"
-        formats = [("uintc" if name in FLAG_FIELDS else real, _shape(field.type)) for name, field in fields]
+        formats = [_format(ffi, field.type) for _, field in fields]
         layout = {
             "names": [name for name, _ in fields],
             "formats": formats,
@@ -99,5 +98,8 @@ class CompiledFilter:
         return {name: self._fields[name][0].astype(float) for name in self._fields.dtype.names}
 
 
-def _shape(kind: Any) -> tuple[int, ...]:
-    return (kind.length, *_shape(kind.item)) if kind.kind == "array" else ()
+def _format(ffi: Any, kind: Any) -> np.dtype:
+    if kind.kind == "array":
+        entry = _format(ffi, kind.item)
+        return np.dtype((entry.base, (kind.length, *entry.shape)))
+    return np.dtype(f"{'u' if kind.cname.startswith('unsigned') else 'f'}{ffi.sizeof(kind)}")

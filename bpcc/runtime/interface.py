@@ -12,16 +12,6 @@ from bpcc.model.plant import Plant
 from bpcc.runtime.constants import Constants, Ports
 
 Signal = Array  # one number for a plant with one input and one sensor, and otherwise a sequence
-FLAG_FIELDS = (
-    "status",
-    "doubted",
-    "asleep",
-    "waited",
-    "wary",
-    "leaning",
-    "missing",
-    "oldest",
-)  # of NAME_state: the others are reals
 
 
 class Status(enum.IntFlag):

@@ -77,6 +77,11 @@ class Layout:
         self.starts[name] = np.resize(np.array(start, float if entry is REAL else int), shape)
         self._fields.append(((is_long, entry is not REAL), name, Field(kind, note)))
 
+    @property
+    def counts(self) -> list[str]:
+        """The fields that are not reals."""
+        return [name for name, start in self.starts.items() if start.dtype.kind == "i"]
+
     @cached_property
     def state(self) -> Record:
         ordered = sorted(self._fields, key=lambda each: each[0])

@@ -8,8 +8,6 @@ import numpy as np
 import pytest
 
 import bpcc
-from benchmarks.audited import counts_of
-from benchmarks.synthetic import synthetic_design
 from bpcc.audit.interface import audit
 from bpcc.blueprint import Shipped
 from bpcc.building.verdict import verify_files
@@ -17,8 +15,9 @@ from bpcc.emission.c_source import c_sources
 from bpcc.reader.refusal import CodeError
 from bpcc.runtime import formulas
 from bpcc.runtime.counts import Step
-from tests.support.counts import foreseen_for
+from tests.support.counts import counts_of, foreseen_for
 from tests.support.edits import edited
+from tests.support.synthetic import synthetic_design
 
 FORMAT_1 = Path(__file__).parents[1] / "certificate/released/format1"
 
@@ -99,11 +98,11 @@ def test_a_result_that_may_be_fused_costs_more_and_is_refused_far_from_zero():
     near = synthetic_design(1, 0, blend=True)
     far = edited(near, "constants.ports.input_low", lambda low: -low / 8)
     usual, fused = (
-        counts_of(each) for each in (near, rewritten(near, r"clamp\(anchor .*;", "clamp(share * u);"))
+        counts_of(each) for each in (near, rewritten(near, r"between\(anchor [^,]*", "between(share * u"))
     )
     assert fused[Step.ESTIMATE].depth > usual[Step.ESTIMATE].depth and counts_of(far)
     with pytest.raises(CodeError, match="may be fused"):
-        counts_of(rewritten(far, r"clamp\(anchor .*;", "clamp(share * u);"))
+        counts_of(rewritten(far, r"between\(anchor [^,]*", "between(share * u"))
 
 
 def test_constants_that_are_0_or_1_or_equal_do_not_get_good_c_refused(stored):

@@ -1,44 +1,44 @@
-"""The audit against faults in the C that the templates write."""
+"""The audit against faults in the C that the step program gives."""
 
 import random
-from collections import defaultdict
+import sys
+from pathlib import Path
 
-import jinja2
-from jinja2 import nodes
+import bpcc
+from bpcc.emission.c_source import c_sources
+from tests.support.counts import counts_of
+from tests.support.mutants import fate, mutants
+from tests.support.step_cases import step_cases
 
-from benchmarks.audited import counts_of
-from benchmarks.mutations import fate, mutants
-from benchmarks.template_cases import template_cases
-from bpcc.emission import c_source
-from bpcc.resources import c_templates
+PACKAGE = Path(bpcc.__file__).parent
 
 
-def check_every_branch_is_taken(monkeypatch):
-    usual, outcomes = c_source.environment(), defaultdict(set)
+def lines_in_functions(code, is_inner=False):
+    own = {line for _, _, line in code.co_lines() if line and line > code.co_firstlineno}
+    is_function = is_inner and "__qualname__" not in code.co_names
+    nested = (lines_in_functions(each, True) for each in code.co_consts if hasattr(each, "co_lines"))
+    return set().union(*nested, own if is_function else ())
 
-    def record(place, outcome):
-        outcomes[place].add(bool(outcome))
-        return outcome
 
-    class Recording(jinja2.Environment):
-        def _parse(self, source, name, filename):
-            tree = super()._parse(source, name, filename)
-            outcomes[name, 0, 0] = {False, True}
-            for index, node in enumerate(list(tree.find_all((nodes.If, nodes.CondExpr, nodes.For)))):
-                if node.test is not None:
-                    outcomes[place := (name, node.lineno, index)] = set()
-                    arguments = [nodes.Const(place), node.test]
-                    node.test = nodes.Call(nodes.Name("record", "load"), arguments, [], None, None)
-            return tree.set_environment(self)
+def check_every_line_that_writes_the_step_is_run():
+    writers = [*PACKAGE.glob("*/*/step/*.py"), PACKAGE / "step/program.py", PACKAGE / "step/slew.py"]
+    unrun = {
+        str(path): lines_in_functions(compile(path.read_text("utf-8"), path, "exec")) for path in writers
+    }
 
-    recording = Recording(loader=usual.loader, trim_blocks=True, lstrip_blocks=True)
-    recording.filters, recording.globals["record"] = usual.filters, record
-    monkeypatch.setattr(c_source, "environment", lambda: recording)
-    for design in template_cases().values():
-        c_source.c_sources(design)
-    assert {name for name, _, _ in outcomes} == set(c_templates())
-    missed = [f"{name}:{line} {seen}" for (name, line, _), seen in outcomes.items() if len(seen) < 2]
-    assert not missed, "\n".join(missed)
+    def trace(frame, *_):
+        if (lines := unrun.get(frame.f_code.co_filename)) is not None:
+            lines.discard(frame.f_lineno)
+            return trace
+
+    designs, usual = list(step_cases().values()), sys.gettrace()
+    sys.settrace(trace)
+    try:
+        for design in designs:
+            c_sources(design)
+    finally:
+        sys.settrace(usual)
+    assert len(unrun) > 10 and not {name: lines for name, lines in unrun.items() if lines}
 
 
 def check_a_sample_of_mutants():
@@ -49,9 +49,9 @@ def check_a_sample_of_mutants():
     assert fates.count("refused") > 15 and len({each.kind for each in sample}) >= 4
 
 
-def test_the_cases_take_every_branch_and_their_mutants_are_refused_or_harmless(monkeypatch):
+def test_the_cases_take_every_branch_and_their_mutants_are_refused_or_harmless():
     """One test, since each worker would otherwise load the cases again."""
-    for design in template_cases().values():
+    for design in step_cases().values():
         assert design.obligations or counts_of(design)
     check_a_sample_of_mutants()
-    check_every_branch_is_taken(monkeypatch)
+    check_every_line_that_writes_the_step_is_run()

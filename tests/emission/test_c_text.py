@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import bpcc
-from bpcc.runtime.c_text import literal, weighted_sum
+from bpcc.runtime.c_text import literal
 from bpcc.runtime.toolchain import c_compiler
 
 SPEC = "input u in [-2, 2]\nx' = u - x\nmeasure x +- 0.01\nlimit |x| <= 1\nsample 10 ms\n"
@@ -24,11 +24,6 @@ COMMENTS = [
 def test_literals_read_back_exactly(value):
     assert np.float32(literal(value, "float").removesuffix("f")) == np.float32(value)
     assert float(literal(value, "double")) == value
-
-
-def test_sums_drop_zeros_and_ones():
-    assert weighted_sum([(0, "a"), (-1, "b"), (0.5, "c"), (-2, "")], "float") == "-b + 0.5f * c - 2.0f"
-    assert weighted_sum([(0, "a")], "double") == "0.0"
 
 
 def test_comments_stay_text(tmp_path):

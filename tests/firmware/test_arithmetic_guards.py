@@ -4,7 +4,7 @@ import platform
 
 import pytest
 
-from benchmarks.synthetic import synthetic_design
+from tests.support.synthetic import synthetic_design
 
 # Compilers that are not installed are simulated by defining the macros that they define.
 ARMCLANG = "clang -D__ARMCC_VERSION=6190004"

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from benchmarks.synthetic import synthetic_design
+from tests.support.synthetic import synthetic_design
 
 HEAD = """
 cmake_minimum_required(VERSION 3.13)

@@ -1,13 +1,13 @@
 """Counts of instructions and bytes, which do not depend on the machine that runs the tests."""
 
-import numpy as np
+from dataclasses import replace
+
 import pytest
 
-from benchmarks.baselines import baseline_costs
-from benchmarks.filter_cost import EmulatedFilter, filter_cost, inject_faults
-from benchmarks.scaling import overestimates, step_cost
 from bpcc.runtime.interface import Status
 from tests.support.edits import edited
+from tests.support.filter_cost import EmulatedFilter, filter_cost, inject_faults
+from tests.support.synthetic import synthetic_design
 
 
 @pytest.fixture
@@ -31,33 +31,20 @@ def test_the_emulated_filter_is_the_filter_and_meets_every_fault(arm_compiler, e
     assert all(any(status & flag for status in emulated.statuses) for flag in Status)
 
 
-def test_the_baselines_solve_the_same_problem(arm_compiler, example):
-    baselines = baseline_costs(example("mass_spring"))
-    assert baselines.active.any() and not baselines.active.all()
-    assert np.max(baselines.gaps) < 0.01
-
-
 def test_cost_grows_no_faster_than_the_square_of_the_directions(arm_compiler):
-    assert step_cost(2, 16)[0] < 4 * step_cost(2, 8)[0]
+    def worst(directions):
+        emulated = EmulatedFilter(design := synthetic_design(2, directions))
+        inject_faults(design, emulated, emulated.snapshot())
+        return max(emulated.counts)
 
-
-def test_the_gram_bound_is_exact_for_one_direction_and_never_low():
-    assert np.allclose(overestimates(3, 1), 0, atol=1e-12)
-    assert min(overestimates(3, 6)) >= 0
-
-
-def test_the_baselines_cover_several_inputs(arm_compiler, example):
-    design = example("motor_drive")
-    baselines = baseline_costs(design)
-    assert baselines.clamp is None and np.median(baselines.gaps[baselines.active]) < 0.01
-    assert 100 < filter_cost(design).worst < baselines.qp.median
+    assert worst(16) < 4 * worst(8)
 
 
 @pytest.mark.parametrize(
     ("name", "most"), [("axis", 1000), ("bath", 1000), ("docking", 2500), ("discrete_cart", 2500)]
 )
-def test_a_union_fits_its_budget(arm_compiler, example, name, most):
-    assert 100 < filter_cost(example(name)).worst <= most
+def test_a_union_fits_its_budget(arm_compiler, stored, name, most):
+    assert 100 < filter_cost(replace(stored(name), shipped=None)).worst <= most
 
 
 @pytest.mark.parametrize("name", ["mass_spring", "cruise", "buck"])

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks.synthetic import synthetic_design
 from bpcc.emission.self_test_vectors import self_test_vectors
 from bpcc.runtime.interface import Status
+from tests.support.synthetic import synthetic_design
 
 C = Path(__file__).parent / "c"
 CORTEX_M4 = ["-mcpu=cortex-m4", "-mthumb", "-mfpu=fpv4-sp-d16", "-mfloat-abi=hard"]

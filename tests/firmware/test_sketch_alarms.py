@@ -2,7 +2,7 @@
 
 import pytest
 
-from benchmarks.synthetic import synthetic_design
+from tests.support.synthetic import synthetic_design
 
 CORE = """
 #include <stdint.h>

@@ -6,9 +6,9 @@ from fractions import Fraction
 import pytest
 
 import bpcc
-from benchmarks.tightness import Provocation
 from tests.proof.test_obligations import failures, times
 from tests.support.edits import edited
+from tests.support.provocation import Provocation
 
 
 @pytest.fixture(scope="module")

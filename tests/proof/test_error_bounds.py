@@ -2,7 +2,7 @@
 
 import pytest
 
-from benchmarks.tightness import Provocation
+from tests.support.provocation import Provocation
 
 BOUNDS = ["estimator", "sampling", "between_samples", "rounding"]
 

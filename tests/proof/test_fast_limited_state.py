@@ -3,10 +3,10 @@
 import pytest
 
 import bpcc
-from benchmarks.audited import counts_of
-from benchmarks.tightness import Provocation
 from bpcc.proof.obligations import check
+from tests.support.counts import counts_of
 from tests.support.edits import edited
+from tests.support.provocation import Provocation
 
 MOTOR = """
 param R = 2 +- 10%

@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 import bpcc
-from benchmarks.timing_tightness import ratios
 from bpcc.certificate.verify import read_design
 from bpcc.proof.shapes import require_well_formed
 from tests.proof.test_obligations import failures, respecified, times
 from tests.support.edits import edited
+from tests.support.timing_provocation import ratios
 
 
 @pytest.mark.parametrize(

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 import bpcc
-from benchmarks.audited import counts_of
 from bpcc.balls import high_precision, in_balls, in_floats
 from bpcc.claims import hand_back_text
 from bpcc.model.enclosure import enclose
 from bpcc.proof.bounds import Bounds
 from bpcc.proof.cells import whole_period
 from tests.proof.test_obligations import failures, respecified, times
+from tests.support.counts import counts_of
 from tests.support.edits import edited
 
 FIRST, CENTRES = "constants.pairs.0", "constants.pairs.0.centres"

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 import bpcc
-from benchmarks.varying_tightness import VaryingProvocation
 from bpcc.certificate.verify import read_design
 from bpcc.model.derive import in_region
 from tests.proof.test_obligations import failures, respecified, times
 from tests.support.edits import edited
+from tests.support.varying_provocation import VaryingProvocation
 
 GUESSES = "constants.transient.guesses"
 

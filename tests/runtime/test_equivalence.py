@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from bpcc.runtime.bound import corner_maximum, gram_bound
 
 import bpcc
 from tests.support.equivalence import compare_step_by_step
+from tests.support.spreads import overestimates
 
 MANY_PARAMS = """
 param a = 2 +- 5%
@@ -58,12 +58,10 @@ def test_free_running_twins_stay_together(example):
     assert runs[0].interventions > 1
 
 
-@pytest.mark.parametrize("directions", [1, 2, 5, 9])
-def test_the_gram_bound_is_never_below_the_corners(directions):
-    rng = np.random.default_rng(directions)
-    for _ in range(50):
-        case = rng.normal(size=3), rng.normal(size=(directions, 3)), rng.uniform(1, 9, 3), rng.random()
-        assert gram_bound(*case) >= corner_maximum(*case) * (1 - 1e-12)
+@pytest.mark.parametrize("directions", [1, 2, 3, 5, 9])
+def test_the_bound_is_exact_for_few_directions_and_never_low(directions):
+    found = overestimates(3, directions)
+    assert found.min() > -1e-12 and (found.max() < 1e-12) == (directions <= 3)
 
 
 def test_the_array_form_matches_the_reference(each_machine):

@@ -105,13 +105,14 @@ def test_the_heater_turns_off_at_once_and_restarts_warm(built, first):
     assert 85 < temp <= 90
 
 
-@pytest.mark.parametrize("lean", [12, -12, 3])
-def test_the_motor_stays_when_its_controller_lets_go_and_restarts_at_the_stop(built, lean):
+@pytest.mark.parametrize("lean", [12, -12, 3, 1])
+@pytest.mark.parametrize("samples", [2000, 2003, 2100])
+def test_the_motor_coasts_when_its_controller_lets_go_and_restarts_at_the_stop(built, lean, samples):
     motor = Motor(built("motor").c_filter(), 0.3)
-    motor.run(lean, 2000)
+    motor.run(lean, samples)
     leaned = motor.angle
-    assert abs(leaned) > 1.4 and np.count_nonzero(motor.run(0, 300)) <= 2
-    assert motor.angle == pytest.approx(leaned, abs=0.06)
+    assert abs(leaned) > 1.4 and np.count_nonzero(motor.run(0, 300)) <= 1
+    assert motor.angle == pytest.approx(leaned, abs=0.1)
     motor.guard.reset()
     assert motor.run(-math.copysign(2, lean), 40)[-1] == -math.copysign(2, lean)
 

@@ -4,9 +4,16 @@ from pathlib import Path
 import numpy as np
 
 import bpcc
-from benchmarks.audited import counts_of
+from bpcc.audit.interface import audit
+from bpcc.emission.c_source import c_sources
 from bpcc.filters.roundings import foreseen_counts
 from bpcc.model.enclosure import VARYING
+
+
+def counts_of(design):
+    """The roundings in a design's own C."""
+    sources = c_sources(design)
+    return audit(design.plant, design.constants, sources[f"{design.name}.h"], sources[f"{design.name}.c"])
 
 
 def foreseen_for(design):

@@ -5,9 +5,9 @@ import pytest
 from click.testing import CliRunner
 
 import bpcc
-from benchmarks.fitting import score
-from benchmarks.logged_machines import MACHINES, Machine
 from bpcc.cli import cli
+from tests.support.fit_score import score
+from tests.support.logged_machines import MACHINES, Machine
 
 AXIS, OVEN = (replace(MACHINES[name], samples=500) for name in ("axis", "oven"))
 DATA_SHEET = """param R = 5 +- 15%

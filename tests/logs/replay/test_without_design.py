@@ -5,9 +5,9 @@ import pytest
 from click.testing import CliRunner
 
 import bpcc
-from benchmarks.logged_machines import MACHINES
 from bpcc.cli import cli
 from bpcc.logs.replay import replay
+from tests.support.logged_machines import MACHINES
 
 AXIS, TANKS = (replace(MACHINES[name], samples=300) for name in ("axis", "tanks"))
 

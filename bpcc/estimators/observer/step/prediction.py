@@ -54,8 +54,7 @@ class Predictor:
         return found
 
     def coasting_guesses(self, s: Value, innovation: Value) -> list[Value]:
-        if not self._guesses:
-            return []
+        assert self._guesses
         missed = [] if self._guesses.missed is None else s.missed
         rule = formulas.guessed(self._guesses)
         return list(
@@ -67,7 +66,8 @@ class Predictor:
 
     def guesses(self, coasting: Iterable[Value], pushes: list[Value]) -> list[Value]:
         """The size of each signal that a varying gain acts on."""
-        rows = terms_of(formulas.guessed(self._guesses), push=pushes) if self._guesses else []
+        assert self._guesses
+        rows = terms_of(formulas.guessed(self._guesses), push=pushes)
         return [
             abs(counted(Step.GUESS, weighted([(1, guess), *row])))
             for guess, row in zip(coasting, rows, strict=True)

@@ -114,12 +114,12 @@ class Blend:
                 for width, each in zip(ports.input_high - ports.input_low, beyond, strict=True)
             ),
         )
-        body.set(
-            s.eased,
-            weighted(
-                (1, lean * (got + _EASED * each)) for lean, got, each in zip(s.lean, u, beyond, strict=True)
-            ),
+        body.paragraph("Where the filter had to push the other way, a command need only ease to about 0.")
+        starts = body.each(
+            "low", (select(got * asked < 0, 0, got) for got, asked in zip(u, wanted, strict=True))
         )
+        ends = (low + _EASED * (asked - low) for low, asked in zip(starts, wanted, strict=True))
+        body.set(s.eased, weighted((1, lean * end) for lean, end in zip(s.lean, ends, strict=True)))
         body.set(s.leaning, _TRIES)
         return body.function()
 

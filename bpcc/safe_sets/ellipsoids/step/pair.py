@@ -149,12 +149,8 @@ class PairStep:
             with body.when(excess > 0):
                 body.set(excess, excess / (distance + LEAST_DISTANCE))
                 for own, row in zip(r, ring_retreats(ring), strict=True):
-                    body.set(
-                        own,
-                        own - excess * weighted(zip(ring.sign * row, parts, strict=True))
-                        if row.any()
-                        else own,
-                    )
+                    if row.any():
+                        body.set(own, own - excess * weighted(zip(ring.sign * row, parts, strict=True)))
         for needed, retreat in walls:
             body.paragraph()
             body.set(excess, needed - gap)

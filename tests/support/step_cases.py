@@ -1,4 +1,4 @@
-"""Designs that between them take every branch of every C template."""
+"""Designs that between them take every branch of the code that writes the step."""
 
 from dataclasses import replace
 from fractions import Fraction
@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 
 import bpcc
-from benchmarks.synthetic import synthetic_design
 from bpcc.building.design import Design
 from bpcc.model.plant import Disturbance, Switch
 from bpcc.model.timing import Timing
 from bpcc.runtime.constants import Drift, Dropouts, Lookahead, Pair, Slews
+from tests.support.synthetic import synthetic_design
 
-_STORED = Path(__file__).parent.parent / "tests/certificate/released/format2"
+_STORED = Path(__file__).parents[1] / "certificate/released/format2"
 
 
 @cache
-def template_cases() -> dict[str, Design]:
+def step_cases() -> dict[str, Design]:
     """The released builds, then designs that are only shaped like real ones, and so have no obligations."""
     # The bath comes last, since its constant fallback leaves much of its C without effect.
     paths = sorted(_STORED.iterdir(), key=lambda path: (path.name == "bath", path.name))

@@ -6,17 +6,15 @@ import statistics
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
-from benchmarks.cortex_m4 import SCRATCH, Machine, link
 from bpcc.balls import Array
 from bpcc.building.design import Design
 from bpcc.emission.c_source import c_sources
-from bpcc.runtime.interface import FLAG_FIELDS, Status
+from bpcc.runtime.interface import Status
+from tests.support.cortex_m4 import SCRATCH, Machine, link
 
-C_FOLDER = Path(__file__).parent / "c"
 _STUCK_STEPS = 200
 
 
@@ -39,10 +37,10 @@ class EmulatedFilter:
     def __init__(self, design: Design, flags: Sequence[str] = ()) -> None:
         self._name = name = design.name
         self._is_single_loop = design.plant.is_single_loop
-        files = c_sources(design) | {"state-size.c": (C_FOLDER / "state_size.c").read_text()}
+        # An object whose size in the symbol table is that of the state on the target.
+        files = c_sources(design) | {"state-size.c": f'#include "{name}.h"\n{name}_state one_state;\n'}
         roots = [f"{name}_{function}" for function in ("step", "init", "status", "bound")]
-        defines = [f'-DFILTER_HEADER="{name}.h"', f"-DFILTER_STATE={name}_state"]
-        self.machine = Machine(link(files, [*roots, "one_state"], [*flags, *defines]))
+        self.machine = Machine(link(files, [*roots, "one_state"], flags))
         self.state_bytes = self.machine.size_of("one_state")
         self.counts: list[int] = []
         self.statuses: list[Status] = []
@@ -111,11 +109,7 @@ def _having_waited(design: Design, snapshot: bytes) -> bytes:
     fields = design.reference_filter().state()
     if "waited" not in fields:
         return snapshot
-    real, earlier = (
-        4 if design.plant.precision == "float" else 8,
-        list(fields)[: list(fields).index("waited")],
-    )
-    offset = sum(4 if name in FLAG_FIELDS else real * fields[name].size for name in earlier)
+    offset = 4 * sum(fields[name].size for name in list(fields)[: list(fields).index("waited")])
     return (
         snapshot[:offset] + design.constants.switching.patience.to_bytes(4, "little") + snapshot[offset + 4 :]
     )

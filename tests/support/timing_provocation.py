@@ -1,25 +1,17 @@
-"""The worst error of each kind that hostile timing provokes, over the proof's bound on it.
-
-python -m benchmarks.timing_tightness [SPEC ...]
-"""
-
-import sys
-from pathlib import Path
+"""The worst error of each kind that hostile timing provokes, over the proof's bound on it."""
 
 import numpy as np
 
 import bpcc
-from benchmarks.audited import counts_of
-from benchmarks.markdown import print_header, print_row
-from benchmarks.specs import EXAMPLES
 from bpcc.balls import Array, approximate, high_precision, in_balls
 from bpcc.dynamics.flow import Dynamics
 from bpcc.model.enclosure import enclose
 from bpcc.model.numeric import corners
 from bpcc.proof.bounds import Bounds
 from bpcc.proof.cells import whole_period
+from tests.support.counts import counts_of
 
-_KINDS = ("first wait", "late call", "change in a reading", "barrier")
+KINDS = ("first wait", "late call", "change in a reading", "barrier")
 _CORNERS = 8
 
 
@@ -82,17 +74,5 @@ def ratios(design: bpcc.Design, steps: int | None = None) -> dict[str, float | N
         )
     return {
         kind: None if each[0] is None else max(each)
-        for kind, each in zip(_KINDS, zip(*found, strict=True), strict=True)
+        for kind, each in zip(KINDS, zip(*found, strict=True), strict=True)
     }
-
-
-def main(specs: list[Path]) -> None:
-    print_header(["plant", *_KINDS], labels=1)
-    for spec in specs:
-        print_row(
-            [spec.stem, *("" if r is None else f"{r:.3f}" for r in ratios(bpcc.compile(spec)).values())]
-        )
-
-
-if __name__ == "__main__":
-    main([Path(argument) for argument in sys.argv[1:]] or sorted(EXAMPLES.glob("timed/*.bpc")))

@@ -1,8 +1,7 @@
-"""Dense random constants of any size, to put through the real templates. They prove nothing."""
+"""Dense random constants of any size, to put through the real step program. They prove nothing."""
 
 from dataclasses import replace
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 
@@ -26,7 +25,7 @@ from bpcc.runtime.constants import (
 @cache
 def _carrier() -> Design:
     """A real design, to supply the text of the header's comment."""
-    return bpcc.compile(Path(__file__).with_name("carrier.bpc"))
+    return bpcc.compile("input u in [-1, 2]\nx' = u - x\nmeasure x +- 0.01\nlimit |x| <= 0.5\nsample 10 ms\n")
 
 
 def in_float(values: Array) -> Array:

@@ -1,24 +1,17 @@
-"""The bounds for nonlinear terms and varying params, against the worst that can be provoked. 1 is tight.
+"""The bounds for nonlinear terms and varying params, against the worst that can be provoked. 1 is tight."""
 
-python -m benchmarks.varying_tightness [SPEC ...]
-"""
-
-import sys
 from functools import cached_property
-from pathlib import Path
 
 import numpy as np
 import sympy
 
 import bpcc
-from benchmarks.markdown import print_header, print_row
-from benchmarks.specs import nonlinear_examples
-from benchmarks.tightness import Provocation, Recorder
 from bpcc.balls import Array
 from bpcc.model.numeric import exponential
 from bpcc.model.region import signal_symbol
 from bpcc.proof.limits import between_samples
 from bpcc.text.model import region_ranges
+from tests.support.provocation import Provocation, Recorder
 
 _POINTS, _PATTERNS, _PIECES = 20_000, 60, 8
 _NUMPY = [{"PositivePart": lambda x: np.maximum(x, 0)}, "numpy"]
@@ -104,30 +97,3 @@ class VaryingProvocation(Provocation):
                     worst, (abs(error) / (steady + spread + passing * kept.get("transient", 0))).max()
                 )
         return worst
-
-
-def main(specs: list[Path]) -> None:
-    print_header(
-        [
-            "plant",
-            "terms, least / most",
-            "estimator error",
-            "sampling remainder",
-            "between samples",
-            "rounding",
-        ]
-    )
-    for spec in specs:
-        p = VaryingProvocation(bpcc.compile(spec))
-        terms = " / ".join(f"{pick(shares):.2f}" for pick in (min, max)) if (shares := p.terms()) else ""
-        print_row(
-            [
-                spec.stem,
-                terms,
-                *(f"{test():.2f}" for test in (p.estimator, p.sampling, p.between_samples, p.rounding)),
-            ]
-        )
-
-
-if __name__ == "__main__":
-    main([Path(argument) for argument in sys.argv[1:]] or nonlinear_examples())
