@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALLED := .venv/installed
 COMMITTED := mass_spring cruise maglev
 
-.PHONY: setup demo test test-all lint rigs examples generated bench
+.PHONY: setup demo test test-all designs lint rigs examples generated bench
 
 setup: $(INSTALLED)
 
@@ -23,6 +23,10 @@ test: $(INSTALLED)
 
 test-all:
 	$(MAKE) test PYTEST_OPTIONS=--thorough
+
+designs:
+	rm -rf tests/designs
+	$(MAKE) test PYTEST_OPTIONS=--record
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

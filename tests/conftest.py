@@ -2,7 +2,6 @@ import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-import hashlib
 import pickle
 from collections import Counter
 from dataclasses import replace
@@ -13,13 +12,16 @@ import pytest
 
 import bpcc
 from bpcc.synthesis import routes
+from tests.support import stored_designs
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
+SEARCH = routes.synthesise
 USUAL_EXAMPLES = {"buck", "cruise", "heater", "maglev", "mass_spring", "qube_servo"}
 
 
 def pytest_addoption(parser):
     parser.addoption("--thorough", action="store_true", help="Also run the cases that are marked thorough.")
+    parser.addoption("--record", action="store_true", help="Store each design that had to be searched for.")
 
 
 def pytest_collection_modifyitems(config, items):
@@ -39,17 +41,43 @@ def cases(names, usual):
     return [name if name in usual else pytest.param(name, marks=pytest.mark.thorough) for name in names]
 
 
+@pytest.fixture(scope="session", autouse=True)
+def recalling(request):
+    """A stored design takes the place of a cold search, except in a test that is marked `searches`."""
+
+    def synthesise(plant, *more):
+        if more[-1] is not None:
+            return SEARCH(plant, *more)
+        if (found := stored_designs.recalled(plant)) is None:
+            found = SEARCH(plant, *more)
+            if request.config.getoption("record"):
+                stored_designs.record(plant, found)
+        return found
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(routes, "synthesise", synthesise)
+        yield synthesise
+
+
+@pytest.fixture(autouse=True)
+def real_search(request, monkeypatch):
+    if request.node.get_closest_marker("searches"):
+        monkeypatch.setattr(routes, "synthesise", SEARCH)
+
+
 @pytest.fixture(scope="session")
-def shared_design(tmp_path_factory):
-    """The design of a plant, or what `build` gives for it. The workers of one run share what they build."""
+def shared_design(tmp_path_factory, recalling):
+    """The design of a plant. The workers of one run share what they have proved."""
     base = tmp_path_factory.getbasetemp()
     shared = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
 
-    def design(plant, build):
-        path = shared / hashlib.sha256(repr((plant.name, plant.text, plant.overrides)).encode()).hexdigest()
+    def design(plant):
+        path = shared / stored_designs.key_of(plant)
         if not path.exists():
             built = base / f"{path.name}.part"
-            built.write_bytes(pickle.dumps(build(plant)))
+            with pytest.MonkeyPatch.context() as patch:
+                patch.setattr(routes, "synthesise", recalling)
+                built.write_bytes(pickle.dumps(bpcc.compile(plant)))
             built.replace(path)
         found = pickle.loads(path.read_bytes())
         return replace(found, plant=replace(found.plant, filename=plant.filename))
@@ -63,25 +91,9 @@ def example(shared_design):
 
     @cache
     def design(name, **overrides):
-        return shared_design(bpcc.read_plant(next(EXAMPLES.rglob(f"{name}.bpc")), overrides), bpcc.compile)
+        return shared_design(bpcc.read_plant(next(EXAMPLES.rglob(f"{name}.bpc")), overrides))
 
     return design
-
-
-@pytest.fixture
-def searched_once(shared_design, monkeypatch):
-    """For tests of what comes after the search: a spec that any test has built is not searched again."""
-
-    def build(plant):
-        with monkeypatch.context() as inner:
-            inner.setattr(routes, "synthesise", search)
-            return bpcc.compile(plant)
-
-    def recall(plant, *more):
-        return search(plant, *more) if more[-1] else shared_design(plant, build)
-
-    search = routes.synthesise
-    monkeypatch.setattr(routes, "synthesise", recall)
 
 
 @pytest.fixture(scope="session")

@@ -44,7 +44,7 @@ def run_commands(code):
 
 
 @pytest.mark.parametrize("page", list(filter(runnable, PAGES)), ids=lambda page: page.name)
-def test_every_block_runs(page, tmp_path, monkeypatch, searched_once):
+def test_every_block_runs(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
     names = {}

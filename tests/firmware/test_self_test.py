@@ -127,7 +127,7 @@ def test_every_machine_passes_on_every_target(each_machine, emit, on_host, on_co
     [
         ("<< QUAD_TANK_SENSOR_Y2;", "<< QUAD_TANK_SENSOR_Y1;"),
         ("u[1] = chosen[1]", "u[1] = chosen[0]"),
-        (" && fabsf(u[1]) <= FLT_MAX", ""),
+        ("chosen[1] > FLT_MAX", "chosen[0] > FLT_MAX"),
     ],
 )
 def test_a_slip_between_the_places_of_an_array_is_noticed(old, new, example, emit, on_host, tmp_path):

@@ -59,7 +59,7 @@ def test_a_wrong_length_is_a_clear_error(guard, y, wanted):
 
 @pytest.mark.parametrize("sensor", [0, 1])
 def test_a_stuck_sensor_is_the_one_that_is_doubted(shared_design, example_plant, sensor):
-    design = shared_design(bpcc.read_plant(example_plant("quad_tank").text + "start y1 = 0"), bpcc.compile)
+    design = shared_design(bpcc.read_plant(example_plant("quad_tank").text + "start y1 = 0"))
     guard = design.c_filter()
     bpcc.simulate(design, "step", filter=guard, sensor_fault=stuck_sensor(5, sensor))
     assert guard.doubted == (sensor,)

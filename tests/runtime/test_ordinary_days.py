@@ -23,7 +23,7 @@ def built(shared_design):
         readme = re.search(r"```bpc\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.DOTALL)[1]
         text = readme if name == "plate" else (ROOT / f"templates/starters/{name}.bpc").read_text("utf-8")
         text = re.sub(old, new, text) if old else text
-        return shared_design(bpcc.read_plant(text), bpcc.compile)
+        return shared_design(bpcc.read_plant(text))
 
     return design
 

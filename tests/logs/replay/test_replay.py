@@ -19,7 +19,7 @@ ROUGH = np.repeat(np.random.default_rng(0).uniform(-10, 10, 50), 20)
 def servo(shared_design, example_plant):
     """1 kHz, with one sample of delay, from the origin alone."""
     text = example_plant("qube_servo").text + "start angle = 0\nswitch hysteresis\n"
-    return shared_design(bpcc.read_plant(text), bpcc.compile)
+    return shared_design(bpcc.read_plant(text))
 
 
 @pytest.fixture
