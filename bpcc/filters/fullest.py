@@ -50,7 +50,9 @@ def _full(*size: int) -> Array:
 def _pair(shape: Shape) -> parts.Pair:
     n, m, p = shape.order, shape.inputs, len(shape.dropouts)
     centres = parts.Centres(
-        *(_full(rows, m + 1) for rows in (n, m, p)),
+        state=_full(n, m + 1),
+        input=_full(m, m + 1),
+        reading=_full(p, m + 1),
         low=-_full(m),
         high=_full(m),
         walls=_full(1, m + 1),
@@ -68,7 +70,14 @@ def fullest_constants(shape: Shape) -> parts.Constants:
     n, m, p, c = shape.order, shape.inputs, len(shape.dropouts), len(shape.owners)
     e, k, g = n + 1, len(set(shape.owners)), max(shape.mismatches, 1)
     filters = parts.Filters(
-        *(_full(*size) for size in ((e,), (p, e), (e, e), (e, p), (e, m), (c, e), (c, p), (c, 1))),
+        start=_full(e),
+        sensor=_full(p, e),
+        step=_full(e, e),
+        gain=_full(e, p),
+        input=_full(e, m),
+        channel_state=_full(c, e),
+        channel_innovation=_full(c, p),
+        channel_offset=_full(c, 1),
         channel_owners=shape.owners,
         spread_step=_full(e, e),
         spread_channel=_full(e, c),

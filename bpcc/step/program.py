@@ -15,9 +15,13 @@ from bpcc.step.writing import Body
 
 LASTING = Status.BAD_MEASUREMENT | Status.MODEL_VIOLATED
 NO_LIBRARY_CALL = "Volatile, so that no compiler turns these stores into a call to memset or memcpy."
-_LARGEST = {"float": ("FLT_MAX", np.float32), "double": ("DBL_MAX", np.float64)}
+_LARGEST = {
+    "float": Named("FLT_MAX", float(np.finfo(np.float32).max), is_macro=True),
+    "double": Named("DBL_MAX", float(np.finfo(np.float64).max), is_macro=True),
+}
 
-AnEstimator, ASafeSet = TypeVar("AnEstimator", bound=Estimator), TypeVar("ASafeSet", bound=SafeSet)
+AnEstimator = TypeVar("AnEstimator", bound=Estimator)
+ASafeSet = TypeVar("ASafeSet", bound=SafeSet)
 
 
 class Program(Generic[AnEstimator, ASafeSet]):
@@ -98,11 +102,8 @@ class Program(Generic[AnEstimator, ASafeSet]):
         return body.function(sample.u if self._is_single else None)
 
     def _clamp_command(self, sample: Sample) -> None:
-        layout, body, (name, dtype) = self.layout, sample.body, _LARGEST[self.layout.plant.precision]
-        largest, bad = (
-            number(Named(name, float(np.finfo(dtype).max), is_macro=True)),
-            Status.BAD_COMMAND | Status.INTERVENING,
-        )
+        layout, body, bad = self.layout, sample.body, Status.BAD_COMMAND | Status.INTERVENING
+        largest = number(_LARGEST[layout.plant.precision])
         body.paragraph("NaN fails the test of the low end.")
         for u, low, high in zip(sample.u, layout.input_low, layout.input_high, strict=True):
             with body.when(u > high):

@@ -25,7 +25,7 @@ class Observer:
         self.predictor = predictor = Predictor(layout, constants)
         self.sensors = [Sensor(layout, constants, predictor, at) for at in range(len(layout.plant.sensors))]
         keep_sensor_fields(layout, constants)
-        self.queue = constants.lookahead and Queue(layout, constants, constants.lookahead, predictor)
+        self.queue = Queue(layout, constants, constants.lookahead, predictor) if constants.lookahead else None
         self.prediction, self.commits_prediction = predictor.prediction, not self.queue
         if constants.wake:
             layout.keep("asleep", WHOLE, 1, "until the first reading")

@@ -55,7 +55,7 @@ class Predictor:
 
     def coasting_guesses(self, s: Value, innovation: Value) -> list[Value]:
         assert self._guesses
-        missed = [] if self._guesses.missed is None else s.missed
+        missed: Iterable[Value] = [] if self._guesses.missed is None else s.missed
         rule = formulas.guessed(self._guesses)
         return list(
             map(
@@ -84,7 +84,7 @@ class Predictor:
             s=layout.state, innovation=layout.per_sensor(), next=self.prediction
         )
         x = body.let("x", s.estimate)
-        given = {"estimate": x, "innovation": innovation, "one": [None]}
+        given: dict[str, Iterable[Value | None]] = {"estimate": x, "innovation": innovation, "one": [None]}
         body.note("The signals that the uncertain params multiply.")
         signals = body.each("signal", rows_of(formulas.signals(filters), **given))
         body.paragraph()

@@ -86,9 +86,7 @@ class Union:
             x = body.let("x", s.fallback)
             r = body.let("r", x.tail(self.kept.centre, self._constants.kept.count("centre")))
             first, *others = (pair.fallback_inputs(x, r)[index] for pair in self.pairs)
-            found.append(
-                body.function(select(*self.is_kept(s, self.pairs[0]), first, *others) if others else first)
-            )
+            found.append(body.function(select(self._is_kept(s, 0), first, others[0]) if others else first))
         return found
 
     def place(
