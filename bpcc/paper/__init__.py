@@ -1,18 +1,6 @@
 """He and Tanaka's continuous-time method, as published. docs/paper.md is the manual."""
 
-from bpcc.paper.barrier import BarrierPair, Multipliers
-from bpcc.paper.identifier import Identifier
 from bpcc.paper.method import PaperDesign, design
-from bpcc.paper.plant import PaperPlant
-from bpcc.paper.switching import Trajectory, simulate
+from bpcc.paper.switching import simulate
 
-__all__ = [
-    "BarrierPair",
-    "Identifier",
-    "Multipliers",
-    "PaperDesign",
-    "PaperPlant",
-    "Trajectory",
-    "design",
-    "simulate",
-]
+__all__ = ["PaperDesign", "design", "simulate"]

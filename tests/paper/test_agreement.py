@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import bpcc
+from bpcc.paper.identifier import Identifier
 
 
 def relative_gaps(product, paper):
@@ -14,7 +15,7 @@ def relative_gaps(product, paper):
     period, basis, plant = float(product.plant.period), product.witness.basis, paper.plant
     # The product corrects by L (y - c x̄) each period, and the paper by (b̄_y + b_z)(y - c x̄) each second.
     gain = basis @ product.constants.filters.gain[:, 0] / period - plant.output_column
-    same_gain = replace(paper, identifier=bpcc.paper.Identifier(plant, gain), engage=np.inf)
+    same_gain = replace(paper, identifier=Identifier(plant, gain), engage=np.inf)
     run = bpcc.paper.simulate(
         same_gain,
         lambda time, _: 0.4 * np.sin(2 * time) + 0.2 * np.sin(5 * time),

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import bpcc
+from bpcc.paper.barrier import Multipliers
 from bpcc.paper.plant import paper_plant
 
 
@@ -67,7 +68,7 @@ def test_the_recheck_refuses_a_spoiled_design(paper_design):
 
 def test_given_multipliers_are_kept(spec):
     design = bpcc.paper.design(spec("mass_spring"), mu_w=1, mu=[0.9])
-    assert design.pair.multipliers == bpcc.paper.Multipliers(1, (0.9,))
+    assert design.pair.multipliers == Multipliers(1, (0.9,))
     assert design.pair.log_volume >= 2.76
 
 

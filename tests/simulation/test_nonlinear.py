@@ -88,7 +88,7 @@ def test_the_true_equations_refute_what_the_enclosure_would_allow(example, tmp_p
             break
     np.savetxt(tmp_path / "run.csv", rows, delimiter=",", header="time,y,u")
     result = bpcc.replay(design, tmp_path / "run.csv")
-    assert not result.contradictions and not result.param_fit.explains
+    assert not result.param_fit.explains and not result.fits
 
 
 def test_the_report_shows_the_terms(example):

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bpcc.errors import InputError
+from bpcc.logs.fitting.sharing import within_given_bounds
 from bpcc.logs.fitting.slips import refuse_idle_inputs, refuse_reversed_inputs
 from bpcc.logs.identification.likelihood import Likelihood
 from bpcc.logs.identification.search import DEVIATIONS, Estimate, Progress, descend, refitted, search
-from bpcc.logs.identification.sharing import within_given_bounds
 from bpcc.logs.identification.stepping import ADDED_DEAD_TIME, Stepper
 from bpcc.logs.identification.unknowns import Space, space_for
 from bpcc.logs.recordings.records import Record

@@ -12,23 +12,23 @@ from bpcc import api
 from bpcc.balls import Array
 from bpcc.errors import InputError
 from bpcc.language.diagnostics import SpecError, did_you_mean
+from bpcc.logs.arguments import column_names, read_log
 from bpcc.logs.fitting.estimates import Unit, find_units, is_too_short
+from bpcc.logs.fitting.experiments import best_experiments
 from bpcc.logs.fitting.outcome import Check, Doubt
 from bpcc.logs.fitting.ranges import Ranges, ranges_from
+from bpcc.logs.fitting.reach import LOOSE, looseness, tangles
 from bpcc.logs.fitting.result import Fit
 from bpcc.logs.fitting.rewrite import Change, changes, rewritten, settable
 from bpcc.logs.fitting.slips import refuse_mixed_rows
-from bpcc.logs.fitting.wild import Wild, confirmed, suspects, without, worst_before
-from bpcc.logs.identification.experiments import best_experiments
-from bpcc.logs.identification.reach import LOOSE, looseness, tangles
+from bpcc.logs.fitting.wild import Wild, confirmed, suspects, worst_before
+from bpcc.logs.identification.consistency import check_consistency
 from bpcc.logs.identification.search import Progress
 from bpcc.logs.identification.stepping import ADDED_DEAD_TIME
 from bpcc.logs.recordings.columns import LogOptions
 from bpcc.logs.recordings.recording import HELD, Recording, read_recording, records_of
 from bpcc.logs.recordings.records import Record
 from bpcc.logs.recordings.timeline import RateError
-from bpcc.logs.replay.replay import column_names, read_log
-from bpcc.logs.replay.whole_log import judge_whole_log
 from bpcc.logs.tables.table import shown
 from bpcc.model.derive import derive
 from bpcc.model.plant import Plant
@@ -116,7 +116,7 @@ def _fit(
         return [
             record
             for index, (log, own) in enumerate(zip(logs, plants, strict=True))
-            for record in records_of(without(log, samples[index]), own, from_start, index)
+            for record in records_of(log.without(samples[index]), own, from_start, index)
         ]
 
     none = [np.arange(0)] * len(logs)
@@ -200,7 +200,8 @@ def _doubts(units: Sequence[Unit], ranges: Ranges) -> tuple[Doubt, ...]:
 def _check(text: str, like: Plant, log: Recording, cut: int) -> Check:
     """The rest of a log, against the spec that was fitted to its beginning."""
     try:
-        plant = derive(text, like.filename, dict(like.overrides))
-    except SpecError:
+        return Check(
+            cut, check_consistency(derive(text, like.filename, dict(like.overrides)), log.since(cut))
+        )
+    except InputError:
         return Check(cut, None)
-    return Check(cut, judge_whole_log(plant, log.since(cut)))

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from bpcc.logs.fitting.estimates import Unit
+from bpcc.logs.fitting.experiments import Experiment
 from bpcc.logs.fitting.ranges import Ranges
 from bpcc.logs.fitting.rewrite import Change
 from bpcc.logs.fitting.wild import Wild
-from bpcc.logs.identification.experiments import Experiment
+from bpcc.logs.identification.consistency import Consistency
 from bpcc.logs.identification.stepping import Stepper
 from bpcc.logs.recordings.recording import Recording
-from bpcc.logs.replay.param_fit import ParamFit
 from bpcc.model.derive import derive
 from bpcc.model.plant import Plant
 
@@ -28,7 +28,7 @@ class Check:
     """The end of a log against a spec that was fitted without it."""
 
     first: int  # sample
-    verdict: ParamFit | None  # None if it could not be judged
+    verdict: Consistency | None  # None if it could not be judged
 
 
 @dataclass(frozen=True)

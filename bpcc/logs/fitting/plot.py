@@ -66,7 +66,7 @@ def _draw(fit: Outcome, index: int, panels: list[Axes], rows: Blocks) -> None:
     def along_log(parts: list[Array]) -> Array:
         values = np.full((len(log.y), parts[0].shape[1]), np.nan)
         for record, part in zip(own.likelihood.records, parts, strict=True):
-            values[record.first : record.first + len(record)] = part
+            values[record.samples] = part
         return values
 
     def lines(block: slice, columns: Array, colour: str, name: str, **style: Any) -> None:

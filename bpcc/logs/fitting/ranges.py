@@ -8,7 +8,7 @@ import numpy as np
 
 from bpcc.balls import Array
 from bpcc.logs.fitting.estimates import Unit
-from bpcc.logs.identification.reach import LOOSE, Reach, load_ends, looseness, reach_of
+from bpcc.logs.fitting.reach import LOOSE, Reach, load_ends, looseness, reach_of
 from bpcc.logs.identification.search import Estimate
 from bpcc.logs.recordings.records import Record
 from bpcc.model.numeric import matrices_at

@@ -6,13 +6,13 @@ import numpy as np
 
 from bpcc.language.diagnostics import SpecError
 from bpcc.language.overrides import noise_settings
+from bpcc.logs.fitting.experiments import Experiment
 from bpcc.logs.fitting.outcome import Doubt, Outcome
 from bpcc.logs.fitting.rewrite import Change
 from bpcc.logs.fitting.wild import FAR_OFF
-from bpcc.logs.identification.experiments import Experiment
 from bpcc.logs.identification.stepping import ADDED_DEAD_TIME
 from bpcc.logs.recordings.timeline import rounded_duration
-from bpcc.logs.replay.summary import heading, wrapped
+from bpcc.logs.wording import heading, wrapped
 from bpcc.plain_text import table
 
 _MOST_NAMED = 20  # stretches of lines
@@ -145,7 +145,7 @@ def _misfits(fit: Outcome) -> Iterator[str]:
     is_patterned = is_poor = False
     for log, own in zip(fit.logs, fit.ranges.by_log, strict=True):
         errors = abs(np.vstack(own.trial.errors))
-        lines = np.concatenate([log.lines[r.first : r.first + len(r)] for r in own.likelihood.records])
+        lines = np.concatenate([log.lines[r.samples] for r in own.likelihood.records])
         for name, sizes, readings in zip(log.y_names, errors.T, log.y.T, strict=True):
             usual = np.nanquantile(sizes, 0.99)
             if np.nanmax(sizes) > FAR_OFF * usual:

@@ -65,18 +65,12 @@ def _excursions(readings: Array, gaps: Array) -> Array:
     return found
 
 
-def without(log: Recording, samples: Array) -> Recording:
-    y = log.y.copy()
-    y[samples] = np.nan
-    return replace(log, y=y)
-
-
 def confirmed(log: Recording, samples: Array, witness: Estimate) -> Wild:
     """Those that `witness`, which was fitted without them, misses by far more than any others."""
     expected, likelihood = np.full(log.y.shape, np.nan), witness.likelihood
     for record, path in zip(likelihood.records, witness.trial.paths, strict=True):
         sense = likelihood.stepper.linearised(witness.values, record, path)[1]
-        expected[record.first : record.first + len(record)] = sense.at(path)
+        expected[record.samples] = sense.at(path)
     errors = abs(log.y - expected)[samples]
     usual = np.nanquantile(abs(np.vstack(witness.trial.errors)), 0.99, axis=0)
     is_wild = (errors > FAR_OFF * usual).any(axis=1)
@@ -87,7 +81,7 @@ def confirmed(log: Recording, samples: Array, witness: Estimate) -> Wild:
 
 def _other_params_explain(log: Recording, witness: Estimate) -> bool:
     """The response to a short pulse may be all that shows a gain, which was then fitted blindly."""
-    records = [replace(r, y=log.y[r.first : r.first + len(r)]) for r in witness.likelihood.records]
+    records = [replace(r, y=log.y[r.samples]) for r in witness.likelihood.records]
     try:
         whole = witness.on(witness.likelihood.of(records))
     except FloatingPointError:

@@ -1,1 +1,1 @@
-"""Which params, dead time, disturbances and noise explain recorded runs. Nothing here is proved."""
+"""Which params, loads and noise explain recorded runs, and whether those of a spec can. Nothing is proved."""

@@ -35,11 +35,17 @@ class Trial:
 class Likelihood:
     """The common factor of all variances is at its best in each trial, so it is no unknown."""
 
-    def __init__(self, stepper: Stepper, records: Sequence[Record], like: "Likelihood | None" = None) -> None:
+    def __init__(
+        self,
+        stepper: Stepper,
+        records: Sequence[Record],
+        like: "Likelihood | None" = None,
+        least_noise: Array = 0.0,
+    ) -> None:
         """With `like`, points mean what they do there."""
         self.stepper, self.records = stepper, list(records)
         self.readings = sum(int(np.isfinite(record.y).sum()) for record in records)
-        self.noise: Array = like.noise if like else _roughness(records)
+        self.noise: Array = like.noise if like else np.maximum(_roughness(records), least_noise)
         self._sizes: Array = like._sizes if like else _sizes(stepper, records)
         self.units: Array = like.units if like else self._sizes * _fineness(records, self.noise)
 

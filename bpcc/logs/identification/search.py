@@ -91,7 +91,7 @@ class Estimate:
 def descend(start: Estimate, steps: int = 40, random_part: bool = True, enough: float = -np.inf) -> Estimate:
     """Stops early once the misfit is down to `enough`."""
     free, best, origin = start.free(random_part), start, start.trial.point
-    if not len(free) or start.trial.misfit <= enough:
+    if not len(free) or start.trial.misfit <= enough or not start.trial.residuals.any():
         return start
     # A faint pull towards the start keeps what the records say nothing about from drifting off.
     size = float(np.linalg.norm(start.trial.residuals))
@@ -220,6 +220,21 @@ def quick_search(likelihood: Likelihood, space: Space) -> Estimate:
     """From the middle of the ranges alone, and within them."""
     middle = _first_estimate(likelihood, space, _candidates(space))
     return _best(_released(each, 8) for each in (*_calm_start(middle), descend(middle, 6)))
+
+
+def local_search(likelihood: Likelihood, space: Space) -> Estimate:
+    """A few steps from the middle of the ranges, on the liveliest parts of the records."""
+    few = likelihood.of(thinned(likelihood.records, _FIRST_SAMPLES))
+    return _released(descend(_first_estimate(few, space, _candidates(space)), 4), 4)
+
+
+def rough_search(likelihood: Likelihood, space: Space) -> Estimate:
+    """From the likeliest of many points in the ranges, on a short part of the records."""
+    points, few = _candidates(space), likelihood.of(thinned(likelihood.records, _FIRST_SAMPLES // 4, 2))
+    middle = _first_estimate(few, space, points)
+    return _with_dead_time_scanned(
+        _best(descend(each, 10) for each in (middle, *_tried(middle, points[1:])[:2]))
+    )
 
 
 def search(likelihood: Likelihood, space: Space, kept: Set[str], progress: Progress) -> Estimate:

@@ -21,13 +21,14 @@ Values = Mapping[str, float]
 ADDED_DEAD_TIME = "dead time"  # beyond the spec's own. No param can have this name.
 
 _MOST_STEPS = 40  # of Runge-Kutta in a period
+_WEIGHTS = np.array([1, 2, 2, 2, 1]) / 8  # of even knots in the mean of a load over a period
 _NUDGE = 1e-3  # of a signal's travel: wide enough that `sign` has a slope of moderate size
 _Map = Callable[[Array, Array, Array], Array]  # of x, the loads, and some inputs along a first axis
 
 
 @dataclass(frozen=True)
 class Affine:
-    """gain · z + offset, for each sample. Each input's doubt may add up to that column of `doubt`."""
+    """gain · z + offset, for each sample. The doubt in each input spans that column of `doubt`."""
 
     gain: Array
     offset: Array
@@ -74,6 +75,20 @@ class Stepper:
 
         return self._tangent(flow, about, acting), self._tangent(sense, about, [old])
 
+    def swaying(self, values: Values, record: Record, path: Array, radii: Array) -> Array:
+        """How far each next state may be from that under steady loads, if they sway within the period."""
+        dynamics, (_, new), _ = self._along(values, record, path, 0)
+        some = slice(1 if dynamics.is_linear else None)
+        x, u, loads = path[some, self.z.state], self._value(new, path)[some], path[some, self.z.load]
+        found = np.zeros(path[:, self.z.state].shape)
+        for push in np.diag(_NUDGE * radii) if not self.plant.is_discrete else ():
+            # A pulse at each knot, less its mean.
+            pulses = loads + np.multiply.outer(np.eye(len(_WEIGHTS)) - _WEIGHTS, push)[:, :, None]
+            x_each, u_each = (np.broadcast_to(own, (len(_WEIGHTS), *own.shape)) for own in (x, u))
+            moved = dynamics.advance(x_each, u_each[None], [], pulses)
+            found += abs(moved - moved.mean(axis=0)).sum(axis=0) / _NUDGE
+        return found
+
     def _along(
         self, values: Values, record: Record, path: Array | None, blind: int
     ) -> tuple[Dynamics, list[_Held], float]:
@@ -99,7 +114,8 @@ class Stepper:
         is_earlier, logged = (places < 0)[:, None], record.u[places.clip(0)]
         is_lost = np.where(is_earlier, (places + late < blind)[:, None], np.isnan(logged))
         known = np.where(is_earlier, 0.0, np.where(is_lost, (self._low + self._high) / 2, logged))
-        return _Held(known, is_earlier, is_lost * (self._high - self._low))
+        errors = 0.0 if record.u_errors is None else record.u_errors[places.clip(0)]
+        return _Held(known, is_earlier, np.where(is_lost, self._high - self._low, 2 * errors))
 
     def _value(self, held: _Held, path: Array) -> Array:
         return held.known + held.is_earlier * path[:, self.z.earlier]

@@ -43,6 +43,12 @@ class Recording:
         starts = np.unique((self.run_starts - first).clip(0))
         return replace(self, time=time, lines=lines, y=y, u=u, run_starts=starts)
 
+    def without(self, samples: Array) -> "Recording":
+        """With their readings missing."""
+        y = self.y.copy()
+        y[samples] = np.nan
+        return replace(self, y=y)
+
     @property
     def cuts(self) -> Array:
         """The first sample of each run, and each that follows a gap whose true length is not kept."""

@@ -19,23 +19,29 @@ class Record:
     log: int = 0  # which log it is from
     first: int = 0  # its first sample in that log
     sway: Array | None = None  # each load less its mean, where that is taken to be known
+    u_errors: Array | None = None  # how far each logged input may be off, where that matters
 
     def __len__(self) -> int:
         return len(self.y)
+
+    @property
+    def samples(self) -> slice:
+        """In its log."""
+        return slice(self.first, self.first + len(self))
 
     def says_enough(self, order: int) -> bool:
         """Whether a few readings are left once the first state of such a plant is known."""
         return bool(np.isfinite(self.y).all(axis=1).sum() > order + 3)
 
     def part(self, first: int, end: int) -> "Record":
-        at_start = self.at_start and not first
+        y, u, u_errors = (None if own is None else own[first:end] for own in (self.y, self.u, self.u_errors))
         return replace(
-            self, y=self.y[first:end], u=self.u[first:end], at_start=at_start, first=self.first + first
+            self, y=y, u=u, u_errors=u_errors, at_start=self.at_start and not first, first=self.first + first
         )
 
-    def pieces(self, longest: int) -> list["Record"]:
+    def pieces(self, longest: int, overlap: int = 0) -> list["Record"]:
         size = ceil(len(self) / ceil(len(self) / longest))
-        return [self.part(first, first + size) for first in range(0, len(self), size)]
+        return [self.part(max(first - overlap, 0), first + size) for first in range(0, len(self), size)]
 
 
 def thinned(records: Sequence[Record], samples: int, pieces: int = 4) -> list[Record]:

@@ -6,12 +6,11 @@ import numpy as np
 
 from bpcc.balls import Array
 from bpcc.building.design import Design
+from bpcc.logs.identification.consistency import Consistency
 from bpcc.logs.recordings.recording import Recording
-from bpcc.logs.replay.judge import Findings
-from bpcc.logs.replay.param_fit import ParamFit
+from bpcc.logs.replay.findings import Findings
 from bpcc.model.plant import Plant
 
-_ENOUGH = 5  # samples a state, for the test of the whole log to say much
 _JOINED_WITHIN = 0.005  # of the log's length: closer spans are reported as one
 
 
@@ -28,16 +27,15 @@ class Span:
 @dataclass(frozen=True)
 class Outcome:
     plant: Plant
-    design: Design | None  # None if none was found, so that only the whole log is tested
+    design: Design | None  # None if none was found
     log: Recording
     findings: Findings
-    begins_at_start: bool  # False if the log evidently begins at another state than the spec's
-    param_fit: ParamFit | None  # None if too few usable readings come in a row
+    param_fit: Consistency | None  # None if too few usable readings come in a row
 
     @property
     def fits(self) -> bool:
-        """No reading contradicts the spec, and constant params explain them all. Evidence, not proof."""
-        return not self.findings.contradicts.any() and (self.param_fit is None or self.param_fit.explains)
+        """No reading contradicts the spec. That is evidence, not proof."""
+        return not self.findings.contradicts.any()
 
     @property
     def contradictions(self) -> list[Span]:
@@ -49,15 +47,7 @@ class Outcome:
         return self.spans(self.findings.steps_in)
 
     @property
-    def judged(self) -> Array:
-        """The samples that either test has judged."""
-        if self.param_fit is None or len(self.log.y) < _ENOUGH * self.plant.order:
-            return self.findings.judged
-        return self.findings.judged | ~np.isnan(self.param_fit.shares)
-
-    @property
     def unjudged(self) -> list[Span]:
-        """Where single samples could not be judged."""
         return self.spans(~self.findings.judged)
 
     def spans(self, marked: Array) -> list[Span]:

@@ -1,57 +1,39 @@
 """A replay in a few lines of text."""
 
-import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 
-from bpcc.logs.recordings.recording import Recording
-from bpcc.logs.recordings.timeline import rounded_duration
 from bpcc.logs.replay.outcome import Outcome, Span
 from bpcc.logs.tables.cells import printed_step
+from bpcc.logs.wording import GLUE, heading, wrapped
 from bpcc.plain_text import span as interval
 from bpcc.plain_text import table
 
 _MOST_SPANS = 5
 _NEARLY_ALL = 0.95
-_WIDTH = 100
 _AT_AN_END = 0.995  # of the way from the middle of a range
-_GLUE = "\u00a0"  # a space that no line ends at
-
-
-def heading(log: Recording, against: str, notes: Sequence[str]) -> str:
-    title = (
-        f"{log.filename}{against}: {np.count_nonzero(log.lines):,} samples over "
-        f"{rounded_duration(log.time[-1] - log.time[0], 4)}, "
-        f"{_named('reading', log.y_names)}, {_named('input', log.u_names)}."
-    )
-    return "\n".join([title, *(wrapped(note, "  ") for note in notes)])
 
 
 def summary_text(replay: Outcome) -> str:
     notes = list(replay.log.notes)
-    if not replay.begins_at_start:
+    if not replay.findings.begins_at_start:
         notes.append(
-            "The log does not seem to begin at the spec's start state, so its beginning says little about "
-            "the model. The filter itself must start there. If the run did begin there, add --from-start."
+            "The log does not seem to begin at the spec's start state, so the filter's first samples are "
+            "left out. The filter itself must start there. If the run did begin there, add --from-start."
         )
     sections = [heading(replay.log, f" against {replay.plant.name}", notes)]
-    if replay.design and (unjudged := replay.unjudged):
-        title = f"Not judged singly, since a reading or the state is unknown: {_share(unjudged, replay)}."
+    if unjudged := replay.unjudged:
+        title = f"Not judged, for want of readings: {_share(unjudged, replay)}."
         sections.append(_listing(title, unjudged, replay, lambda _: ""))
     return "\n\n".join([*sections, _interventions(replay), _fit(replay) if replay.fits else _misfit(replay)])
-
-
-def _named(kind: str, names: tuple[str, ...]) -> str:
-    return f"{kind}{'s' * (len(names) > 1)} " + ", ".join(f"`{name}`" for name in names)
 
 
 def _interventions(replay: Outcome) -> str:
     found, spans = replay.findings, replay.interventions
     if replay.design is None:
         return wrapped(
-            "No design was found for this spec, and `bpcc build` says why. So there is no filter to step in, "
-            "and the log is tested only as a whole."
+            "No design was found for this spec, and `bpcc build` says why. So there is no filter to step in."
         )
 
     def cause(span: Span) -> str:
@@ -81,11 +63,11 @@ def _interventions(replay: Outcome) -> str:
 def _fit(replay: Outcome) -> str:
     found, fit, rows = replay.findings, replay.param_fit, np.count_nonzero(replay.log.lines)
     text = "The data fit the spec"
-    if (judged := replay.judged.sum()) < _NEARLY_ALL * rows:
+    if (judged := found.judged.sum()) < _NEARLY_ALL * rows:
         text += f" at the {judged:,} of {rows:,} samples that could be judged"
-    if found.judged.any():
-        used = np.max(abs(found.innovation[found.judged]) / found.allowed[found.judged])
-        text += f": the readings used at most {used:.0%} of the mismatch that it allows"
+    if found.monitored.any():
+        used = np.max((abs(found.innovation) / found.allowed)[found.monitored])
+        text += f": the readings used at most {used:.0%} of the mismatch that the filter's monitor allows"
     text += ". "
     if fit is None:
         text += "Too few readings come in a row to test the log as a whole. "
@@ -105,25 +87,22 @@ def _params(replay: Outcome) -> str:
         value = replay.param_fit.params[param.name]
         place = (value - float(param.middle)) / float(param.radius or 1)
         end = "" if abs(place) < _AT_AN_END else " (lowest)" if place < 0 else " (highest)"
-        texts.append(f"{param.name} = {value:.4g}{end}".replace(" ", _GLUE))
+        texts.append(f"{param.name} = {value:.4g}{end}".replace(" ", GLUE))
     return ", ".join(texts)
 
 
 def _misfit(replay: Outcome) -> str:
-    fit, parts = replay.param_fit, []
-    if replay.contradictions:
-        parts.append(_contradictions(replay))
+    fit, parts = replay.param_fit, [_contradictions(replay)]
     if fit is not None and not fit.explains:
         line = replay.log.lines[np.nanargmax(fit.shares)]
-        size = f"{fit.worst_share:,.{1 if fit.worst_share < 100 else 0}f}"
-        miss = f"misses by {size} times what noise and disturbances allow, at line {line}"
+        miss = f"misses by {fit.worst_share:.3g} times what the noise allows, at line {line}"
         text = f"From any start state, the plant {miss}."
         if fit.params:
             text = (
                 "No constant params within their ranges were found that explain the whole log, from any "
                 f"start state. The best fit, {_params(replay)}, {miss}. That is a search, not a proof."
             )
-        parts.append(wrapped(text if parts else f"The data contradict the spec. {text}"))
+        parts.append(wrapped(text))
     return "\n".join([*parts, wrapped(_advice(replay))])
 
 
@@ -134,7 +113,7 @@ def _contradictions(replay: Outcome) -> str:
         gap, allowed = abs(found.innovation[span.indices]), found.allowed[span.indices]
         at = np.argmax(np.where(found.contradicts[span.indices], gap / allowed, -1))
         if gap[at] <= allowed[at]:
-            return "no first state explains the readings up to here"
+            return "nothing within the spec explains the readings up to here"
         names = replay.log.y_names
         which = f"`{names[found.sensor[span.indices][at]]}`" if len(names) > 1 else "reading"
         return f"{which} off by {gap[at]:.3g}, where the spec allows {allowed[at]:.3g}"
@@ -158,7 +137,7 @@ def _advice(replay: Outcome) -> str:
         )
     for index, sensor in enumerate(replay.plant.sensors):
         step, allowed = printed_step(replay.log.y[:, index]), found.allowed[found.sensor == index]
-        if step / 2 > max(sensor.noise, 0.1 * np.nan_to_num(allowed.min(initial=np.inf), posinf=np.inf)):
+        if step / 2 > max(sensor.noise, 0.1 * np.fmin.reduce(allowed, initial=np.inf)):
             which = f" of `{replay.log.y_names[index]}`" * (len(replay.log.y_names) > 1)
             advice += f" The readings{which} are rounded to {step:g}, more than the spec's noise covers: "
             advice += "log more digits."
@@ -180,9 +159,3 @@ def _listing(title: str, spans: list[Span], replay: Outcome, detail: Callable[[S
 
     more = [f"  and {len(spans) - _MOST_SPANS} more; --csv lists every sample"] * (len(spans) > _MOST_SPANS)
     return "\n".join([wrapped(title), table([row(span) for span in spans[:_MOST_SPANS]]), *more])
-
-
-def wrapped(text: str, indent: str = "") -> str:
-    return textwrap.fill(
-        text, _WIDTH, initial_indent=indent, subsequent_indent=2 * indent, break_on_hyphens=False
-    ).replace(_GLUE, " ")

@@ -4,10 +4,9 @@ from click.testing import CliRunner
 
 import bpcc
 from bpcc.cli import cli
+from bpcc.logs.identification.consistency import check_consistency
 from bpcc.logs.recordings.columns import LogOptions
 from bpcc.logs.recordings.recording import read_recording
-from bpcc.logs.replay.param_fit import fit_params
-from bpcc.logs.replay.parity import relations
 from bpcc.logs.tables.table import read_table
 
 TIME, Y, U, COMMAND = range(4)
@@ -28,7 +27,9 @@ def test_a_valid_run_is_explained(each_example, save, params):
     run = bpcc.simulate(each_example, "hostile", params=params, steps=900, filter="reference")
     rows = logged(run) if params == "corner" else np.delete(logged(run), [300, 301, 520], axis=0)[100:]
     table = read_table(save(rows, "time,y,command"))
-    fit = fit_params(each_example.plant, read_recording(table, each_example.plant, LogOptions(commands=True)))
+    fit = check_consistency(
+        each_example.plant, read_recording(table, each_example.plant, LogOptions(commands=True))
+    )
     assert fit.explains and fit.worst_share <= 1
 
 
@@ -40,7 +41,7 @@ def test_a_wrong_sensor_cannot_hide_in_wide_ranges(example, record, save, gain):
     rows[0, Y] = 0
     result = bpcc.replay(motor, save(rows))
     assert not result.fits and result.param_fit.worst_share > 50
-    assert result.begins_at_start
+    assert result.findings.begins_at_start
     assert "The data contradict the spec" in said(result) and "a search, not a proof" in said(result)
 
 
@@ -63,7 +64,7 @@ def test_params_that_change_between_runs_are_not_constant(example, record, save)
     runs = [record(motor, SQUARE[:400], {"K": constant}) for constant in (0.013, 0.018)]
     assert all(bpcc.replay(motor, save(run)).fits for run in runs)
     both = bpcc.replay(motor, save(np.vstack(runs)))
-    assert not both.contradictions and not both.fits
+    assert not both.fits
 
 
 def test_an_input_logged_with_few_digits_raises_no_alarm(example, record, save):
@@ -71,15 +72,3 @@ def test_an_input_logged_with_few_digits_raises_no_alarm(example, record, save):
     rows = record(motor, np.repeat([10.04, -5.96, 2.96], 500))
     rows[:, U] = rows[:, U].round(1)
     assert bpcc.replay(motor, save(rows)).fits
-
-
-def test_a_disturbance_may_change_sign_between_samples():
-    # For a double integrator, y[2] - 2 y[1] + y[0] is the load under a triangle of area T².
-    text = "input u in [-1, 1]\ndisturbance d in [-1, 1]\nlimit |x| <= 1\nmeasure x\nsample 1 s\n"
-    (relation,) = relations(bpcc.read_plant(text + "x'' = u + d"), {}, [1])
-    assert relation.readings == pytest.approx([1, -2, 1])
-    assert relation.inputs == pytest.approx([0.5, 0.5]) and relation.from_loads == pytest.approx(1)
-    # One cycle a sample: a held load leaves nothing, and one that follows the swing leaves 8/(2π)².
-    (relation,) = relations(bpcc.read_plant(text + "x'' = u + d - (2pi)^2*x"), {}, [1])
-    assert relation.inputs == pytest.approx([0, 0], abs=1e-12)
-    assert relation.from_loads == pytest.approx(8 / (2 * np.pi) ** 2)

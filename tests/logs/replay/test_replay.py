@@ -33,7 +33,7 @@ def run(*arguments):
 
 def test_a_gentle_run_fits_and_is_left_alone(servo, record, save):
     result = bpcc.replay(servo, save(record(servo, GENTLE, HEAVY)))
-    assert result.fits and result.begins_at_start and result.findings.judged.all()
+    assert result.fits and result.findings.begins_at_start and result.findings.judged.all()
     assert result.interventions == []
     assert "evidence, not proof" in result.summary()
 
@@ -59,7 +59,7 @@ def test_observing_is_stepping_while_commands_pass(servo, record):
 
 def test_a_param_outside_its_range_contradicts_the_spec(servo, record, save):
     result = bpcc.replay(servo, save(record(servo, ROUGH, {"J": 0.7e-5})))
-    assert not result.fits and result.begins_at_start
+    assert not result.fits and result.findings.begins_at_start
 
 
 @pytest.mark.parametrize("glitch", [0.2, 1e30, np.inf])
@@ -73,19 +73,21 @@ def test_a_glitch_is_found_at_its_line(servo, rows, save, glitch):
 def test_another_start_is_not_blamed_on_the_model(servo, rows, save):
     path = save(rows[300:])
     result = bpcc.replay(servo, path)
-    assert result.fits and not result.begins_at_start
-    assert result.unjudged[0].first_line == 2 and result.findings.judged[-300:].all()
+    assert result.fits and not result.findings.begins_at_start
+    assert (
+        result.findings.judged.all() and np.isnan(result.findings.bound[0]) and result.findings.bound[-9] > 0
+    )
     assert not bpcc.replay(servo, path, from_start=True).fits
 
 
 def test_a_wrong_model_is_still_found_from_another_start(servo, rows, save):
     rows[:, Y] *= 3
     result = bpcc.replay(servo, save(rows[300:]))
-    assert not result.fits and not result.begins_at_start
+    assert not result.fits and not result.findings.begins_at_start
 
 
-def test_a_log_that_ends_before_the_start_error_does(servo, record, save):
-    with pytest.raises(bpcc.InputError, match="does not begin at the spec's start"):
+def test_a_few_samples_from_another_start_cannot_be_judged(servo, record, save):
+    with pytest.raises(bpcc.InputError, match="it is too short"):
         bpcc.replay(servo, save(record(servo, GENTLE[:3], offset=np.array([0, 1.0]))))
 
 
@@ -125,7 +127,7 @@ def test_stamps_coarser_than_the_period(servo, rows, save):
 def test_missing_cells_and_a_long_gap_raise_no_alarm(servo, rows, save):
     rows[100:110, Y] = rows[200:205, U] = np.nan
     result = bpcc.replay(servo, save(np.vstack([rows[:400], rows[600:]])))
-    assert result.fits and result.begins_at_start and result.findings.judged[-100:].all()
+    assert result.fits and result.findings.begins_at_start and result.findings.judged[-100:].all()
     assert "Missing readings: 10, the first at line 102" in result.summary()
     assert "Samples without a row: 200, the first before line 402" in result.summary()
 
@@ -204,7 +206,7 @@ def test_what_simulate_writes_replays_as_it_is(servo, tmp_path):
         log,
     )
     result = bpcc.replay(tmp_path, log)
-    assert result.fits and result.begins_at_start and result.findings.judged.all()
+    assert result.fits and result.findings.begins_at_start and result.findings.judged.all()
     passed = 10
     assert result.findings.bound[:passed] == pytest.approx(
         read_table(log).column("bound", "")[1 : passed + 1], 1e-3

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from bpcc.balls import Array
-from bpcc.logs.identification.reach import load_ends
+from bpcc.logs.fitting.reach import load_ends
 from bpcc.logs.identification.search import Estimate, descend, widened
 from bpcc.logs.identification.unknowns import Space
 

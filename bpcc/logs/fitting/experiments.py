@@ -9,8 +9,8 @@ import numpy as np
 import sympy
 
 from bpcc.balls import Array
+from bpcc.logs.fitting.reach import LOOSE, information_at, looseness
 from bpcc.logs.identification.likelihood import Likelihood
-from bpcc.logs.identification.reach import LOOSE, information_at, looseness
 from bpcc.logs.identification.search import Estimate
 from bpcc.logs.identification.stepping import Stepper
 from bpcc.logs.identification.unknowns import space_for

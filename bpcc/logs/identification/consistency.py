@@ -1,0 +1,187 @@
+"""The test of a log against a spec: do constant params, loads and noise within their ranges give it?
+
+It follows the spec's true equations from any first state, and needs no design. The likeliest params and path
+are only where it sets out from: linear programs then move them until the bounds hold, or no nearer.
+"""
+
+from bisect import bisect_left
+from collections import deque
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bpcc.balls import Array
+from bpcc.errors import InputError
+from bpcc.logs.identification.explanation import Explainer, Explanation
+from bpcc.logs.identification.likelihood import Likelihood
+from bpcc.logs.identification.search import Estimate, Progress, local_search, rough_search
+from bpcc.logs.identification.stepping import Stepper
+from bpcc.logs.identification.unknowns import space_for
+from bpcc.logs.recordings.errors import input_errors, reading_errors, without_absurd
+from bpcc.logs.recordings.recording import Recording, records_of
+from bpcc.logs.recordings.records import Record
+from bpcc.model.plant import Plant
+
+_PIECE, _OVERLAP = 8000, 400  # samples in one linear program, and that it shares with the one before
+_STEPS, _PROGRESS = 8, 0.9  # a step must leave less than this share of the excess
+
+
+@dataclass(frozen=True)
+class Consistency:
+    params: dict[str, float]  # the best that were found, within their ranges
+    errors: Array  # each reading less the explanation's; NaN where it was not judged
+    allowed: Array
+    first: int | None  # the first sample that nothing explains together with those before it
+
+    @property
+    def explains(self) -> bool:
+        return self.first is None
+
+    @property
+    def shares(self) -> Array:
+        """Of what is allowed, for the worst sensor at each sample."""
+        return np.fmax.reduce(abs(self.errors) / self.allowed, axis=1)
+
+    @property
+    def worst_share(self) -> float:
+        return float(np.nanmax(self.shares))
+
+    @property
+    def unexplained(self) -> Array:
+        """Before a sudden fault, the best explanation may already leave the readings, to meet it halfway."""
+        samples = np.arange(len(self.errors)) - (len(self.errors) if self.first is None else self.first)
+        return (samples == 0) | ((samples > 0) & (self.shares > 1))
+
+
+@np.errstate(all="ignore")
+def check_consistency(
+    plant: Plant, log: Recording, progress: Progress = lambda _: None
+) -> Consistency | None:
+    """None if too few readings come in a row. Raises InputError if the equations fail along the log."""
+    usable = replace(log, y=without_absurd(plant, log.y))
+    if not (records := records_of(usable, plant, False)):
+        return None
+    noise, u_errors = reading_errors(plant, usable.y), input_errors(plant, log.u)
+    pieces = [
+        replace(piece, u_errors=u_errors[piece.samples])
+        for record in records
+        for piece in record.pieces(_PIECE, _OVERLAP)
+    ]
+    test = _Test(plant, records, [(piece, noise[piece.samples]) for piece in pieces], progress)
+    test.run()
+
+    errors, allowed = np.full((2, *log.y.shape), np.nan)
+    # Where pieces overlap, the one that fails counts.
+    for piece in sorted((own for own in test.pieces if own.is_solved), key=lambda own: own.excess):
+        errors[piece.record.samples], allowed[piece.record.samples] = piece.errors, piece.allowed
+    if np.isnan(errors).all():
+        raise InputError(
+            f"{log.filename}: the equations cannot be solved along this log. Check the units of its columns, "
+            "and leave out any part in which the readings run away."
+        )
+    is_absurd = np.isnan(usable.y) & ~np.isnan(log.y)
+    errors[is_absurd], allowed = log.y[is_absurd], np.where(is_absurd, np.nanmax(allowed, axis=0), allowed)
+    firsts = [*np.flatnonzero(is_absurd.any(axis=1)).tolist(), *test.first_unexplained()]
+    return Consistency(test.params, errors, allowed, min(firsts, default=None))
+
+
+def _excess(pieces: Iterable[Explanation]) -> float:
+    return sum(piece.excess for piece in pieces)
+
+
+class _Test:
+    """`pieces` are parts of the records, each with its readings' noise."""
+
+    def __init__(
+        self, plant: Plant, records: list[Record], pieces: list[tuple[Record, Array]], progress: Progress
+    ) -> None:
+        stepper, self._progress = Stepper(plant), progress
+        self._space = space_for(stepper, [len(record) for record in records], 0)
+        least_noise = np.nanmin(np.vstack([noise for _, noise in pieces]), axis=0) / 3
+        self._likelihood = Likelihood(stepper, records, least_noise=least_noise)
+        self._explainer = Explainer(stepper, self._space, self._likelihood.units)
+        start = local_search(self._likelihood, self._space)
+        self._point, self.pieces = start.trial.point, [_likeliest(start, *piece) for piece in pieces]
+
+    @property
+    def params(self) -> dict[str, float]:
+        values = self._space.values(self._point)
+        return {own.name: values[own.name] for own in self._space.unknowns if not own.is_load}
+
+    def run(self) -> None:
+        """Each piece that fails joins those that the params move for, and the others are then tried again."""
+        count, chosen, may_move = len(self.pieces), list[int](), True
+        waiting = deque(range(count))
+        while waiting:
+            self._progress(f"testing the log: {1 - len(waiting) / count:.0%}")
+            index = waiting.popleft()
+            self.pieces[index] = self._explainer.explained(self._point, self.pieces[index])
+            if self.pieces[index].excess and may_move:
+                chosen.append(index)
+                self._point, moved = self._best_for([self.pieces[own] for own in chosen])
+                for own, piece in zip(chosen, moved, strict=True):
+                    self.pieces[own] = piece
+                waiting = deque(own for own in np.roll(range(count), -index).tolist() if own not in chosen)
+                may_move = not _excess(moved)
+
+    def _best_for(self, pieces: list[Explanation]) -> tuple[Array, list[Explanation]]:
+        """From the present params, and if that fails from the likeliest that a wide search finds."""
+        near = self._descended(self._point, pieces)
+        if not _excess(near[1]) or not self.params:
+            return near
+        start = rough_search(self._likelihood, self._space)
+        point = start.trial.point
+        fresh = [self._explainer.explained(point, _likeliest(start, own.record, own.noise)) for own in pieces]
+        if not all(piece.is_solved for piece in fresh):
+            return near
+        return min(near, self._descended(point, fresh), key=lambda end: _excess(end[1]))
+
+    def _descended(self, point: Array, pieces: list[Explanation]) -> tuple[Array, list[Explanation]]:
+        """Sequential linear programming, within a trust region."""
+        trust = 1.0
+        with suppress(FloatingPointError):
+            for _ in range(_STEPS):
+                before, (moved, hoped) = _excess(pieces), self._explainer.improved(point, pieces, trust)
+                found = [self._explainer.explained(moved, piece) for piece in hoped]
+                after = _excess(found) if all(piece.is_solved for piece in found) else np.inf
+                if after > (before + _excess(hoped)) / 2:
+                    trust = abs(moved - point).max() / 3
+                if after < before:
+                    point, pieces = moved, found
+                if not _excess(pieces) or _excess(hoped) > _PROGRESS * before:
+                    break
+        return point, pieces
+
+    def first_unexplained(self) -> list[int]:
+        """None or one. If each piece has params of its own that suit it, it is the first excess."""
+        failing = [(piece, int(np.argmax(piece.shares > 1))) for piece in self.pieces if piece.excess]
+        for piece, begins in failing:
+            if (found := self._first_in(piece, begins)) is not None:
+                return [piece.record.first + found]
+        return [piece.record.first + begins for piece, begins in failing[:1]]
+
+    def _first_in(self, piece: Explanation, begins: int) -> int | None:
+        """By ever longer parts from a little before its first excess, with the params free to suit each."""
+
+        def fails(last: int) -> bool:
+            part = piece.part(max(begins - _OVERLAP, 0), last + 1)
+            with suppress(FloatingPointError):
+                return _excess(self._explainer.improved(self._point, [part], 1)[1]) > 0
+            return False
+
+        passed, final = max(begins - 1, 0), len(piece.record) - 1
+        while passed < final:
+            tried = min(max(2 * passed - begins + 1, passed + 1), final)
+            if fails(tried):
+                return passed + 1 + bisect_left(range(passed + 1, tried), True, key=fails)
+            passed = tried
+        return None
+
+
+def _likeliest(start: Estimate, record: Record, noise: Array) -> Explanation:
+    path = np.full((len(record), start.likelihood.stepper.z.size), np.nan)
+    with suppress(FloatingPointError):
+        path = start.on(start.likelihood.of([record])).trial.paths[0]
+    return Explanation(record, noise, path)

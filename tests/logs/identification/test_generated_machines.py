@@ -1,0 +1,56 @@
+"""The test of a log against generated specs, whose hostile physics shares no code with bpcc."""
+
+import numpy as np
+import pytest
+
+import bpcc
+from bpcc.logs.identification.consistency import check_consistency
+from bpcc.logs.recordings.recording import Recording
+from tests.support.hunt.adversary import Commander, World
+from tests.support.hunt.physics import advance
+from tests.support.hunt.sampling import draw
+from tests.support.hunt.spec import spec_text
+
+RUNS, SAMPLES = 48, 200
+
+
+def hostile_log(machine, rng):
+    """The readings and commands of the liveliest run that stays near the limits."""
+    world, peak = World(machine, rng, RUNS), np.zeros(RUNS)
+    commanders = [Commander(machine, index, rng, RUNS) for index in range(len(machine.inputs))]
+    ends = np.array([(span.low, span.high) for span in machine.inputs.values()]).T
+    acting = np.column_stack([world.values[name] for name in machine.inputs])
+    landing = np.full(((SAMPLES + 1) * machine.ticks + machine.wait[1], *acting.shape), np.nan)
+    y, u = np.zeros((SAMPLES, RUNS, len(machine.sensors))), np.zeros((SAMPLES, *acting.shape))
+    for sample in range(SAMPLES):
+        read, sent = world.moments()
+        u[sample] = np.nan_to_num(np.column_stack([each.next(world.values) for each in commanders])).clip(
+            *ends
+        )
+        landing[sample * machine.ticks + sent + world.wait, range(RUNS)] = u[sample]
+        for tick in range(machine.ticks):
+            ramps = world.stir()
+            if (are_due := read == tick).any():
+                y[sample] = np.where(are_due, world.readings(are_due), y[sample])
+            landed = landing[sample * machine.ticks + tick]
+            acting = np.where(np.isnan(landed), acting, landed)
+            world.values.update(zip(machine.inputs, acting.T, strict=True))
+            peak = np.maximum(peak, advance(machine, world.values, ramps))
+    run = np.where(peak < 3, u.std(axis=0).sum(axis=1), -peak).argmax()
+    return np.where(np.isnan(y[:, run]).any(axis=1, keepdims=True), np.nan, y[:, run]), u[:, run]
+
+
+def verdict(plant, y, u):
+    rows = np.arange(len(y))
+    return check_consistency(plant, Recording("log.csv", (), (), rows, rows + 2, y, u, True, rows[:1], ()))
+
+
+@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.thorough(but=range(4))
+def test_a_valid_run_is_explained_and_a_glitch_is_found_at_its_sample(seed):
+    machine = draw(seed)
+    plant, (y, u) = bpcc.read_plant(spec_text(machine)), hostile_log(machine, np.random.default_rng(seed))
+    assert verdict(plant, y, u).explains
+    sample = 150 + np.isfinite(y[150:, 0]).argmax()
+    y[sample, 0] += 30 * np.nanmax(abs(y))
+    assert verdict(plant, y, u).first == sample
