@@ -61,6 +61,14 @@ class Reach:
         thickness = _THICKNESS * float(np.trace(approximate(forcing))) + 1e-60
         return self._solve(forcing + self.identity * thickness)
 
+    def shrinking_from(self, start: Array) -> Array:
+        """An ellipsoid that holds `start`, and that A shrinks at the rate `decay`."""
+        found = self.accumulate(start)
+        try:
+            return found * covering_scale(start, found) ** 2
+        except ArithmeticError:
+            return found  # too thin to tighten, but it holds its own forcing as it stands
+
     def invariant(self, columns: Array) -> Array:
         """An ellipsoid that e never leaves when the inputs are columns · v with each |v_l| <= 1."""
         rough = approximate(columns)

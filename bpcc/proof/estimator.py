@@ -85,8 +85,7 @@ class ErrorAnalysis:
         )
         unsure = np.column_stack([sampled.start - filters.start, sampled.start_spread])
         self.start_error = box_cover(self.first.error if self.first else unsure)
-        decaying = self.reach.accumulate(self.start_error)
-        self.from_start = decaying * covering_scale(self.start_error, decaying) ** 2
+        self.from_start = self.reach.shrinking_from(self.start_error)
         self.worst = self.excursion(sampled.channel_sizes, self.from_start)
 
     def excursion(self, channel_sizes: Array, from_start: Array) -> Excursion:

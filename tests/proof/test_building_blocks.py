@@ -8,7 +8,7 @@ from scipy.linalg import expm
 
 from bpcc.balls import approximate, ball, high_precision, is_positive_definite, upper
 from bpcc.proof.arithmetic import ARITHMETIC
-from bpcc.proof.ellipsoids import Reach, UnstableError, cover, sum_support, support
+from bpcc.proof.ellipsoids import Reach, UnstableError, cover, covering_scale, sum_support, support
 from bpcc.proof.flow import exponential_flow, halvings_for
 from bpcc.runtime.counts import Count, Step
 
@@ -77,3 +77,13 @@ def test_the_bound_on_a_sum_holds_in_float():
         )
         ratios.append(abs(Fraction(float(computed)) - exact) / float(bound[0]))
     assert 0.3 < max(ratios) <= 1
+
+
+def test_a_start_error_too_thin_to_tighten_is_still_held():
+    with high_precision():
+        matrix = ball(np.diag([0.9, 0.5])) + np.array([[0, arb(0, 1e-4)], [arb(0, 1e-4), 0]])
+        start = ball(np.diag([1.0, 1e-30]))
+        found = Reach(matrix, arb(0.9), np.eye(2)).shrinking_from(start)
+        with pytest.raises(ArithmeticError, match="too thin"):
+            covering_scale(start, found)
+    assert np.diag(approximate(found)) == pytest.approx([10, 1e-9 / (1 - 0.25 / 0.9)], rel=1e-3)

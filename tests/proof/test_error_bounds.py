@@ -17,7 +17,7 @@ def test_no_bound_is_exceeded(each_example):
     [
         ("cruise", "estimator", 0.9),
         ("buck", "sampling", 0.7),
-        ("buck", "between_samples", 0.5),
+        ("docking", "between_samples", 0.5),
         ("buck", "rounding", 0.05),
     ],
 )

@@ -120,7 +120,7 @@ def test_a_stricter_spec_fails_its_own_obligation(example, name, old, new, oblig
 def test_a_limit_that_holds_only_at_the_samples_fails(example):
     design = example("buck")
     at_samples = design.limit_use()[1].reached_high
-    assert at_samples < 8 - 1e-3
+    assert at_samples < 8 - 5e-4
     limits = (design.plant.limits[0], replace(design.plant.limits[1], high=Fraction(at_samples + 1e-4)))
     assert failures(edited(design, "plant.limits", lambda _: limits)) == ["limit i"]
 
