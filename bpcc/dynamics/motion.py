@@ -88,10 +88,8 @@ class Motion:
         kinds, kind_of = np.unique(self._landings[: self._sample], axis=0, return_inverse=True)
         for kind, landings in enumerate(kinds.tolist()):
             own = np.flatnonzero(kind_of == kind)
-            inputs, knots = (
-                self._sent[np.arange(_IN_A_PERIOD)[:, None] + own],
-                self._knots[own].swapaxes(0, 1),
-            )
+            inputs = self._sent[np.arange(_IN_A_PERIOD)[:, None] + own]
+            knots = self._knots[own].swapaxes(0, 1)
             for segment in self._dynamics.segments(
                 self.states[own], inputs, landings, knots, [self._part_wait]
             ):

@@ -25,10 +25,8 @@ class Footprint:
 
 def state_bytes(design: Design) -> int:
     """sizeof(NAME_state) on a 32-bit target, where the flags are padded to the size of a real."""
-    layout, real = (
-        assemble(design.constants, design.plant).layout,
-        4 if design.plant.precision == "float" else 8,
-    )
+    layout = assemble(design.constants, design.plant).layout
+    real = 4 if design.plant.precision == "float" else 8
     whole = sum(layout.starts[name].size for name in layout.counts)
     return real * (sum(start.size for start in layout.starts.values()) - whole + -(-4 * whole // real))
 

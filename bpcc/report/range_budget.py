@@ -63,10 +63,8 @@ def open_end(design: Design) -> OpenEnd | None:
     for motions in axes_of(design.plant, matrices_at(design.plant, design.realisation, {})):
         if motions.primary is None:
             continue
-        use, slopes = (
-            design.limit_use()[motions.statics.limit_of[motions.primary]],
-            motions.signals @ motions.line,
-        )
+        use = design.limit_use()[motions.statics.limit_of[motions.primary]]
+        slopes = motions.signals @ motions.line
         for end in (motions.low, motions.high):
             values = motions.signals @ (motions.rest + end * motions.line)
             gaps = abs(motions.bounds - values[:, None]).min(axis=1)
@@ -80,11 +78,9 @@ def open_end(design: Design) -> OpenEnd | None:
 
 def settled_predictions(design: Design) -> Callable[[Array], Prediction]:
     """What the estimator settles to under a constant [u, y]."""
-    constants, queued, batches = (
-        design.constants,
-        design.plant.timing.route.queued,
-        Batches(design.constants, design.plant),
-    )
+    constants = design.constants
+    queued = design.plant.timing.route.queued
+    batches = Batches(design.constants, design.plant)
     ports, response = constants.ports, settled_response(constants.filters, np.ones(1))
     if ahead := constants.lookahead:
         step = np.eye(len(ahead.step)) + ahead.step

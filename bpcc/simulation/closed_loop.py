@@ -118,10 +118,8 @@ class Loop:
         rows[0, :size] = memory.under(np.append(motion.state, held))
         # A built-in controller is given the state that its command will meet.
         ahead = int(np.clip(round(wait) - memory.delay, 0, steps))
-        predictor, results = (
-            _predictor(self.dynamics, ahead),
-            np.tile(held, (ahead + memory.delay + steps, 1)),
-        )
+        predictor = _predictor(self.dynamics, ahead)
+        results = np.tile(held, (ahead + memory.delay + steps, 1))
         for k, (row, following) in enumerate(pairwise(rows)):
             state = row[:size].copy()
             if ahead:
@@ -140,24 +138,18 @@ class _Calls:
 
     def __init__(self, loop: Loop, script: Script, guard: Filter | None, held: Array) -> None:
         self._plant, self._guard, self._drive = loop.design.plant, guard, script.driver
-        self._fault, self._ends, kept = (
-            loop.sensor_fault,
-            input_ends(loop.design.plant),
-            loop.design.constants.kept,
-        )
+        self._fault = loop.sensor_fault
+        self._ends = input_ends(loop.design.plant)
+        kept = loop.design.constants.kept
         self._lost = loop.schedule.lost if loop.schedule.lost.any() else None
         self._strides = np.array([float(u.stride(self._plant.period)) for u in self._plant.inputs])
         self._read_fallback, self._is_single = _fallback_reader(guard, kept.size), self._plant.is_single_loop
         self.readings, self._applied = loop.surroundings.noise.copy(), held
-        steps, self._latest, self._is_slow = (
-            len(self.readings),
-            self.readings[0],
-            bool(self._plant.slow_inputs),
-        )
-        self.commands, self.fallback = (
-            np.zeros((steps, len(self._strides))),
-            np.full((steps, kept.size), np.nan),
-        )
+        steps = len(self.readings)
+        self._latest = self.readings[0]
+        self._is_slow = bool(self._plant.slow_inputs)
+        self.commands = np.zeros((steps, len(self._strides)))
+        self.fallback = np.full((steps, kept.size), np.nan)
         self.status, self.bound = np.zeros(steps, int), np.full(steps, np.nan)
 
     @property

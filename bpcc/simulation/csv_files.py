@@ -29,10 +29,8 @@ def _filled(table: Table, index: int, role: str) -> Array:
 
 
 def _command_columns(table: Table, plant: Plant, given: Sequence[str], clock: int | None) -> list[int]:
-    names, others = (
-        [u.name for u in plant.inputs],
-        [index for index in range(len(table.names)) if index != clock],
-    )
+    names = [u.name for u in plant.inputs]
+    others = [index for index in range(len(table.names)) if index != clock]
     if not given and len(others) == len(names) and (len(names) == 1 or not table.has_header):
         return others
     if len(names) == 1 and len(given) < 2:

@@ -44,10 +44,8 @@ def error_response(design: Design, source: Disturbance | Sensor) -> ErrorRespons
         forcing = np.tile(-filters.gain[:, plant.sensors.index(source)], (_POINTS, 1))
         amplitudes = np.full(_POINTS, float(source.noise))
     else:
-        matrices, column = (
-            matrices_at(plant, design.realisation, {}),
-            plant.columns.load.start + plant.disturbances.index(source),
-        )
+        matrices = matrices_at(plant, design.realisation, {})
+        column = plant.columns.load.start + plant.disturbances.index(source)
         generator = np.zeros((n + 1, n + 1), complex)
         generator[:n] = matrices.dynamics[:, [*range(n), column]] * period
         pushes = [exponential(generator + np.diag([0] * n + [1j * turn]))[:n, n] for turn in turns]

@@ -81,10 +81,8 @@ def simulate(
     disturbance, noise = (usual if signal is None else signal for signal in (disturbance, noise))
     surroundings = make_surroundings(design, disturbance, noise, steps, substeps, load_rng)
     drifts = make_drifts(design, dynamics.params, drift or usual, steps, substeps, drift_rng)
-    surroundings, schedule = (
-        replace(surroundings, drifts=drifts),
-        make_schedule(design, timing, steps, timing_rng),
-    )
+    surroundings = replace(surroundings, drifts=drifts)
+    schedule = make_schedule(design, timing, steps, timing_rng)
     loop = Loop(design, dynamics, picks, surroundings, schedule, sensor_fault, actuator_fault)
     return loop.run(script, _make_filter(design, filter))
 

@@ -128,10 +128,8 @@ class Run:
         low, high = input_ends(self.design.plant)
         plant, allowed = self.design.plant, self.commands.clip(low, high)
         if plant.slow_inputs:
-            strides, before = (
-                np.array([float(u.stride(plant.period)) for u in plant.inputs]),
-                self.inputs[:-1],
-            )
+            strides = np.array([float(u.stride(plant.period)) for u in plant.inputs])
+            before = self.inputs[:-1]
             allowed = np.vstack([self.inputs[:1], allowed[1:].clip(before - strides, before + strides)])
         change = ((self.inputs - allowed) / (high - low))[np.isfinite(self.commands).all(axis=1)]
         return float(np.sqrt((change**2).sum() / max(change.size, 1)))

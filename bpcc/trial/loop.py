@@ -83,11 +83,9 @@ class Corner:
 
     def wake(self, start: Array) -> tuple[Array, float, int]:
         """The loop and the transient after some whole steps of staying put, and the last one refused."""
-        plant, ports, (u_rest, y_rest) = (
-            self._plant,
-            self._constants.ports,
-            np.split(self._ports, [len(self._gain)]),
-        )
+        plant = self._plant
+        ports = self._constants.ports
+        (u_rest, y_rest) = np.split(self._ports, [len(self._gain)])
         place, guard, last = resting_place(self.axes, start), ReferenceFilter(self._constants, plant), 0
         held = np.clip(place[plant.columns.input], *np.array([u.held for u in plant.inputs], float).T)
         state = plant.memory.under(np.append(start, held) - self.rest)

@@ -61,10 +61,8 @@ class Orbits:
                 "cij,crpkj->crpki", self._spans, self.truth.at("dynamics", orbit[..., None, :] + nudges)
             )
             moves = np.nan_to_num(moves / self._scale[:n], nan=1e9, posinf=1e9, neginf=-1e9)
-            up, down = (
-                moves[..., 1 : size + 1, :] - moves[..., :1, :],
-                moves[..., :1, :] - moves[..., size + 1 :, :],
-            )
+            up = moves[..., 1 : size + 1, :] - moves[..., :1, :]
+            down = moves[..., :1, :] - moves[..., size + 1 :, :]
             # The milder slope, so that a jump such as friction's counts as none.
             slopes = np.where(abs(up) < abs(down), up, down).mT / 1e-4
             rows = np.concatenate(
@@ -99,10 +97,8 @@ class Orbits:
             tried = np.minimum(reached + stride, most)
             found, is_solved = self._solved(orbit, *path(tried[..., None]), turns)
             is_good = is_solved & judge(found)
-            orbit, reached = (
-                np.where(is_good[..., None, None], found, orbit),
-                np.where(is_good, tried, reached),
-            )
+            orbit = np.where(is_good[..., None, None], found, orbit)
+            reached = np.where(is_good, tried, reached)
             has_failed |= ~is_good & is_solved
             stride = stride * np.where(is_good & ~has_failed, 1.4, 0.5)
             if np.all((stride < _PRECISION * np.maximum(reached, _FIRST_STRIDE)) | (reached >= most)):

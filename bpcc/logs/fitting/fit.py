@@ -150,10 +150,8 @@ def _fit(
     def proposal(ranges: Ranges, ends_of_logs: Sequence[int]) -> tuple[Ranges, list[Change], str]:
         ranges = ranges.covering(worst_before(wild, ends_of_logs), margin)
         ends = {name: own for name, own in ranges.ends.items() if name != ADDED_DEAD_TIME or own[1]}
-        made, names = (
-            changes(plant, ends, ranges.noise, keep),
-            [shown(Path(log.filename).name) for log in logs],
-        )
+        made = changes(plant, ends, ranges.noise, keep)
+        names = [shown(Path(log.filename).name) for log in logs]
         return ranges, made, rewritten(plant.text, made, names, margin)
 
     doubted = [suspects(log) for log in logs]

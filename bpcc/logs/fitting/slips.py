@@ -46,11 +46,9 @@ def refuse_mixed_rows(log: Recording) -> None:
 
 def refuse_reversed_inputs(found: Estimate, given: Space) -> None:
     found, _, moved = _short(found)
-    likelihood, records, inputs = (
-        found.likelihood,
-        found.likelihood.records,
-        found.likelihood.stepper.plant.inputs,
-    )
+    likelihood = found.likelihood
+    records = found.likelihood.records
+    inputs = found.likelihood.stepper.plant.inputs
     for index in moved:
         actuator, is_own = inputs[index], np.arange(len(inputs)) == index
         mirror = float(actuator.low + actuator.high)

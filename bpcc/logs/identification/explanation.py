@@ -73,10 +73,8 @@ class Explainer:
         self._stepper, self._space, self._units, plant = stepper, space, units[stepper.z.state], stepper.plant
         self._middles = np.array([float(load.middle) for load in stepper.loads])
         self._radii = MARGIN * np.array([float(load.radius) for load in stepper.loads])
-        self._inputs, self._blind = (
-            np.mean(input_ends(plant), axis=0),
-            ceil(plant.timing.most / plant.period) + 1,
-        )
+        self._inputs = np.mean(input_ends(plant), axis=0)
+        self._blind = ceil(plant.timing.most / plant.period) + 1
         # The state's change is in units. The others are shares of what is allowed, from -1 to 1.
         self._unknowns = Blocks(
             state=plant.order, load=len(self._radii), input=len(plant.inputs), stray=plant.order
@@ -190,10 +188,8 @@ class Explainer:
         point, moves = point.copy(), found[: len(most)].reshape(-1, over.size)
         point[free] += found[len(most) :]
         moves = z.join(state=moves[:, over.state] * self._units, load=moves[:, over.load] * self._radii)
-        errors, ends = (
-            errors - (sense @ found).reshape(errors.shape),
-            np.cumsum([len(own.path) for own in programs]),
-        )
+        errors = errors - (sense @ found).reshape(errors.shape)
+        ends = np.cumsum([len(own.path) for own in programs])
         return point.clip(space.low, space.high), [
             replace(piece, path=own.path + move, errors=error, allowed=(1 + _SOLVED) * own.allowed)
             for piece, own, move, error in zip(

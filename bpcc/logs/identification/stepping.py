@@ -139,10 +139,8 @@ class Stepper:
         gain[:, :, own] = slope[:, :, own]
         for push, held in zip(np.split(slope[:, :, own.stop :], len(inputs), axis=2), inputs, strict=True):
             gain[:, :, z.earlier] += push * held.is_earlier[:, None]
-            offset, doubt = (
-                offset + (push * held.known[:, None]).sum(axis=2),
-                doubt + push * held.doubt[:, None],
-            )
+            offset = offset + (push * held.known[:, None]).sum(axis=2)
+            doubt = doubt + push * held.doubt[:, None]
         return Affine(gain, offset, doubt)
 
 

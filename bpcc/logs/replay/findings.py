@@ -45,10 +45,8 @@ def findings_for(
     design: Design | None, log: Recording, test: Consistency | None, from_start: bool, progress: Progress
 ) -> Findings:
     """The test's verdict on each sample, and the alarms that the filter itself would have raised."""
-    unexplained, refused = (
-        test.unexplained if test else np.zeros(len(log.y), bool),
-        refused_readings(design, log),
-    )
+    unexplained = test.unexplained if test else np.zeros(len(log.y), bool)
+    refused = refused_readings(design, log)
     watch = _Watch(log)
     if design:
         watch.run(design, refused, unexplained, from_start, progress)
@@ -93,10 +91,8 @@ class _Watch:
         delay, runs = 0 if log.holds_commands else design.plant.delay, np.split(log.u, log.run_starts[1:])
         commands = np.vstack([np.pad(u, [(0, delay), (0, 0)], constant_values=np.nan)[delay:] for u in runs])
         y = np.where(refused[:, None], np.nan, log.y)
-        is_seen, is_in_range = (
-            ~np.isnan(y[:, 0]),
-            (abs(2 * commands - low - high) <= 1.001 * (high - low)).all(axis=1),
-        )
+        is_seen = ~np.isnan(y[:, 0])
+        is_in_range = (abs(2 * commands - low - high) <= 1.001 * (high - low)).all(axis=1)
 
         for first, end in itertools.pairwise(_breaks(log, is_seen)):
             own, settling = slice(first, end), slice(first, min(first + _settling(design), end))
@@ -116,10 +112,8 @@ class _Watch:
 
         is_unknown = np.isnan(np.hstack([commands, log.y])).any(axis=1)
         self.steps_in[is_unknown], self.bound[is_unknown] = False, np.nan
-        self.innovation[refused], self.allowed[refused] = (
-            log.y[refused] - ports.sensor_centre,
-            ports.sensor_span,
-        )
+        self.innovation[refused] = log.y[refused] - ports.sensor_centre
+        self.allowed[refused] = ports.sensor_span
 
     def _observe(self, design: Design, y: Array, u: Array, first: int, progress: Progress) -> None:
         """A lost input is taken to equal the one before."""
