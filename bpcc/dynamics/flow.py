@@ -100,8 +100,9 @@ class Dynamics:
         if self.is_linear:
             matrix = getattr(self.matrices, part)
             return points[..., : matrix.shape[1] - 1] @ matrix[:, :-1].T + matrix[:, -1]
+        equations, columns, loads = self._equations(part, points.ndim > 1), _columns(points), self.point.load
         try:
-            return _joined(self._equations(part, points.ndim > 1)(*self._arguments(points)), points)
+            return _joined(equations(*columns[: loads.start], *self._with_params(columns[loads])), points)
         except _UNDEFINED:
             return np.full((*points.shape[:-1], getattr(self.realisation, part).rows), np.nan)
 
@@ -127,7 +128,7 @@ class Dynamics:
                 matrix = self.propagator(round(end - start, 12))
                 x = np.concatenate([first, after - before], axis=-1) @ matrix[:, :-1].T + matrix[:, -1]
             else:
-                x = self._runge_kutta(first, np.concatenate([x, u, after], axis=-1), end - start)
+                x = self._runge_kutta(first, after - before, end - start)
             yield Segment(start, first, np.concatenate([x, u, after], axis=-1))
             before = after
 
@@ -162,27 +163,31 @@ class Dynamics:
     def _equations(self) -> Callable[[Part, bool], Equations]:
         return cache(partial(true_equations, self.plant))
 
-    def _arguments(self, points: Array) -> Columns:
-        """As `true_equations` takes them, with every param in its place."""
-        columns = list(np.moveaxis(points, -1, 0)) if points.ndim > 1 else points.tolist()
-        signals = self.point.load.start + len(self.plant.disturbances)
-        varying = iter(columns[signals:])
-        return columns[:signals] + [next(varying) if value is None else value for value in self._constants]
+    def _with_params(self, loads: Columns) -> Columns:
+        """The disturbances and then every param, as `true_equations` takes them."""
+        count = len(self.plant.disturbances)
+        varying = iter(loads[count:])
+        return loads[:count] + [next(varying) if value is None else value for value in self._constants]
 
-    def _runge_kutta(self, first: Array, last: Array, span: float) -> Array:
-        """From the first point, while all but its state moves evenly to the last."""
-        rates, order = self._equations("dynamics", first.ndim > 1), self.plant.order
-        count = max(1, ceil(self.steps * span - 1e-9))
-        start, end, length = self._arguments(first), self._arguments(last), span * self.period / count
-        x, after = start[:order], start[order:]
-        ramps = [(a, (b - a) / count) for a, b in zip(after, end[order:], strict=True)]
+    def _runge_kutta(self, first: Array, rise: Array, span: float) -> Array:
+        """From the first point, while its loads rise evenly."""
+        rates, point, columns = self._equations("dynamics", first.ndim > 1), self.point, _columns(first)
+        count, ramps = (
+            max(1, ceil(self.steps * span - 1e-9)),
+            list(zip(columns[point.load], _columns(rise), strict=True)),
+        )
+        x, length = columns[point.state], span * self.period / count
+
+        def others(steps: float) -> Columns:
+            return columns[point.input] + self._with_params([a + steps / count * b for a, b in ramps])
 
         def moved(time: float, slopes: Columns) -> Columns:
             return [a + time * b for a, b in zip(x, slopes, strict=True)]
 
         try:
+            after = others(0)
             for step in range(count):
-                before, middle, after = after, *([a + (step + t) * b for a, b in ramps] for t in (0.5, 1))
+                before, middle, after = after, others(step + 0.5), others(step + 1)
                 k1 = rates(*x, *before)
                 k2 = rates(*moved(length / 2, k1), *middle)
                 k3 = rates(*moved(length / 2, k2), *middle)
@@ -190,7 +195,11 @@ class Dynamics:
                 x = moved(length / 6, [a + 2 * (b + c) + d for a, b, c, d in slopes])
             return _joined(x, first)
         except _UNDEFINED:
-            return first[..., :order] * np.nan
+            return first[..., point.state] * np.nan
+
+
+def _columns(points: Array) -> Columns:
+    return list(np.moveaxis(points, -1, 0).copy()) if points.ndim > 1 else points.tolist()
 
 
 def _joined(columns: Columns, points: Array) -> Array:

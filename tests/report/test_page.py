@@ -132,6 +132,7 @@ def test_the_size_of_the_state_is_the_compilers(each_example):
     assert state_bytes(each_example) == each_example.c_filter().state_bytes
 
 
+@pytest.mark.thorough
 def test_an_open_side_and_the_two_usable_shares_are_explained():
     design = bpcc.compile(
         "input u in [-5, 5]\nz'' = u - z'\nstart z = 2\nmeasure z +- 0.01\nlimit z >= 1\nsample 50 ms\n"

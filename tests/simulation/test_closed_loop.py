@@ -10,6 +10,7 @@ from bpcc.simulation.scenarios import SCENARIOS
 
 
 @pytest.mark.parametrize("scenario", SCENARIOS)
+@pytest.mark.thorough(but=[0, 5, 10, 15, 16, 21])
 def test_the_c_keeps_limits_that_the_same_run_breaks_without_it(each_example, scenario):
     options = {"params": "corner", "seed": SCENARIOS.index(scenario)}
     run = bpcc.simulate(each_example, scenario, **options)
@@ -42,6 +43,7 @@ def test_the_trapezoid_begins_with_a_safe_part_that_passes_untouched(example):
         "x' = u - x\nlimit x >= -2",
     ],
 )
+@pytest.mark.thorough(but=[0])
 def test_scenarios_find_the_limit_of_an_awkward_plant(plant):
     design = bpcc.compile(f"input u in [-5, 5]\n{plant}\nmeasure x +- 1e-4\nsample 50 ms\n")
     for scenario in SCENARIOS:
@@ -49,6 +51,7 @@ def test_scenarios_find_the_limit_of_an_awkward_plant(plant):
         assert not bpcc.simulate(design, scenario, filter=None).limits_hold
 
 
+@pytest.mark.thorough
 def test_a_limit_that_only_resonance_can_reach_is_reached():
     design = bpcc.compile(
         "input u in [-1, 1]\nx'' = u - 0.1*x' - x\nmeasure x +- 1e-3\nlimit |x| <= 4\nsample 50 ms\n"
@@ -58,6 +61,7 @@ def test_a_limit_that_only_resonance_can_reach_is_reached():
         assert not bpcc.simulate(design, scenario, filter=None).limits_hold
 
 
+@pytest.mark.thorough
 def test_an_actuator_too_weak_to_break_a_limit_still_gets_its_scenarios():
     design = bpcc.compile("input u in [-1, 1]\nx' = u - x\nmeasure x\nlimit |x| <= 3\nsample 50 ms\n")
     for scenario in SCENARIOS:
@@ -104,6 +108,7 @@ def test_summary_figures_count_what_they_say(example):
 
 
 @pytest.mark.parametrize("name", ["buck", "mass_spring", "qube_servo", "two_mass"])
+@pytest.mark.thorough(but=[0])
 def test_the_monitor_notices_a_stuck_sensor_and_a_reversed_input(example, name):
     design = example(name)
     onset = round(7 / design.search.frequency / float(design.plant.period))

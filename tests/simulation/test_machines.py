@@ -1,20 +1,18 @@
-"""Simulate, replay, report and the diagnosis, for plants with several inputs and sensors."""
+"""Simulate, report and the diagnosis, for plants with several inputs and sensors."""
 
 import numpy as np
 import pytest
-from click.testing import CliRunner
 
 import bpcc
-from bpcc.cli import cli
 from bpcc.report.page import report_html
 from bpcc.simulation.comparison import compare
-from bpcc.simulation.csv_files import read_commands, runs_csv
-from bpcc.simulation.faults import reversed_actuator
+from bpcc.simulation.csv_files import read_commands
 from bpcc.simulation.scenarios import SCENARIOS
 from bpcc.text.design import advice
 
 
 @pytest.mark.parametrize("scenario", SCENARIOS)
+@pytest.mark.thorough(but=[0, 5, 10, 15, 16, 21])
 def test_each_scenario_breaks_a_limit_only_without_the_filter(each_machine, scenario):
     each = compare(each_machine, scenario, params_list(each_machine))
     assert each.filtered.keeps_guarantee and not each.unfiltered.limits_hold
@@ -62,44 +60,7 @@ def test_commands_come_from_a_column_for_each_input(example, tmp_path):
         read_commands(plant, path, ("u2",), None)
 
 
-def test_a_simulated_log_fits_and_one_with_a_reversed_input_does_not(each_machine, tmp_path):
-    path, period = tmp_path / "run.csv", float(each_machine.plant.period)
-    path.write_text(runs_csv([compare(each_machine, "hostile", params_list(each_machine), steps=400)]))
-    assert bpcc.replay(each_machine, path).fits
-    fault = reversed_actuator(380 * period, input=0)
-    path.write_text(runs_csv([compare(each_machine, "hostile", steps=400, actuator_fault=fault)]))
-    assert not bpcc.replay(each_machine, path).fits
-
-
-def test_replay_names_the_sensor_that_is_off_and_bridges_a_gap(example, tmp_path):
-    design = example("quad_tank")
-    run = bpcc.simulate(design, "sine", steps=300)
-    rows = np.column_stack([run.time, run.applied, run.y])
-    rows[100, 3], rows[200:, 4] = np.nan, rows[200:, 4] + 0.4
-    np.savetxt(tmp_path / "log.csv", rows, delimiter=",", header="time,a,b,y1,level", comments="")
-    design.write(tmp_path / "build")
-    options = [
-        "--y",
-        "y1",
-        "--y",
-        "level",
-        "--u",
-        "a",
-        "--u",
-        "b",
-        "--csv",
-        tmp_path / "out.csv",
-        "--plot",
-        tmp_path / "out.png",
-    ]
-    result = CliRunner().invoke(
-        cli, list(map(str, ["replay", tmp_path / "build", tmp_path / "log.csv", *options]))
-    )
-    assert result.exit_code == 1 and "`level` off by" in result.stdout and "`y1` off by" not in result.stdout
-    findings = np.genfromtxt(tmp_path / "out.csv", delimiter=",", names=True)
-    assert findings["contradicts"].argmax() == 200 and findings["worst_sensor"][200] == 2
-
-
+@pytest.mark.thorough
 def test_the_report_covers_every_sensor_input_and_axis(example):
     page = report_html(example("motor_drive"))
     for text in (
@@ -126,6 +87,7 @@ def test_the_diagnosis_knows_several_inputs_and_sensors(dynamics, finding):
     assert finding in str(caught.value)
 
 
+@pytest.mark.thorough
 def test_a_saturated_command_still_gets_most_of_a_shared_supply():
     text = (
         "input a in [0, 1]; input b in [0, 1]; x' = a + b - x; measure x +- 0.001\n"

@@ -1,4 +1,4 @@
-"""Simulations and replays follow a spec's own equations, with params that drift."""
+"""Simulations follow a spec's own equations, with params that drift."""
 
 import numpy as np
 import pytest
@@ -58,39 +58,7 @@ def test_the_guarantee_holds_under_attack(stored, name):
     assert not bpcc.simulate(stored(name), "hostile", filter=None, **options).limits_hold
 
 
-def replayed(design, tmp_path, **options):
-    def controller(t, angle):
-        return float(np.clip(3 * (1.6 * np.sin(1.5 * t) - angle), -0.9, 0.9))
-
-    run = bpcc.simulate(design, controller, steps=2500, start="nominal", filter=None, **options)
-    np.savetxt(tmp_path / "run.csv", np.c_[run.time, run.y, run.applied], delimiter=",", header="time,y,u")
-    return bpcc.replay(design, tmp_path / "run.csv")
-
-
-def test_a_log_of_the_true_plant_fits_while_its_supply_drifts(stored, tmp_path):
-    result = replayed(stored("servo_joint"), tmp_path, params={"payload": 0.6, "R": 3.6}, drift="hostile")
-    assert result.fits and set(result.param_fit.params) == {"payload", "R"}
-
-
-def test_a_log_of_another_plant_does_not(stored, tmp_path):
-    assert not replayed(stored("servo_joint"), tmp_path, params={"payload": 1.5}).fits
-
-
-def test_the_true_equations_refute_what_the_enclosure_would_allow(example, tmp_path):
-    design, level, rows = example("tank"), 0.5, []
-    for k in range(1200):
-        pump = 0.0013 if k < 600 else 0.0036
-        rows.append((0.5 * k, level, pump))
-        level += (
-            0.5 * (pump + 5e-5 - 0.0022 - 0.0012 * level) / 0.2
-        )  # an outflow that hardly rises with the level
-        if level < 0.1:
-            break
-    np.savetxt(tmp_path / "run.csv", rows, delimiter=",", header="time,y,u")
-    result = bpcc.replay(design, tmp_path / "run.csv")
-    assert not result.param_fit.explains and not result.fits
-
-
+@pytest.mark.thorough
 def test_the_report_shows_the_terms(example):
     page = report_html(example("tank"))
     assert "sqrt(level)" in page and "never leaves" in page

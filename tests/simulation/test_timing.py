@@ -1,4 +1,4 @@
-"""simulate, replay, the report and the diagnosis, with inexact timing."""
+"""simulate, the report and the diagnosis, with inexact timing."""
 
 import numpy as np
 import pytest
@@ -6,8 +6,6 @@ import pytest
 import bpcc
 from bpcc.diagnosis.levers import levers
 from bpcc.model.derive import derive
-from bpcc.simulation.comparison import Comparison
-from bpcc.simulation.csv_files import runs_csv
 
 CALM = {"disturbance": "none", "noise": "none", "start": "nominal", "filter": None}
 
@@ -55,33 +53,6 @@ def test_a_slew_binds_without_the_filter_too_and_is_no_distortion(stored):
 def test_an_unknown_timing_is_refused(stored):
     with pytest.raises(bpcc.InputError, match="choose one of hostile"):
         bpcc.simulate(stored("hopper"), timing="late")
-
-
-def write_log(path, run, first=0):
-    rows = np.column_stack([run.time, run.y, run.applied])[first:]
-    np.savetxt(path, rows, delimiter=",", header="time,y,u", comments="")
-    return path
-
-
-@pytest.mark.parametrize("name", ["late_axis", "slow_heater", "hopper"])
-@pytest.mark.parametrize("first", [0, 500])
-@pytest.mark.thorough(but=[0, 3])
-def test_a_log_from_such_a_loop_fits(stored, tmp_path, name, first):
-    run = bpcc.simulate(stored(name), "hostile", params="corner", steps=1800, timing="random")
-    found = bpcc.replay(stored(name), write_log(tmp_path / "run.csv", run, first))
-    assert found.fits and found.findings.judged.mean() > 0.5
-
-
-def test_a_simulations_own_csv_replays(stored, tmp_path):
-    run = bpcc.simulate(stored("hopper"), "sine", steps=900)
-    (tmp_path / "run.csv").write_text(runs_csv([Comparison("sine", run, run, (), ())]))
-    assert not bpcc.replay(stored("hopper"), tmp_path / "run.csv").findings.contradicts.any()
-
-
-def test_a_log_with_another_dead_time_does_not_fit(stored, tmp_path):
-    run = bpcc.simulate(stored("slow_heater"), "hostile", params={"dead": 40}, steps=1500)
-    found = bpcc.replay(stored("slow_heater"), write_log(tmp_path / "run.csv", run))
-    assert not run.model_holds and not found.fits
 
 
 def test_the_diagnosis_can_ease_each_kind(example_plant):

@@ -25,7 +25,7 @@ from bpcc.logs.recordings.records import Record
 from bpcc.model.plant import Plant
 
 _PIECE, _OVERLAP = 8000, 400  # samples in one linear program, and that it shares with the one before
-_STEPS, _PROGRESS = 8, 0.9  # a step must leave less than this share of the excess
+_STEPS, _PROGRESS = 8, 0.9  # it ends once no step promises less than this share of the excess
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,9 @@ def check_consistency(
     plant: Plant, log: Recording, progress: Progress = lambda _: None
 ) -> Consistency | None:
     """None if too few readings come in a row. Raises InputError if the equations fail along the log."""
-    usable = replace(log, y=without_absurd(plant, log.y))
+    y = without_absurd(plant, log.y)
+    # A record ends with its readings, since an unstable plant's path would run away without them.
+    usable = replace(log, y=y, lines=np.where(np.isnan(y).all(axis=1), 0, log.lines))
     if not (records := records_of(usable, plant, False)):
         return None
     noise, u_errors = reading_errors(plant, usable.y), input_errors(plant, log.u)
@@ -146,12 +148,12 @@ class _Test:
                 before, (moved, hoped) = _excess(pieces), self._explainer.improved(point, pieces, trust)
                 found = [self._explainer.explained(moved, piece) for piece in hoped]
                 after = _excess(found) if all(piece.is_solved for piece in found) else np.inf
-                if after > (before + _excess(hoped)) / 2:
-                    trust = abs(moved - point).max() / 3
+                step, is_as_hoped = abs(moved - point).max(), after <= (before + _excess(hoped)) / 2
                 if after < before:
                     point, pieces = moved, found
-                if not _excess(pieces) or _excess(hoped) > _PROGRESS * before:
+                if not _excess(pieces) or (_excess(hoped) > _PROGRESS * before and step < 0.9 * trust):
                     break
+                trust = min(2 * trust, 1) if is_as_hoped else step / 3
         return point, pieces
 
     def first_unexplained(self) -> list[int]:

@@ -12,6 +12,7 @@ from math import ceil
 import clarabel
 import numpy as np
 from scipy import sparse
+from scipy.ndimage import maximum_filter1d
 
 from bpcc.balls import Array
 from bpcc.blocks import Blocks
@@ -114,6 +115,7 @@ class Explainer:
         # What a sensor catches of a load at an instant need not be what drives the plant.
         allowed = MARGIN * (piece.noise + abs(sense.doubt).sum(axis=2) / 2)
         allowed += abs(sense.gain[:, :, z.load]) @ self._radii
+        allowed += self._lateness(flow, sense, path)
         # What the tangents miss nearby, as where friction turns round.
         for side in (-1, 1) if self._stepper.plant.varying else ():
             nearby = path + z.join(state=side * _UNSURE * np.ptp(path[:, z.state], axis=0))
@@ -134,6 +136,21 @@ class Explainer:
         errors = record.y - sense.at(path)
         return _Program(
             path, moves[:-1] / units[:, None], gaps / units, self._unknowns.join(state=shows), errors, allowed
+        )
+
+    def _lateness(self, flow: Affine, sense: Affine, path: Array) -> Array:
+        """What a late call may add to a reading: twice its pace nearby, and any step of an input in it.
+
+        The pace is that of the equations. That of the readings would let a glitch excuse itself.
+        """
+        plant, z = self._stepper.plant, self._stepper.z
+        if not plant.timing.jitter:
+            return 0.0
+        moves = abs(flow.at(path) - path[:, z.state]) + abs(flow.gain[:, :, z.load]) @ self._radii
+        pace = (abs(sense.gain[:, :, z.state]) @ (moves + abs(flow.doubt).sum(axis=2))[:, :, None])[:, :, 0]
+        steps = abs(np.diff(sense.offset, axis=0, append=sense.offset[-1:]))
+        return maximum_filter1d(
+            min(1, 2 * float(plant.timing.jitter / plant.period)) * pace + steps, 3, axis=0
         )
 
     def _obeys(self, program: _Program, path: Array) -> bool:

@@ -21,7 +21,6 @@ Values = Mapping[str, float]
 ADDED_DEAD_TIME = "dead time"  # beyond the spec's own. No param can have this name.
 
 _MOST_STEPS = 40  # of Runge-Kutta in a period
-_WEIGHTS = np.array([1, 2, 2, 2, 1]) / 8  # of even knots in the mean of a load over a period
 _NUDGE = 1e-3  # of a signal's travel: wide enough that `sign` has a slope of moderate size
 _Map = Callable[[Array, Array, Array], Array]  # of x, the loads, and some inputs along a first axis
 
@@ -78,13 +77,14 @@ class Stepper:
     def swaying(self, values: Values, record: Record, path: Array, radii: Array) -> Array:
         """How far each next state may be from that under steady loads, if they sway within the period."""
         dynamics, (_, new), _ = self._along(values, record, path, 0)
-        some = slice(1 if dynamics.is_linear else None)
+        some, parts = (slice(1), 16) if dynamics.is_linear else (slice(None), 4)
+        weights = np.pad(np.ones(parts - 1), 1, constant_values=0.5) / parts  # of each knot, in a load's mean
         x, u, loads = path[some, self.z.state], self._value(new, path)[some], path[some, self.z.load]
         found = np.zeros(path[:, self.z.state].shape)
         for push in np.diag(_NUDGE * radii) if not self.plant.is_discrete else ():
             # A pulse at each knot, less its mean.
-            pulses = loads + np.multiply.outer(np.eye(len(_WEIGHTS)) - _WEIGHTS, push)[:, :, None]
-            x_each, u_each = (np.broadcast_to(own, (len(_WEIGHTS), *own.shape)) for own in (x, u))
+            pulses = loads + np.multiply.outer(np.eye(parts + 1) - weights, push)[:, :, None]
+            x_each, u_each = (np.broadcast_to(own, (parts + 1, *own.shape)) for own in (x, u))
             moved = dynamics.advance(x_each, u_each[None], [], pulses)
             found += abs(moved - moved.mean(axis=0)).sum(axis=0) / _NUDGE
         return found

@@ -1,4 +1,4 @@
-"""How far a log's numbers may be from the signals at the sample instants."""
+"""How far a log's numbers may be from the signals that they stand for."""
 
 import numpy as np
 
@@ -32,18 +32,10 @@ def without_absurd(plant: Plant, y: Array) -> Array:
 
 
 def reading_errors(plant: Plant, y: Array) -> Array:
-    """Noise, the log's few digits, and jitter. That is taken to add twice the pace of the readings nearby."""
-    noise, places = _noise(plant), np.arange(len(y))
+    """Noise, and the log's few digits."""
+    noise = _noise(plant)
     least = np.where(noise > 0, 0, [_large(column) / 10 for column in y.T])  # no reading is taken to be exact
-    errors = noise + np.minimum(_rounding(y), noise) + _SIX_DIGITS * np.maximum(abs(y), least)
-    if not plant.timing.jitter:
-        return errors
-    filled = np.column_stack([np.interp(places, places[~np.isnan(c)], c[~np.isnan(c)]) for c in y.T])
-    steps = np.pad(abs(np.diff(filled, axis=0)), [(1, 1), (0, 0)])
-    # A late call may see the next input already.
-    is_direct = [any(row) for row in plant.realisation.measurement[:, plant.columns.input].tolist()]
-    share = np.where(is_direct, 1, 2 * float(plant.timing.jitter / plant.period))
-    return errors + share * (np.maximum(steps[1:], steps[:-1]) + 2 * noise)
+    return noise + np.minimum(_rounding(y), noise) + _SIX_DIGITS * np.maximum(abs(y), least)
 
 
 def input_errors(plant: Plant, u: Array) -> Array:

@@ -43,7 +43,7 @@ def said(fit):
 
 
 @pytest.mark.parametrize("name", [name for name in MACHINES if name != "arm"])
-@pytest.mark.thorough(but=[0, 2, 3, 5])
+@pytest.mark.thorough(but=[0, 5])
 def test_ranges_hold_the_truth_and_are_near_it(name, log):
     machine = MACHINES[name]
     fit = bpcc.fit(machine.spec, log(machine, seed=7))
@@ -58,6 +58,7 @@ def test_params_that_act_only_together_are_named_and_keep_their_ranges(log):
     assert ends(fit, "R") == (4.25, 5.75) and 0.5 < ends(fit, "Ke")[0] < 1 / 1.6 < ends(fit, "Ke")[1] < 0.75
 
 
+@pytest.mark.thorough
 def test_the_experiment_that_is_advised_settles_the_doubt(log):
     poor = bpcc.fit(OVEN.spec, log(replace(OVEN, inputs={"power": (60, 60)}, samples=300)))
     (doubt,) = poor.doubts
@@ -80,6 +81,7 @@ def test_a_hidden_state_is_offered_a_sensor(log):
     assert fit.doubts[0].experiment.sensor == "v" and ends(fit, "a")[0] < 3 < ends(fit, "a")[1]
 
 
+@pytest.mark.thorough
 def test_logs_of_two_units_are_both_covered_and_those_of_one_are_joined(log):
     other = replace(AXIS, params={"gain": 2.4, "lag": 0.06})
     both = bpcc.fit(AXIS.spec, [log(AXIS), log(other, name="other.csv", seed=1)])
@@ -88,6 +90,7 @@ def test_logs_of_two_units_are_both_covered_and_those_of_one_are_joined(log):
     assert len(same.units) == 1 and len(same.checks) == 2 and score(AXIS, same).params < 0.25
 
 
+@pytest.mark.thorough
 def test_a_range_that_is_wrong_is_left_unless_it_is_kept(log):
     spec = AXIS.spec.replace("3 +- 80%", "4 +- 20%")
     fit = bpcc.fit(spec, log(AXIS))
@@ -105,6 +108,7 @@ def test_the_check_fails_if_the_machine_changes_late_in_the_log(log):
     assert not fit.holds_out and "FAILS" in said(fit)
 
 
+@pytest.mark.thorough
 def test_gaps_are_bridged_and_a_glitch_is_covered_and_named(log):
     def damaged(rows):
         rows[50:60, 1] = rows[100:103, 2] = np.nan
@@ -115,6 +119,7 @@ def test_gaps_are_bridged_and_a_glitch_is_covered_and_named(log):
     assert score(AXIS, fit).missed == [] and fit.plant.noise > 0.09 and "log.csv:201: `angle`" in said(fit)
 
 
+@pytest.mark.thorough
 def test_a_load_does_not_chase_what_the_equations_leave_out(log):
     lagging = replace(
         OVEN, start=[22, 22], sensors={"temp": (1, 0.05)}, dead_time=0, load=None,
@@ -134,6 +139,7 @@ def test_a_discrete_plant_gets_whole_samples_and_a_margin_that_keeps_it_stable(l
     assert fit.plant.timing.least == fit.plant.timing.most == 3 and not fit.plant.timing.is_counted
 
 
+@pytest.mark.thorough
 def test_a_varying_param_gets_the_range_that_it_moved_in(log):
     spec = "param supply in [8, 16] varying\nparam lag in [0.02, 1]\ninput duty in [0, 1]\n"
     spec += "speed' = (supply*duty - speed)/lag\nmeasure speed +- 0.1\nlimit speed <= 10\nsample 10 ms\n"
@@ -145,6 +151,7 @@ def test_a_varying_param_gets_the_range_that_it_moved_in(log):
     assert score(motor, fit).missed == [] and score(motor, fit).load < 1.5 and "] varying" in fit.text
 
 
+@pytest.mark.thorough
 def test_a_log_at_another_rate_is_fitted_and_the_spec_keeps_its_own(log):
     fit = bpcc.fit(AXIS.spec.replace("5 ms", "1 ms"), log(AXIS))
     assert score(AXIS, fit).missed == [] and "sample 1 ms" in fit.text and "5 ms apart" in said(fit)
@@ -163,6 +170,7 @@ def test_a_log_at_another_rate_is_fitted_and_the_spec_keeps_its_own(log):
         ({}, lambda rows: rows * [1, 1e200, 1], "csv:2: the reading"),
     ],
 )
+@pytest.mark.thorough(but=[0, 1, 2, 3, 4, 7])
 def test_bad_input_names_its_cause(log, options, edit, message):
     with pytest.raises(bpcc.InputError, match=message):
         bpcc.fit(AXIS.spec, log(AXIS, edit), **options)
@@ -182,12 +190,14 @@ def test_the_command_writes_a_spec_and_a_plot_and_leaves_its_inputs_alone(log, t
     assert 0.3 < float(bpcc.read_plant(new).parameters[0].radius) / 1.6 < 0.35
 
 
+@pytest.mark.thorough
 def test_what_a_kept_load_cannot_explain_goes_into_the_noise(log):
     fit = bpcc.fit(OVEN.spec.replace("[10, 35]", "[19, 20]"), log(OVEN), keep="room")
     room = fit.ranges.by_log[0].trial.paths[0][:, 1]
     assert ends(fit, "room") == (19, 20) and room.min() > 18.9 and room.max() < 20.1 and fit.plant.noise > 0.6
 
 
+@pytest.mark.thorough
 def test_an_active_low_drive_is_refused_and_the_advice_fits_it(log):
     inverted = log(OVEN, lambda rows: rows * [1, 1, -1] + [0, 0, 100])
     with pytest.raises(bpcc.InputError, match=r"`\(100 - power\)`"):

@@ -4,6 +4,7 @@ from click.testing import CliRunner
 
 import bpcc
 from bpcc.cli import cli
+from bpcc.logs.identification import consistency
 from bpcc.logs.identification.consistency import check_consistency
 from bpcc.logs.recordings.columns import LogOptions
 from bpcc.logs.recordings.recording import read_recording
@@ -22,9 +23,10 @@ def said(result):
 
 
 @pytest.mark.parametrize("params", ["corner", "random"])
+@pytest.mark.thorough(but=[0, 7, 8])
 def test_a_valid_run_is_explained(each_example, save, params):
     """Hostile surroundings at a corner; inside the ranges also a late start and lost rows."""
-    run = bpcc.simulate(each_example, "hostile", params=params, steps=900, filter="reference")
+    run = bpcc.simulate(each_example, "hostile", params=params, steps=600, filter="reference")
     rows = logged(run) if params == "corner" else np.delete(logged(run), [300, 301, 520], axis=0)[100:]
     table = read_table(save(rows, "time,y,command"))
     fit = check_consistency(
@@ -34,6 +36,7 @@ def test_a_valid_run_is_explained(each_example, save, params):
 
 
 @pytest.mark.parametrize("gain", [-1, 0, 9.55], ids=["reversed", "dead", "rpm"])
+@pytest.mark.thorough(but=[0])
 def test_a_wrong_sensor_cannot_hide_in_wide_ranges(example, record, save, gain):
     motor = example("motor_speed")
     rows = record(motor, SQUARE)
@@ -72,3 +75,29 @@ def test_an_input_logged_with_few_digits_raises_no_alarm(example, record, save):
     rows = record(motor, np.repeat([10.04, -5.96, 2.96], 500))
     rows[:, U] = rows[:, U].round(1)
     assert bpcc.replay(motor, save(rows)).fits
+
+
+def verdict(text, rows, save):
+    plant = bpcc.read_plant(text + "input u in [-1, 1]\nlimit |x| <= 1\nsample 1 s\n")
+    return check_consistency(plant, read_recording(read_table(save(rows, "time,x,u")), plant, LogOptions()))
+
+
+@pytest.mark.parametrize(("size", "explains"), [(1, True), (1.5, False)])
+def test_a_disturbance_may_change_sign_between_samples(save, size, explains):
+    # A load that flips in the middle of each period makes these readings, and no load that is held does.
+    samples = np.arange(60)
+    rows = np.column_stack([samples, size * (-1.0) ** samples / 8, 0 * samples])
+    text = "disturbance d in [-1, 1]\nx'' = u + d\nmeasure x +- 0.001\n"
+    assert verdict(text, rows, save).explains == explains
+
+
+def test_the_pieces_of_a_long_log_share_their_params(save, monkeypatch):
+    monkeypatch.setattr(consistency, "_PIECE", 200)
+    monkeypatch.setattr(consistency, "_OVERLAP", 20)
+    text, u = "param g in [1, 3]\nx[k+1] = g*u\nmeasure x +- 0.01\n", np.sin(np.arange(600))
+    # Only the middle piece says much about the gain.
+    u = u * np.where(abs(np.arange(600) - 300) < 50, 1, 0.01)
+    rows = np.column_stack([np.arange(600), np.append(0, 2.5 * u[:-1]), u])
+    assert verdict(text, rows, save).params == pytest.approx({"g": 2.5}, abs=0.02)
+    rows[500:, 1:] *= [60, 100]
+    assert 500 <= verdict(text, rows, save).first <= 502

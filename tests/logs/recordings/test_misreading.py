@@ -90,6 +90,7 @@ def test_two_machines_on_lines_of_their_own_are_refused(saved):
         ("", "Report {0:.1f}: temp={1:.2f} heat={2:g}", "line start"),
     ],
 )
+@pytest.mark.thorough(but=[0])
 def test_a_time_by_another_name_is_not_ignored(saved, header, form, name):
     path = saved(run([3] * 150), header, form)
     with pytest.raises(bpcc.InputError, match=f"`{name}` rises as a time does"):
@@ -123,6 +124,7 @@ def test_commands_keep_their_times_under_any_name(saved):
 @pytest.mark.parametrize(
     "steps", [([1] * 10 + [5] * 20) * 5, [1] * 90 + [1.5] * 90, [4] * 70 + [6] * 70, [0.5] * 120 + [2] * 60]
 )
+@pytest.mark.thorough(but=[0])
 def test_a_log_whose_rate_changes_is_fitted(saved, steps):
     fit = bpcc.fit(SPEC, saved(run(steps)))
     assert fit.best == TRUTH and "rate changes near line" in fit.summary() and "sample 1 s" in fit.text
@@ -167,6 +169,7 @@ def test_ignoring_the_stamps_is_advised_only_at_the_specs_rate(saved, mean, is_a
         (dict.fromkeys(range(130, 142), 8), "lines 132 to 143."),
     ],
 )
+@pytest.mark.thorough(but=[0])
 def test_wild_readings_are_named_and_covered_but_leave_the_params_alone(saved, errors, named):
     rows = run([1] * 179)
     rows[list(errors), 1] += list(errors.values())
@@ -176,6 +179,7 @@ def test_wild_readings_are_named_and_covered_but_leave_the_params_alone(saved, e
 
 
 @pytest.mark.parametrize("step", [0, 15])
+@pytest.mark.thorough(but=[0])
 def test_a_pulse_that_the_equations_explain_is_not_wild(saved, step):
     heat = np.isin(np.arange(200), [20, 21, 70, 150]) * 80 + (np.arange(200) > 100) * step
     temp = 20 + 0.9 * np.append(0, heat[:-1]) + np.random.default_rng(0).uniform(-0.1, 0.1, 200)

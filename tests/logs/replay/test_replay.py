@@ -63,6 +63,7 @@ def test_a_param_outside_its_range_contradicts_the_spec(servo, record, save):
 
 
 @pytest.mark.parametrize("glitch", [0.2, 1e30, np.inf])
+@pytest.mark.thorough(but=[0, 1])
 def test_a_glitch_is_found_at_its_line(servo, rows, save, glitch):
     rows[600, Y] += glitch
     (span,) = bpcc.replay(servo, save(rows)).contradictions[:1]
@@ -80,6 +81,12 @@ def test_another_start_is_not_blamed_on_the_model(servo, rows, save):
     assert not bpcc.replay(servo, path, from_start=True).fits
 
 
+def test_a_glitch_is_found_at_its_line_from_another_start_too(servo, rows, save):
+    rows[700, Y] += 0.2
+    assert [span.first_line for span in bpcc.replay(servo, save(rows[300:])).contradictions] == [402]
+
+
+@pytest.mark.thorough
 def test_a_wrong_model_is_still_found_from_another_start(servo, rows, save):
     rows[:, Y] *= 3
     result = bpcc.replay(servo, save(rows[300:]))
@@ -95,6 +102,7 @@ def test_a_few_samples_from_another_start_cannot_be_judged(servo, record, save):
     ("header", "factor", "origin"),
     [("t", 1, 5), ("millis", 1e3, 0), ("Time [µs]", 1e6, 2**32 - 5e5), ("timestamp", 1e3, 77)],
 )
+@pytest.mark.thorough(but=[2])
 def test_units_of_time(servo, rows, save, header, factor, origin):
     rows[:, TIME] = (rows[:, TIME] * factor + origin) % 2**32
     result = bpcc.replay(servo, save(rows, f"{header},Angle (rad),volts,other"))
@@ -239,6 +247,7 @@ def test_readings_in_the_wrong_unit_are_refused_and_drawn(servo, rows, save, tmp
 
 
 @pytest.mark.parametrize("units", ["-,-,-,-", "[-],rad,V,V", "n/a,n/a,—,-"])
+@pytest.mark.thorough(but=[0])
 def test_a_row_of_units_may_give_none(servo, rows, save, units):
     assert bpcc.replay(servo, save(rows, f"time,y,u,command\n{units}")).log.lines[0] == 3
 

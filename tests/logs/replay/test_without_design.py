@@ -40,6 +40,7 @@ def test_a_spec_that_no_filter_can_serve_is_still_judged(tmp_path):
     ],
     ids=["linear", "nonlinear"],
 )
+@pytest.mark.thorough(but=[1])
 def test_right_ranges_fit_and_wrong_ones_do_not(no_design, tmp_path, machine, right, wrong):
     log = machine.write_log(tmp_path / "log.csv")
     result = bpcc.replay(machine.spec, log, right)
