@@ -53,8 +53,11 @@ def as_matrix(affine: Callable[[Array], Array], size: int) -> Array:
 
 def by_limit(plant: Plant, rows: Array) -> Array:
     """From a column for each row of the limits to a column a limit."""
-    parts = [rows[..., own] for own in plant.limit_rows]
-    return np.stack([np.linalg.norm(p, axis=-1) if p.shape[-1] > 1 else p[..., 0] for p in parts], axis=-1)
+    columns = [
+        np.linalg.norm(rows[..., own], axis=-1) if limit.parts else rows[..., own.start]
+        for limit, own in zip(plant.limits, plant.limit_rows, strict=True)
+    ]
+    return np.stack(columns, axis=-1)
 
 
 @dataclass(frozen=True, eq=False)

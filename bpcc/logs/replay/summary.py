@@ -24,7 +24,9 @@ def summary_text(replay: Outcome) -> str:
         )
     sections = [heading(replay.log, f" against {replay.plant.name}", notes)]
     if unjudged := replay.unjudged:
-        title = f"Not judged, for want of readings: {_share(unjudged, replay)}."
+        title = (
+            f"Not judged, for want of readings or of a solution to the equations: {_share(unjudged, replay)}."
+        )
         sections.append(_listing(title, unjudged, replay, lambda _: ""))
     return "\n\n".join([*sections, _interventions(replay), _fit(replay) if replay.fits else _misfit(replay)])
 
