@@ -98,14 +98,6 @@ class ReferenceFilter:
         )
         return Observation(before, np.array(gaps), allowed, self.bound, bool(self._state.status))
 
-    def queue_up(self, inputs: Array) -> None:
-        """Fill the queue with inputs that were sent before init, the oldest first."""
-        queue, s = self._program.estimator.queue, self._state
-        assert queue
-        for u in inputs:
-            self._run(queue.slide, s.window, s.queue[s.oldest])
-            self._run(queue.enqueue, s, self._argument(np.ravel(u).tolist()))
-
     def woken_by(self, y: Array) -> Array:
         """Take a first reading alone. Returns the fallback's state, which a whole step would overwrite."""
         self._run(self._watching.read, self._state, self._rounded(y, self._sensors, "y"))
