@@ -20,7 +20,7 @@ def test_there_are_builds_to_check():
     assert RELEASED and GENERATED
 
 
-@pytest.mark.parametrize("folder", RELEASED, ids=lambda folder: folder.name)
+@pytest.mark.parametrize("folder", RELEASED, ids=lambda folder: f"{folder.parent.name}-{folder.name}")
 def test_a_released_build_verifies_from_its_own_c(folder):
     assert bpcc.verify(folder).holds
 
