@@ -13,7 +13,8 @@ from bpcc.certificate.layout import TooNewError, region_in, rests_in, route_in, 
 from bpcc.certificate.recalls import known_causes
 from bpcc.errors import BpccError, VerificationError
 from bpcc.model.coordinates import realise
-from bpcc.model.derive import derive
+from bpcc.model.front_end import read_system
+from bpcc.model.lowering import lower
 from bpcc.model.resting import with_rests
 from bpcc.proof.checks import Obligation
 from bpcc.proof.obligations import check
@@ -31,14 +32,8 @@ def read_design(content: document.Document, filename: str) -> Blueprint:
         reading = 1 if content["format"] == 1 else decode(int, spec["reading"])
         if not 1 <= reading <= READING:
             raise TooNewError("a later reading of specs")
-        plant = derive(
-            "\n".join(spec["lines"]),
-            spec["file"],
-            dict(spec["overrides"]),
-            reading,
-            region := region_in(content),
-            route_in(content),
-        )
+        system = read_system("\n".join(spec["lines"]), spec["file"], dict(spec["overrides"]), reading)
+        plant = lower(system, region := region_in(content), route_in(content))
         if (region is None) != (plant.region is None) or (region and not region.fits):
             raise ValueError("its region is not that of its spec")
         plant = with_rests(plant, rests_in(content))

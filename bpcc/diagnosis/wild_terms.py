@@ -7,8 +7,8 @@ import numpy as np
 from bpcc.balls import Array
 from bpcc.model.numeric import input_ends, matrices_at
 from bpcc.model.plant import Plant
-from bpcc.model.quantity import Quantity
-from bpcc.model.region import Term, signal_symbol
+from bpcc.model.region import Term
+from bpcc.model.signals import Quantity, signal_symbol
 from bpcc.model.start_ranges import start_ranges
 from bpcc.plain_text import span
 from bpcc.text.model import region_ranges

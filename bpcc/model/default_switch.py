@@ -1,4 +1,4 @@
-"""The switch of a spec that names none."""
+"""The switch that the second reading of specs gave one that names none. Only stored builds meet it."""
 
 import contextlib
 
@@ -7,13 +7,11 @@ from flint import arb_mat
 
 from bpcc.balls import high_precision
 from bpcc.model.numeric import input_ends, matrices_at
-from bpcc.model.plant import Plant, Switch
+from bpcc.model.plant import Plant
+from bpcc.model.signals import Switch
 
 
-def default_switch(plant: Plant) -> Switch:
-    """Blend, unless a residual asks for the paper's. Stored builds keep the rule of their own reading."""
-    if plant.reading != 2:
-        return Switch(blend=plant.reading > 2 and plant.residual is None)
+def switch_of_reading_2(plant: Plant) -> Switch:
     limits_an_input = not plant.realisation.signals[:, plant.columns.input].is_zero_matrix
     with contextlib.suppress(ArithmeticError), np.errstate(all="ignore"):
         return Switch(blend=limits_an_input or _one_sample_spans_a_limit(plant))

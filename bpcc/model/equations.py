@@ -1,20 +1,21 @@
 """State equations, solved together for their highest derivatives or next values."""
 
+from collections.abc import Callable
+
 from bpcc.language import syntax
 from bpcc.language.diagnostics import Refusal
-from bpcc.model import forms
+from bpcc.language.spans import Span
+from bpcc.model import forms, refusals
 from bpcc.model.elimination import Elimination
 from bpcc.model.forms import Form, Signal
 from bpcc.model.scope import Scope
+from bpcc.model.signals import signal_symbol
 from bpcc.model.state_space import StateSpace
 
 
 def from_equations(scope: Scope) -> StateSpace:
     equations, one = {e.name: e for e in scope.spec.every(syntax.Equation)}, scope.algebra.one
     tops = [Signal("state", name, equation.order) for name, equation in equations.items()]
-
-    def shown(signal: Signal) -> str:
-        return f"{signal.name}[k+1]" if scope.spec.is_discrete else str(signal)
 
     def lowered(form: Form, path: tuple[Signal, ...] = ()) -> Form:
         """Past its highest derivative, a state follows the derivative of its own equation."""
@@ -36,25 +37,29 @@ def from_equations(scope: Scope) -> StateSpace:
 
         return forms.substituted(form, meaning)
 
-    system = Elimination(scope.space, set(tops).__contains__)
+    def is_unknown(signal: Signal) -> bool:
+        return signal.kind == "state" and signal.order >= equations[signal.name].order
+
+    def has_mass_terms(form: Form) -> bool:
+        return any(is_unknown(inner) for signal in form for inner in scope.exact.within(signal))
+
+    # With a mass that depends on the states, only an equation in one unknown is solved here.
+    is_implicit = any(has_mass_terms(scope.definition(name)) for name in equations)
+    system, constraints = Elimination(scope.space, is_unknown), list[tuple[Span, Form]]()
     for name, equation in equations.items():
         try:
-            if not system.add(lowered(scope.definition(name))):
-                raise Refusal(
-                    "this equation tells nothing new about " + ", ".join(f"`{shown(top)}`" for top in tops),
-                    "together the equations must determine them: look for one that repeats another",
-                )
+            zero = lowered(scope.definition(name))
+            if is_implicit and (has_mass_terms(zero) or len(system.unknowns(zero)) > 1):
+                _require_affine(scope, zero, is_unknown)
+                constraints.append((equation.span, zero))
+            elif not system.add(zero):
+                raise refusals.redundant_equation(map(str, tops), scope.spec.is_discrete)
         except Refusal as refusal:
             refusal.span = refusal.span or equation.span
             raise
     if not system.always_holds:
-        raise Refusal(
-            "these equations may not determine "
-            + ", ".join(f"`{shown(top)}`" for top in tops)
-            + ": the determinant of their factors can reach zero",
-            "check the masses and inertias, and narrow the ranges of the params in them",
-            next((e.span for e in equations.values() if not e.is_solved), None),
-        )
+        unsolved = next((e.span for e in equations.values() if not e.is_solved), None)
+        raise refusals.singular_equations(map(str, tops), scope.spec.is_discrete, unsolved)
 
     rates: dict[Signal, Form] = {}
     for top in tops:
@@ -64,4 +69,20 @@ def from_equations(scope: Scope) -> StateSpace:
         rates = {
             x: forms.scaled(forms.total([rate, {x: -one}]), one / scope.period()) for x, rate in rates.items()
         }
-    return StateSpace("written", tuple(map(str, rates)), rates, scope.algebra, highest=system.solved)
+    return StateSpace(
+        "written",
+        tuple(map(str, rates)),
+        rates,
+        scope.algebra,
+        highest={top: system.reduced({top: one}) for top in tops},
+        constraints=[(span, system.reduced(zero)) for span, zero in constraints],
+    )
+
+
+def _require_affine(scope: Scope, zero: Form, is_unknown: Callable[[Signal], bool]) -> None:
+    for signal in zero:
+        unknowns = [signal_symbol(str(inner)) for inner in scope.exact.within(signal) if is_unknown(inner)]
+        for unknown in unknowns:
+            expression, span = scope.exact.found[signal]
+            if expression.diff(unknown).has(*unknowns):
+                raise refusals.nonlinear_in_derivative(expression, unknown.name, span)

@@ -1,18 +1,20 @@
 """Nonlinear expressions of a spec as sympy's, in the params and one symbol for each signal."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import sympy
 
 from bpcc.language import syntax
 from bpcc.language.diagnostics import Refusal
 from bpcc.language.size_limits import MAX_NONLINEAR_SIZE
-from bpcc.model import functions
+from bpcc.language.spans import Span
+from bpcc.model import forms, functions
 from bpcc.model.algebra import Ratio, TooLarge, leaf_count
 from bpcc.model.forms import ONE, Form, Signal
 from bpcc.model.param_space import ParamSpace
 from bpcc.model.ranges import PositivePart
-from bpcc.model.region import signal_symbol
+from bpcc.model.signals import signal_symbol
 
 _Sized = tuple[sympy.Expr, int]
 _FUNCTIONS: dict[str, Callable[[sympy.Expr], sympy.Expr]] = {
@@ -21,6 +23,11 @@ _FUNCTIONS: dict[str, Callable[[sympy.Expr], sympy.Expr]] = {
     "abs": sympy.Abs,
     **{name: getattr(sympy, name) for name in ("exp", "log", "sin", "cos", "tanh", "sign")},
 }
+
+
+class Nonlinearity(NamedTuple):
+    expression: sympy.Expr
+    span: Span
 
 
 class Exact:
@@ -47,6 +54,8 @@ class Exact:
         while more := {name for name in lets.keys() - self._holding if uses[name] & self._holding}:
             self._holding |= more
         self.signals: dict[sympy.Symbol, Signal] = {}
+        self.found: dict[Signal, Nonlinearity] = {}  # in the order in which they are met
+        self._signal_of: dict[sympy.Expr, Signal] = {}
 
     def holds_signals(self, node: syntax.Expression) -> bool:
         return any(isinstance(part, syntax.Name) and part.name in self._holding for part in node.walk())
@@ -62,11 +71,30 @@ class Exact:
             return len(held) > 1 or any(held)
         return isinstance(node, syntax.Power | syntax.Call) and self.holds_signals(node)
 
-    def expression(self, node: syntax.Expression) -> sympy.Expr:
+    def form(self, node: syntax.Expression) -> Form:
+        """Each nonlinearity in it counts as a signal."""
         found, _ = self._sized(node)
         if found.has(sympy.zoo, sympy.nan, sympy.I):
             raise Refusal("this is undefined for every value of its signals", "look for a part that cancels")
-        return found
+        return forms.affine(found, self.signals, self._algebra, lambda part: self._named(part, node.span))
+
+    def _named(self, expression: sympy.Expr, span: Span) -> Form:
+        if expression not in self._signal_of:
+            # Products can share their terms. Any other takes one, so too many are refused before that work.
+            if not expression.is_Mul or len(expression.free_symbols & self.signals.keys()) == 1:
+                self._algebra.lift(sympy.Dummy())
+            self._algebra.spend(leaf_count(expression))
+            self._signal_of[expression] = Signal("nonlinearity", f"φ {len(self.found)}")
+            self.found[self._signal_of[expression]] = Nonlinearity(expression, span)
+        return {self._signal_of[expression]: self._algebra.one}
+
+    def within(self, signal: Signal) -> list[Signal]:
+        """What a nonlinearity is a function of. Any other signal holds nothing."""
+        symbols = self.found[signal].expression.free_symbols if signal in self.found else ()
+        return [self.signals[symbol] for symbol in sorted(symbols, key=str) if symbol in self.signals]
+
+    def reached(self, form: Form) -> set[Signal]:
+        return {*form, *(inner for signal in form for inner in self.within(signal))}
 
     def _sized(self, node: syntax.Expression) -> _Sized:
         if not self.holds_signals(node):

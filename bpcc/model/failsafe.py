@@ -8,9 +8,9 @@ from bpcc.language import syntax
 from bpcc.language.diagnostics import Refusal, Report, did_you_mean
 from bpcc.language.vocabulary import FAILSAFE_WORDS
 from bpcc.model.param_space import show
-from bpcc.model.plant import Input
 from bpcc.model.scope import Scope
 from bpcc.model.settings import exact
+from bpcc.model.signals import Input
 
 Failsafe = Fraction | Literal["hold"] | None
 

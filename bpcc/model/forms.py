@@ -1,7 +1,9 @@
 """Affine combinations of signals, the values that expressions take."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Literal, NamedTuple
+
+import sympy
 
 from bpcc.language.diagnostics import Refusal
 from bpcc.model.algebra import Algebra, Ratio
@@ -10,7 +12,7 @@ from bpcc.model.algebra import Algebra, Ratio
 class Signal(NamedTuple):
     """`order` counts primes, or for a canonical state is its number from 1."""
 
-    kind: Literal["one", "input", "disturbance", "state", "output", "canonical", "unknown"]
+    kind: Literal["one", "input", "disturbance", "state", "output", "canonical", "nonlinearity", "unknown"]
     name: str
     order: int = 0
 
@@ -63,13 +65,36 @@ def row(form: Form, columns: Sequence[Signal], algebra: Algebra) -> list[Ratio]:
     return [form.get(column, algebra.zero) for column in columns]
 
 
+def affine(
+    expression: sympy.Expr,
+    signals: Mapping[sympy.Symbol, Signal],
+    algebra: Algebra,
+    nonlinear: Callable[[sympy.Expr], Form],
+) -> Form:
+    """`nonlinear` gives the form of each part that is no signal, sum or constant multiple."""
+    if not (held := sorted(expression.free_symbols & signals.keys(), key=str)):
+        return constant(algebra.lift(expression))
+    if expression.is_Symbol:
+        return {signals[expression]: algebra.one}
+    if expression.is_Add:
+        return total(affine(part, signals, algebra, nonlinear) for part in sorted(expression.args, key=str))
+    gain, rest = expression.as_independent(*held, as_Add=False)
+    if gain == 1:
+        return nonlinear(expression)
+    return scaled(affine(rest, signals, algebra, nonlinear), algebra.lift(gain))
+
+
+def not_smooth() -> Refusal:
+    return Refusal(
+        "this needs the derivative, or the next value, of a nonlinear term or a param that varies",
+        "write it out in the states, or use a lower derivative",
+    )
+
+
 def raised(form: Form, primes: int) -> Form:
     """The derivative, as signals of a higher order."""
-    if primes and any(gain.varies for gain in form.values()):
-        raise Refusal(
-            "this needs the derivative, or the next value, of a nonlinear term or a param that varies",
-            "write it out in the states, or use a lower derivative",
-        )
+    if primes and any(gain.varies or signal.kind == "nonlinearity" for signal, gain in form.items()):
+        raise not_smooth()
     for signal in form if primes else ():
         if signal.is_external:
             message = f"this needs the derivative of the {signal.kind} `{signal}`, which may jump"

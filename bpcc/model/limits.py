@@ -6,11 +6,11 @@ from fractions import Fraction
 from bpcc.language import syntax
 from bpcc.language.diagnostics import Refusal
 from bpcc.language.spans import Span
-from bpcc.model import forms
+from bpcc.model import forms, refusals
 from bpcc.model.forms import ONE, Form
 from bpcc.model.param_space import show
-from bpcc.model.plant import Limit
 from bpcc.model.scope import Scope
+from bpcc.model.signals import Limit
 from bpcc.model.state_space import StateSpace, refuse_laplace
 
 
@@ -35,11 +35,7 @@ class _Side:
 def read_limit(scope: Scope, statement: syntax.Limit) -> list[LimitedSignal]:
     """One signal, or one for each bound that is not a known constant."""
     is_round = any(isinstance(side, syntax.Norm) for side in statement.sides)
-    found = (_round if is_round else _flat)(scope, statement)
-    if any(scope.terms_in(form) for signal in found for form in signal.parts):
-        fix = "limit the signals themselves; for a disc or a ball, write `limit norm(a, b) <= r`"
-        raise Refusal("a limit must be linear in the signals", fix)
-    return found
+    return (_round if is_round else _flat)(scope, statement)
 
 
 def _round(scope: Scope, statement: syntax.Limit) -> list[LimitedSignal]:
@@ -118,8 +114,10 @@ def _bounded(
     return moved
 
 
-def in_states(system: StateSpace, limited: LimitedSignal) -> LimitedSignal:
-    parts = tuple(map(system.in_states, limited.parts))
-    if not any(signal.kind == "input" or signal in system.rates for form in parts for signal in form):
-        raise Refusal("this limit holds no state", "limit a state, an output, an input, or a sum of them")
+def in_states(scope: Scope, equations: StateSpace, limited: LimitedSignal) -> LimitedSignal:
+    parts = tuple(map(equations.in_states, limited.parts))
+    if not any(
+        s.kind in ("input", "state", "canonical") for form in parts for s in scope.exact.reached(form)
+    ):
+        raise refusals.stateless_limit()
     return replace(limited, parts=parts)

@@ -9,8 +9,8 @@ import sympy
 from bpcc.language.diagnostics import Refusal
 from bpcc.language.size_limits import MAX_DECADES
 from bpcc.model.algebra import Algebra, Ratio, leaf_count
-from bpcc.model.plant import Parameter
 from bpcc.model.ranges import Box, Range, UnboundedError, plain_range, value_range
+from bpcc.model.signals import Parameter
 
 _LARGEST = Fraction(10**MAX_DECADES)
 # Bisection costs about the size of an expression times its params. These cap one search, and all.

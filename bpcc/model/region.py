@@ -8,7 +8,7 @@ import numpy as np
 import sympy
 
 from bpcc.balls import Array
-from bpcc.model.quantity import Quantity
+from bpcc.model.signals import Quantity, signal_symbol
 
 _BEYOND = Fraction(1, 1024)  # the plant must stay strictly inside the box that the terms are enclosed over
 
@@ -92,7 +92,3 @@ def _widened(low: float, high: float, share: Fraction) -> tuple[Fraction, Fracti
     width = Fraction(high) - Fraction(low)
     below, above = (min(width, abs(Fraction(end)) or width) * share for end in (low, high))
     return Fraction(low) - below, Fraction(high) + above
-
-
-def signal_symbol(name: str) -> sympy.Symbol:
-    return sympy.Symbol(name, real=True)

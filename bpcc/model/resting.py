@@ -1,4 +1,4 @@
-"""Where a plant with no `start` may wake: at rest, with some sensors reading anywhere within ranges."""
+"""The pass that lets a plant with no `start` wake at rest, with some sensors anywhere within ranges."""
 
 from collections.abc import Iterable
 from contextlib import suppress
@@ -13,8 +13,9 @@ from bpcc.model.algebra import Algebra
 from bpcc.model.elimination import Elimination
 from bpcc.model.forms import ONE, Form, Signal
 from bpcc.model.param_space import ParamSpace
-from bpcc.model.plant import Input, Plant, Realisation, RestRange
-from bpcc.model.rest import over_box
+from bpcc.model.plant import Plant, Realisation, RestRange
+from bpcc.model.signals import Input
+from bpcc.model.spreads import between, over_box
 
 
 def plain_sensors(plant: Plant) -> list[int]:
@@ -92,8 +93,7 @@ class _Rest:
     def _anywhere(self, low: Fraction | float, high: Fraction | float) -> Form:
         self.spreads.append(Signal("state", str(len(self.spreads))))
         low, high = min(Fraction(low), Fraction(0)), max(Fraction(high), Fraction(0))
-        number = self.space.algebra.number
-        return forms.total([{ONE: number((low + high) / 2), self.spreads[-1]: number((high - low) / 2)}])
+        return between(self.space, self.spreads[-1], low, high)
 
     def _form(self, row: list[sympy.Expr]) -> Form:
         terms = zip(self._columns, row, strict=False)

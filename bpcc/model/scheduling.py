@@ -9,10 +9,8 @@ Each rule is an identity, so with the terms' meanings put back the form is the e
 Only the terms' ranges depend on the region.
 """
 
-from collections.abc import Callable
 from contextlib import suppress
 from fractions import Fraction
-from functools import cached_property
 
 import sympy
 
@@ -24,6 +22,7 @@ from bpcc.model.curves import VARIABLE, Curve
 from bpcc.model.forms import ONE, Form, Signal
 from bpcc.model.param_space import ParamSpace, show
 from bpcc.model.ranges import PositivePart, Range, UnboundedError, plain_range, value_range
+from bpcc.model.refusals import formula, nonlinear_in_derivative
 from bpcc.model.region import Fit, Setting, Term
 
 _ROUGH = (sympy.sign, sympy.Abs, PositivePart)
@@ -32,19 +31,13 @@ _SPARE = 1e-9  # of a range, so that another machine's last bits cannot undo the
 
 
 class Scheduling:
-    def __init__(
-        self, space: ParamSpace, signals: dict[sympy.Symbol, Signal], setting: Callable[[], Setting]
-    ) -> None:
-        self._space, self._algebra, self._signals, self._find_setting = space, space.algebra, signals, setting
+    def __init__(self, space: ParamSpace, signals: dict[sympy.Symbol, Signal], setting: Setting) -> None:
+        self._space, self._algebra, self._signals, self.setting = space, space.algebra, signals, setting
         self._known: dict[sympy.Expr, Form] = {}
         self._symbols: dict[tuple[sympy.Expr, sympy.Expr], Ratio] = {}
         self._line = 0
         self.terms: list[Term] = []
         self.fits: list[Fit] = []
-
-    @cached_property
-    def setting(self) -> Setting:
-        return self._find_setting()
 
     def form(self, expression: sympy.Expr, line: int) -> Form:
         self._line = line
@@ -54,15 +47,9 @@ class Scheduling:
         return sorted(expression.free_symbols & self._signals.keys(), key=str)
 
     def _form(self, expression: sympy.Expr) -> Form:
-        if not self._held(expression):
-            return forms.constant(self._algebra.lift(expression))
-        if expression.is_Symbol:
-            return {self._signals[expression]: self._algebra.one}
-        if expression.is_Add:
-            return forms.total(map(self._form, sorted(expression.args, key=str)))
-        gain, rest = expression.as_independent(*self._held(expression), as_Add=False)
-        if gain != 1:
-            return forms.scaled(self._form(rest), self._algebra.lift(gain))
+        return forms.affine(expression, self._signals, self._algebra, self._nonlinear)
+
+    def _nonlinear(self, expression: sympy.Expr) -> Form:
         if expression not in self._known:
             (argument, first), *others = self._factors(expression).items()
             self._known[expression] = (
@@ -105,7 +92,7 @@ class Scheduling:
         others = sympy.Mul(*(factor for factor in factors if factor is not signal))
         centre = self._algebra.number(self._centre(signal))
         moved = forms.total([self._form(signal), forms.constant(-centre)])
-        value = self._term(others, _text(others), self._range(others))
+        value = self._term(others, formula(others), self._range(others))
         return forms.total(
             [forms.scaled(moved, value), forms.scaled(self._form(others), centre) if centre else {}]
         )
@@ -113,7 +100,7 @@ class Scheduling:
     def _curve(self, expression: sympy.Expr, argument: sympy.Expr) -> Form:
         function, centre = expression.xreplace({argument: VARIABLE}), self._centre(argument)
         if self._held(function):
-            raise Refusal(f"`{_text(expression)}` cannot be enclosed", "simplify it")
+            raise Refusal(f"`{formula(expression)}` cannot be enclosed", "simplify it")
         curve = Curve(function, self._range(argument, expression), self._space.box)
         try:
             given = self._given_fit()
@@ -130,12 +117,11 @@ class Scheduling:
                 function.xreplace({VARIABLE: sympy.Rational(centre)}),
                 argument - sympy.Rational(centre),
             )
-            slope = self._term(expression - at_centre, f"slope of {_text(expression)}", chords, per=run)
+            slope = self._term(expression - at_centre, f"slope of {formula(expression)}", chords, per=run)
             moved = forms.total([self._form(argument), forms.constant(-self._algebra.number(centre))])
             return forms.total([forms.scaled(moved, slope), forms.constant(self._algebra.lift(at_centre))])
-        text = _text(
-            expression
-        ) + f" {'-' if line > 0 else '+'} {abs(line):g} {_text(argument, True)}" * bool(line)
+        text = formula(expression)
+        text += f" {'-' if line > 0 else '+'} {abs(line):g} {formula(argument, True)}" * bool(line)
         term = self._term(expression - sympy.Rational(line) * argument, text, rest, line)
         moved = forms.scaled(self._form(argument), self._algebra.number(Fraction(line))) if line else {}
         return forms.total([moved, {ONE: term}])
@@ -168,10 +154,7 @@ class Scheduling:
     def _range(self, expression: sympy.Expr, whole: sympy.Expr | None = None) -> Range:
         held, whole = self._held(expression), expression if whole is None else whole
         if free := [symbol for symbol in held if symbol not in self.setting.box]:
-            raise Refusal(
-                f"`{_text(whole)}` is not linear in `{free[0]}`, which the equations must determine",
-                "a highest derivative may be multiplied by a function of the states, but by nothing else",
-            )
+            raise nonlinear_in_derivative(whole, free[0].name)
         box = {**self._space.box, **self.setting.box}
         try:
             if len(held) == 1 and not expression.is_Symbol:
@@ -202,7 +185,7 @@ class Scheduling:
             fix = (
                 f"keep the plant away from that, as with `limit {first} in {example}` and a `start` within it"
             )
-        return Refusal(f"`{_text(expression)}` may be undefined or huge for {where}", fix)
+        return Refusal(f"`{formula(expression)}` may be undefined or huge for {where}", fix)
 
     def _defined_part(self, expression: sympy.Expr, symbol: sympy.Symbol) -> Range | None:
         """The longest stretch of the signal's range over which the expression is shown to be defined."""
@@ -244,10 +227,3 @@ class Scheduling:
 
 def _width(ends: Range) -> Fraction:
     return ends[1] - ends[0]
-
-
-def _text(expression: sympy.Expr, as_factor: bool = False) -> str:
-    plain = expression.replace(PositivePart, lambda x: sympy.Symbol(f"({x})" if x.args else str(x)))
-    plain = plain.xreplace({n: sympy.Float(n, 4) for n in plain.atoms(sympy.Rational) if n.q > 16})
-    text = str(sympy.sstr(plain, full_prec=False)).replace("**", "^").replace("Abs(", "abs(")
-    return f"({text})" if as_factor and expression.is_Add else text

@@ -1,6 +1,6 @@
 """The meaning of names and expressions. Definitions may come in any order."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from fractions import Fraction
 
 import sympy
@@ -15,28 +15,17 @@ from bpcc.model.amounts import centre_and_radius, outer_range, upper_bound
 from bpcc.model.exact import Exact
 from bpcc.model.forms import ONE, Form, Signal
 from bpcc.model.param_space import ParamSpace
-from bpcc.model.region import Setting, Term
-from bpcc.model.rehearsal import SizeReport, Unenclosed
-from bpcc.model.scheduling import Scheduling
 
 _AS_EQUATIONS = "write the plant as state equations, such as `x' = u - sin(x)`, which may be nonlinear"
 
 
 class Scope:
-    def __init__(
-        self,
-        spec: syntax.Spec,
-        report: Report,
-        setting: Callable[[], Setting],
-        scheduling: type[Scheduling] = Scheduling,
-    ) -> None:
-        """`setting` is called if a nonlinear term is met."""
+    def __init__(self, spec: syntax.Spec, report: Report) -> None:
         self.spec = spec
         self.algebra = Algebra()
         self.space = ParamSpace(self.algebra)
         self.declarations = {statement.name: statement for statement in spec.every(syntax.Declaration)}
         self.exact = Exact(self.declarations, self.space, self.value, self.scalar)
-        self.scheduling = scheduling(self.space, self.exact.signals, setting)
         self._report, self._has_equations = report, bool(spec.first(syntax.Equation))
         self._definitions: dict[str, Form | None] = dict.fromkeys(spec.faulty_names)
         self.dead_times: dict[syntax.Node, Ratio] = {}  # the L of each exp(-L*s), which itself counts as 1
@@ -45,14 +34,6 @@ class Scope:
 
     def define_all(self) -> None:
         """Report every faulty definition, used or not."""
-        nodes = (node for statement in self.declarations.values() for node in statement.walk())
-        if self._has_equations and any(map(self.exact.is_nonlinear, nodes)):
-            Scope(
-                self.spec, SizeReport(self._report), lambda: self.scheduling.setting, Unenclosed
-            )._define_each()
-        self._define_each()
-
-    def _define_each(self) -> None:
         for name in self._dependencies_first():
             self._report.attempt(self.declarations[name].span, self.definition, name)
 
@@ -166,8 +147,8 @@ class Scope:
     def coefficient(self, node: syntax.Expression) -> Ratio:
         """An expression of numbers, params and s."""
         form = self.value(node)
-        if held := forms.signals_of(form) or self.terms_in(form):
-            cause = f"the signal `{held[0]}`" if forms.signals_of(form) else "a signal"
+        if held := forms.signals_of(form):
+            cause = f"the signal `{(self.exact.within(held[0]) or held)[0]}`"
             message = f"`{node.span.excerpt}` must be a constant, but depends on {cause}"
             raise Refusal(
                 message, "use only numbers and params here; `let` names an expression of signals", node.span
@@ -183,10 +164,6 @@ class Scope:
                 seen.add(named.name)
                 pending.append(named)
             yield node
-
-    def terms_in(self, form: Form) -> list[Term]:
-        held = {symbol for gain in form.values() if gain.varies for symbol in self.algebra.symbols(gain)}
-        return [term for term in self.scheduling.terms if term.symbol in held]
 
     def value(self, node: syntax.Expression) -> Form:
         self._depth += 1
@@ -206,7 +183,7 @@ class Scope:
 
     def _evaluate(self, node: syntax.Expression) -> Form:
         if self._has_equations and self.exact.is_nonlinear(node):
-            return self.scheduling.form(self.exact.expression(node), node.span.line)
+            return self.exact.form(node)
         match node:
             case syntax.Number():
                 return forms.constant(self.algebra.number(node.value))
@@ -261,7 +238,7 @@ class Scope:
     def _derivative(self, node: syntax.Derivative | syntax.Indexed) -> Form:
         """Derivatives beyond the states stay as they are, until the equations are solved."""
         form = self.value(node.operand)
-        if not (forms.signals_of(form) or self.terms_in(form)):
+        if not forms.signals_of(form):
             if isinstance(node, syntax.Indexed):
                 raise Refusal(
                     f"`{node.operand.span.excerpt}` is a constant, so it takes no index", "remove the index"

@@ -4,16 +4,15 @@ import re
 import unicodedata
 from fractions import Fraction
 
-from bpcc.capacity import MAX_DROPOUT, MAX_STATES
+from bpcc.capacity import MAX_DROPOUT
 from bpcc.language import syntax
 from bpcc.language.diagnostics import Refusal
 from bpcc.language.size_limits import MAX_NAME_LENGTH
 from bpcc.model import amounts
 from bpcc.model.header_names import HIDDEN_HEADERS
-from bpcc.model.memory import Memory
 from bpcc.model.param_space import show
-from bpcc.model.plant import Disturbance, Input, Sensor, Switch
 from bpcc.model.scope import Scope
+from bpcc.model.signals import Disturbance, Input, Sensor, Switch
 
 _NAME_RULE = "ASCII letters, digits and underscores, starting with a letter"
 
@@ -92,15 +91,6 @@ def period(scope: Scope, statement: syntax.Sample) -> Fraction:
     if value <= 0:
         raise Refusal(f"{what} must be positive", "write, say, `sample 1 ms`", statement.value.span)
     return 1 / value if statement.is_rate else value
-
-
-def check_size(memory: Memory) -> None:
-    if memory.size > MAX_STATES:
-        raise Refusal(
-            f"order {memory.order} plus {memory.size - memory.order} delayed or remembered inputs "
-            f"is too large: the limit is {MAX_STATES}",
-            "reduce the model",
-        )
 
 
 def residual(scope: Scope, statement: syntax.Residual) -> Fraction:

@@ -1,26 +1,20 @@
-"""The state at init, and what follows from it."""
+"""The state at init, as the spec states it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from fractions import Fraction
-
-import sympy
 
 from bpcc.language import syntax
-from bpcc.language.diagnostics import Refusal, Report
+from bpcc.language.diagnostics import Refusal
 from bpcc.language.spans import Span
 from bpcc.model import forms
-from bpcc.model.algebra import Ratio, leaf_count
-from bpcc.model.amounts import centre_and_radius
+from bpcc.model.algebra import Ratio
+from bpcc.model.amounts import centre_and_radius, outer_range
 from bpcc.model.forms import ONE, Form, Signal
-from bpcc.model.limits import LimitedSignal
+from bpcc.model.inner_start import settled_start
 from bpcc.model.param_space import ParamSpace, show
-from bpcc.model.plant import Disturbance, Input
-from bpcc.model.ranges import Box, UnboundedError, plain_range
-from bpcc.model.rest import over_box, settled_start
 from bpcc.model.scope import Scope
+from bpcc.model.signals import Disturbance, Input
 from bpcc.model.state_space import StateSpace
-from bpcc.model.unnamed import at_rest
 
 
 @dataclass(frozen=True)
@@ -37,8 +31,7 @@ class StartSet:
 
     states: dict[Signal, Form]
     spreads: tuple[Signal, ...]
-    unnamed: tuple[Signal, ...] = ()
-    is_rest: bool = True  # whether those are at rest, and not at 0 for want of one
+    unnamed: tuple[Signal, ...] = ()  # at rest, which a pass works out
 
     def value_of(self, form: Form) -> Form:
         """`form` holds only states and a constant."""
@@ -91,13 +84,8 @@ def start_set(
     kinds = {value.signal.kind for value in given.values()}
     if system.kind == "written":
         unnamed = tuple(state for state in system.rates if state not in named)
-        rests = bool(named and unnamed and scope.spec.reading >= 3)
-        others = at_rest(scope.space, system, named, inputs, disturbances) if rests else {}
-        states = {state: (named | (others or {})).get(state, {}) for state in system.rates}
-        spreads += tuple(state for state in unnamed if state in states[state])
-        return StartSet(
-            states, _with_loads(spreads, states, disturbances), unnamed * rests, others is not None
-        )
+        states = {state: named.get(state, {}) for state in system.rates}
+        return StartSet(states, spreads, unnamed if named and scope.spec.reading >= 3 else ())
     settles = scope.spec.reading >= 2 and kinds == {"output"}
     if system.kind == "canonical" and not settles:
         return _with_inner_states_at_zero(system, given, StartSet({}, spreads), named)
@@ -110,14 +98,8 @@ def start_set(
         refusal.span = next((value.span for value in given.values()), None)
         refusal.fix += "; or name a `state[i]`, and the others start at 0" * (system.kind == "canonical")
         raise
-    return StartSet(states, _with_loads(spreads, states, disturbances))
-
-
-def _with_loads(
-    spreads: tuple[Signal, ...], states: dict[Signal, Form], disturbances: Sequence[Disturbance]
-) -> tuple[Signal, ...]:
     loads = [Signal("disturbance", load.name) for load in disturbances]
-    return (*spreads, *(load for load in loads if any(load in form for form in states.values())))
+    return StartSet(states, (*spreads, *(d for d in loads if any(d in form for form in states.values()))))
 
 
 def _can_rest_at_zero(system: StateSpace, inputs: Sequence[Input], loads: Sequence[Disturbance]) -> bool:
@@ -155,55 +137,15 @@ def _with_inner_states_at_zero(
     return start
 
 
-def check_within_limit(
-    report: Report, space: ParamSpace, start: StartSet, limited: LimitedSignal, values: list[StartValue]
-) -> None:
-    """Refuse only a start that is shown to be outside; synthesis judges the close cases."""
-    limit = limited.limit
-    for index, form in enumerate(limited.parts if not limit.keeps_out else ()):
-        if not any(signal.is_external for signal in form):
-            part = replace(limit, name=limit.parts[index], low=limit.row_low) if limit.parts else limit
-            _check_part(report, space, start, LimitedSignal(part, (form,), limited.span), values)
-
-
-def _check_part(
-    report: Report, space: ParamSpace, start: StartSet, limited: LimitedSignal, values: list[StartValue]
-) -> None:
-    limit, (form,) = limited.limit, limited.parts
-    expression, box = over_box(space, start.value_of(form))
-    for sign, bound in ((-1, limit.low), (1, limit.high)):
-        if bound is None:
-            continue
-        reached = _value_beyond(space, sign * expression, box, sign * bound)
-        if reached is not None:
-            verb = "can start" if expression.free_symbols else "starts"
-            message = (
-                f"the start is outside the limit on line {limit.line}: `{limit.name[:60]}` {verb} at "
-                f"{show(sign * reached)}, {'above' if sign > 0 else 'below'} {show(bound)}"
-            )
-            culprits = [value for value in values if value.signal in form or value.signal.kind == "output"]
-            if culprits:
-                report.add(culprits[0].span, message, "move the start inside the limit, or widen the limit")
-            elif start.unnamed and start.is_rest:
-                report.add(limited.span, message, "states that `start` does not name are at rest: name them")
-            else:
-                fix = "states start at 0 unless a `start` statement gives their values"
-                report.add(limited.span, message, fix)
-            return
-
-
-def _value_beyond(space: ParamSpace, expression: sympy.Expr, box: Box, bound: Fraction) -> Fraction | None:
-    """A value above `bound` that the expression takes, sought by moving one symbol at a time to an end."""
-
-    def at(point: Box) -> Fraction:
-        space.algebra.spend(leaf_count(expression))
-        return plain_range(expression, point)[0]
-
-    point = {symbol: (sum(ends) / Fraction(2),) * 2 for symbol, ends in box.items()}
-    try:
-        for symbol in [symbol for symbol in box if expression.has(symbol)]:
-            point = max((point | {symbol: (end, end)} for end in box[symbol]), key=at)
-        reached = at(point)
-    except UnboundedError:
-        return None
-    return reached if reached > bound else None
+def with_stated_hold(space: ParamSpace, actuator: Input, values: Sequence[StartValue]) -> Input:
+    for value in values:
+        if value.signal == Signal("input", actuator.name):
+            low, high = outer_range(space, value.centre, value.radius)
+            if low < actuator.low or high > actuator.high:
+                raise Refusal(
+                    f"`{actuator.name}` cannot start outside [{show(actuator.low)}, {show(actuator.high)}]",
+                    f"hold it within that range before init, or widen the range on line {actuator.line}",
+                    value.span,
+                )
+            return replace(actuator, held=(low, high), hold_is_stated=True)
+    return actuator

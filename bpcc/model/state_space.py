@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from itertools import islice
 
 from bpcc.language.diagnostics import Refusal
+from bpcc.language.spans import Span
 from bpcc.model import forms
 from bpcc.model.algebra import Algebra
 from bpcc.model.forms import Form, Signal
@@ -17,7 +18,12 @@ class StateSpace:
     rates: dict[Signal, Form]  # in the order of the states
     algebra: Algebra
     outputs: dict[str, Form] = field(default_factory=dict)  # of the `plant` form
-    highest: dict[Signal, Form] = field(default_factory=dict)  # what the equations determine
+    highest: dict[Signal, Form] = field(default_factory=dict)  # itself, where it is left to these:
+    constraints: list[tuple[Span, Form]] = field(default_factory=list)  # each is 0
+
+    @property
+    def unsolved(self) -> list[Signal]:
+        return [top for top, form in self.highest.items() if top in form]
 
     def derivatives(self, output: str) -> Iterator[Form]:
         """From the output itself up to the first that can jump. High orders are large, so none is kept."""
@@ -58,6 +64,8 @@ class StateSpace:
         if signal.kind == "state" and signal not in self.rates:
             (top,) = (known for known in self.highest if known.name == signal.name)
             form = self.highest[top]
+            if top in form and signal != top:
+                raise forms.not_smooth()
             for _ in range(signal.order - top.order):
                 form = forms.substituted(forms.raised(form, 1), self._meaning)
             return form

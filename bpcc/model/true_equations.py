@@ -9,7 +9,8 @@ import numpy as np
 import sympy
 
 from bpcc.model.plant import Plant
-from bpcc.model.region import Term, signal_symbol
+from bpcc.model.region import Term
+from bpcc.model.signals import signal_symbol
 
 # Of each state, input and disturbance, and then each uncertain param.
 Equations = Callable[..., list[Any]]

@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 from bpcc.blueprint import Blueprint
 from bpcc.model.clamp import clamp_shares, is_stable
-from bpcc.model.derive import by_route
 from bpcc.model.exercises import Course
 from bpcc.model.plant import Plant
+from bpcc.model.routing import by_route
 from bpcc.model.timing import Route
 from bpcc.synthesis.synthesise import NotFoundError, Synthesis
 

@@ -9,13 +9,14 @@ from bpcc.balls import high_precision
 from bpcc.blueprint import Blueprint
 from bpcc.language.diagnostics import SpecError
 from bpcc.model.coordinates import realise
-from bpcc.model.derive import in_region, without_rests
 from bpcc.model.directions import Shear, checked_directions
 from bpcc.model.exercises import Kind
+from bpcc.model.lowering import in_region
 from bpcc.model.ordering import in_fixed_order
 from bpcc.model.plant import Plant
 from bpcc.model.region_choice import refitted
 from bpcc.model.resting import with_rests
+from bpcc.model.routing import by_route
 from bpcc.synthesis.certify import certify
 from bpcc.synthesis.portfolio import BONUS, Portfolio, portfolio_of, portfolios
 from bpcc.synthesis.rests import widened
@@ -53,7 +54,7 @@ class Synthesis:
         enough_range: float | None = None,
         give_up: Callable[[], bool] = lambda: False,
     ) -> None:
-        self._as_written = without_rests(plant)
+        self._as_written = by_route(plant, plant.timing.route) if plant.rests else plant
         self.plant, self._progress = in_fixed_order(self._as_written), progress
         self._is_trial = enough_range is not None
         self._searches = Searches(self.plant, progress, np.log(enough_range or 1.0), give_up)

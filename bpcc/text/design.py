@@ -10,7 +10,8 @@ from bpcc.blueprint import Blueprint
 from bpcc.claims import failsafe_text, hand_back_text, lost_sensor_text, start_text, timing_text
 from bpcc.filters.batches import Batches, Prediction
 from bpcc.language.diagnostics import SpecError
-from bpcc.model.derive import derive
+from bpcc.model.front_end import read_system
+from bpcc.model.lowering import lower
 from bpcc.model.plant import Plant
 from bpcc.model.start_ranges import stated_sides
 from bpcc.plain_text import duration, span, table
@@ -206,7 +207,7 @@ def _other_reading(plant: Plant) -> list[str]:
     if plant.reading == READING:
         return []
     try:
-        today = derive(plant.text, plant.filename, dict(plant.overrides), region=plant.region)
+        today = lower(read_system(plant.text, plant.filename, dict(plant.overrides)), plant.region)
         is_alike = today.realisation.start == plant.realisation.start
         change = None if is_alike else "it starts at rest."
     except SpecError as error:

@@ -1,4 +1,4 @@
-"""With state equations, the states that a `start` does not name are at rest, given those that it does.
+"""The pass that completes the start: states that it does not name are at rest, given those that it does.
 
 Where the start also says what an input holds, the plant may have rested under that input, or under the one
 that keeps the named states still. The start then covers both.
@@ -6,24 +6,44 @@ that keeps the named states still. The start then covers both.
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from fractions import Fraction
+from dataclasses import replace
 
-from bpcc.language.diagnostics import Refusal
+from bpcc.language.diagnostics import Refusal, Report
 from bpcc.model import forms
 from bpcc.model.elimination import Elimination
 from bpcc.model.forms import ONE, Form, Signal
 from bpcc.model.param_space import ParamSpace
-from bpcc.model.plant import Disturbance, Input
+from bpcc.model.plant import Plant
+from bpcc.model.plant_forms import PlantForms, matrix_of
 from bpcc.model.ranges import UnboundedError
-from bpcc.model.rest import load_spreads, nominal_range, over_box
-from bpcc.model.state_space import StateSpace
+from bpcc.model.signals import Disturbance, Input
+from bpcc.model.spreads import between, load_spreads, nominal_range, over_box
 
 States = dict[Signal, Form]
 
 
-def at_rest(
+def settled(plant: Plant) -> Plant:
+    """Accepts any plant, once. Where there is no one rest, the unnamed states stay at 0."""
+    if not plant.unnamed:
+        return plant
+    own, exact, others = plant.realisation, PlantForms(plant, plant.system.states, plant.terms), None
+    with suppress(Refusal):
+        start = exact.start(own.start)
+        named = {state: form for state, form in start.items() if state.name not in plant.unnamed}
+        others = _at_rest(exact.space, exact.rates(own.dynamics), named, plant.inputs, plant.disturbances)
+    if others is None:
+        return replace(plant, has_rest=False)
+    spreads = [*exact.spreads, *(state for state, form in others.items() if state in form)]
+    spreads += [load for load in exact.loads if any(load in form for form in others.values())]
+    rows, report = zip(plant.system.places.dynamics, (start | others).values(), strict=True), Report()
+    own = replace(own, start=matrix_of(report, exact.space, rows, [*spreads, ONE]))
+    report.raise_if_any()
+    return replace(plant, realisation=own, start_ranges=tuple(map(str, spreads)))
+
+
+def _at_rest(
     space: ParamSpace,
-    system: StateSpace,
+    dynamics: States,
     named: Mapping[Signal, Form],
     inputs: Sequence[Input],
     disturbances: Sequence[Disturbance],
@@ -31,19 +51,14 @@ def at_rest(
     """Each unnamed state over ONE and the spreads, its own among them, if there is one rest."""
     known = {**named, **load_spreads(space, disturbances)}
     stated = {Signal("input", u.name): u.held for u in inputs if u.hold_is_stated}
-    held = {signal: _between(space, signal, *ends) for signal, ends in stated.items()}
+    held = {signal: between(space, signal, *ends) for signal, ends in stated.items()}
     rests = list[States]()
     for more in ({}, held) if held else ({},):
         with suppress(Refusal, UnboundedError):
-            rests += filter(None, [_solved(space, system, known | more, inputs)])
+            rests += filter(None, [_solved(space, dynamics, known | more, inputs)])
     with suppress(Refusal, UnboundedError):
         return {s: _covering(space, s, rests[0][s], rests[-1][s]) for s in rests[0]} if rests else None
     return None
-
-
-def _between(space: ParamSpace, spread: Signal, low: Fraction, high: Fraction) -> Form:
-    number = space.algebra.number
-    return forms.total([{ONE: number((low + high) / 2), spread: number((high - low) / 2)}])
 
 
 def _covering(space: ParamSpace, state: Signal, first: Form, second: Form) -> Form:
@@ -55,20 +70,20 @@ def _covering(space: ParamSpace, state: Signal, first: Form, second: Form) -> Fo
     }
     others = (forms.total([form, forms.negated(shared)]) for form in (first, second))
     ends = [end for form in others for end in space.tight_range(*over_box(space, form))]
-    return forms.total([shared, _between(space, state, min(ends), max(ends))])
+    return forms.total([shared, between(space, state, min(ends), max(ends))])
 
 
 def _solved(
-    space: ParamSpace, system: StateSpace, known: Mapping[Signal, Form], inputs: Sequence[Input]
+    space: ParamSpace, dynamics: States, known: Mapping[Signal, Form], inputs: Sequence[Input]
 ) -> States | None:
     """Speeds are 0. Further rates are taken as 0 only while a state is open, and the named states' last."""
     one, equations = space.algebra.one, Elimination(space, lambda signal: signal.kind == "unknown")
-    unnamed = [state for state in system.rates if state not in known]
-    speeds = {signal for rate in system.rates.values() if len(rate) == 1 for signal in rate} & {*unnamed}
+    unnamed = [state for state in dynamics if state not in known]
+    speeds = {signal for rate in dynamics.values() if len(rate) == 1 for signal in rate} & {*unnamed}
     pushes = {u: Signal("input", u.name) for u in inputs if Signal("input", u.name) not in known}
     meanings: dict[Signal, Form] = {s: {Signal("unknown", str(s)): one} for s in (*unnamed, *pushes.values())}
     meanings |= {**known, **{speed: {} for speed in speeds}}
-    rates = {state: forms.substituted(rate, meanings.__getitem__) for state, rate in system.rates.items()}
+    rates = {state: forms.substituted(rate, meanings.__getitem__) for state, rate in dynamics.items()}
 
     def states() -> States:
         return {state: equations.reduced(meanings[state]) for state in unnamed}

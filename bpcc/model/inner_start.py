@@ -8,15 +8,13 @@ from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from itertools import groupby
 
-import sympy
-
 from bpcc.language.diagnostics import Refusal
 from bpcc.model import forms
 from bpcc.model.elimination import Elimination
 from bpcc.model.forms import ONE, Form, Signal
 from bpcc.model.param_space import ParamSpace, show
-from bpcc.model.plant import Disturbance, Quantity
-from bpcc.model.ranges import Box, plain_range
+from bpcc.model.signals import Disturbance, Quantity
+from bpcc.model.spreads import load_spreads, nominal_gains
 from bpcc.model.state_space import StateSpace
 
 _NAME_THEM = "write state equations, and give each state its start"
@@ -25,28 +23,6 @@ _NAME_THEM = "write state equations, and give each state its start"
 def _unknown(signal: Signal, order: int = 0) -> Signal:
     """The derivative of that order of a state or an input, at init."""
     return Signal("unknown", str(signal), order)
-
-
-def load_spreads(space: ParamSpace, disturbances: Sequence[Disturbance]) -> dict[Signal, Form]:
-    """ONE, and each disturbance as a constant anywhere in its range."""
-    number, spreads = space.algebra.number, {ONE: {ONE: space.algebra.one}}
-    for load in disturbances:
-        signal = Signal("disturbance", load.name)
-        spreads[signal] = forms.total([{ONE: number(load.middle), signal: number(load.radius)}])
-    return spreads
-
-
-def _nominal_gains(space: ParamSpace, form: Form) -> dict[Signal, Fraction]:
-    middle = {symbol: ((low + high) / 2,) * 2 for symbol, (low, high) in space.box.items()}
-    return {signal: plain_range(space.algebra.expression(gain), middle)[0] for signal, gain in form.items()}
-
-
-def nominal_range(space: ParamSpace, form: Form) -> tuple[Fraction, Fraction]:
-    """Over its spreads, at the nominal params."""
-    gains = _nominal_gains(space, form)
-    centre = gains.pop(ONE, Fraction(0))
-    reach = sum(map(abs, gains.values()), Fraction(0))
-    return centre - reach, centre + reach
 
 
 def settled_start(
@@ -115,7 +91,7 @@ def settled_start(
 
 def _check_reachable(space: ParamSpace, needed: Form, actuator: Quantity) -> None:
     """At the nominal params, each start must be at rest for some value of the disturbances."""
-    gains = _nominal_gains(space, needed)
+    gains = nominal_gains(space, needed)
     centre = gains.pop(ONE, Fraction(0))
     reach = sum(abs(gain) * (-1 if signal.kind == "disturbance" else 1) for signal, gain in gains.items())
     if abs(centre - actuator.middle) + reach > actuator.radius * (1 + Fraction(1, 10**9)):
@@ -125,10 +101,3 @@ def _check_reachable(space: ParamSpace, needed: Form, actuator: Quantity) -> Non
             "which is outside its range",
             _NAME_THEM,
         )
-
-
-def over_box(space: ParamSpace, form: Form) -> tuple[sympy.Expr, Box]:
-    # No name in a spec can hold a space, so these cannot clash with a param.
-    spreads = {signal: sympy.Symbol(f"start {signal}") for signal in forms.signals_of(form)}
-    terms = [space.algebra.expression(gain) * spreads.get(signal, 1) for signal, gain in form.items()]
-    return sympy.Add(*terms), space.box | dict.fromkeys(spreads.values(), (Fraction(-1), Fraction(1)))

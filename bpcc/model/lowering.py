@@ -1,0 +1,30 @@
+"""The passes that take a system to the plant that a design is proved for, in their order.
+
+`resting.with_rests` and `coordinates.realise` may follow, and `routing.by_route` may be applied again.
+"""
+
+from dataclasses import replace
+
+from bpcc.model.default_switch import switch_of_reading_2
+from bpcc.model.enclosed_terms import enclosed
+from bpcc.model.plant import Plant
+from bpcc.model.region import Region
+from bpcc.model.routing import by_route
+from bpcc.model.settled_start import settled
+from bpcc.model.start_check import require_start_within_limits
+from bpcc.model.system import System
+from bpcc.model.timing import Route
+
+
+def lower(system: System, region: Region | None = None, route: Route | None = None) -> Plant:
+    """Raises SpecError for what a pass does not accept, and ValueError for another's region or route."""
+    plant = settled(enclosed(system, region))
+    require_start_within_limits(plant)
+    plant = by_route(plant, route)
+    if system.reading == 2 and not system.switch_is_stated:
+        return replace(plant, switch=switch_of_reading_2(plant))
+    return plant
+
+
+def in_region(plant: Plant, region: Region | None) -> Plant:
+    return lower(plant.system, region, plant.timing.route) if region and plant.terms else plant
