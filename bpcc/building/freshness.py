@@ -22,8 +22,8 @@ def staleness(certificate: Path, spec_file: str, text: str, overrides: Mapping[s
             return "the spec has changed"
         if dict(spec["overrides"]) != dict(overrides):
             return "it was built with other --set options"
-        built_by = content["bpcc"], spec.get("reading"), content["templates"]
-        if built_by != (__version__, READING, document.templates_digest()):
+        built_by = content["format"], content["bpcc"], spec.get("reading"), content["templates"]
+        if built_by != (document.FORMAT, __version__, READING, document.templates_digest()):
             return "it was built by another version of bpcc"
         for extension in (".h", ".c"):
             path = certificate.with_name(certificate.name.removesuffix(document.SUFFIX) + extension)

@@ -9,7 +9,7 @@ from typing import Any
 from bpcc.errors import VerificationError
 from bpcc.resources import arithmetic_guards, c_origins
 
-FORMAT = 2
+FORMAT = 3
 SUFFIX = ".cert.json"
 _LARGEST_FILE = 20_000_000
 
@@ -33,13 +33,15 @@ def templates_digest() -> str:
     return content_digest(c_origins() | guards)
 
 
-def _layout(value: Any, indent: str) -> str:
-    """One line for each row of numbers, so that a diff can be read."""
+def _layout(value: Any, indent: str, is_text: bool = False) -> str:
+    """One line for each row of numbers, expression or line of text, so that a diff can be read."""
     inner = indent + " "
     if isinstance(value, dict) and value:
-        entries = (f"{inner}{json.dumps(key)}: {_layout(part, inner)}" for key, part in value.items())
+        entries = (
+            f"{inner}{json.dumps(k)}: {_layout(part, inner, k == 'lines')}" for k, part in value.items()
+        )
         return "{\n" + ",\n".join(entries) + f"\n{indent}}}"
-    if isinstance(value, list) and value and isinstance(value[0], list | str | dict):
+    if isinstance(value, list) and value and (is_text or isinstance(value[0], list | dict)):
         return "[\n" + ",\n".join(inner + _layout(part, inner) for part in value) + f"\n{indent}]"
     return json.dumps(value, allow_nan=False)
 

@@ -1,126 +1,130 @@
-"""Where a design's parts stand in a certificate, and the way there from each earlier format."""
+"""Where a design's parts stand in a certificate of today's format. docs/certificate.md is the schema."""
 
-import copy
 from typing import Any
 
-import numpy as np
-
 from bpcc.blueprint import Blueprint, Search
-from bpcc.certificate.codec import decode, encode
-from bpcc.certificate.document import Document, content_digest
+from bpcc.certificate.document import Document
+from bpcc.certificate.records import decode, encode
+from bpcc.model.coordinates import realise
+from bpcc.model.enclosure import Directions
+from bpcc.model.lowering import lower
 from bpcc.model.plant import Plant, RestRange
 from bpcc.model.region import Region
+from bpcc.model.resting import with_rests
+from bpcc.model.system import System
 from bpcc.model.timing import Route
-from bpcc.proof.witness import Witness
-from bpcc.runtime.constants import Centres, Constants
+from bpcc.proof.cells import SampledFit
+from bpcc.proof.witness import ErrorWitness, PairWitness, Witness
+from bpcc.runtime.constants import (
+    Constants,
+    Drift,
+    Dropouts,
+    Filters,
+    Lookahead,
+    Pair,
+    Ports,
+    Slews,
+    Switching,
+    Transient,
+    Wake,
+)
+
+_ESTIMATOR, _SAFE_SET = "linear observer", "ellipsoids"
+_PASSES = ("region", "route", "rests", "coordinates", "directions", "sampling")
 
 
 class TooNewError(Exception):
     """Its text says what the certificate uses."""
 
 
-def timing_of(plant: Plant) -> dict[str, Any]:
-    """Times are exact fractions of a second."""
-    return {
-        "period": str(plant.period),
-        "delay": [str(plant.timing.least), str(plant.timing.most)],
-        "jitter": str(plant.timing.jitter),
-        "dropout": [sensor.dropout for sensor in plant.sensors],
-        "input_slew": [u.slew and str(u.slew) for u in plant.inputs],
-    }
-
-
 def pack(design: Blueprint) -> Document:
-    plant = design.plant
-    parts = {name: encode(getattr(design, name)) for name in ("constants", "witness", "search")}
-    return {
-        "timing": timing_of(plant),
-        "route": plant.timing.route._asdict(),
-        "region": encode(plant.region),
-        **({"rests": encode(plant.rests)} if plant.rests else {}),
-        **parts,
-    }
+    plant, constants, witness = design.plant, design.constants, design.witness
 
+    def record(**parts: Any) -> Document:
+        return {key: encode(part) for key, part in parts.items()}
 
-def route_in(content: Document) -> Route | None:
-    if content["format"] == 1:
-        return None
-    return Route(*(decode(int, content["route"][name]) for name in Route._fields))
-
-
-def region_in(content: Document) -> Region | None:
-    return None if content["format"] == 1 else decode(Region | None, content["region"])
-
-
-def rests_in(content: Document) -> tuple[RestRange, ...]:
-    return decode(tuple[RestRange, ...], content.get("rests", []))
-
-
-def templates_in(content: Document) -> str:
-    """Format 1 holds their text."""
-    return (
-        content_digest(content["templates"]) if content["format"] == 1 else decode(str, content["templates"])
+    return record(
+        passes=record(
+            region=plant.region,
+            route=plant.timing.route,
+            rests=plant.rests,
+            coordinates=record(base=design.realisation.kind, changes=design.realisation.changes),
+            directions=witness.directions,
+            sampling=record(halvings=witness.halvings, fit=witness.fit, gauge=witness.gauge),
+        ),
+        ports=constants.ports,
+        estimator=record(
+            kind=_ESTIMATOR,
+            centre=witness.centre,
+            basis=witness.basis,
+            observer=constants.filters,
+            innovation=constants.innovation,
+            transient=constants.transient,
+            monitor=constants.drift,
+            predictor=constants.lookahead,
+            dropouts=constants.dropouts,
+            witness=witness.error,
+        ),
+        safe_sets=[
+            {"kind": _SAFE_SET, **encode(pair), "witness": encode(own)}
+            for pair, own in zip(constants.pairs, witness.pairs, strict=True)
+        ],
+        switch=record(
+            thresholds=constants.switching, wake=constants.wake, slews=constants.slews, funnel=witness.funnel
+        ),
+        search=design.search,
     )
 
 
-def unpack(content: Document, plant: Plant) -> tuple[Constants, Witness, Search]:
-    """Raises what `decode` raises."""
-    if content["format"] == 1:
-        content = _from_format_1(content, plant)
-    if content["timing"] != timing_of(plant):
-        raise ValueError("its timing is not that of its spec")
-    return (
-        decode(Constants, content["constants"]),
-        decode(Witness, content["witness"]),
-        decode(Search, content["search"]),
+def unpack(content: Document, system: System) -> Blueprint:
+    """With nothing proved yet. Raises TooNewError, and what `decode` and the passes raise."""
+    _require_known_kinds(content)
+    passes, estimator, sets, switch = (content[key] for key in ("passes", "estimator", "safe_sets", "switch"))
+    plant, coordinates, sampling = _lowered(system, passes), passes["coordinates"], passes["sampling"]
+    changes = [(decode(str, how), decode(int, state)) for how, state in decode(list, coordinates["changes"])]
+    if (realisation := realise(plant, decode(str, coordinates["base"]), changes)) is None:
+        raise ValueError("the plant has no such coordinates")
+    constants = Constants(
+        ports=decode(Ports, content["ports"]),
+        filters=decode(Filters, estimator["observer"]),
+        innovation=decode(Any, estimator["innovation"]),
+        transient=decode(Transient | None, estimator["transient"]),
+        drift=decode(Drift | None, estimator["monitor"]),
+        pairs=decode(tuple[Pair, ...], sets),
+        wake=decode(Wake | None, switch["wake"]),
+        switching=decode(Switching, switch["thresholds"]),
+        lookahead=decode(Lookahead | None, estimator["predictor"]),
+        slews=decode(Slews | None, switch["slews"]),
+        dropouts=decode(Dropouts | None, estimator["dropouts"]),
     )
-
-
-def _from_format_1(content: Document, plant: Plant) -> Document:
-    """It has one fixed pair, and gives plain numbers for its one input and one sensor."""
-    content = copy.deepcopy(content)
-    constants, witness, search = content["constants"], content["witness"], content["search"]
-    steady, transient, switching, back = (
-        *(constants[k] for k in ("steady", "transient", "switching")),
-        witness["hand_back"],
+    witness = Witness(
+        directions=decode(Directions, passes["directions"]),
+        halvings=decode(int, sampling["halvings"]),
+        fit=decode(SampledFit | None, sampling["fit"]),
+        centre=decode(Any, estimator["centre"]),
+        basis=decode(Any, estimator["basis"]),
+        funnel=decode(Any, switch["funnel"]),
+        gauge=decode(Any, sampling["gauge"]),
+        error=decode(ErrorWitness, estimator["witness"]),
+        pairs=tuple(decode(PairWitness, each["witness"]) for each in sets),
     )
-    constants["ports"] = {name: [value] for name, value in constants["ports"].items()}
-    for record, key in (
-        (steady, "innovation"),
-        (transient, "innovation"),
-        (constants["drift"], "floor"),
-        (back, "band"),
-    ):
-        if record is not None:
-            record[key] = [record[key]]
-    if transient is not None:
-        transient["guesses"] = None
-    filters, order = constants["filters"], plant.memory.size
-    filters["spread_input"] = encode(decode(Any, filters["spread_input"])[..., None])
-    centres = Centres.fixed(order, decode(Any, constants["ports"]["input_centre"]), 1)
-    pair = constants | switching | {"turn": None, "centres": encode(centres)}
-    # Its C never stops blending, so no command counts as gentle.
-    switching |= {"patience": 1, "gentle": [-1.0]}
-    constants |= {"innovation": steady["innovation"], "pairs": [pair], "wake": None}
+    return Blueprint(plant, realisation, constants, witness, decode(Search, content["search"]), ())
 
-    metric = encode(np.atleast_2d(decode(Any, witness["error"]["metric"]))[:order, :order])
-    own = {"invariance": witness["invariance"], "metric": metric, "hand_back": back and back | {"share": 1.0}}
-    witness["directions"] |= {
-        "divided": False,
-        "by_vertices": False,
-        "with_loads": False,
-        "varying": {"empty": [0, 2]},
-    }
-    witness |= {"fit": None, "pairs": [own]}
-    axes = [[search[key] for key in ("hold", "swing", "frequency")]]
-    search |= {
-        "axes": axes,
-        "axis_names": [""],
-        "move": None,
-        "corner": None,
-        "waking": None,
-        "covered": [],
-        "firmness": 1.0,
-        "scores": {"empty": [0]},
-    }
-    return content | {"timing": timing_of(plant)}
+
+def _require_known_kinds(content: Document) -> None:
+    if (kind := decode(str, content["estimator"]["kind"])) != _ESTIMATOR:
+        raise TooNewError(f"an estimator of the kind {kind[:40]!r}")
+    for each in content["safe_sets"]:
+        if (kind := decode(str, each["kind"])) != _SAFE_SET:
+            raise TooNewError(f"a safe set of the kind {kind[:40]!r}")
+    for name in decode(dict, content["passes"]):
+        if name not in _PASSES:
+            raise TooNewError(f"the pass {name[:40]!r}")
+
+
+def _lowered(system: System, passes: Document) -> Plant:
+    region = decode(Region | None, passes["region"])
+    plant = lower(system, region, decode(Route, passes["route"]))
+    if (region is None) != (plant.region is None) or (region and not region.fits):
+        raise ValueError("its region is not that of its spec")
+    return with_rests(plant, decode(tuple[RestRange, ...], passes["rests"]))

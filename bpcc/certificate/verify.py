@@ -8,41 +8,43 @@ import numpy as np
 from bpcc.audit.interface import audit
 from bpcc.blueprint import Blueprint, Shipped
 from bpcc.certificate import document
-from bpcc.certificate.codec import decode
-from bpcc.certificate.layout import TooNewError, region_in, rests_in, route_in, templates_in, unpack
-from bpcc.certificate.recalls import known_causes
+from bpcc.certificate.known_flaws import known_causes
+from bpcc.certificate.layout import TooNewError, unpack
+from bpcc.certificate.migrations import reading_of, upgraded
+from bpcc.certificate.records import decode
+from bpcc.certificate.stored_system import OtherSystemError, stored_system
 from bpcc.errors import BpccError, VerificationError
-from bpcc.model.coordinates import realise
 from bpcc.model.front_end import read_system
-from bpcc.model.lowering import lower
-from bpcc.model.resting import with_rests
 from bpcc.proof.checks import Obligation
 from bpcc.proof.obligations import check
 from bpcc.proof.shapes import require_well_formed
 from bpcc.reader.refusal import CodeError, insist
 from bpcc.version import READING
 
-_MALFORMED = (KeyError, TypeError, ValueError, IndexError, AttributeError)
+_MALFORMED = (KeyError, TypeError, ValueError, IndexError, AttributeError, RecursionError)
 
 
 def read_design(content: document.Document, filename: str) -> Blueprint:
     """The design that a certificate describes, with nothing proved yet."""
+    return _read(content, filename)[0]
+
+
+def _read(content: document.Document, filename: str) -> tuple[Blueprint, str]:
+    """And the digest of the templates that wrote its C."""
     try:
-        spec = content["spec"]
-        reading = 1 if content["format"] == 1 else decode(int, spec["reading"])
+        spec, reading = content["spec"], reading_of(content)
         if not 1 <= reading <= READING:
             raise TooNewError("a later reading of specs")
-        system = read_system("\n".join(spec["lines"]), spec["file"], dict(spec["overrides"]), reading)
-        plant = lower(system, region := region_in(content), route_in(content))
-        if (region is None) != (plant.region is None) or (region and not region.fits):
-            raise ValueError("its region is not that of its spec")
-        plant = with_rests(plant, rests_in(content))
-        constants, witness, search = unpack(content, plant)
-        realisation = realise(plant, witness.directions.coordinates)
-        if realisation is None:
-            raise ValueError("the plant has no such coordinates")
-        require_well_formed(plant, constants, witness)
-        return Blueprint(plant, realisation, constants, witness, search, ())
+        stated = read_system("\n".join(spec["lines"]), spec["file"], dict(spec["overrides"]), reading)
+        content = upgraded(content, stated)
+        design = unpack(content, stored_system(content["system"], stated))
+        require_well_formed(design.plant, design.constants, design.witness)
+        return design, decode(str, content["templates"])
+    except OtherSystemError as error:
+        raise VerificationError(
+            f"{filename} stores a system that its spec does not give: they differ in `{error}`. "
+            "Do not ship it. Rebuild it from its spec."
+        ) from None
     except TooNewError as error:
         raise VerificationError(
             f"{filename} uses {error}, which this bpcc cannot check: upgrade bpcc"
@@ -58,7 +60,7 @@ def recheck(name: str, files: Mapping[str, str]) -> Blueprint:
     """The design, with each obligation as it was found, the files included."""
     filename = name + document.SUFFIX
     content = document.parse(files[filename], filename)
-    design = read_design(content, filename)
+    design, templates = _read(content, filename)
     if design.name != name:
         raise VerificationError(f"{filename} is the certificate of {design.name}: restore the files' names")
     sources = {file: files[file] for file in (f"{name}.h", f"{name}.c")}
@@ -70,7 +72,6 @@ def recheck(name: str, files: Mapping[str, str]) -> Blueprint:
         counts = audit(design.plant, design.constants, *sources.values())
         with np.errstate(all="ignore"):
             obligations = check(design.plant, design.realisation, design.constants, design.witness, counts)
-        shipped = Shipped(sources, templates_in(content))
     except CodeError as error:
         # The other obligations take their counts from the C, so they cannot be stated.
         fault = ": ".join(["the C is refused", *getattr(error, "__notes__", ()), str(error)])
@@ -82,4 +83,4 @@ def recheck(name: str, files: Mapping[str, str]) -> Blueprint:
     if not all(each.holds for each in obligations):
         obligations = known_causes(design.plant) + obligations
     code = Obligation("files", True, None, "on every path, the .c and .h compute what is proved")
-    return replace(design, obligations=(*obligations, code), shipped=shipped)
+    return replace(design, obligations=(*obligations, code), shipped=Shipped(sources, templates))

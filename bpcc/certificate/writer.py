@@ -5,6 +5,7 @@ from pathlib import PurePath
 from bpcc.blueprint import Blueprint
 from bpcc.certificate import document
 from bpcc.certificate.layout import pack
+from bpcc.certificate.stored_system import write_system
 from bpcc.emission.c_source import c_sources
 from bpcc.version import __version__
 
@@ -22,6 +23,7 @@ def design_files(design: Blueprint) -> dict[str, str]:
             "reading": plant.reading,
         },
         "files": {name: document.text_digest(text) for name, text in sources.items()},
+        "system": write_system(plant.system),
         **pack(design),
         "templates": design.shipped.templates if design.shipped else document.templates_digest(),
     }

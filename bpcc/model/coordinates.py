@@ -1,6 +1,5 @@
-"""The same plant in other states."""
+"""The pass that writes a plant in other states. It accepts one in which nothing varies."""
 
-import re
 from collections.abc import Sequence
 
 import sympy
@@ -8,41 +7,37 @@ import sympy
 from bpcc.language.diagnostics import Refusal
 from bpcc.model.algebra import Algebra, Ratio, degree_in_s, powers_of_s
 from bpcc.model.param_space import ParamSpace
-from bpcc.model.plant import Plant, Realisation
+from bpcc.model.plant import Change, Plant, Realisation
 
 Rows = list[list[Ratio]]
 _WORK = 60_000  # a plant whose coefficients grow past this is better served by its own states
+_MOST_CHANGES = 24
 
 
-def realise(plant: Plant, kind: str) -> Realisation | None:
-    """The plant in the states that `kind` names, or None where they are not on offer."""
-    if kind == plant.realisation.kind:
+def realise(plant: Plant, kind: str, changes: Sequence[Change] = ()) -> Realisation | None:
+    """The plant in those states, or None where they are not on offer."""
+    if kind == plant.realisation.kind and not changes:
         return plant.realisation
-    if plant.varying:  # other states would change with the params, and the equations would gain their rates
+    # Where params vary, other states would change with them, and the equations would gain their rates.
+    if plant.varying or len(changes) > _MOST_CHANGES:
         return None
     space = ParamSpace(Algebra(_WORK), plant.parameters)
     try:
-        if changed := re.fullmatch(r"(\w+(?:, \w+ \d\d?){0,23}), (fast|driven) (\d\d?)", kind):
-            base, state = realise(plant, changed[1]), int(changed[3])
-            if base is None or state >= plant.order:
+        if changes:
+            base, (change, state) = realise(plant, kind, changes[:-1]), changes[-1]
+            if base is None or not 0 <= state < plant.order:
                 return None
-            if changed[2] == "fast":
+            if change == "fast":
                 return _with_fast_state_apart(base, space, state)
-            return _with_state_as_input(base, space, state, plant.columns.input)
+            return (
+                _with_state_as_input(base, space, state, plant.columns.input) if change == "driven" else None
+            )
         if kind in ("lags", "unit_lags"):
             return _in_lags(plant.realisation, space, kind) if plant.realisation.kind == "canonical" else None
         has_one_output = len(plant.sensors) == 1 or plant.realisation.kind == "canonical"
         return _in_derivatives(plant.realisation, space) if kind == "derivatives" and has_one_output else None
     except Refusal:
         return None
-
-
-def fast_state_kind(base: str, fast: Sequence[int]) -> str:
-    return base + "".join(f", fast {index}" for index in fast)
-
-
-def driven_state_kind(base: str, driven: Sequence[int]) -> str:
-    return base + "".join(f", driven {index}" for index in driven)
 
 
 def _lifted(matrix: sympy.ImmutableMatrix, algebra: Algebra) -> Rows:
@@ -64,7 +59,7 @@ def _with_fast_state_apart(own: Realisation, space: ParamSpace, fast: int) -> Re
     names = tuple(
         name if i == fast or not change[i][fast] else f"{name} (settled)" for i, name in enumerate(own.states)
     )
-    return _changed(own, space, change, fast_state_kind(own.kind, [fast]), names)
+    return _changed(own, space, change, own.kind, names, (*own.changes, ("fast", fast)))
 
 
 def _with_state_as_input(
@@ -83,7 +78,7 @@ def _with_state_as_input(
     change = [[algebra.one if i == j else algebra.zero for j in range(order)] for i in range(order)]
     change[state] = [-entry / gains[0] for entry in row[:order]]
     names = tuple(f"{name} (as input)" if i == state else name for i, name in enumerate(own.states))
-    return _changed(own, space, change, driven_state_kind(own.kind, [state]), names)
+    return _changed(own, space, change, own.kind, names, (*own.changes, ("driven", state)))
 
 
 def _in_derivatives(own: Realisation, space: ParamSpace) -> Realisation | None:
@@ -139,7 +134,12 @@ def _in_lags(own: Realisation, space: ParamSpace, kind: str) -> Realisation | No
 
 
 def _changed(
-    own: Realisation, space: ParamSpace, change: Rows, kind: str, names: tuple[str, ...]
+    own: Realisation,
+    space: ParamSpace,
+    change: Rows,
+    kind: str,
+    names: tuple[str, ...],
+    changes: tuple[Change, ...] = (),
 ) -> Realisation | None:
     """The realisation in z = change · x."""
     algebra, order = space.algebra, len(own.states)
@@ -166,6 +166,7 @@ def _changed(
         measurement=matrix(over_new_states(measurement)),
         signals=matrix(over_new_states(signals)),
         start=matrix(_product(change, start)),
+        changes=changes,
     )
 
 

@@ -57,7 +57,6 @@ def choose_directions(
         (i, *part) for i, pattern in enumerate(patterns) for part in _rank_one_parts(pattern * radii[i])
     ]
     return Directions(
-        coordinates=realisation.kind,
         readers=np.reshape(readers, (-1, *shape)),
         middles=middles,
         radii=radii,

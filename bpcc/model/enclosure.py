@@ -34,7 +34,6 @@ _MOST_VERTICES = 16
 class Directions:
     """δ_i(θ) = (<readers[i], M(θ)> - middles[i]) / radii[i], and the channels that it drives."""
 
-    coordinates: str
     readers: Array
     middles: Array
     radii: Array

@@ -114,7 +114,7 @@ def read_system(
         residual=residual,
         # A residual asks for the paper's switch.
         switch=switches[0] if switches else Switch(blend=reading >= 3 and residual is None),
-        switch_is_stated=bool(switches),
+        leaves_switch_open=reading == 2 and not switches,
         precision="double" if any(s.double for s in spec.every(syntax.Precision)) else "float",
         form=equations.kind,
         states=equations.names,

@@ -21,9 +21,7 @@ def lower(system: System, region: Region | None = None, route: Route | None = No
     plant = settled(enclosed(system, region))
     require_start_within_limits(plant)
     plant = by_route(plant, route)
-    if system.reading == 2 and not system.switch_is_stated:
-        return replace(plant, switch=switch_of_reading_2(plant))
-    return plant
+    return replace(plant, switch=switch_of_reading_2(plant)) if system.leaves_switch_open else plant
 
 
 def in_region(plant: Plant, region: Region | None) -> Plant:

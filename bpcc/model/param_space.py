@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from contextlib import suppress
 from fractions import Fraction
+from math import ceil
 
 import sympy
 
@@ -16,6 +17,7 @@ _LARGEST = Fraction(10**MAX_DECADES)
 # Bisection costs about the size of an expression times its params. These cap one search, and all.
 _LARGEST_SEARCH = 400
 _SEARCH_BUDGET = 1200
+_KEPT_BITS = 80
 
 
 class ParamSpace:
@@ -58,12 +60,13 @@ class ParamSpace:
             return number, number
         expression = self.algebra.expression(value)
         try:
-            return self.tight_range(expression)
+            low, high = self.tight_range(expression)
         except UnboundedError:
             raise Refusal(
                 "this cannot be shown to stay finite over the ranges of the params",
                 "narrow the ranges, or give the coefficient its own `param` with a range",
             ) from None
+        return (low, high) if low == high else (-_rounded_up(-low), _rounded_up(high))
 
     def sign(self, value: Ratio) -> int:
         """1 or -1 where that sign is proved throughout, and otherwise 0."""
@@ -92,6 +95,12 @@ class ParamSpace:
         """The params behind a value, for a message."""
         symbols = self.algebra.expression(value).free_symbols
         return ", ".join(f"`{p.name}` (line {p.line})" for p in self.parameters if p.symbol in symbols)
+
+
+def _rounded_up(end: Fraction) -> Fraction:
+    """A certificate stores such ends, so they must not depend on the last bits of a ball."""
+    unit = Fraction(2) ** (end.numerator.bit_length() - end.denominator.bit_length() - _KEPT_BITS)
+    return ceil(end / unit) * unit
 
 
 def out_of_range() -> Refusal:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Literal
 
 import sympy
 
@@ -16,7 +15,7 @@ from bpcc.model.system import Declarations, System
 
 __all__ = ["Disturbance", "Limit", "Precision", "Quantity", "Sensor", "Switch"]
 
-Change = tuple[Literal["fast", "driven"], int]  # of one state: see `coordinates.py`
+Change = tuple[str, int]  # "fast" or "driven", and a state: see `coordinates.py`
 
 
 @dataclass(frozen=True)

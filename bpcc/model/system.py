@@ -114,7 +114,7 @@ class System(Declarations):
     measurement: sympy.ImmutableMatrix
     signals: sympy.ImmutableMatrix
     start: sympy.ImmutableMatrix  # x at init, over [σ, 1] with each |σ_i| <= 1. An unnamed state's row is 0.
-    switch_is_stated: bool
+    leaves_switch_open: bool  # to the rule of reading 2, which looks at the plant
     places: Places = field(compare=False, repr=False)
 
     @property

@@ -74,7 +74,7 @@ class Synthesis:
             raise NotFoundError(self._causes or ["search"])
         search = replace(found.search, solves=self._searches.solves, warm=resumed is not None)
         plant = with_rests(in_region(self._as_written, found.plant.region), found.plant.rests)
-        realisation = realise(plant, found.realisation.kind)
+        realisation = realise(plant, found.realisation.kind, found.realisation.changes)
         assert realisation
         return replace(found, plant=plant, realisation=realisation, search=search)
 
@@ -177,7 +177,8 @@ class Synthesis:
             plant = in_fixed_order(in_region(self.plant, region and refitted(self.plant, region)))
         except (SpecError, ValueError):
             return None
-        realisation, earlier = realise(plant, previous.realisation.kind), previous.search
+        realisation = realise(plant, previous.realisation.kind, previous.realisation.changes)
+        earlier = previous.search
         styles = [Style.of(pair) for pair in previous.constants.pairs]
         if (
             realisation is None

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bpcc.language.diagnostics import SpecError
-from bpcc.model.coordinates import driven_state_kind, fast_state_kind, realise
+from bpcc.model.coordinates import realise
 from bpcc.model.directions import Shear, choose_directions, promising_shears
 from bpcc.model.enclosure import enclose
 from bpcc.model.lowering import in_region
@@ -87,7 +87,7 @@ def in_other_states(plant: Plant, searches: Searches) -> Iterator[Variant]:
         if realisation := realise(plant, kind):
             yield Variant(realisation)
             fast = fast_states(plant, realisation)
-            if fast and (apart := realise(plant, fast_state_kind(kind, fast))):
+            if fast and (apart := realise(plant, kind, [("fast", state) for state in fast])):
                 yield Variant(apart)
 
 
@@ -106,11 +106,15 @@ def _as_inputs(plant: Plant) -> Iterator[Variant]:
         or (matrices.signals[:, xi.input].any(axis=1) & matrices.signals[:, xi.state].any(axis=1)).any()
     ):
         return
-    kind = fast_state_kind(own.kind, quick.tolist())
+    changes = [("fast", state) for state in quick.tolist()]
     for state in sorted(range(plant.order), key=lambda state: state in quick):
-        kind = driven if realise(plant, driven := driven_state_kind(kind, [state])) else kind
-    if kind != own.kind and (realisation := realise(plant, kind)):
+        changes += [("driven", state)] * bool(realise(plant, own.kind, [*changes, ("driven", state)]))
+    if changes and (realisation := realise(plant, own.kind, changes)):
         yield Variant(realisation, gauged=bool(len(quick)))
+
+
+def _is_in_lags(realisation: Realisation) -> bool:
+    return realisation.kind == "lags" and not realisation.changes
 
 
 def _reached(search: Search) -> Iterate | None:
@@ -158,7 +162,7 @@ def with_a_gauge(_plant: Plant, searches: Searches) -> Iterator[Variant]:
     best = leader(searches())
     if (
         best
-        and not (best.best and best.task.realisation.kind == "lags")
+        and not (best.best and _is_in_lags(best.task.realisation))
         and not len(best.task.gauge)
         and best.survey.remainder_load(best.survey.remainders) > _WORTH_A_GAUGE
     ):
@@ -185,7 +189,7 @@ def with_shears(_plant: Plant, searches: Searches) -> Iterator[Variant]:
         if best.best and trial >= _FRUITLESS and best.score < scores[trial - _FRUITLESS] + _LEAST_GAIN:
             return
         realisation, applied = best.task.realisation, best.task.shears
-        whole = best.task.style.roams or realisation.kind == "lags"
+        whole = best.task.style.roams or _is_in_lags(realisation)
         options = (
             (*applied, shear) for shear in promising_shears(best.task.plant, realisation, applied, whole)
         )

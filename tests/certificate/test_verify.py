@@ -85,22 +85,24 @@ def test_a_constant_changed_in_both_places_fails_the_proof(example):
 @pytest.mark.parametrize(
     ("path", "value", "message"),
     [
-        (["format"], 3, "upgrade bpcc"),
+        (["format"], 4, "upgrade bpcc"),
         (["spec", "reading"], 4, "upgrade bpcc"),
-        (["constants", "pairs"], [], "list of pairs"),
-        (["witness", "directions", "varying"], [[0.0, 1.0]], "directions.varying has the wrong size"),
-        (["timing", "jitter"], "1/1000", "timing is not that of its spec"),
-        (["constants", "ports", "input_low"], 0.0, "wrong size"),
-        (["constants", "pairs", 0, "steady", "radius"], 0.1, "not exact in float"),
-        (["constants", "pairs", 0, "weights"], [2.0], "wrong size"),
-        (["constants", "pairs", 0, "weights"], [1.0, 0.5], "the C is refused"),
-        (["constants", "filters", "channel_owners"], [0, 10**400], "damaged"),
-        (["witness", "halvings"], 10**6, "out of range"),
-        (["witness", "basis"], [[1.0, 1.0], [1.0, 1.0]], "NOT verified"),
-        (["witness", "directions", "coordinates"], "polar", "no such coordinates"),
-        (["witness", "directions", "coordinates"], "written" + ", fast 0" * 3000, "no such coordinates"),
+        (["safe_sets"], [], "list of pairs"),
+        (["passes", "directions", "varying"], [[0.0, 1.0]], "directions.varying has the wrong size"),
+        (["system", "timing", "jitter"], "1/1000", "differ in `timing`"),
+        (["ports", "input_low"], 0.0, "wrong size"),
+        (["safe_sets", 0, "steady", "radius"], 0.1, "not exact in float"),
+        (["safe_sets", 0, "weights"], [2.0], "wrong size"),
+        (["safe_sets", 0, "weights"], [1.0, 0.5], "the C is refused"),
+        (["estimator", "observer", "channel_owners"], [0, 10**400], "damaged"),
+        (["passes", "sampling", "halvings"], 10**6, "out of range"),
+        (["estimator", "basis"], [[1.0, 1.0], [1.0, 1.0]], "NOT verified"),
+        (["passes", "coordinates", "base"], "polar", "no such coordinates"),
+        (["passes", "coordinates", "changes"], [["fast", 0]] * 3000, "no such coordinates"),
+        (["passes", "coordinates", "changes"], [["fast", -1]], "no such coordinates"),
+        (["passes", "coordinates", "changes"], [["slow", 0]], "no such coordinates"),
         (["spec", "lines"], ["plant y = ("], "cannot be read"),
-        (["witness"], {}, "is missing"),
+        (["estimator"], {}, "is missing"),
     ],
 )
 def test_a_malformed_certificate_names_its_fault(files, path, value, message):
@@ -137,7 +139,8 @@ def test_junk_in_any_field_gets_a_clear_no(files):
         return [path, *(place for key, child in children for place in places(child, [*path, key]))]
 
     content, rng = json.loads(files[CERT]), random.Random(0)
-    for path in (place for key in ("constants", "witness", "spec") for place in places(content[key], [key])):
+    parts = "spec", "system", "passes", "ports", "estimator", "safe_sets", "switch"
+    for path in (place for key in parts for place in places(content[key], [key])):
         junk = rng.choice(["text", True, {"a": 1}, [[[]], 1]])
 
         def change(content, path=path, junk=junk):
@@ -145,6 +148,9 @@ def test_junk_in_any_field_gets_a_clear_no(files):
                 content = content[key]
             content[path[-1]] = junk
 
-        is_flag = path[-1] in ("divided", "by_vertices", "with_loads") and junk is True
+        is_flag = (
+            path[-1] in ("divided", "by_vertices", "with_loads", "blend", "may_widen", "reads_apart")
+            and junk is True
+        )
         if not is_flag and path not in (["spec", "file"], ["spec", "lines", 0]):
             assert refusal(forged(files, change)), path

@@ -50,11 +50,11 @@ def test_an_undefined_value_is_refused(expression):
         value_range(expression, BOX)
 
 
-@pytest.mark.parametrize("kind", ["written", "derivatives", "written, fast 1"])
+@pytest.mark.parametrize("kind", [("written",), ("derivatives",), ("written", [("fast", 1)])])
 @pytest.mark.parametrize("shears", [0, 1])
 def test_the_model_holds_every_plant(kind, shears):
     plant, rng = bpcc.read_plant(MOTOR), np.random.default_rng(0)
-    realisation = realise(plant, kind)
+    realisation = realise(plant, *kind)
     directions = choose_directions(plant, realisation, promising_shears(plant, realisation, ())[:shears])
     with high_precision():
         model = enclose(plant, realisation, directions)
@@ -75,7 +75,7 @@ def test_the_model_holds_every_plant(kind, shears):
 def test_setting_a_fast_state_apart_keeps_the_plant_and_loosens_the_coupling():
     plant = bpcc.read_plant(MOTOR)
     own, apart = (
-        matrices_at(plant, realise(plant, kind), {"R": 1.2}) for kind in ("written", "written, fast 1")
+        matrices_at(plant, realise(plant, "written", changes), {"R": 1.2}) for changes in ([], [("fast", 1)])
     )
     for s in (0.3j, 40j, 1e5j):
         gains = [

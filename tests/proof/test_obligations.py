@@ -33,7 +33,9 @@ def times(factor):
 def respecified(design, old, new):
     assert old in design.plant.text
     plant = derive(design.plant.text.replace(old, new), design.plant.filename, reading=design.plant.reading)
-    return replace(design, plant=plant, realisation=realise(plant, design.realisation.kind))
+    return replace(
+        design, plant=plant, realisation=realise(plant, design.realisation.kind, design.realisation.changes)
+    )
 
 
 def test_every_obligation_holds_on_every_example(each_example):

@@ -61,15 +61,16 @@ def test_a_proof_for_a_constant_param_does_not_cover_one_that_varies(stored):
     "change",
     [
         lambda _: None,
-        lambda r: r | {"fits": []},
-        lambda r: r | {"fits": r["fits"][:1]},
+        lambda r: r | {"terms": []},
+        lambda r: r | {"terms": r["terms"][:1]},
         lambda r: r | {"low": r["high"]},
     ],
 )
 def test_a_damaged_region_gets_a_clear_no(stored, change):
     content = json.loads(stored("servo_joint").files()["servo_joint.cert.json"])
+    content["passes"]["region"] = change(content["passes"]["region"])
     with pytest.raises(bpcc.VerificationError, match="damaged"):
-        read_design(content | {"region": change(content["region"])}, "a.cert.json")
+        read_design(content, "a.cert.json")
 
 
 @pytest.mark.parametrize("name", ["servo_joint", "cart_pole"])

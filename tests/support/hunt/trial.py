@@ -23,16 +23,17 @@ class Trial:
 
 def _methods(machine, certificate):
     """Which parts of the proof a build leans on."""
-    route, witness = certificate["route"], certificate["witness"]
+    passes = certificate["passes"]
+    route, sampling = passes["route"], passes["sampling"]
     return {
         "delay as states": route["states"] > 0,
         "queue": route["queued"] > 0,
         "blind route": route["states"] + route["queued"] < machine.wait[0] // machine.ticks,
-        "fit": witness["fit"] is not None,
-        "gauge": "empty" not in witness["gauge"],
-        "wake": certificate["constants"]["wake"] is not None,
-        "wakes at rest": "rests" in certificate,
-        "region": certificate["region"] is not None,
+        "fit": sampling["fit"] is not None,
+        "gauge": "empty" not in sampling["gauge"],
+        "wake": certificate["switch"]["wake"] is not None,
+        "wakes at rest": bool(passes["rests"]),
+        "region": passes["region"] is not None,
     }
 
 
@@ -43,7 +44,7 @@ def build(machine):
 def try_design(machine, design, seed):
     files = design.files()
     certificate = json.loads(files["filter.cert.json"])
-    rests = {each["sensor"]: Range(each["low"], each["high"]) for each in certificate.get("rests", ())}
+    rests = {each["sensor"]: Range(each["low"], each["high"]) for each in certificate["passes"]["rests"]}
     machine = replace(machine, rests=rests)
     with tempfile.TemporaryDirectory() as folder:
         firmware = Firmware(files, Path(folder))
