@@ -7,8 +7,10 @@ from bpcc.errors import BpccError, InputError, NoDesignError, VerificationError
 from bpcc.version import __version__
 
 if TYPE_CHECKING:
-    from bpcc.api import compile, load, read_plant, verify
+    from bpcc.api import compile
     from bpcc.building.design import Design
+    from bpcc.building.subject import read_plant
+    from bpcc.building.verdict import load, verify
     from bpcc.language.diagnostics import SpecError
     from bpcc.logs.fitting.fit import fit
     from bpcc.logs.fitting.result import Fit
@@ -21,9 +23,9 @@ if TYPE_CHECKING:
 # Imported on first use, so that the command line starts quickly.
 _HOMES = {
     "compile": "bpcc.api",
-    "load": "bpcc.api",
-    "read_plant": "bpcc.api",
-    "verify": "bpcc.api",
+    "load": "bpcc.building.verdict",
+    "read_plant": "bpcc.building.subject",
+    "verify": "bpcc.building.verdict",
     "Design": "bpcc.building.design",
     "SpecError": "bpcc.language.diagnostics",
     "Filter": "bpcc.runtime.interface",

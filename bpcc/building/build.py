@@ -67,6 +67,13 @@ class Request:
                 return name
         return None
 
+    def current_design(self, text: str) -> Design | None:
+        """Of that build, if it verifies."""
+        if name := self.current_name(text):
+            with contextlib.suppress(VerificationError):
+                return _load(self.folder_for(name), name)
+        return None
+
 
 @dataclass(frozen=True)
 class Built:
@@ -194,25 +201,3 @@ def require_current(request: Request) -> str:
     if reason := _stale_extras(request, name):
         raise StaleError(f"{reason}. Run `bpcc build` without --check.")
     return f"{request.folder_for(name)} is up to date."
-
-
-def current_design(spec: Path, overrides: Mapping[str, str]) -> Design | None:
-    """The spec's default build, if that is up to date."""
-    request = Request(spec, overrides=overrides)
-    if name := request.current_name(read_text(spec)):
-        with contextlib.suppress(VerificationError):
-            return _load(request.folder_for(name), name)
-    return None
-
-
-def obtain_design(spec: Path, overrides: Mapping[str, str], progress: Progress) -> Design:
-    """The design to analyse. An existing build is preferred, since that is the C that ships."""
-    from bpcc.building.making import make_design
-    from bpcc.building.verdict import verify_one
-
-    if spec.is_dir():
-        if overrides:
-            raise InputError("--set changes a spec, and cannot change a build: give the spec file")
-        return verify_one(spec).require()
-    request = Request(spec, overrides=overrides)
-    return current_design(spec, overrides) or make_design(request.plant(read_text(spec)), None, progress)

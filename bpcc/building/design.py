@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bpcc.blueprint import Blueprint
-from bpcc.building.output import write_files
 
 if TYPE_CHECKING:
     from bpcc.runtime.compiled import CompiledFilter
@@ -29,6 +28,8 @@ class Design(Blueprint):
 
     def write(self, folder: str | PathLike[str]) -> list[Path]:
         """Write `files()` into the folder, all or none, and touch nothing else."""
+        from bpcc.building.output import write_files
+
         return write_files(Path(folder), self.files())
 
     def c_filter(self) -> CompiledFilter:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from os import PathLike
 from pathlib import Path
 
 from bpcc.building.copies import copy_faults, library_in, sources_of
@@ -66,9 +67,17 @@ def verify_folder(folder: Path, name: str, with_copies: bool = True) -> Verdict:
     return Verdict(design)
 
 
-def verify_one(folder: Path, name: str | None = None) -> Verdict:
-    """`name` may be left out where the folder holds one build."""
-    names = certificate_names(folder)
+def verify(folder: str | PathLike[str], name: str | None = None) -> Verdict:
+    """Recheck a build. `name` chooses among several in one folder.
+
+    Raises VerificationError if the certificate is too damaged to check.
+    """
+    names = certificate_names(Path(folder))
     if name is None and len(names) > 1:
         raise InputError(f"{folder} holds several builds ({', '.join(names)}): give a name")
-    return verify_folder(folder, name or names[0])
+    return verify_folder(Path(folder), name or names[0])
+
+
+def load(folder: str | PathLike[str], name: str | None = None) -> Design:
+    """The design of an earlier build, verified again. Needs no solver."""
+    return verify(folder, name).require()

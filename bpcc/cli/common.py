@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING
 
 import click
 
+from bpcc.errors import InputError
+
 if TYPE_CHECKING:
     from bpcc.building.design import Design
 
@@ -65,7 +67,9 @@ def progress_display() -> Iterator[Callable[[str], None]]:
 
 def design_for(spec: Path, overrides: dict[str, str]) -> Design:
     """The design of a build folder, of the spec's current default build, or a new one."""
-    from bpcc.building.build import obtain_design
+    from bpcc.building.subject import subject_of
 
+    if overrides and spec.is_dir():
+        raise InputError("--set changes a spec, and cannot change a build: give the spec file")
     with progress_display() as progress:
-        return obtain_design(spec, overrides, progress)
+        return subject_of(spec, overrides, use_build=True).design(progress)

@@ -14,7 +14,7 @@ from bpcc.cli.common import set_option, spec_argument
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 def check(spec: Path, overrides: dict[str, str], as_json: bool) -> None:
     """Show the model that SPEC describes, without solving."""
-    from bpcc.api import read_plant
+    from bpcc.building.subject import read_plant
     from bpcc.text.model import model_facts, model_text
 
     plant = read_plant(spec, overrides)
@@ -26,7 +26,7 @@ def check(spec: Path, overrides: dict[str, str], as_json: bool) -> None:
 def verify(folder: Path) -> None:
     """Recheck every certificate in DIR against its C, without a solver."""
     from bpcc.building.verdict import certificate_names, verify_folder
-    from bpcc.text.design import obligations_text
+    from bpcc.text.obligations import obligations_text
 
     for name in certificate_names(folder):
         verdict = verify_folder(folder, name)

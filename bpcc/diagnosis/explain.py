@@ -8,7 +8,7 @@ from functools import partial
 from bpcc.diagnosis.findings import Finding, findings
 from bpcc.diagnosis.levers import Change, Lever, last_resort, levers, term_levers
 from bpcc.errors import BpccError
-from bpcc.model.derive import derive
+from bpcc.model.derive import respecified
 from bpcc.model.plant import Plant
 from bpcc.synthesis.certify import LOCKED_OUT
 from bpcc.synthesis.routes import synthesise
@@ -36,11 +36,7 @@ class _Trials:
         self._progress(f"no design yet; looking for the cause: trying {change.text}")
         cutoff = min(self._deadline, time.monotonic() + self._seconds / 5)
         try:
-            changed = derive(
-                "\n".join([self.plant.text, *change.lines]),
-                self.plant.filename,
-                dict(self.plant.overrides) | change.overrides,
-            )
+            changed = respecified(self.plant, change.overrides, change.lines)
             begin = partial(Synthesis, enough_range=_USEFUL, give_up=lambda: time.monotonic() > cutoff)
             found = synthesise(changed, begin).search
             return found.hold * (found.waking is not None)

@@ -1,6 +1,6 @@
 """From the text of a spec to the plant that a search starts from."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 
 from bpcc.model.front_end import read_system
@@ -20,3 +20,8 @@ def derive(
     from bpcc.model.region_choice import in_chosen_region
 
     return in_chosen_region(plant, lambda region: in_region(plant, region))
+
+
+def respecified(plant: Plant, overrides: Mapping[str, str], lines: Sequence[str] = ()) -> Plant:
+    """Of the plant's spec with further overrides and statements, as it is read today."""
+    return derive("\n".join([plant.text, *lines]), plant.filename, {**dict(plant.overrides), **overrides})

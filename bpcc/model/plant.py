@@ -106,13 +106,9 @@ class Plant(Declarations):
 
     @property
     def input(self) -> Input:
-        """Of a plant with one input, as is `held_input`."""
+        """Of a plant with one input."""
         (only,) = self.inputs
         return only
-
-    @property
-    def held_input(self) -> tuple[Fraction, Fraction]:
-        return self.input.held
 
     @property
     def measured(self) -> str:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bpcc.api import Overrides, Spec, read_plant
 from bpcc.balls import Array
+from bpcc.building.subject import Overrides, Spec, read_plant
 from bpcc.errors import InputError, NoDesignError
 from bpcc.model.blame import spec_error
 from bpcc.model.plant import Plant

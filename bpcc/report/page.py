@@ -23,8 +23,10 @@ from bpcc.simulation.figures import responses_picture
 from bpcc.simulation.loop import simulate
 from bpcc.simulation.scenarios import SCENARIOS
 from bpcc.simulation.summary import filter_rows, findings, share_text
-from bpcc.text.design import advice, fallback_text, margin_text, reached_text
-from bpcc.text.model import held_text, model_text
+from bpcc.text.design import advice, fallback_text, reached_text
+from bpcc.text.model import model_text
+from bpcc.text.obligations import margin_text
+from bpcc.text.ranges import held_text
 from bpcc.version import __version__
 
 _MOST_CORNERS = 8

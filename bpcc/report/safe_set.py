@@ -45,7 +45,9 @@ def _signals(run: Run) -> list[_Signal]:
     over_state = rows[:, xi.span("state", "input")] @ plant.memory.limited
     traces = run.state @ over_state.T + rows[:, xi.span("load", "one")] @ calm_loads(plant)
     signals = []
-    for name, row, extent, trace in zip(names, rows, over_state @ design.outline, traces.T, strict=True):
+    for name, row, extent, trace in zip(
+        names, rows, over_state @ design.safe_set.outline, traces.T, strict=True
+    ):
         ends = [end for limit in plant.limits if limit.name == name for end in (limit.low, limit.high)]
         discs = tuple(limit for limit in plant.limits if name in limit.parts)
         signals.append(
@@ -70,7 +72,7 @@ def _draw_limits(panel: Axes, across: _Signal, up: _Signal | None) -> None:
 def _shadow(panel: Axes, design: Design, across: _Signal, up: _Signal) -> None:
     """Every set with its edge, then every set without, which leaves the edge of the union."""
     outlines, circle = list[Array](), _CIRCLE[:, :: 1 if design.constants.is_plain else 4]
-    for shadow in design.shadows(np.array([across.row, up.row])):
+    for shadow in design.safe_set.shadows(np.array([across.row, up.row])):
         axes, lengths, _ = np.linalg.svd(shadow.extent, full_matrices=False)
         sets = np.unique(np.column_stack([shadow.centres, shadow.levels]).round(12), axis=0)
         outlines += list(sets[:, None, :2] + sets[:, None, 2:] * ((axes * lengths) @ circle).T)
@@ -92,7 +94,7 @@ def _shadow(panel: Axes, design: Design, across: _Signal, up: _Signal) -> None:
 
 
 def _interval(panel: Axes, design: Design, signal: _Signal) -> None:
-    low, high = design.span_of(signal.row[None])
+    low, high = design.safe_set.span_of(signal.row[None])
     panel.barh(0, high - low, 0.6, low, fc=_FILL, ec=BLUE, label="safe set")
     reached = [signal.trace.min(), signal.trace.max()]
     panel.plot(reached, [0, 0], "|-", color=INK, alpha=0.55, label="simulated hostile run")

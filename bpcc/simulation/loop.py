@@ -9,9 +9,9 @@ from typing import Any, Literal
 
 import numpy as np
 
-from bpcc.api import Spec
 from bpcc.balls import Array
 from bpcc.building.design import Design
+from bpcc.building.subject import Spec, subject_of
 from bpcc.errors import InputError
 from bpcc.model.plant import Plant
 from bpcc.runtime.interface import Filter
@@ -20,7 +20,6 @@ from bpcc.simulation.faults import Fault
 from bpcc.simulation.run import Run
 from bpcc.simulation.scenarios import SCENARIOS, Scenario, Script
 from bpcc.simulation.schedule import longest_wait, make_schedule
-from bpcc.simulation.subject import design_of
 from bpcc.simulation.surroundings import Signal, make_drifts, make_surroundings
 from bpcc.simulation.tracker import Tracker
 from bpcc.simulation.true_plant import ParamChoice, StartChoice, choose_params, choose_start, true_dynamics
@@ -63,7 +62,7 @@ def simulate(
     """
     _require_whole("seed", seed, 0)
     _require_whole("substeps", substeps, 1)
-    design = design_of(design)
+    design = subject_of(design).design()
     substeps = 1 if design.plant.is_discrete else substeps
     param_rng, start_rng, load_rng, command_rng, drift_rng, timing_rng = np.random.default_rng(seed).spawn(6)
     hostile = isinstance(command, str) and command == "hostile"

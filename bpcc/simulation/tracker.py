@@ -27,7 +27,7 @@ class _Axis:
         )
         if self.free_at_rest:
             # No limit ends the range, so it is sized by what a sine can sweep.
-            whiten = np.linalg.pinv(design.outline[x])
+            whiten = np.linalg.pinv(design.safe_set.outline[x])
             gauge = np.append(whiten.T @ whiten @ motions.line[x], 0 * motions.line[motions.statics.u])
             reach = _FREE_RANGE_SINES * abs(
                 gauge @ motions.sines(np.array([turn]))[0] / (gauge @ motions.line)
@@ -80,7 +80,7 @@ class Tracker:
 
     def _regulator(self, design: Design, dynamics: Dynamics, radii: Array) -> tuple[Array, Array]:
         """The LQR gain, and rows that are positive where a higher input moves the state outwards."""
-        basis, memory = design.outline, self._plant.memory
+        basis, memory = design.safe_set.outline, self._plant.memory
         to_safe_set = np.linalg.inv(basis)
         step = to_safe_set @ np.vstack(
             [

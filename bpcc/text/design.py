@@ -9,14 +9,12 @@ import numpy as np
 from bpcc.blueprint import Blueprint
 from bpcc.claims import failsafe_text, hand_back_text, lost_sensor_text, start_text, timing_text
 from bpcc.filters.batches import Batches, Prediction
-from bpcc.language.diagnostics import SpecError
-from bpcc.model.front_end import read_system
-from bpcc.model.lowering import lower
-from bpcc.model.plant import Plant
 from bpcc.model.start_ranges import stated_sides
 from bpcc.plain_text import duration, span, table
-from bpcc.text.model import held_text, ranges_text, region_ranges
-from bpcc.version import READING
+from bpcc.text.model import region_ranges
+from bpcc.text.obligations import margin_text
+from bpcc.text.ranges import held_text
+from bpcc.trial.step import STEP_SHARE, slowest_step
 
 _NARROW = 0.6
 _NEAR_ROUNDING = 3e-5  # a change in B² each period that is only some hundreds of roundings
@@ -78,9 +76,6 @@ def _usable_rows(design: Blueprint) -> list[list[str]]:
 
 
 def step_text(design: Blueprint) -> str:
-    # Imported here, since `verify` has no use for the trials.
-    from bpcc.trial.step import STEP_SHARE, slowest_step
-
     if (step := slowest_step(design)) is None:
         return "not timed, since none gets far within a few thousand samples"
     bare, filtered = (duration(float(f"{time:.3g}")) for time in (step.bare, step.filtered))
@@ -184,36 +179,6 @@ def summary_text(design: Blueprint, paths: list[Path]) -> str:
     if search.hold < _POOR:
         title = f"{design.name}: leaves only {reached_text(search.hold)} of the range usable.\n{title}"
     return "\n".join([title, table(limits), "", table(facts), *advice(design)])
-
-
-def margin_text(margin: float | None) -> str:
-    return "" if margin is None else f"{margin:.2%}" if abs(margin) >= 1e-4 else f"{margin:.1e}"
-
-
-def obligations_text(design: Blueprint) -> str:
-    rows = [["obligation", "result", "margin", ""]]
-    rows += [
-        [o.name, "holds" if o.holds else "FAILS", margin_text(o.margin), o.statement]
-        for o in design.obligations
-    ]
-    if design.hand_back_band is None:
-        rows.append(["hand-back", "not proved", "", "safety does not depend on it"])
-    text = f"{design.name}, for these ranges:\n{ranges_text(design.plant)}\n\n{table(rows)}"
-    return "\n".join([text, *_other_reading(design.plant)])
-
-
-def _other_reading(plant: Plant) -> list[str]:
-    """A warning, where an earlier bpcc may have misread the spec."""
-    if plant.reading == READING:
-        return []
-    try:
-        today = lower(read_system(plant.text, plant.filename, dict(plant.overrides)), plant.region)
-        is_alike = today.realisation.start == plant.realisation.start
-        change = None if is_alike else "it starts at rest."
-    except SpecError as error:
-        change = f"it is refused.\n{error}"
-    warning = "Warning: this proves the spec as an earlier bpcc read it, as shown above. Rebuild, since today"
-    return [f"{warning} {change}"] if change else []
 
 
 def _figures(design: Blueprint) -> dict[str, str]:

@@ -8,11 +8,11 @@ import numpy as np
 from bpcc.balls import Array
 from bpcc.model.directions import checked_directions
 from bpcc.model.numeric import PlantMatrices, calm_loads, input_ends, matrices_at, nominal_poles
-from bpcc.model.plant import Input, Limit, Parameter, Plant, Quantity
-from bpcc.model.resting import readings_at_rest
+from bpcc.model.plant import Limit, Parameter, Plant, Quantity
 from bpcc.model.start_ranges import start_ranges
 from bpcc.model.timing import Timing
-from bpcc.plain_text import duration, span, table, value_text
+from bpcc.plain_text import duration, span, table
+from bpcc.text.ranges import failsafe_value, ranges_text
 
 _AT_REST = 0.01  # of the terms that make up a rate
 
@@ -25,14 +25,6 @@ def _range_facts(item: Quantity | Limit) -> dict[str, Any]:
 
 def _slew_facts(param: Parameter) -> dict[str, Any]:
     return {"varies": True, "slew": None if param.slew is None else float(param.slew)} if param.varies else {}
-
-
-def _failsafe(u: Input) -> float | str:
-    return float(u.failsafe) if isinstance(u.failsafe, Fraction) else u.failsafe or "none"
-
-
-def change_text(param: Parameter) -> str:
-    return "varying" if param.slew is None else f"slew {float(param.slew):g}/s" if param.slew else "constant"
 
 
 def _operating_point(plant: Plant) -> dict[str, float]:
@@ -79,7 +71,6 @@ def model_facts(plant: Plant) -> dict[str, Any]:
         "directions": len(checked_directions(plant).readers),
         "poles": _poles(plant),
         "discrete": plant.is_discrete,
-        "delay": plant.delay,
         "dead_time": [float(plant.timing.least), float(plant.timing.most)],
         "jitter": float(plant.timing.jitter),
         "precision": plant.precision,
@@ -96,7 +87,7 @@ def model_facts(plant: Plant) -> dict[str, Any]:
         ],
         "start": [_range_facts(Quantity(state, *ends, 0)) for state, ends in start_ranges(plant).items()],
         "held": [_range_facts(Quantity(u.name, *u.held, 0)) for u in plant.held_inputs],
-        "failsafe": {u.name: _failsafe(u) for u in plant.inputs if u.failsafe is not None},
+        "failsafe": {u.name: failsafe_value(u) for u in plant.inputs if u.failsafe is not None},
         "limits": [_range_facts(limit) for limit in plant.limits],
     }
     if plant.terms:
@@ -107,8 +98,6 @@ def model_facts(plant: Plant) -> dict[str, Any]:
         facts["terms"] = [
             _range_facts(Quantity(t.text, t.low, t.high, 0)) | {"line": t.line} for t in plant.terms
         ]
-    if plant.is_single_loop:
-        facts |= {"input": _range_facts(plant.input), "noise": float(plant.noise)}
     return facts
 
 
@@ -130,11 +119,6 @@ def dead_time_text(timing: Timing) -> str:
     return " to ".join(duration(end) if end else "0" for end in dict.fromkeys((timing.least, timing.most)))
 
 
-def held_text(actuator: Input) -> str:
-    source = "" if actuator.hold_is_stated else ", steady at the start"
-    return f"{value_text(*actuator.held)}{source}, until the first command lands"
-
-
 def _start_motion(plant: Plant, matrices: PlantMatrices) -> list[str]:
     """Says so where no input keeps the middle of the start set still."""
     xi = plant.columns
@@ -148,48 +132,6 @@ def _start_motion(plant: Plant, matrices: PlantMatrices) -> list[str]:
         if abs(rate) > _AT_REST * size > 0
     ]
     return [f"  The start is not at rest: in a second, it would move {', '.join(moving)}."] * bool(moving)
-
-
-def ranges_text(plant: Plant) -> str:
-    rows = [
-        ["param", p.name, span(p.low, p.high) + f", {change_text(p)}" * p.varies] for p in plant.parameters
-    ]
-    rows += [
-        ["input", u.name, span(u.low, u.high) + (f", slew {float(u.slew):g}/s" if u.slew else "")]
-        for u in plant.inputs
-    ]
-    for d in plant.disturbances:
-        rows.append(
-            [
-                "disturbance",
-                d.name,
-                span(d.low, d.high) + (f", slew {float(d.slew):g}/s" if d.slew is not None else ""),
-            ]
-        )
-    rows += [
-        [
-            "measure",
-            sensor.name,
-            f"± {float(sensor.noise):g}" + f", dropout {sensor.dropout}" * bool(sensor.dropout),
-        ]
-        for sensor in plant.sensors
-    ]
-    rows += [["limit", limit.name, span(limit.low, limit.high)] for limit in plant.limits]
-    for state, (low, high) in start_ranges(plant).items():
-        rows.append(
-            [
-                "start",
-                state,
-                value_text(low, high)
-                + ", for want of one rest" * (state in plant.unnamed and not plant.has_rest),
-            ]
-        )
-    rows += [["or at rest", name, span(*ends)] for name, ends in readings_at_rest(plant).items()]
-    rows += [["start", actuator.name, held_text(actuator)] for actuator in plant.held_inputs]
-    for u in plant.inputs:
-        value = _failsafe(u)
-        rows.append(["failsafe", u.name, value if isinstance(value, str) else f"{value:g}"])
-    return table(rows)
 
 
 def model_text(plant: Plant) -> str:

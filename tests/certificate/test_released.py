@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import bpcc
-from bpcc.text.design import obligations_text
+from bpcc.text.obligations import obligations_text
 
 ROOT = Path(__file__).parents[2]
 FORMAT_1 = Path(__file__).parent / "released/format1"

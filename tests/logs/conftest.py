@@ -13,7 +13,7 @@ def _record(design, commands, params=None, offset=0.0, filtered=False, seed=0):
     generator[:n] = matrices.dynamics
     flow = expm(generator * float(plant.period))[:n]
     loads = [float(rng.choice([d.low, d.high])) for d in plant.disturbances]
-    state, queue = matrices.start[:, -1] + offset, [float(plant.held_input[0])] * plant.delay
+    state, queue = matrices.start[:, -1] + offset, [float(plant.input.held[0])] * plant.delay
     guard, rows = design.reference_filter(), []
     for index, wanted in enumerate(commands):
         y = matrices.measurement[0] @ [*state, 0, *loads, 1] + float(plant.noise) * rng.choice([-1, 1])

@@ -179,7 +179,7 @@ def test_start_in_the_plant_form(start, expected):
     ],
 )
 def test_held_input(lines, expected):
-    low, high = model(*lines, "delay 1 sample").held_input
+    low, high = model(*lines, "delay 1 sample").input.held
     assert low <= expected[0] <= expected[1] <= high
     assert (low, high) == pytest.approx(expected)
 

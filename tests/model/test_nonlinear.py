@@ -147,8 +147,8 @@ def test_a_term_that_cancels_still_confines_its_state():
 
 def test_an_input_inside_a_term_has_no_steadiest_value():
     lines = "y' = u + u^3 - y", "start y = 0.3", "delay 1 sample"
-    assert model(*lines).held_input == (-9, 9) and model(*lines, "start u = 0").held_input == (0, 0)
-    low, high = model("y' = u - y^3", *lines[1:]).held_input
+    assert model(*lines).input.held == (-9, 9) and model(*lines, "start u = 0").input.held == (0, 0)
+    low, high = model("y' = u - y^3", *lines[1:]).input.held
     assert -9 < low <= 0.3**3 <= high <= 9
 
 

@@ -106,7 +106,7 @@ def test_check_shows_every_state_and_the_held_input():
 
 def test_a_stated_hold_is_what_is_proved_and_simulated():
     design = bpcc.compile(ROCKET + "start thrust = 0")
-    assert design.plant.held_input == (0, 0)
+    assert design.plant.input.held == (0, 0)
     assert "holds thrust at 0" in " ".join(design.files()["filter.h"].replace("*", " ").split())
     run = bpcc.simulate(design, "hostile", params="corner", steps=300)
     assert run.keeps_guarantee and run.signals[2, 0] == pytest.approx(-9.81 * 0.06)

@@ -102,7 +102,7 @@ def test_the_hull_holds_every_set(stored, name):
     ratios = []
     for heading in rng.normal(size=(40, design.plant.order)):
         row = design.plant.columns.join(state=heading @ np.linalg.inv(design.witness.basis))
-        ratios.append(max(map(abs, centred.span_of(row[None]))) / hull.extent(heading))
+        ratios.append(max(map(abs, centred.safe_set.span_of(row[None]))) / hull.extent(heading))
     assert 0.9 < max(ratios) <= 1 + 1e-12
 
 

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from bpcc import api
 from bpcc.balls import Array
+from bpcc.building.subject import Spec, read_plant
 from bpcc.errors import InputError
 from bpcc.language.diagnostics import SpecError, did_you_mean
 from bpcc.logs.arguments import column_names, read_log
@@ -40,7 +40,7 @@ _FITTED_SHARE = 0.7  # of each log, when the fit checks itself
 
 
 def fit(
-    spec: api.Spec,
+    spec: Spec,
     logs: Log | Sequence[Log],
     *,
     margin: float = 0.1,
@@ -66,7 +66,7 @@ def fit(
         raise InputError("give at least one log")
     options = LogOptions(column_names(y), column_names(u), time, time_unit, commands, clip, from_start)
     tables = [read_log(spec, path, options, progress, "fit") for path in paths]
-    plant, kept = api.read_plant(spec), set(column_names(keep))
+    plant, kept = read_plant(spec), set(column_names(keep))
     for name in sorted(kept.difference(names := settable(plant))):
         fix = did_you_mean(name, names, f"choose from {', '.join(names)}")
         raise InputError(f"there is no range of `{shown(name)}` to keep: {fix}")

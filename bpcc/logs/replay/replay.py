@@ -2,14 +2,11 @@
 
 from collections.abc import Sequence
 from os import PathLike
-from pathlib import Path
 
 import numpy as np
 
-from bpcc import api
-from bpcc.building.build import current_design
 from bpcc.building.design import Design
-from bpcc.building.making import make_design
+from bpcc.building.subject import Overrides, Spec, read_plant, subject_of
 from bpcc.errors import BpccError, InputError, NoDesignError
 from bpcc.logs.arguments import column_names, read_log
 from bpcc.logs.identification.consistency import check_consistency
@@ -26,9 +23,9 @@ _LEAST_JUDGED = 0.5
 
 
 def replay(
-    spec: Design | api.Spec,
+    spec: Design | Spec,
     log: str | PathLike[str],
-    overrides: api.Overrides | None = None,
+    overrides: Overrides | None = None,
     *,
     y: str | Sequence[str] | None = None,
     u: str | Sequence[str] | None = None,
@@ -47,28 +44,21 @@ def replay(
 
 
 def replay_log(
-    spec: Design | api.Spec,
+    spec: Design | Spec,
     log: str | PathLike[str],
-    overrides: api.Overrides | None,
+    overrides: Overrides | None,
     options: LogOptions,
     progress: Progress = lambda _: None,
     use_build: bool = False,
 ) -> Replay:
     """With `use_build`, a spec's current build stands for it, since that is the C that ships."""
-    table, stored = read_log(spec, log, options, progress), None
-    if isinstance(spec, Design):
-        stored = spec
-    elif isinstance(spec, str | PathLike) and "\n" not in str(spec) and Path(spec).is_dir():
-        stored = api.load(spec)
-    elif use_build:
-        stored = current_design(Path(spec), {name: str(value) for name, value in (overrides or {}).items()})
-        overrides = None if stored else overrides
-    plant = api.plant_of(stored.plant if stored else spec, overrides, {})
+    table, subject = read_log(spec, log, options, progress), subject_of(spec, overrides, use_build)
+    plant = subject.plant
     # The log is read first, so that a slip in it shows before the search for a design.
     recording = _recording(table, plant, options)
     design: Design | None
     try:
-        design = stored if stored and not overrides else make_design(plant, stored, progress, explain=False)
+        design = subject.design(progress, explain=False)
     except NoDesignError:
         design = None
     return _replayed(plant, design, recording, options.from_start, progress)
@@ -84,7 +74,7 @@ def _recording(table: Table, plant: Plant, options: LogOptions) -> Recording:
                 f"{error.cause} The equations of a discrete plant hold at their own rate only."
             ) from None
         try:
-            read_recording(table, api.plant_of(plant, {"sample": error.period}, {}), options)
+            read_recording(table, read_plant(plant, {"sample": error.period}), options)
         except BpccError as refusal:
             cause = getattr(refusal, "cause", refusal)
             raise InputError(

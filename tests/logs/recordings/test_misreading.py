@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import bpcc
-from bpcc.api import read_plant
+from bpcc.building.subject import read_plant
 from bpcc.logs.fitting.wild import suspects
 from bpcc.logs.recordings.columns import LogOptions
 from bpcc.logs.recordings.rates import changing_rates

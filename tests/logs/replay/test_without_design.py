@@ -6,7 +6,6 @@ from click.testing import CliRunner
 
 import bpcc
 from bpcc.cli import cli
-from bpcc.logs.replay import replay
 from tests.support.logged_machines import MACHINES
 
 AXIS, TANKS = (replace(MACHINES[name], samples=300) for name in ("axis", "tanks"))
@@ -17,7 +16,7 @@ def no_design(monkeypatch):
     def refuse(*_, **__):
         raise bpcc.NoDesignError("none")
 
-    monkeypatch.setattr(replay, "make_design", refuse)
+    monkeypatch.setattr("bpcc.building.making.make_design", refuse)
 
 
 def test_a_spec_that_no_filter_can_serve_is_still_judged(tmp_path):
