@@ -19,11 +19,12 @@ def make_design(
     # Imported here, so that loading a build needs no solver and no templates.
     from bpcc.certificate.writer import design_files
     from bpcc.synthesis.routes import synthesise
-    from bpcc.synthesis.synthesise import NotFoundError, Synthesis
+    from bpcc.synthesis.searches import Effort
+    from bpcc.synthesis.synthesise import NotFoundError
 
     began = time.monotonic()
     try:
-        found = synthesise(plant, lambda routed: Synthesis(routed, progress), previous)
+        found = synthesise(plant, Effort(progress), previous)
     except NotFoundError as failure:
         from bpcc.diagnosis.explain import explain_failure
 

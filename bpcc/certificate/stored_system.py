@@ -116,7 +116,7 @@ def stored_system(stored: Document, stated: System) -> System:
         theirs, ours = (json.dumps(each.get(key), sort_keys=True) for each in (stored, written))
         is_comparable = key == "equations" and len(theirs) <= _MOST_GROWTH * len(ours)
         if key not in written or (theirs != ours and not is_comparable):
-            raise OtherSystemError(key)
+            raise OtherSystemError(key[:40])
     equations = stored["equations"]
     if equations == written["equations"]:
         return stated

@@ -3,7 +3,6 @@
 import shlex
 import time
 from collections.abc import Callable, Sequence
-from functools import partial
 
 from bpcc.diagnosis.findings import Finding, findings
 from bpcc.diagnosis.levers import Change, Lever, last_resort, levers, term_levers
@@ -12,7 +11,8 @@ from bpcc.model.derive import respecified
 from bpcc.model.plant import Plant
 from bpcc.synthesis.certify import LOCKED_OUT
 from bpcc.synthesis.routes import synthesise
-from bpcc.synthesis.synthesise import NotFoundError, Synthesis
+from bpcc.synthesis.searches import Effort
+from bpcc.synthesis.synthesise import NotFoundError
 from bpcc.text.design import reached_text
 
 _MOST_OFFERS = 3
@@ -37,8 +37,8 @@ class _Trials:
         cutoff = min(self._deadline, time.monotonic() + self._seconds / 5)
         try:
             changed = respecified(self.plant, change.overrides, change.lines)
-            begin = partial(Synthesis, enough_range=_USEFUL, give_up=lambda: time.monotonic() > cutoff)
-            found = synthesise(changed, begin).search
+            effort = Effort(enough_range=_USEFUL, give_up=lambda: time.monotonic() > cutoff)
+            found = synthesise(changed, effort).search
             return found.hold * (found.waking is not None)
         except (BpccError, NotFoundError):
             return 0.0

@@ -1,7 +1,6 @@
 """Search each way of allowing for a dead time that may beat the usual one. See `model.timing`."""
 
-import contextlib
-from collections.abc import Callable
+from collections.abc import Iterator
 
 from bpcc.blueprint import Blueprint
 from bpcc.model.clamp import clamp_shares, is_stable
@@ -9,46 +8,39 @@ from bpcc.model.exercises import Course
 from bpcc.model.plant import Plant
 from bpcc.model.routing import by_route
 from bpcc.model.timing import Route
-from bpcc.synthesis.synthesise import NotFoundError, Synthesis
+from bpcc.synthesis.searches import Effort
+from bpcc.synthesis.synthesise import NotFoundError, design_for
 
 _CHEAP_STATES = 8
 _PRICE_OF_LACKING = 16  # what a plain clamp would leave
 _WORTH_THE_SENSOR = 0.01  # a design that hardly reads its sensor has a dull monitor
 
 
-def synthesise(
-    plant: Plant, begin: Callable[[Plant], Synthesis], previous: Blueprint | None = None
-) -> Blueprint:
+def synthesise(plant: Plant, effort: Effort, previous: Blueprint | None = None) -> Blueprint:
     """Raises NotFoundError."""
     found, failures = list[Blueprint](), list[NotFoundError]()
-
-    def search(route: Route) -> None:
-        with contextlib.suppress(_ClosedError):
-            try:
-                found.append(begin(_routed(plant, route)).run(previous))
-            except NotFoundError as failure:
-                failures.append(failure)
-
-    search(plant.timing.route)
-    if whole := plant.timing.route.queued:
-        if not found or plant.memory.size + whole * len(plant.inputs) <= _CHEAP_STATES:
-            search(Route(states=whole))
-        if is_stable(plant) and all(_above_a_clamp(design) < 0 for design in found):
-            search(Route())
+    for route in _routes(plant, found):
+        try:
+            routed = by_route(plant, route)
+        except ValueError:
+            continue
+        try:
+            found.append(design_for(routed, effort, previous))
+        except NotFoundError as failure:
+            failures.append(failure)
     if not found:
         raise failures[0]
     return max(found, key=_merit) if len(found) > 1 else found[0]
 
 
-class _ClosedError(Exception):
-    pass
-
-
-def _routed(plant: Plant, route: Route) -> Plant:
-    try:
-        return by_route(plant, route)
-    except ValueError:
-        raise _ClosedError from None
+def _routes(plant: Plant, found: list[Blueprint]) -> Iterator[Route]:
+    """`found` grows as they are searched."""
+    yield plant.timing.route
+    if whole := plant.timing.route.queued:
+        if not found or plant.memory.size + whole * len(plant.inputs) <= _CHEAP_STATES:
+            yield Route(states=whole)
+        if is_stable(plant) and all(_above_a_clamp(design) < 0 for design in found):
+            yield Route()
 
 
 def _above_a_clamp(design: Blueprint) -> float:

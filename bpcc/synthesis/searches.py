@@ -4,6 +4,7 @@ import contextlib
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
@@ -15,7 +16,7 @@ from bpcc.proof.small_gain import SamplingError
 from bpcc.synthesis.certify import UnprovedError
 from bpcc.synthesis.iterate import Iterate
 from bpcc.synthesis.problem import RangeProblem, Shape
-from bpcc.synthesis.search import Search
+from bpcc.synthesis.search import Candidate, Search
 from bpcc.synthesis.task import Style, Task
 from bpcc.synthesis.variants import STAGES, Variant
 
@@ -41,13 +42,22 @@ def noting_failure(causes: list[str]) -> Iterator[None]:
         causes.append(kinds.get(type(error), "search"))  # type: ignore[arg-type]
 
 
-class Searches:
-    """Each search stops at the score `enough`."""
+@dataclass(frozen=True)
+class Effort:
+    """A trial, with `enough_range` set, stops at that share of the range, and skips hand-back."""
 
-    def __init__(
-        self, plant: Plant, progress: Callable[[str], None], enough: float, give_up: Callable[[], bool]
-    ) -> None:
-        self.plant, self._progress, self._enough, self._give_up = plant, progress, enough, give_up
+    progress: Callable[[str], None] = lambda _: None
+    enough_range: float | None = None
+    give_up: Callable[[], bool] = lambda: False
+
+    @property
+    def is_trial(self) -> bool:
+        return self.enough_range is not None
+
+
+class Searches:
+    def __init__(self, plant: Plant, effort: Effort) -> None:
+        self.plant, self.effort, self._enough = plant, effort, np.log(effort.enough_range or 1.0)
         self.solves, self.causes, self.every = 0, list[str](), list[Search]()
         # The lanes depend on the plant and not on the cores, so that every machine finds the same design.
         self._problems = [dict[Shape, RangeProblem]() for _ in range(2 if plant.memory.size >= _LARGE else 1)]
@@ -62,8 +72,10 @@ class Searches:
         )
         with self._counting:
             self.solves += 1
-            self._progress(f"searching: solve {self.solves}{reached}" if search else "proving: hand-back")
-        if self._is_abandoned or self._give_up():
+            self.effort.progress(
+                f"searching: solve {self.solves}{reached}" if search else "proving: hand-back"
+            )
+        if self._is_abandoned or self.effort.give_up():
             raise _OutOfTimeError
 
     @property
@@ -71,7 +83,12 @@ class Searches:
         """Work is counted, not timed, so that a build repeats on a slower machine."""
         found = any(search.best for search in self.every)
         most_work = _MOST_WORK * (1 if found else 2 * len(self._problems))
-        return self._give_up() or sum(search.work for search in self.every) > most_work
+        return self.effort.give_up() or sum(search.work for search in self.every) > most_work
+
+    @property
+    def has_time(self) -> bool:
+        """For more than a first design."""
+        return not (self.effort.is_trial or self.is_spent)
 
     def of_style(self, style: Style) -> list[Search]:
         return [search for search in self.every if search.task.style is style]
@@ -81,6 +98,13 @@ class Searches:
 
     def prepared(self, task: Task, start: Iterate | None = None, sibling: Iterate | None = None) -> Search:
         return Search(task, self._problems[0], self.count, start, sibling)
+
+    def again(self, earlier: Candidate, task: Task) -> Candidate | None:
+        with noting_failure(self.causes):
+            search = self.prepared(task, earlier.iterate)
+            search.run()
+            return search.best
+        return None
 
     def try_variants(self, style: Style) -> None:
         for stage in STAGES:
