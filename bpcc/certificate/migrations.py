@@ -17,6 +17,12 @@ def reading_of(content: Document) -> int:
     return 1 if content["format"] == 1 else decode(int, content["spec"]["reading"])
 
 
+def templates_of(content: Document) -> str:
+    """The digest of those that wrote its C. Format 1 holds their text."""
+    stored = content["templates"]
+    return content_digest(stored) if content["format"] == 1 else decode(str, stored)
+
+
 def upgraded(content: Document, system: System) -> Document:
     """In today's format. `system` is what its text gives. Raises what `decode` raises."""
     for version in range(content["format"], FORMAT):
@@ -80,7 +86,7 @@ def _from_format_1(content: Document, system: System) -> Document:
         "timing": _timing(system),
         "route": {"states": system.timing.whole_samples, "queued": 0},
         "region": None,
-        "templates": content_digest(content["templates"]),
+        "templates": templates_of(content),
     }
 
 

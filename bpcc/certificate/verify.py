@@ -10,8 +10,7 @@ from bpcc.blueprint import Blueprint, Shipped
 from bpcc.certificate import document
 from bpcc.certificate.known_flaws import known_causes
 from bpcc.certificate.layout import TooNewError, unpack
-from bpcc.certificate.migrations import reading_of, upgraded
-from bpcc.certificate.records import decode
+from bpcc.certificate.migrations import reading_of, templates_of, upgraded
 from bpcc.certificate.stored_system import OtherSystemError, stored_system
 from bpcc.errors import BpccError, VerificationError
 from bpcc.model.front_end import read_system
@@ -26,11 +25,6 @@ _MALFORMED = (KeyError, TypeError, ValueError, IndexError, AttributeError, Recur
 
 def read_design(content: document.Document, filename: str) -> Blueprint:
     """The design that a certificate describes, with nothing proved yet."""
-    return _read(content, filename)[0]
-
-
-def _read(content: document.Document, filename: str) -> tuple[Blueprint, str]:
-    """And the digest of the templates that wrote its C."""
     try:
         spec, reading = content["spec"], reading_of(content)
         if not 1 <= reading <= READING:
@@ -39,7 +33,7 @@ def _read(content: document.Document, filename: str) -> tuple[Blueprint, str]:
         content = upgraded(content, stated)
         design = unpack(content, stored_system(content["system"], stated))
         require_well_formed(design.plant, design.constants, design.witness)
-        return design, decode(str, content["templates"])
+        return design
     except OtherSystemError as error:
         raise VerificationError(
             f"{filename} stores a system that its spec does not give: they differ in `{error}`. "
@@ -60,7 +54,7 @@ def recheck(name: str, files: Mapping[str, str]) -> Blueprint:
     """The design, with each obligation as it was found, the files included."""
     filename = name + document.SUFFIX
     content = document.parse(files[filename], filename)
-    design, templates = _read(content, filename)
+    design = read_design(content, filename)
     if design.name != name:
         raise VerificationError(f"{filename} is the certificate of {design.name}: restore the files' names")
     sources = {file: files[file] for file in (f"{name}.h", f"{name}.c")}
@@ -72,6 +66,7 @@ def recheck(name: str, files: Mapping[str, str]) -> Blueprint:
         counts = audit(design.plant, design.constants, *sources.values())
         with np.errstate(all="ignore"):
             obligations = check(design.plant, design.realisation, design.constants, design.witness, counts)
+        shipped = Shipped(sources, templates_of(content))
     except CodeError as error:
         # The other obligations take their counts from the C, so they cannot be stated.
         fault = ": ".join(["the C is refused", *getattr(error, "__notes__", ()), str(error)])
@@ -83,4 +78,4 @@ def recheck(name: str, files: Mapping[str, str]) -> Blueprint:
     if not all(each.holds for each in obligations):
         obligations = known_causes(design.plant) + obligations
     code = Obligation("files", True, None, "on every path, the .c and .h compute what is proved")
-    return replace(design, obligations=(*obligations, code), shipped=Shipped(sources, templates))
+    return replace(design, obligations=(*obligations, code), shipped=shipped)

@@ -5,7 +5,7 @@ from collections.abc import Set
 from itertools import pairwise
 
 from bpcc.language import vocabulary
-from bpcc.language.diagnostics import Refusal, closest
+from bpcc.language.diagnostics import closest
 from bpcc.language.tokens import OPERAND_ENDS, Token, nesting
 
 _SETTINGS = ("controller", "sample", "delay", "jitter", "residual", "switch", "precision")
@@ -50,9 +50,9 @@ def intended_keyword(tokens: list[Token]) -> str | None:
     """The keyword, or the one that the first word misspells."""
     if keyword := statement_keyword(tokens):
         return keyword
-    if _leibniz(tokens):
+    if leibniz(tokens):
         return "equation"
-    if tokens[0].kind != "NAME" or _is_bare_assignment(tokens):
+    if tokens[0].kind != "NAME" or is_bare_assignment(tokens):
         return None
     return _meant_keyword(tokens[0])
 
@@ -65,24 +65,24 @@ def _meant_keyword(token: Token) -> str | None:
 def declared_name(tokens: list[Token]) -> str | None:
     """The name that a statement declares, or would if it were well formed."""
     keyword = intended_keyword(tokens)
-    if derivative := _leibniz(tokens):
+    if derivative := leibniz(tokens):
         return derivative.rstrip("'")
-    if _is_solved(tokens) or (keyword is None and (_is_bare_assignment(tokens) or _has_round_index(tokens))):
+    if _is_solved(tokens) or (keyword is None and (is_bare_assignment(tokens) or has_round_index(tokens))):
         return tokens[0].text
     if keyword in vocabulary.DECLARING and len(tokens) > 1 and tokens[1].kind == "NAME":
         return tokens[1].text
     return None
 
 
-def _is_bare_assignment(tokens: list[Token]) -> bool:
+def is_bare_assignment(tokens: list[Token]) -> bool:
     return len(tokens) > 1 and tokens[0].kind == "NAME" and tokens[1].kind == "EQUALS"
 
 
-def _has_round_index(tokens: list[Token]) -> bool:
+def has_round_index(tokens: list[Token]) -> bool:
     return [token.text for token in tokens[1:6:2]] == ["(", "+", ")"]
 
 
-def _leibniz(tokens: list[Token]) -> str | None:
+def leibniz(tokens: list[Token]) -> str | None:
     """`x''` for a statement that opens with `d2x/dt2` or `d^2x/dt^2`."""
     match = re.match(r"d(?:\^?([2-9]))?(\w+)/dt", "".join(token.text for token in tokens[:6]))
     if match is None or statement_keyword(tokens):
@@ -104,26 +104,6 @@ def signal_names(statements: list[list[Token]]) -> set[str]:
     while more := {name for name, used in lets.items() if name not in names and used & names}:
         names |= more
     return names
-
-
-def unknown_statement(tokens: list[Token]) -> Refusal:
-    first = tokens[0]
-    word = first.span.excerpt
-    if first.kind in ("PERCENT", "DIVIDE"):
-        fix = "start a comment with `#`; to continue a line, keep a bracket open"
-    elif first.kind != "NAME":
-        fix = "a statement goes on to the next line only while a bracket is open, so put brackets round it"
-    elif _is_bare_assignment(tokens):
-        fix = f"write `param {word} = ...`, `let {word} = ...`, `plant {word} = ...` or `{word}' = ...`"
-    elif _has_round_index(tokens):
-        fix = f"write the next sample in square brackets: `{word}[k+1] = ...`"
-    elif derivative := _leibniz(tokens):
-        fix = f"write the derivative with a prime: `{derivative} = ...`"
-    elif keyword := intended_keyword(tokens):
-        fix = f"did you mean `{keyword}`?"
-    else:
-        fix = f"start with one of {', '.join(vocabulary.KEYWORDS)}, or write an equation such as `x' = u`"
-    return Refusal(f"`{word}` does not start a statement", fix, first.span)
 
 
 def mark_keywords(tokens: list[Token], keyword: str, declared: Set[str]) -> list[Token]:

@@ -1,20 +1,12 @@
-"""Names that a statement uses and the spec does not declare, with what may have been meant."""
+"""Names that a statement uses and the spec does not declare."""
 
 from collections.abc import Iterator, Set
 
 from bpcc.language import syntax, vocabulary
-from bpcc.language.diagnostics import Report, closest, did_you_mean
+from bpcc.language.diagnostics import Report
 from bpcc.language.spans import Span
 
 _FUNCTIONS = vocabulary.ARGUMENT_COUNTS
-_HINTS = {
-    "e": "write `exp(1)`, or declare `e`",
-    **dict.fromkeys(("inf", "Inf"), "leave that side out, as in `limit x >= 0`"),
-    "ln": "did you mean `log`?",
-    "sgn": "did you mean `sign`?",
-    "norm": "a norm can only be one whole side of a limit",
-    "feedback": "write it out, as in `G / (1 + G*H)`",
-}
 
 
 def names_are_known(
@@ -60,9 +52,11 @@ def _problems(statement: syntax.Statement, known: Set[str]) -> Iterator[tuple[Sp
                 id(unit) for roots in node.arguments[:2] for unit in roots.walk() if _is_i_or_j(unit)
             }
         if isinstance(node, syntax.Call) and node.function not in _FUNCTIONS:
-            yield node.span, *_unknown_function(node.function, known)
+            from bpcc.language.hints import unknown_function
+
+            yield node.span, *unknown_function(node.function, known)
         elif isinstance(node, syntax.Name) and id(node) in imaginary:
-            if node.name in known and _text_before(node.span)[-1:].isdigit():
+            if node.name in known and node.span.before[-1:].isdigit():
                 message = f"`{node.name}` is declared, so after a number in `zpk` it is ambiguous"
                 yield (
                     node.span,
@@ -75,7 +69,9 @@ def _problems(statement: syntax.Statement, known: Set[str]) -> Iterator[tuple[Sp
             fix = "write the whole plant in `s`, or the whole plant in `z`; or declare `z`"
             yield node.span, "`z` is not declared", fix
         elif isinstance(node, syntax.Name) and node.name not in known:
-            yield node.span, *_unknown_name(node, known)
+            from bpcc.language.hints import unknown_name
+
+            yield node.span, *unknown_name(node, known)
 
 
 def _dead_times(statement: syntax.Statement) -> Iterator[int]:
@@ -95,51 +91,3 @@ def _is_named(node: syntax.Node | None, name: str) -> bool:
 
 def _is_i_or_j(node: syntax.Node) -> bool:
     return isinstance(node, syntax.Name) and node.name in vocabulary.IMAGINARY_UNITS
-
-
-def _text_before(span: Span) -> str:
-    return span.source.text[max(0, span.start - 8) : span.start]
-
-
-def _unknown_function(name: str, known: Set[str]) -> tuple[str, str]:
-    if name in _HINTS:
-        return f"there is no function `{name}`", _HINTS[name]
-    fix = did_you_mean(name, [*_FUNCTIONS, *known], f"the functions are {', '.join(_FUNCTIONS)}")
-    return _run_together(name, known) or (f"`{name}` is neither a function nor a declared name", fix)
-
-
-def _unknown_name(node: syntax.Name, known: Set[str]) -> tuple[str, str]:
-    name = node.name
-    if name in _FUNCTIONS:
-        return f"`{name}` is a function", f"write `{name}(...)`"
-    if name == vocabulary.LAPLACE:
-        return (
-            "`s` is not declared",
-            "state equations take primes, as in `x'`; `s` belongs to the `plant` form",
-        )
-    fix = did_you_mean(
-        name, known - set(vocabulary.PI), _HINTS.get(name, f"declare it, as in `param {name} = 1`")
-    )
-    if _text_before(node.span).rstrip(" ")[-1:].isdigit():
-        fix += " (a unit belongs in a comment, after `#`)"
-    return _run_together(name, known) or (f"`{name}` is not declared", fix)
-
-
-def _run_together(name: str, known: Set[str]) -> tuple[str, str] | None:
-    pieces = _split(name, known, 3)
-    if pieces is None:
-        return None
-    fix = f"write `{'*'.join(pieces)}` or `{' '.join(pieces)}` for the product, or declare `{name}`"
-    if match := closest(name, known if len(set(pieces)) == 1 else known - set(pieces)):
-        fix += f"; or did you mean `{match}`?"
-    return f"`{name}` is ambiguous: it is not declared, but reads as a product", fix
-
-
-def _split(word: str, names: Set[str], most: int) -> list[str] | None:
-    """`word` as at most `most` names in a row."""
-    if word in names:
-        return [word]
-    for cut in range(1, len(word) if most > 1 else 0):
-        if word[:cut] in names and (rest := _split(word[cut:], names, most - 1)):
-            return [word[:cut], *rest]
-    return None

@@ -80,7 +80,7 @@ def _apply(spec: syntax.Spec, name: str, span: Span) -> syntax.Spec:
     if old is not None and not isinstance(old, _SETTABLE):
         message = f"`{name}` is not a param, an input or a disturbance, so it cannot be set"
         raise Refusal(message, f"edit line {old.span.line}, or move the figure into a `param`")
-    value = [token for line in scan(span.source)[0] for token in line]
+    value = [token for line in scan(span.source) for token in line]
     if value and value[-1].kind == "SEMICOLON":
         value.pop()
     if not value:
@@ -97,9 +97,7 @@ def _apply(spec: syntax.Spec, name: str, span: Span) -> syntax.Spec:
     if (old or is_start) and value[0].kind not in ("IN", "EQUALS") and value[0].text.lower() != "in":
         value.insert(0, implied("in", "IN"))
     if is_start:
-        target = [
-            token for line in scan(Source(span.source.label, name, is_override=True))[0] for token in line
-        ]
+        target = [token for line in scan(Source(span.source.label, name, is_override=True)) for token in line]
         return _with_start(spec, name, parsed(*target, *value))
     if old is not None:
         new = parsed(implied(old.keyword), implied(name), *value)

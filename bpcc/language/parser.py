@@ -9,14 +9,14 @@ from lark.lexer import Lexer
 
 from bpcc.language import doubts, keywords, syntax, vocabulary
 from bpcc.language.commas import separate_items
-from bpcc.language.diagnostics import Refusal, Report, closest
+from bpcc.language.diagnostics import Refusal, Report
 from bpcc.language.equations import declare_states
 from bpcc.language.indices import refuse_other_samples, with_indices
 from bpcc.language.size_limits import MAX_EXPRESSION_DEPTH, MAX_NAME_LENGTH, MAX_STATEMENTS
 from bpcc.language.source import normalise
 from bpcc.language.spans import Source, Span
 from bpcc.language.statement_builder import StatementBuilder
-from bpcc.language.tokens import OPERAND_ENDS, Token, check_characters_and_brackets, scan, statements
+from bpcc.language.tokens import Token, check_characters_and_brackets, scan, statements
 from bpcc.resources import resource_folder
 from bpcc.version import READING
 
@@ -44,8 +44,7 @@ def parse(text: str, filename: str) -> syntax.Spec:
 def parse_into(report: Report, text: str, filename: str, reading: int = READING) -> syntax.Spec:
     """The well-formed statements of a spec. Problems with the others go to `report`."""
     source = Source(filename, normalise(text, filename))
-    lines, comments = scan(source)
-    groups = [with_indices(tokens) for tokens in statements(lines)]
+    groups = [with_indices(tokens) for tokens in statements(scan(source))]
     if len(groups) > MAX_STATEMENTS:
         message = f"too many statements: the limit is {MAX_STATEMENTS}"
         report.add(groups[MAX_STATEMENTS][0].span, message, "check that this is the right file")
@@ -67,7 +66,6 @@ def parse_into(report: Report, text: str, filename: str, reading: int = READING)
     spec = syntax.Spec(
         source,
         tuple(parsed),
-        tuple(comments),
         frozenset(faulty_names - {""}),
         frozenset(faulty_keywords),
         reading,
@@ -85,7 +83,9 @@ def parse_statement(
     refuse_other_samples(tokens)
     keyword = keywords.statement_keyword(tokens)
     if keyword is None:
-        raise keywords.unknown_statement(tokens)
+        from bpcc.language.hints import unknown_statement
+
+        raise unknown_statement(tokens)
     check_characters_and_brackets(tokens)
     tokens = separate_items(keywords.mark_keywords(tokens, keyword, declared))
     if reading >= 2:
@@ -95,15 +95,15 @@ def parse_statement(
         try:
             parser.feed_token(lark.Token("_" * (token.kind in _DROPPED) + token.kind, token.text, index))
         except lark.UnexpectedToken:
-            raise _unexpected(tokens, index, keyword) from None
+            from bpcc.language.hints import unexpected
+
+            raise unexpected(tokens, index, keyword) from None
     try:
         tree = parser.feed_eof()
     except lark.UnexpectedToken:
-        end = Span(span.source, tokens[-1].span.end, tokens[-1].span.end)
-        fix = _usage(keyword)
-        if tokens[-1].kind in ("SIGN", "TIMES", "DIVIDE"):
-            fix = "finish the expression; it goes on to the next line only while a bracket is open"
-        raise Refusal("the statement ends too soon", fix, end) from None
+        from bpcc.language.hints import unfinished
+
+        raise unfinished(tokens[-1], keyword) from None
     statement = _build(tree, tokens, StatementBuilder(span, signals), MAX_EXPRESSION_DEPTH)
     if reading >= 2:
         doubts.refuse_doubts(statement, declared, signals)
@@ -135,43 +135,3 @@ def _build(part: Any, tokens: list[Token], builder: StatementBuilder, depth_left
     return getattr(builder, part.data)(
         *[_build(child, tokens, builder, depth_left - 1) for child in part.children]
     )
-
-
-def _usage(keyword: str) -> str:
-    return f"write it like `{vocabulary.USAGE[keyword]}`"
-
-
-def _unexpected(tokens: list[Token], index: int, keyword: str) -> Refusal:
-    token, previous = tokens[index], tokens[index - 1]
-    fix = _usage(keyword)
-    if keyword == "controller":
-        fix = "use only ASCII letters, digits and underscores, starting with a letter"
-    elif keyword == "switch" and (match := _misspelt(tokens[: index + 1], ("blend", "engage", "release"))):
-        fix = f"did you mean `{match}`?"
-    elif keyword == "disturbance" and token.kind == "NAME" and closest(token.text, ["slew"]):
-        fix = "did you mean `slew`?"
-    elif keyword == "start" and token.kind == "EQUALS" and index > 3:
-        fix = "put a comma between the start values"
-    elif token.kind == "NUMBER" and previous.kind in OPERAND_ENDS and index > 2:
-        fix = f"put an operator such as `*` between `{previous.text}` and `{token.text}`"
-        if previous.kind == "NUMBER":
-            fix += ", or write one number without gaps"
-    elif token.kind == "PERCENT" and keyword == "measure":
-        fix = "give the noise in the units of the measurement; a comment starts with `#`"
-    elif token.kind == "PERCENT":
-        fix = "`%` only ends a tolerance, as in `10 +- 5%`; a comment starts with `#`"
-    elif token.kind == previous.kind == "DIVIDE":
-        fix = "a comment starts with `#`"
-    elif token.kind == "PLUS_MINUS" and keyword in ("plant", "equation", "let"):
-        fix = "give the tolerance to a `param`; to add a negative term, write `+ -` with a space"
-    elif token.kind == "NORM":
-        fix = "a norm must be one whole side of a limit, as in `limit norm(x, y) <= 2`"
-    elif token.kind in ("BAR", "ABS"):
-        fix = "a magnitude must be one whole side of a limit, as in `limit |x - 1| <= 2`"
-        fix = fix if keyword == "limit" else "write a magnitude as `abs(x)`"
-    return Refusal(f"`{token.span.excerpt}` is not expected here", fix, token.span)
-
-
-def _misspelt(tokens: list[Token], words: tuple[str, ...]) -> str | None:
-    matches = (closest(token.text, words) for token in reversed(tokens) if token.kind == "NAME")
-    return next(filter(None, matches), None)

@@ -62,5 +62,10 @@ class Span:
         text = self.text
         return text if len(text) <= 60 else text[:57] + "..."
 
+    @property
+    def before(self) -> str:
+        """The few characters that lead up to it."""
+        return self.source.text[max(0, self.start - 8) : self.start]
+
     def through(self, last: "Span") -> "Span":
         return Span(self.source, self.start, last.end)

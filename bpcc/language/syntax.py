@@ -297,7 +297,6 @@ Kind = TypeVar("Kind", bound=Statement)
 class Spec:
     source: Source = field(compare=False)
     statements: tuple[Statement, ...]
-    comments: tuple[tuple[int, str], ...] = field(compare=False)
     # What faulty statements seem to declare and to be, so that one slip gives one message.
     faulty_names: frozenset[str] = frozenset()
     faulty_keywords: frozenset[str] = frozenset()

@@ -67,23 +67,20 @@ def canonical_name(name: str) -> str:
     return unicodedata.normalize("NFKC", name)
 
 
-def scan(source: Source) -> tuple[list[list[Token]], list[tuple[int, str]]]:
-    """The tokens of each line, and the comments with their line numbers."""
+def scan(source: Source) -> list[list[Token]]:
+    """The tokens of each line."""
     lines: list[list[Token]] = [[]]
-    comments = []
     for match in _TOKEN.finditer(fold(source.text)):
         kind, text, span = match.lastgroup or "STRAY", match.group(), Span(source, *match.span())
         if kind == "NEWLINE":
             lines.append([])
-        elif kind == "COMMENT":
-            comments.append((len(lines), source.text[span.start + 1 : span.end].strip()))
         elif kind == "SUPERSCRIPT":
             lines[-1] += [Token("CARET", "^", span), Token("NUMBER", fold(canonical_name(text)), span)]
         elif kind == "PRIMES":
             lines[-1].append(Token(kind, span.text, span))
-        elif kind != "SPACE":
+        elif kind not in ("SPACE", "COMMENT"):
             lines[-1].append(Token(kind, canonical_name(text) if kind == "NAME" else text, span))
-    return [line for line in lines if line], comments
+    return [line for line in lines if line]
 
 
 def statements(lines: list[list[Token]]) -> Iterator[list[Token]]:

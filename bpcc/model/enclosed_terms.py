@@ -8,7 +8,6 @@ from bpcc.language.diagnostics import Report
 from bpcc.language.spans import Span
 from bpcc.model import forms, refusals
 from bpcc.model.elimination import Elimination
-from bpcc.model.first_region import first_region
 from bpcc.model.forms import Form, Signal
 from bpcc.model.plant import Plant, Realisation
 from bpcc.model.plant_forms import PlantForms, matrix_of
@@ -31,7 +30,11 @@ def enclosed(system: System, region: Region | None) -> Plant:
     )
     if not system.nonlinearities:
         return Plant(**declared, system=system, realisation=own)
-    region = region or first_region(system)
+    if region is None:
+        # Imported here, since a certificate gives its own.
+        from bpcc.model.first_region import first_region
+
+        region = first_region(system)
     enclosure = _Enclosure(system, region)
     own, every = replace(own, **enclosure.matrices()), enclosure.scheduling.terms
     # A `let` may have made other terms. One that cancels between equations must still be defined.

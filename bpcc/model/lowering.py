@@ -11,18 +11,11 @@ from bpcc.model.plant import Plant
 from bpcc.model.region import Region
 from bpcc.model.routing import by_route
 from bpcc.model.settled_start import settled
-from bpcc.model.start_check import require_start_within_limits
 from bpcc.model.system import System
 from bpcc.model.timing import Route
 
 
 def lower(system: System, region: Region | None = None, route: Route | None = None) -> Plant:
     """Raises SpecError for what a pass does not accept, and ValueError for another's region or route."""
-    plant = settled(enclosed(system, region))
-    require_start_within_limits(plant)
-    plant = by_route(plant, route)
+    plant = by_route(settled(enclosed(system, region)), route)
     return replace(plant, switch=switch_of_reading_2(plant)) if system.leaves_switch_open else plant
-
-
-def in_region(plant: Plant, region: Region | None) -> Plant:
-    return lower(plant.system, region, plant.timing.route) if region and plant.terms else plant

@@ -1,4 +1,4 @@
-"""Refuse a start that is shown to be outside a limit. Synthesis judges the close cases."""
+"""Refuse a start that is shown to be outside a limit. The proof judges the close cases."""
 
 from fractions import Fraction
 
@@ -16,7 +16,7 @@ from bpcc.model.signals import Limit
 from bpcc.model.spreads import over_box
 
 
-def require_start_within_limits(plant: Plant) -> None:
+def with_start_checked(plant: Plant) -> Plant:
     """Raises SpecError."""
     report, exact = Report(), PlantForms(plant, plant.system.states, plant.terms)
     for limit, rows in zip(plant.limits, plant.limit_rows, strict=True):
@@ -25,6 +25,7 @@ def require_start_within_limits(plant: Plant) -> None:
             if not (limit.keeps_out or is_external):
                 report.attempt(plant.system.places.signals[row], _check_row, plant, exact, limit, row)
     report.raise_if_any()
+    return plant
 
 
 def _check_row(plant: Plant, exact: PlantForms, limit: Limit, row: int) -> None:

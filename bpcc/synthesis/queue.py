@@ -8,8 +8,8 @@ import numpy as np
 from bpcc.blueprint import Blueprint
 from bpcc.language.diagnostics import SpecError
 from bpcc.model.coordinates import realise
+from bpcc.model.derive import in_region
 from bpcc.model.directions import Shear
-from bpcc.model.lowering import in_region
 from bpcc.model.ordering import in_fixed_order
 from bpcc.model.region_choice import refitted
 from bpcc.synthesis.portfolio import BONUS, Portfolio, portfolios

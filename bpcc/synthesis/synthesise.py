@@ -7,9 +7,9 @@ import numpy as np
 from bpcc.balls import high_precision
 from bpcc.blueprint import Blueprint
 from bpcc.model.coordinates import realise
+from bpcc.model.derive import in_region
 from bpcc.model.directions import checked_directions
 from bpcc.model.exercises import Kind
-from bpcc.model.lowering import in_region
 from bpcc.model.ordering import in_fixed_order
 from bpcc.model.plant import Plant
 from bpcc.model.resting import with_rests

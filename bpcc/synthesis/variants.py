@@ -8,9 +8,9 @@ import numpy as np
 
 from bpcc.language.diagnostics import SpecError
 from bpcc.model.coordinates import realise
+from bpcc.model.derive import in_region
 from bpcc.model.directions import Shear, choose_directions, promising_shears
 from bpcc.model.enclosure import enclose
-from bpcc.model.lowering import in_region
 from bpcc.model.motions import axes_of, axis_turns
 from bpcc.model.numeric import fast_states, matrices_at
 from bpcc.model.ordering import in_fixed_order

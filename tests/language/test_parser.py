@@ -80,11 +80,10 @@ def test_keywords_serve_as_names():
     assert (disturbance.name, disturbance.slew.name) == ("slew", "slew")
 
 
-def test_spans_and_comments():
+def test_spans_reach_past_comments():
     spec = parse("# title\n\nlet a = (1 +  # one\n  b′)\n", "a.bpc")
     term = spec.statements[0].value.terms[1]
     assert (term.span.line, term.span.column, term.span.text) == (4, 3, "b'")
-    assert spec.comments == ((1, "title"), (3, "one"))
 
 
 def test_an_open_bracket_does_not_hide_later_slips():

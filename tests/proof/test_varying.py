@@ -8,7 +8,7 @@ import pytest
 
 import bpcc
 from bpcc.certificate.verify import read_design
-from bpcc.model.lowering import in_region
+from bpcc.model.derive import in_region
 from tests.proof.test_obligations import failures, respecified, times
 from tests.support.edits import edited
 from tests.support.varying_provocation import VaryingProvocation
