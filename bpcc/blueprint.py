@@ -37,7 +37,6 @@ class Search:
     patience: float
     scores: Array  # of each pair alone
     covered: tuple[int, ...]  # the exercises that a moving pair left to a fixed one
-    firmness: float  # the residual that a fixed pair was given, so that it hands back
 
 
 @dataclass(frozen=True)

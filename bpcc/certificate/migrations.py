@@ -79,7 +79,6 @@ def _from_format_1(content: Document, system: System) -> Document:
         "corner": None,
         "waking": None,
         "covered": [],
-        "firmness": 1.0,
         "scores": _empty(0),
     }
     return content | {

@@ -49,7 +49,7 @@ _KEYS: dict[type, str] = {
     constants.Wake: "gain span safe_set:pair centre gap",
     constants.Slews: "start stride glide",
     Search: "hold swing frequency axes axis_names move corner waking solves warm shears patience scores "
-    "covered firmness",
+    "covered",
 }
 
 

@@ -95,10 +95,3 @@ def nominal_poles(plant: Plant) -> Array:
     return np.sort_complex(
         [complex(*(0.0 if abs(x) < 1e-12 * abs(p) else x for x in (p.real, p.imag))) for p in poles]
     )
-
-
-def fast_states(plant: Plant, realisation: Realisation) -> list[int]:
-    """States that die away by themselves well within a period."""
-    rates = -np.diag(matrices_at(plant, realisation, {}).dynamics) * float(plant.period)
-    fast = [] if plant.is_discrete else np.flatnonzero(rates > 2).tolist()
-    return fast if len(fast) < plant.order else []

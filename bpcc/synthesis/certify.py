@@ -70,7 +70,6 @@ def certify(members: Sequence[Candidate], owner: Candidate, on_solve: Callable[[
         patience=float(owner.iterate.tuning.patience),
         scores=np.array([member.score for member in members]),
         covered=members[0].task.covered,
-        firmness=members[-1].task.firmness,
     )
     return Blueprint(task.plant, task.realisation, constants, witness, search, tuple(obligations))
 

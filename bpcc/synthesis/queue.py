@@ -1,7 +1,8 @@
 """The one queue of candidates for a proof. A stage searches only once all before it have failed."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,52 +28,52 @@ _WARM_CHANGE = 0.05  # a larger change in score means that the old design is a p
 _BACKED_OFF_BUDGETS = (0.8, 0.42)
 
 
-@dataclass(frozen=True)
-class Proposal:
+class Proposal(NamedTuple):
     members: Sequence[Candidate]  # in the order in which the C tries them
     owner: Candidate  # of the estimator
     is_warm: bool = False
-    to_refine: Portfolio | None = None  # itself, where there is time to trade a little range for hand-back
 
 
 def proposals(searches: Searches, previous: Blueprint | None) -> Iterator[Proposal]:
-    if previous:
-        yield from _resumed(searches, previous)
-    yield from _best_portfolios(searches)
+    if previous and (resumed := _resumed(searches, previous)):
+        yield Proposal(resumed.members, resumed.owner, is_warm=True)
+    ranked = _best_portfolios(searches)
+    yield from (Proposal(each.members, each.owner) for each in ranked)
+    if not ranked:
+        _search_without_a_wake(searches)
     for search in sorted(searches.every, key=lambda search: -search.score):
         yield from _alone(searches, search)
 
 
-def _resumed(searches: Searches, previous: Blueprint) -> list[Proposal]:
+def _resumed(searches: Searches, previous: Blueprint) -> Portfolio | None:
     """The earlier design's pairs, in its region and coordinates, if a step or two brings each back."""
     try:
         region = previous.plant.region
         plant = in_fixed_order(in_region(searches.plant, region and refitted(searches.plant, region)))
     except (SpecError, ValueError):
-        return []
+        return None
     realisation = realise(plant, previous.realisation.kind, previous.realisation.changes)
     earlier, styles = previous.search, [Style.of(pair) for pair in previous.constants.pairs]
     if realisation is None or len(earlier.scores) != len(styles) or {*styles} - {*styles_for(searches.plant)}:
-        return []
+        return None
     shears = tuple(Shear(int(narrowed), int(leader), slope) for narrowed, leader, slope in earlier.shears)
     with noting_failure(searches.causes):
         variant, members = Variant(realisation, shears, bool(len(previous.witness.gauge))), []
         shared = replace(variant.task(plant, (), styles[0]), covered=earlier.covered)
         for index, (style, score) in enumerate(zip(styles, earlier.scores, strict=True)):
-            task = replace(shared, style=style, firmness=1.0 if style.roams else earlier.firmness)
+            task = replace(shared, style=style)
             if not (start := resume_from(task, previous, index)):
-                return []
+                return None
             search = searches.prepared(task, start)
             search.run(enough=score - 0.003, most_solves=_WARM_SOLVES)
             if not (search.best and abs(search.score - score) <= _WARM_CHANGE):
-                return []
+                return None
             members.append(search.best)
-        best = portfolios(members)[0]
-        return [Proposal(best.members, best.owner, is_warm=True)]
-    return []
+        return portfolios(members)[0]
+    return None
 
 
-def _best_portfolios(searches: Searches) -> Iterator[Proposal]:
+def _best_portfolios(searches: Searches) -> list[Portfolio]:
     """The first style to give a design chooses the coordinates, so that all can share an estimator."""
     ranked = list[Portfolio]()
     for style in styles_for(searches.plant):
@@ -86,17 +87,9 @@ def _best_portfolios(searches: Searches) -> Iterator[Proposal]:
             if not searches.is_good(style) and (best := leader(searches.of_style(style))):
                 best.try_bias_state()
         ranked = _ranked(searches)
-    has_time = searches.has_time
-    if ranked and has_time and (partner := _partner(searches, ranked[0])):
+    if ranked and searches.has_time and (partner := _partner(searches, ranked[0])):
         ranked = _ranked(searches, partner)
-    for each in ranked[:_MOST_PORTFOLIOS]:
-        yield Proposal(each.members, each.owner, to_refine=each if has_time else None)
-    central = leader(searches.of_style(Style.CENTRAL))
-    if not ranked and central and central.task.wakes and not (central.is_hopeless or searches.is_spent):
-        # Without a wake the start is a plain constraint, which a search meets more surely.
-        with noting_failure(searches.causes):
-            searches.every.append(plain := searches.prepared(replace(central.task, may_wake=False)))
-            plain.run()
+    return ranked[:_MOST_PORTFOLIOS]
 
 
 def _ranked(searches: Searches, *more: Candidate) -> list[Portfolio]:
@@ -119,7 +112,21 @@ def _partner(searches: Searches, best: Portfolio) -> Candidate | None:
         return None
     moving, fixed = best.members
     covered = np.flatnonzero(np.minimum(fixed.shares, 1) > moving.shares[: len(fixed.shares)]).tolist()
-    return searches.again(moving, replace(moving.task, covered=tuple(covered))) if covered else None
+    with noting_failure(searches.causes):
+        if covered:
+            search = searches.prepared(replace(moving.task, covered=tuple(covered)), moving.iterate)
+            search.run()
+            return search.best
+    return None
+
+
+def _search_without_a_wake(searches: Searches) -> None:
+    """The start is then a plain constraint, which a search meets more surely."""
+    central = leader(searches.of_style(Style.CENTRAL))
+    if central and central.task.wakes and not (central.is_hopeless or searches.is_spent):
+        with noting_failure(searches.causes):
+            searches.every.append(plain := searches.prepared(replace(central.task, may_wake=False)))
+            plain.run()
 
 
 def _alone(searches: Searches, search: Search) -> Iterator[Proposal]:

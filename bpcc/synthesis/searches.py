@@ -16,7 +16,7 @@ from bpcc.proof.small_gain import SamplingError
 from bpcc.synthesis.certify import UnprovedError
 from bpcc.synthesis.iterate import Iterate
 from bpcc.synthesis.problem import RangeProblem, Shape
-from bpcc.synthesis.search import Candidate, Search
+from bpcc.synthesis.search import Search
 from bpcc.synthesis.task import Style, Task
 from bpcc.synthesis.variants import STAGES, Variant
 
@@ -98,13 +98,6 @@ class Searches:
 
     def prepared(self, task: Task, start: Iterate | None = None, sibling: Iterate | None = None) -> Search:
         return Search(task, self._problems[0], self.count, start, sibling)
-
-    def again(self, earlier: Candidate, task: Task) -> Candidate | None:
-        with noting_failure(self.causes):
-            search = self.prepared(task, earlier.iterate)
-            search.run()
-            return search.best
-        return None
 
     def try_variants(self, style: Style) -> None:
         for stage in STAGES:

@@ -51,7 +51,6 @@ class Task:
     fit: SampledFit | None = None
     style: Style = Style.CENTRAL
     covered: tuple[int, ...] = ()  # see `Probes`
-    firmness: float = 1.0  # a residual that the spec does not ask for
     may_wake: bool = True
 
     @cached_property
@@ -103,4 +102,4 @@ class Task:
     @property
     def level(self) -> float:
         """B² must fall wherever it is above this."""
-        return min(float(self.plant.residual or 1), self.firmness) ** 2
+        return float(self.plant.residual or 1) ** 2

@@ -12,7 +12,7 @@ from bpcc.model.derive import in_region
 from bpcc.model.directions import Shear, choose_directions, promising_shears
 from bpcc.model.enclosure import enclose
 from bpcc.model.motions import axes_of, axis_turns
-from bpcc.model.numeric import fast_states, matrices_at
+from bpcc.model.numeric import matrices_at
 from bpcc.model.ordering import in_fixed_order
 from bpcc.model.plant import Plant, Realisation
 from bpcc.model.region import Region
@@ -86,9 +86,6 @@ def in_other_states(plant: Plant, searches: Searches) -> Iterator[Variant]:
             return
         if realisation := realise(plant, kind):
             yield Variant(realisation)
-            fast = fast_states(plant, realisation)
-            if fast and (apart := realise(plant, kind, [("fast", state) for state in fast])):
-                yield Variant(apart)
 
 
 def _as_inputs(plant: Plant) -> Iterator[Variant]:
