@@ -133,9 +133,10 @@ def test_a_small_change_takes_at_most_half_the_solves(example, name, change):
     assert warm.hand_back_band is not None and warm.search.waking == 0
 
 
+@pytest.mark.searches
 def test_a_design_for_another_plant_is_ignored(example):
     design = bpcc.compile(example("cruise").plant, previous=example("buck"))
-    assert design.files() == example("cruise").files()
+    assert design.files() == bpcc.compile(design.plant).files()
 
 
 def test_the_spec_sets_the_thresholds(example):
@@ -144,6 +145,7 @@ def test_the_spec_sets_the_thresholds(example):
     assert example("cruise", switch="engage 1 release 1").constants.switching.engage < 1
 
 
+@pytest.mark.searches
 def test_a_design_that_the_checker_rejects_is_searched_for_again(example, monkeypatch):
     plant, certify, stages = example("mass_spring").plant, synthesise.certify, []
 
