@@ -22,7 +22,7 @@ _NAMED = ("audit", "reader", "proof", "model", "language", "runtime", "certifica
 def main() -> None:
     lines = Counter[str]()
     for file in subprocess.check_output([sys.executable, "-c", _SCRIPT, _BUILD], text=True).splitlines():
-        package = Path(file).parent.name
+        package = file.rpartition("bpcc/")[2].split("/")[0]
         lines[package if package in _NAMED else "other"] += len(Path(file).read_text("utf-8").splitlines())
     print_header([*_NAMED, "other", "all"], labels=0)
     print_row([*(lines[package] for package in (*_NAMED, "other")), lines.total()])

@@ -10,8 +10,8 @@ import numpy as np
 
 import bpcc
 from benchmarks.markdown import print_header, print_row
-from bpcc.model.clamp import clamp_shares
-from bpcc.model.exercises import Course
+from bpcc.model.analysis.clamp import clamp_shares
+from bpcc.model.analysis.exercises import Course
 
 _NOTICEABLE = 0.01  # of the range
 _Draw = Callable[[float, float], float]

@@ -3,9 +3,10 @@
 from fractions import Fraction
 
 from bpcc.blueprint import Blueprint
-from bpcc.model.plant import Input, Plant
-from bpcc.model.resting import readings_at_rest
-from bpcc.model.start_ranges import start_ranges
+from bpcc.model.analysis.start_ranges import start_ranges
+from bpcc.model.passes.rests import readings_at_rest
+from bpcc.model.plant import Plant
+from bpcc.model.signals import Input
 from bpcc.plain_text import duration, span, value_text
 from bpcc.runtime.interface import failsafe_inputs
 

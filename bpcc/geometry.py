@@ -8,7 +8,7 @@ import numpy as np
 
 from bpcc.balls import Array
 from bpcc.errors import InputError
-from bpcc.model.numeric import calm_loads, matrices_at
+from bpcc.model.analysis.numeric import calm_loads, matrices_at
 from bpcc.model.plant import Plant, Realisation
 from bpcc.proof.hull import from_pair
 from bpcc.proof.witness import Witness

@@ -8,8 +8,8 @@ import sympy
 
 from bpcc.language.diagnostics import Refusal
 from bpcc.language.size_limits import MAX_EXPONENT
-from bpcc.model.algebra import Algebra
-from bpcc.model.ranges import PositivePart
+from bpcc.model.symbolic.algebra import Algebra
+from bpcc.model.symbolic.ranges import PositivePart
 
 _OPERATORS = {sympy.Add: "+", sympy.Mul: "*", sympy.Pow: "^", PositivePart: "positive_part"}
 

@@ -5,14 +5,14 @@ from typing import Any
 from bpcc.blueprint import Blueprint, Search
 from bpcc.certificate.document import Document
 from bpcc.certificate.records import decode, encode
-from bpcc.model.coordinates import realise
-from bpcc.model.enclosure import Directions
-from bpcc.model.lowering import lower
+from bpcc.model.passes.coordinates import realise
+from bpcc.model.passes.lowering import lower
+from bpcc.model.passes.rests import with_rests
 from bpcc.model.plant import Plant, RestRange
 from bpcc.model.region import Region
-from bpcc.model.resting import with_rests
 from bpcc.model.system import System
 from bpcc.model.timing import Route
+from bpcc.model.uncertainty.enclosure import Directions
 from bpcc.proof.cells import SampledFit
 from bpcc.proof.witness import ErrorWitness, PairWitness, Witness
 from bpcc.runtime.constants import (

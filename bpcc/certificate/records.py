@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from bpcc.blueprint import Search
-from bpcc.model.enclosure import Directions
 from bpcc.model.plant import RestRange
 from bpcc.model.region import Fit, Region
 from bpcc.model.timing import Route
+from bpcc.model.uncertainty.enclosure import Directions
 from bpcc.proof import witness
 from bpcc.proof.cells import SampledFit
 from bpcc.runtime import constants

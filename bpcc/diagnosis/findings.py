@@ -10,9 +10,10 @@ from scipy.linalg import eig, matrix_balance
 from scipy.optimize import linprog, lsq_linear
 
 from bpcc.balls import Array
-from bpcc.model.numeric import PlantMatrices, corners, input_ends, matrices_at
-from bpcc.model.plant import Input, Plant, Sensor
-from bpcc.model.statics import limit_sides
+from bpcc.model.analysis.numeric import PlantMatrices, corners, input_ends, matrices_at
+from bpcc.model.analysis.statics import limit_sides
+from bpcc.model.plant import Plant
+from bpcc.model.signals import Input, Sensor
 from bpcc.plain_text import duration, span
 from bpcc.text.model import pole_text
 

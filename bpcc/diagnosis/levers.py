@@ -8,7 +8,8 @@ from bpcc.capacity import MAX_DELAY
 from bpcc.diagnosis.timing_changes import easings
 from bpcc.diagnosis.wild_terms import tamer_ranges, wildest_term, wildness_text
 from bpcc.language.overrides import noise_settings
-from bpcc.model.plant import Parameter, Plant, Quantity, Sensor
+from bpcc.model.plant import Plant
+from bpcc.model.signals import Parameter, Quantity, Sensor
 from bpcc.plain_text import duration, span
 
 # No further than a better part, or a calibration, could take an engineer.

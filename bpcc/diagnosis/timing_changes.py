@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from bpcc.language.overrides import noise_settings
-from bpcc.model.plant import Input, Plant, Sensor
+from bpcc.model.plant import Plant
+from bpcc.model.signals import Input, Sensor
 from bpcc.plain_text import duration
 from bpcc.text.model import dead_time_text
 

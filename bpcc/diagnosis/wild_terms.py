@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from bpcc.balls import Array
-from bpcc.model.numeric import input_ends, matrices_at
+from bpcc.model.analysis.numeric import input_ends, matrices_at
+from bpcc.model.analysis.start_ranges import start_ranges
 from bpcc.model.plant import Plant
 from bpcc.model.region import Term
 from bpcc.model.signals import Quantity, signal_symbol
-from bpcc.model.start_ranges import start_ranges
 from bpcc.plain_text import span
 from bpcc.text.model import region_ranges
 

@@ -16,9 +16,10 @@ import numpy as np
 
 from bpcc.balls import Array
 from bpcc.blocks import Blocks
-from bpcc.model.numeric import PlantMatrices, evaluate, exponential, matrices_at
-from bpcc.model.plant import Disturbance, Parameter, Plant, Realisation
-from bpcc.model.true_equations import Equations, Part, true_equations
+from bpcc.model.analysis.numeric import PlantMatrices, evaluate, exponential, matrices_at
+from bpcc.model.analysis.true_equations import Equations, Part, true_equations
+from bpcc.model.plant import Plant, Realisation
+from bpcc.model.signals import Disturbance, Parameter
 
 _STEPS_A_RADIAN, _LEAST_STEPS, _MOST_STEPS = 5, 2, 2000
 _UNDEFINED = ArithmeticError, ValueError, TypeError  # what plain floats raise

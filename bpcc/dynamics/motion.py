@@ -7,7 +7,7 @@ import numpy as np
 
 from bpcc.balls import Array
 from bpcc.dynamics.flow import Dynamics, Segment, as_matrix, by_limit
-from bpcc.model.numeric import calm_loads, input_ends, matrices_at
+from bpcc.model.analysis.numeric import calm_loads, input_ends, matrices_at
 from bpcc.model.plant import Plant
 
 _IN_A_PERIOD = 3  # inputs that can act: jitter is under a period, so at most two land
@@ -16,7 +16,7 @@ _IN_A_PERIOD = 3  # inputs that can act: jitter is under a period, so at most tw
 def held_inputs(
     plant: Plant, params: Mapping[str, float], picks: Array, is_within_spec: bool = True
 ) -> Array:
-    """As `model.held` defines them, for the start that `picks` chooses in the start set."""
+    """As `held_inputs.py` defines them, for the start that `picks` chooses in the start set."""
     written, xi = matrices_at(plant, plant.realisation, params), plant.columns
     held = np.array([u.held for u in plant.inputs], float)
     inputs, free = held.mean(axis=1), np.array([not u.hold_is_stated for u in plant.inputs])

@@ -6,7 +6,7 @@ from typing import Any
 from bpcc.blueprint import Blueprint
 from bpcc.claims import failsafe_text, hand_back_text, lost_sensor_text, start_text, timing_text
 from bpcc.filters.assembly import assemble
-from bpcc.model.plant import Input
+from bpcc.model.signals import Input
 from bpcc.resources import arithmetic_guards
 from bpcc.runtime.c_names import index_macros, places, timing_macros
 from bpcc.runtime.c_text import literal

@@ -14,7 +14,7 @@ from bpcc.emission.context import basic_context
 from bpcc.emission.self_test_vectors import at_slot, self_test_vectors
 from bpcc.errors import InputError
 from bpcc.filters.assembly import assemble
-from bpcc.model.plant import Precision
+from bpcc.model.signals import Precision
 from bpcc.runtime.c_text import literal
 from bpcc.version import __version__
 

@@ -3,11 +3,11 @@
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 
-from bpcc.model.front_end import read_system
-from bpcc.model.lowering import lower
+from bpcc.model.front_end.read import read_system
+from bpcc.model.passes.lowering import lower
+from bpcc.model.passes.start_check import with_start_checked
 from bpcc.model.plant import Plant
 from bpcc.model.region import Region
-from bpcc.model.start_check import with_start_checked
 from bpcc.version import READING
 
 
@@ -19,7 +19,7 @@ def derive(
     if not plant.terms:
         return plant
     # Imported here, since a linear plant is read without scipy.
-    from bpcc.model.region_choice import in_chosen_region
+    from bpcc.model.analysis.region_choice import in_chosen_region
 
     return in_chosen_region(plant, lambda region: in_region(plant, region))
 

@@ -10,10 +10,8 @@ import sympy
 from bpcc.blocks import Blocks
 from bpcc.model.memory import Memory
 from bpcc.model.region import Region, Term
-from bpcc.model.signals import Disturbance, Input, Limit, Parameter, Precision, Quantity, Sensor, Switch
+from bpcc.model.signals import Input, Parameter
 from bpcc.model.system import Declarations, System
-
-__all__ = ["Disturbance", "Limit", "Precision", "Quantity", "Sensor", "Switch"]
 
 Change = tuple[str, int]  # "fast" or "driven", and a state: see `coordinates.py`
 

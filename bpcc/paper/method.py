@@ -8,7 +8,7 @@ import numpy as np
 from bpcc.balls import Array
 from bpcc.building.subject import Overrides, Spec, read_plant
 from bpcc.errors import InputError, NoDesignError
-from bpcc.model.blame import spec_error
+from bpcc.model.located_errors import spec_error
 from bpcc.model.plant import Plant
 from bpcc.paper.barrier import BarrierPair, pair_margins
 from bpcc.paper.identifier import Identifier

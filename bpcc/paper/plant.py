@@ -10,10 +10,11 @@ import numpy as np
 
 from bpcc.balls import Array, approximate, high_precision
 from bpcc.language.diagnostics import SpecError
-from bpcc.model.blame import spec_error
-from bpcc.model.directions import checked_directions
-from bpcc.model.enclosure import LimitRows, enclose
-from bpcc.model.plant import Limit, Plant
+from bpcc.model.located_errors import spec_error
+from bpcc.model.plant import Plant
+from bpcc.model.signals import Limit
+from bpcc.model.uncertainty.directions import checked_directions
+from bpcc.model.uncertainty.enclosure import LimitRows, enclose
 
 _MOST_DIRECTIONS = 10  # the bound visits all 2^n_p vertices
 

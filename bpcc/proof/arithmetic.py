@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from bpcc.balls import Array, like, upper
-from bpcc.model.plant import Precision
+from bpcc.model.signals import Precision
 from bpcc.runtime.counts import Counts, Step
 from bpcc.runtime.formulas import Sum
 

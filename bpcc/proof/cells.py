@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from bpcc.balls import Array, ball
-from bpcc.model.enclosure import UncertainModel
+from bpcc.model.uncertainty.enclosure import UncertainModel
 from bpcc.proof.period import Cell, Period, analyse_period, on_time
 
 MOST_CELLS = 16

@@ -10,7 +10,7 @@ import numpy as np
 
 from bpcc.balls import Array, approximate, ball, from_flint, product, size, to_flint, upper
 from bpcc.blocks import Blocks
-from bpcc.model.enclosure import UncertainModel
+from bpcc.model.uncertainty.enclosure import UncertainModel
 
 
 @dataclass(frozen=True)

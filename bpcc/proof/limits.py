@@ -7,7 +7,7 @@ import numpy as np
 
 from bpcc.balls import Array, approximate, is_zero, like, norm, root, upper
 from bpcc.blocks import Blocks
-from bpcc.model.enclosure import LimitRows, UncertainModel
+from bpcc.model.uncertainty.enclosure import LimitRows, UncertainModel
 from bpcc.proof.blur import Pace
 from bpcc.proof.ellipsoids import largest_norm
 from bpcc.proof.period import Period

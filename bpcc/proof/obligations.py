@@ -6,8 +6,8 @@ from fractions import Fraction
 import numpy as np
 
 from bpcc.balls import Array, ball, high_precision, in_balls, norm
-from bpcc.model.enclosure import REGION, UncertainModel, enclose
 from bpcc.model.plant import Plant, Realisation
+from bpcc.model.uncertainty.enclosure import REGION, UncertainModel, enclose
 from bpcc.proof.arithmetic import Arithmetic
 from bpcc.proof.barrier import ClosedLoop, barrier_matrix, start_value
 from bpcc.proof.bounds import Bounds, PairBounds

@@ -15,7 +15,7 @@ import numpy as np
 
 from bpcc.balls import Array, ball, is_zero, size, upper
 from bpcc.blocks import Blocks
-from bpcc.model.enclosure import UncertainModel
+from bpcc.model.uncertainty.enclosure import UncertainModel
 from bpcc.proof.flow import Flow, exponential_flow
 from bpcc.proof.jitter import JitterPush, jitter_push
 from bpcc.proof.prelude import Prelude, prelude_of, with_late_start

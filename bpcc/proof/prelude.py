@@ -8,7 +8,7 @@ import numpy as np
 
 from bpcc.balls import Array, approximate, ball, is_zero, powers_applied, size, upper
 from bpcc.blocks import Blocks
-from bpcc.model.enclosure import UncertainModel
+from bpcc.model.uncertainty.enclosure import UncertainModel
 from bpcc.proof.flow import exponential_flow, halvings_for
 from bpcc.proof.small_gain import small_gain
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from bpcc.balls import Array, inverse, is_zero, like, size, upper
 from bpcc.blocks import Blocks
-from bpcc.model.enclosure import VARYING
+from bpcc.model.uncertainty.enclosure import VARYING
 from bpcc.proof.envelope import Frame
 from bpcc.proof.period import Period, sensed_channels
 from bpcc.proof.remainders import Remainders, split_remainders

@@ -6,9 +6,9 @@ import numpy as np
 
 from bpcc.balls import Array
 from bpcc.capacity import MAX_DIRECTIONS, MAX_VARYING_CHANNELS
-from bpcc.model.enclosure import VARYING
 from bpcc.model.plant import Plant
-from bpcc.model.varying import varying_channels
+from bpcc.model.uncertainty.enclosure import VARYING
+from bpcc.model.uncertainty.varying import varying_channels
 from bpcc.proof.arithmetic import ARITHMETIC
 from bpcc.proof.cells import MOST_CELLS
 from bpcc.proof.witness import PairWitness, Witness

@@ -9,7 +9,7 @@ import numpy as np
 
 from bpcc.balls import Array, approximate, like, size, upper
 from bpcc.blocks import Blocks
-from bpcc.model.enclosure import VARYING
+from bpcc.model.uncertainty.enclosure import VARYING
 from bpcc.proof.blur import blur_of
 from bpcc.proof.envelope import Frame
 from bpcc.proof.period import Period

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from bpcc.balls import Array
-from bpcc.model.enclosure import Directions
+from bpcc.model.uncertainty.enclosure import Directions
 from bpcc.proof.cells import SampledFit
 
 

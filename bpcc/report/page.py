@@ -11,7 +11,7 @@ from bpcc.building.output import write_file
 from bpcc.claims import failsafe_text, hand_back_text, lost_sensor_text, start_text, timing_text
 from bpcc.emission.c_source import environment
 from bpcc.errors import InputError
-from bpcc.model.numeric import corners
+from bpcc.model.analysis.numeric import corners
 from bpcc.plain_text import duration, span
 from bpcc.report.footprint import footprints, state_bytes
 from bpcc.report.range_budget import open_end, range_budget

@@ -13,8 +13,8 @@ from scipy.optimize import brentq
 from bpcc.balls import Array, powers_applied
 from bpcc.building.design import Design
 from bpcc.filters.batches import Batches, Prediction
-from bpcc.model.motions import Motions, axes_of
-from bpcc.model.numeric import corners, matrices_at
+from bpcc.model.analysis.motions import Motions, axes_of
+from bpcc.model.analysis.numeric import corners, matrices_at
 from bpcc.runtime.constants import ErrorSet
 from bpcc.runtime.formulas import entering
 from bpcc.runtime.response import settled_response

@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from bpcc.balls import Array
 from bpcc.building.design import Design
 from bpcc.drawing import BLUE, INK, RED, house_style, label, render, shared_legend, thinned
-from bpcc.model.numeric import calm_loads, matrices_at
-from bpcc.model.plant import Limit
+from bpcc.model.analysis.numeric import calm_loads, matrices_at
+from bpcc.model.signals import Limit
 from bpcc.simulation.run import Run
 
 _MOST_PANELS = 3

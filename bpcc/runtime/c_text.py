@@ -7,7 +7,7 @@ import re
 
 import numpy as np
 
-from bpcc.model.plant import Precision
+from bpcc.model.signals import Precision
 
 # Spelled out, since Python's own idea of what is printable changes with its version.
 _INVISIBLE = re.compile(

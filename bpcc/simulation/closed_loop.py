@@ -12,7 +12,7 @@ from bpcc.building.design import Design
 from bpcc.dynamics.flow import Dynamics, by_limit
 from bpcc.dynamics.motion import Motion, held_inputs
 from bpcc.errors import InputError
-from bpcc.model.numeric import calm_loads, input_ends
+from bpcc.model.analysis.numeric import calm_loads, input_ends
 from bpcc.model.plant import Plant
 from bpcc.runtime.compiled import CompiledFilter
 from bpcc.runtime.interface import Filter, Signal, flattened

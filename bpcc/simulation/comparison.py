@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bpcc.building.design import Design
-from bpcc.model.plant import Sensor
+from bpcc.model.signals import Sensor
 from bpcc.simulation.error_response import leading_response
 from bpcc.simulation.loop import Command, FilterChoice, simulate
 from bpcc.simulation.run import Run

@@ -11,7 +11,8 @@ from bpcc.balls import Array
 from bpcc.errors import InputError
 from bpcc.logs.tables.clock import SECONDS, clock_unit, find_clock, find_other_clock
 from bpcc.logs.tables.table import COMMAND_NAMES, Table, distinct_names, read_table
-from bpcc.model.plant import Input, Plant, Sensor
+from bpcc.model.plant import Plant
+from bpcc.model.signals import Input, Sensor
 from bpcc.simulation.comparison import Comparison
 from bpcc.simulation.loop import MOST_STEPS
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from bpcc.balls import Array
 from bpcc.building.design import Design
-from bpcc.model.numeric import exponential, matrices_at
-from bpcc.model.plant import Disturbance, Sensor
+from bpcc.model.analysis.numeric import exponential, matrices_at
+from bpcc.model.signals import Disturbance, Sensor
 
 _POINTS = 240
 _SLOWEST = 0.01  # of the plant's own frequency

@@ -24,7 +24,7 @@ from bpcc.drawing import (
     shared_legend,
     thinned,
 )
-from bpcc.model.plant import Sensor
+from bpcc.model.signals import Sensor
 from bpcc.runtime.interface import Status
 from bpcc.simulation.comparison import Comparison
 from bpcc.simulation.error_response import leading_response

@@ -7,7 +7,7 @@ import numpy as np
 
 from bpcc.balls import Array
 from bpcc.building.design import Design
-from bpcc.model.numeric import input_ends
+from bpcc.model.analysis.numeric import input_ends
 from bpcc.runtime.interface import Status
 
 

@@ -9,7 +9,7 @@ from bpcc.building.design import Design
 from bpcc.building.destinations import check_destinations, plot_format
 from bpcc.building.output import write_files
 from bpcc.errors import BpccError, InputError
-from bpcc.model.numeric import corners
+from bpcc.model.analysis.numeric import corners
 from bpcc.simulation.comparison import PAPER, Comparison, compare
 from bpcc.simulation.csv_files import read_commands, runs_csv
 from bpcc.simulation.loop import Command

@@ -9,7 +9,7 @@ from bpcc.balls import Array
 from bpcc.building.design import Design
 from bpcc.dynamics.flow import Dynamics
 from bpcc.errors import InputError
-from bpcc.model.plant import Disturbance, Sensor
+from bpcc.model.signals import Disturbance, Sensor
 from bpcc.simulation.error_response import error_response
 from bpcc.simulation.true_plant import finite_array
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from bpcc.model.plant import Precision
+from bpcc.model.signals import Precision
 from bpcc.runtime.c_text import literal
 from bpcc.step.form import (
     REAL,

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from bpcc.model.plant import Precision
+from bpcc.model.signals import Precision
 from bpcc.runtime.counts import Step
 from bpcc.step.form import (
     REAL,

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bpcc.balls import Array
-from bpcc.model.exercises import Kind
+from bpcc.model.analysis.exercises import Kind
 from bpcc.proof.ellipsoids import box_cover
 from bpcc.proof.horizon import Horizon
 from bpcc.proof.rounding import ideal_filters

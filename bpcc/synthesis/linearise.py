@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bpcc.balls import Array
-from bpcc.model.enclosure import LimitRows
+from bpcc.model.uncertainty.enclosure import LimitRows
 from bpcc.proof.ellipsoids import box_cover
 from bpcc.proof.envelope import Frame
 from bpcc.proof.limits import Room, over_state

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from bpcc.balls import Array
-from bpcc.model.exercises import Kind
+from bpcc.model.analysis.exercises import Kind
 from bpcc.proof.ellipsoids import box_cover
 from bpcc.runtime.centres import affine, choose_centre
 from bpcc.synthesis.estimator import worst_probes

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bpcc.balls import Array
-from bpcc.model.exercises import Kind
-from bpcc.model.numeric import input_ends
+from bpcc.model.analysis.exercises import Kind
+from bpcc.model.analysis.numeric import input_ends
 from bpcc.runtime.centres import affine, choose_centre, gap_at
 from bpcc.synthesis.estimator import forecast_for
 from bpcc.synthesis.forecast import Forecast, reachable_shares

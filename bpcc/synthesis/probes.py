@@ -1,4 +1,4 @@
-"""The exercises of `model.exercises` as the filter sees them, at the corners of the params."""
+"""The exercises of `exercises.py` as the filter sees them, at the corners of the params."""
 
 from dataclasses import dataclass, replace
 
@@ -6,10 +6,10 @@ import numpy as np
 from scipy.special import expit
 
 from bpcc.balls import Array
-from bpcc.model.clamp import clamp_shares
-from bpcc.model.exercises import Course, Group, Kind
-from bpcc.model.motions import Motions, axes_of
-from bpcc.model.numeric import corners, matrices_at
+from bpcc.model.analysis.clamp import clamp_shares
+from bpcc.model.analysis.exercises import Course, Group, Kind
+from bpcc.model.analysis.motions import Motions, axes_of
+from bpcc.model.analysis.numeric import corners, matrices_at
 from bpcc.model.plant import Plant, Realisation
 
 _PHASES = np.exp(2j * np.pi * np.arange(16) / 16)

@@ -8,17 +8,17 @@ import numpy as np
 
 from bpcc.blueprint import Blueprint
 from bpcc.language.diagnostics import SpecError
-from bpcc.model.coordinates import realise
+from bpcc.model.analysis.region_choice import refitted
 from bpcc.model.derive import in_region
-from bpcc.model.directions import Shear
-from bpcc.model.ordering import in_fixed_order
-from bpcc.model.region_choice import refitted
+from bpcc.model.passes.coordinates import realise
+from bpcc.model.passes.ordering import in_fixed_order
+from bpcc.model.uncertainty.directions import Shear
 from bpcc.synthesis.portfolio import BONUS, Portfolio, portfolios
 from bpcc.synthesis.search import Candidate, Search
 from bpcc.synthesis.searches import Searches, noting_failure
 from bpcc.synthesis.start import resume_from
+from bpcc.synthesis.styles import styles_for
 from bpcc.synthesis.task import Style
-from bpcc.synthesis.terrain import styles_for
 from bpcc.synthesis.variants import Variant, leader
 
 _NEAR_ENOUGH = 0.03  # in score: a later style that will clearly stay further behind than this is dropped

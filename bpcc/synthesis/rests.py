@@ -8,11 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from bpcc.blueprint import Blueprint
-from bpcc.model.enclosure import enclose
-from bpcc.model.motions import axes_of
-from bpcc.model.numeric import matrices_at
+from bpcc.model.analysis.motions import axes_of
+from bpcc.model.analysis.numeric import matrices_at
+from bpcc.model.passes.rests import plain_sensors, with_rests
 from bpcc.model.plant import Plant, RestRange
-from bpcc.model.resting import plain_sensors, with_rests
+from bpcc.model.uncertainty.enclosure import enclose
 from bpcc.proof.period import restarted
 from bpcc.synthesis.certify import certify
 from bpcc.synthesis.iterate import Survey

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 
 from bpcc.blueprint import Blueprint
-from bpcc.model.clamp import clamp_shares, is_stable
-from bpcc.model.exercises import Course
+from bpcc.model.analysis.clamp import clamp_shares, is_stable
+from bpcc.model.analysis.exercises import Course
+from bpcc.model.passes.routing import by_route
 from bpcc.model.plant import Plant
-from bpcc.model.routing import by_route
 from bpcc.model.timing import Route
 from bpcc.synthesis.searches import Effort
 from bpcc.synthesis.synthesise import NotFoundError, design_for

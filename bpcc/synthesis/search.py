@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bpcc.balls import Array
-from bpcc.model.exercises import Kind
+from bpcc.model.analysis.exercises import Kind
 from bpcc.synthesis.aiming import best_aim, leverage
 from bpcc.synthesis.estimator import best_kalman_gain, forecast_for, tune, with_bias_state
 from bpcc.synthesis.forecast import Forecast, Setting, reachable_shares

@@ -9,9 +9,9 @@ from itertools import islice
 
 import numpy as np
 
-from bpcc.model.exercises import Kind
+from bpcc.model.analysis.exercises import Kind
+from bpcc.model.analysis.statics import NoSteadyStateError
 from bpcc.model.plant import Plant
-from bpcc.model.statics import NoSteadyStateError
 from bpcc.proof.small_gain import SamplingError
 from bpcc.synthesis.certify import UnprovedError
 from bpcc.synthesis.iterate import Iterate

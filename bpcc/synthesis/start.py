@@ -7,15 +7,15 @@ from scipy.linalg import block_diag
 
 from bpcc.balls import Array
 from bpcc.blueprint import Blueprint
-from bpcc.model.motions import Motions, axes_of
-from bpcc.model.numeric import PlantMatrices
+from bpcc.model.analysis.motions import Motions, axes_of
+from bpcc.model.analysis.numeric import PlantMatrices
 from bpcc.proof.envelope import Frame
 from bpcc.proof.hull import from_pair
 from bpcc.synthesis.forecast import Tuning
 from bpcc.synthesis.iterate import Iterate, Survey, Terrain
 from bpcc.synthesis.linearise import RATE_KEPT
+from bpcc.synthesis.styles import safe_input, steady_box
 from bpcc.synthesis.task import Style, Task
-from bpcc.synthesis.terrain import safe_input, steady_box
 
 _FIRST_WEIGHT = 9.0
 _FIRST_AIM = np.array([1.5, 0.15])

@@ -6,12 +6,12 @@ import numpy as np
 
 from bpcc.balls import high_precision
 from bpcc.blueprint import Blueprint
-from bpcc.model.coordinates import realise
 from bpcc.model.derive import in_region
-from bpcc.model.directions import checked_directions
-from bpcc.model.ordering import in_fixed_order
+from bpcc.model.passes.coordinates import realise
+from bpcc.model.passes.ordering import in_fixed_order
+from bpcc.model.passes.rests import with_rests
 from bpcc.model.plant import Plant
-from bpcc.model.resting import with_rests
+from bpcc.model.uncertainty.directions import checked_directions
 from bpcc.synthesis.certify import certify
 from bpcc.synthesis.queue import Proposal, proposals
 from bpcc.synthesis.rests import widened

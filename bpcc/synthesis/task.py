@@ -8,9 +8,9 @@ import numpy as np
 
 from bpcc.balls import Array, in_floats
 from bpcc.filters.roundings import foreseen_counts
-from bpcc.model.directions import Shear
-from bpcc.model.enclosure import Directions
 from bpcc.model.plant import Plant, Realisation
+from bpcc.model.uncertainty.directions import Shear
+from bpcc.model.uncertainty.enclosure import Directions
 from bpcc.proof.arithmetic import ARITHMETIC, Arithmetic
 from bpcc.proof.cells import SampledFit
 from bpcc.proof.period import Period

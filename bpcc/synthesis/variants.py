@@ -7,16 +7,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bpcc.language.diagnostics import SpecError
-from bpcc.model.coordinates import realise
+from bpcc.model.analysis.motions import axes_of, axis_turns
+from bpcc.model.analysis.numeric import matrices_at
+from bpcc.model.analysis.region_choice import in_chosen_region, rescaled, with_sides
 from bpcc.model.derive import in_region
-from bpcc.model.directions import Shear, choose_directions, promising_shears
-from bpcc.model.enclosure import enclose
-from bpcc.model.motions import axes_of, axis_turns
-from bpcc.model.numeric import matrices_at
-from bpcc.model.ordering import in_fixed_order
+from bpcc.model.passes.coordinates import realise
+from bpcc.model.passes.ordering import in_fixed_order
 from bpcc.model.plant import Plant, Realisation
 from bpcc.model.region import Region
-from bpcc.model.region_choice import in_chosen_region, rescaled, with_sides
+from bpcc.model.uncertainty.directions import Shear, choose_directions, promising_shears
+from bpcc.model.uncertainty.enclosure import enclose
 from bpcc.proof.flow import halvings_for
 from bpcc.proof.period import analyse_period
 from bpcc.synthesis.gauge import choose_gauge

@@ -9,7 +9,7 @@ import numpy as np
 from bpcc.blueprint import Blueprint
 from bpcc.claims import failsafe_text, hand_back_text, lost_sensor_text, start_text, timing_text
 from bpcc.filters.batches import Batches, Prediction
-from bpcc.model.start_ranges import stated_sides
+from bpcc.model.analysis.start_ranges import stated_sides
 from bpcc.plain_text import duration, span, table
 from bpcc.text.model import region_ranges
 from bpcc.text.obligations import margin_text

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from bpcc.balls import Array
-from bpcc.model.directions import checked_directions
-from bpcc.model.numeric import PlantMatrices, calm_loads, input_ends, matrices_at, nominal_poles
-from bpcc.model.plant import Limit, Parameter, Plant, Quantity
-from bpcc.model.start_ranges import start_ranges
+from bpcc.model.analysis.numeric import PlantMatrices, calm_loads, input_ends, matrices_at, nominal_poles
+from bpcc.model.analysis.start_ranges import start_ranges
+from bpcc.model.plant import Plant
+from bpcc.model.signals import Limit, Parameter, Quantity
 from bpcc.model.timing import Timing
+from bpcc.model.uncertainty.directions import checked_directions
 from bpcc.plain_text import duration, span, table
 from bpcc.text.ranges import failsafe_value, ranges_text
 

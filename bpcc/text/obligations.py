@@ -2,8 +2,8 @@
 
 from bpcc.blueprint import Blueprint
 from bpcc.language.diagnostics import SpecError
-from bpcc.model.front_end import read_system
-from bpcc.model.lowering import lower
+from bpcc.model.front_end.read import read_system
+from bpcc.model.passes.lowering import lower
 from bpcc.model.plant import Plant
 from bpcc.plain_text import table
 from bpcc.text.ranges import ranges_text

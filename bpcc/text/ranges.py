@@ -2,10 +2,10 @@
 
 from fractions import Fraction
 
+from bpcc.model.analysis.start_ranges import start_ranges
+from bpcc.model.passes.rests import readings_at_rest
 from bpcc.model.plant import Plant
-from bpcc.model.resting import readings_at_rest
 from bpcc.model.signals import Input, Parameter
-from bpcc.model.start_ranges import start_ranges
 from bpcc.plain_text import span, table, value_text
 
 

@@ -11,8 +11,8 @@ from collections.abc import Set
 import numpy as np
 
 from bpcc.balls import Array
-from bpcc.model.exercises import MOVE_PLACE, RAMP_RADIANS, Course, Kind
-from bpcc.model.motions import SHORT_END
+from bpcc.model.analysis.exercises import MOVE_PLACE, RAMP_RADIANS, Course, Kind
+from bpcc.model.analysis.motions import SHORT_END
 from bpcc.runtime.constants import Constants
 from bpcc.runtime.formulas import entering
 from bpcc.trial.estimator import Estimator

@@ -8,9 +8,9 @@ from scipy.linalg import solve_discrete_are
 from bpcc.balls import Array
 from bpcc.blocks import Blocks
 from bpcc.filters.reference import ReferenceFilter
-from bpcc.model.exercises import RAMP_RADIANS, Course, Exercise, Group, Kind, resting_place
-from bpcc.model.motions import axes_of
-from bpcc.model.numeric import PlantMatrices, matrices_at
+from bpcc.model.analysis.exercises import RAMP_RADIANS, Course, Exercise, Group, Kind, resting_place
+from bpcc.model.analysis.motions import axes_of
+from bpcc.model.analysis.numeric import PlantMatrices, matrices_at
 from bpcc.model.plant import Plant, Realisation
 from bpcc.trial.estimator import Estimator
 

@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from bpcc.balls import Array
-from bpcc.model.motions import Motions, furthest
+from bpcc.model.analysis.motions import Motions, furthest
 from bpcc.trial.truth import Truth
 
 PHASES, FINE = 7, 21  # at which an orbit is solved, and at which it is judged

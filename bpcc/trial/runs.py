@@ -1,4 +1,4 @@
-"""Run the rounded filter through the exercises of `model.exercises`, at the corners of the params.
+"""Run the rounded filter through the exercises of `exercises.py`, at the corners of the params.
 
 A controller that knows the true state follows each, with half the noise and each disturbance at its middle.
 The first samples, from the start set, are whole steps of the reference filter. While commands pass, the rest
@@ -14,8 +14,8 @@ import numpy as np
 from bpcc.balls import Array
 from bpcc.blocks import Blocks
 from bpcc.filters.batches import Prediction
-from bpcc.model.exercises import Course, Group, Kind, extreme_starts
-from bpcc.model.numeric import corners
+from bpcc.model.analysis.exercises import Course, Group, Kind, extreme_starts
+from bpcc.model.analysis.numeric import corners
 from bpcc.model.plant import Plant, Realisation
 from bpcc.runtime.constants import Constants
 from bpcc.runtime.formulas import entering

@@ -10,9 +10,9 @@ from bpcc.balls import Array
 from bpcc.blueprint import Blueprint
 from bpcc.dynamics.flow import Dynamics, loads_of
 from bpcc.dynamics.motion import Motion, held_inputs
-from bpcc.model.exercises import Course
-from bpcc.model.motions import SHORT_END
-from bpcc.model.numeric import input_ends, matrices_at
+from bpcc.model.analysis.exercises import Course
+from bpcc.model.analysis.motions import SHORT_END
+from bpcc.model.analysis.numeric import input_ends, matrices_at
 from bpcc.model.plant import Plant
 from bpcc.trial.orbits import Orbits
 from bpcc.trial.truth import Truth

@@ -9,9 +9,9 @@ import numpy as np
 
 from bpcc.balls import Array
 from bpcc.dynamics.flow import by_limit
-from bpcc.model.numeric import calm_loads, exponential, input_ends, matrices_at
+from bpcc.model.analysis.numeric import calm_loads, exponential, input_ends, matrices_at
+from bpcc.model.analysis.true_equations import Part, true_equations
 from bpcc.model.plant import Plant
-from bpcc.model.true_equations import Part, true_equations
 
 
 class Truth:

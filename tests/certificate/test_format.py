@@ -13,7 +13,7 @@ from bpcc.building.verdict import verify_files
 from bpcc.certificate import document, records
 from bpcc.certificate.expressions import equal_to, tree_of
 from bpcc.certificate.stored_system import OtherSystemError, stored_system, write_system
-from bpcc.model.front_end import read_system
+from bpcc.model.front_end.read import read_system
 
 RELEASED = Path(__file__).parent / "released"
 SCHEMA = (Path(__file__).parents[2] / "docs/certificate.md").read_text("utf-8")

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import bpcc
-from bpcc.model.header_names import HIDDEN_HEADERS
+from bpcc.model.front_end.header_names import HIDDEN_HEADERS
 
 STANDARD = """
     assert complex ctype errno fenv float inttypes iso646 limits locale math setjmp signal stdalign stdarg

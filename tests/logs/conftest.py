@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
-from bpcc.model.numeric import matrices_at
+from bpcc.model.analysis.numeric import matrices_at
 
 
 def _record(design, commands, params=None, offset=0.0, filtered=False, seed=0):

@@ -3,8 +3,8 @@ from pathlib import Path
 import pytest
 import sympy
 
-from bpcc.model.coordinates import realise
 from bpcc.model.derive import derive
+from bpcc.model.passes.coordinates import realise
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 COMMON = "\ninput u in [-1, 1]\nmeasure y\nlimit |y| <= 1\nsample 1 ms"

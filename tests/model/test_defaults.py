@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import bpcc
+from bpcc.model.analysis.numeric import matrices_at
+from bpcc.model.analysis.start_ranges import start_ranges
 from bpcc.model.derive import derive
-from bpcc.model.numeric import matrices_at
+from bpcc.model.passes.rests import whole_start, with_rests
 from bpcc.model.plant import RestRange
-from bpcc.model.resting import whole_start, with_rests
-from bpcc.model.start_ranges import start_ranges
 
 LAG = "input u in [-1, 1]\nx' = u - x\nmeasure x +- 0.01\nlimit |x| <= 0.5\nsample 10 ms\n"
 OVEN = """

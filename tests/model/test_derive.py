@@ -12,8 +12,8 @@ import sympy
 
 from bpcc.language.diagnostics import SpecError
 from bpcc.model.derive import derive
-from bpcc.model.plant import Switch
-from bpcc.model.ranges import plain_range
+from bpcc.model.signals import Switch
+from bpcc.model.symbolic.ranges import plain_range
 
 ROOT = Path(__file__).parents[2]
 EXAMPLES = sorted((ROOT / "examples").glob("*.bpc"))
@@ -270,7 +270,8 @@ def test_a_file_name_without_ascii_needs_a_controller_statement():
 
 def test_the_model_does_not_depend_on_the_hash_seed():
     script = (
-        "import sys; from bpcc.model.derive import derive; from bpcc.model.coordinates import realise\n"
+        "import sys; from bpcc.model.derive import derive\n"
+        "from bpcc.model.passes.coordinates import realise\n"
         "for path in sys.argv[1:]:\n"
         "    plant = derive(open(path).read(), path); print(plant, realise(plant, 'derivatives'))"
     )

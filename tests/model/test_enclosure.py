@@ -6,11 +6,11 @@ import sympy
 
 import bpcc
 from bpcc.balls import approximate, high_precision
-from bpcc.model.coordinates import realise
-from bpcc.model.directions import checked_directions, choose_directions, promising_shears
-from bpcc.model.enclosure import enclose
-from bpcc.model.numeric import corners, matrices_at, nominal_poles
-from bpcc.model.ranges import UnboundedError, value_range
+from bpcc.model.analysis.numeric import corners, matrices_at, nominal_poles
+from bpcc.model.passes.coordinates import realise
+from bpcc.model.symbolic.ranges import UnboundedError, value_range
+from bpcc.model.uncertainty.directions import checked_directions, choose_directions, promising_shears
+from bpcc.model.uncertainty.enclosure import enclose
 
 a, b = sympy.symbols("a b")
 BOX = {a: (Fraction(1), Fraction(3)), b: (Fraction(-1), Fraction(2))}

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import bpcc
+from bpcc.model.analysis.numeric import corners, matrices_at
 from bpcc.model.derive import derive
-from bpcc.model.directions import checked_directions
-from bpcc.model.numeric import corners, matrices_at
+from bpcc.model.uncertainty.directions import checked_directions
 from bpcc.text.model import model_facts, model_text
 from tests.support.responses import frequency_response
 

@@ -3,8 +3,8 @@ import pickle
 import pytest
 
 from bpcc.language.diagnostics import SpecError
-from bpcc.model.blame import spec_error
 from bpcc.model.derive import derive
+from bpcc.model.located_errors import spec_error
 
 COMMON = "input u in [-1, 1]\nmeasure y\nlimit |y| <= 1\nsample 1 ms\n"
 LAG = "\ny' = u - y"

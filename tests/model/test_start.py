@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import bpcc
-from bpcc.model.numeric import corners, matrices_at
+from bpcc.model.analysis.numeric import corners, matrices_at
 from bpcc.text.model import model_facts, model_text
 
 HEATER = """

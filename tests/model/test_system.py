@@ -7,14 +7,14 @@ import pytest
 import sympy
 
 from bpcc.language.diagnostics import SpecError
-from bpcc.model.curves import Curve
+from bpcc.model.analysis.true_equations import true_equations
 from bpcc.model.derive import derive
-from bpcc.model.front_end import read_system
-from bpcc.model.lowering import lower
-from bpcc.model.routing import by_route
+from bpcc.model.front_end.read import read_system
+from bpcc.model.passes.lowering import lower
+from bpcc.model.passes.routing import by_route
 from bpcc.model.signals import signal_symbol
+from bpcc.model.symbolic.curves import Curve
 from bpcc.model.timing import Route
-from bpcc.model.true_equations import true_equations
 
 REST = "\ninput u in [-1, 1]\nmeasure x +- 0.01\nlimit |x| <= 0.5\nsample 10 ms\n"
 

@@ -7,10 +7,10 @@ import pytest
 
 import bpcc
 from bpcc.balls import approximate, high_precision, in_balls
-from bpcc.model.directions import checked_directions
-from bpcc.model.enclosure import enclose
-from bpcc.model.routing import by_route
+from bpcc.model.passes.routing import by_route
 from bpcc.model.timing import Route
+from bpcc.model.uncertainty.directions import checked_directions
+from bpcc.model.uncertainty.enclosure import enclose
 from bpcc.proof.blur import blur_of
 from bpcc.proof.cells import SampledFit
 from bpcc.proof.envelope import Frame, waking

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from bpcc.balls import high_precision, in_balls
-from bpcc.model.coordinates import realise
 from bpcc.model.derive import derive
-from bpcc.model.directions import checked_directions
-from bpcc.model.enclosure import enclose
+from bpcc.model.passes.coordinates import realise
+from bpcc.model.uncertainty.directions import checked_directions
+from bpcc.model.uncertainty.enclosure import enclose
 from bpcc.proof.envelope import Frame
 from bpcc.proof.obligations import check
 from bpcc.proof.period import analyse_period

@@ -8,7 +8,7 @@ import pytest
 import bpcc
 from bpcc.balls import high_precision, in_balls, in_floats
 from bpcc.claims import hand_back_text
-from bpcc.model.enclosure import enclose
+from bpcc.model.uncertainty.enclosure import enclose
 from bpcc.proof.bounds import Bounds
 from bpcc.proof.cells import whole_period
 from tests.proof.test_obligations import failures, respecified, times

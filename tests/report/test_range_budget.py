@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import bpcc
-from bpcc.model.numeric import corners
+from bpcc.model.analysis.numeric import corners
 from bpcc.report.range_budget import range_budget, settled_predictions
 from bpcc.runtime.constants import ErrorSet
 from tests.support.edits import edited

@@ -7,7 +7,7 @@ import bpcc
 from bpcc.audit.interface import audit
 from bpcc.emission.c_source import c_sources
 from bpcc.filters.roundings import foreseen_counts
-from bpcc.model.enclosure import VARYING
+from bpcc.model.uncertainty.enclosure import VARYING
 
 
 def counts_of(design):

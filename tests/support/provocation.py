@@ -7,8 +7,8 @@ import numpy as np
 
 import bpcc
 from bpcc.balls import Array, high_precision, in_balls, in_floats
-from bpcc.model.enclosure import enclose
-from bpcc.model.numeric import PlantMatrices, advance, calm_loads, corners, matrices_at
+from bpcc.model.analysis.numeric import PlantMatrices, advance, calm_loads, corners, matrices_at
+from bpcc.model.uncertainty.enclosure import enclose
 from bpcc.proof.bounds import Bounds
 from bpcc.proof.cells import whole_period
 from bpcc.proof.limits import between_samples

@@ -1,6 +1,6 @@
 import numpy as np
 
-from bpcc.model.numeric import matrices_at
+from bpcc.model.analysis.numeric import matrices_at
 
 
 def frequency_response(plant, point, params=None):

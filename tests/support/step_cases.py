@@ -10,7 +10,7 @@ import numpy as np
 
 import bpcc
 from bpcc.building.design import Design
-from bpcc.model.plant import Disturbance, Switch
+from bpcc.model.signals import Disturbance, Switch
 from bpcc.model.timing import Timing
 from bpcc.runtime.constants import Drift, Dropouts, Lookahead, Pair, Slews
 from tests.support.synthetic import synthetic_design

@@ -8,7 +8,7 @@ import numpy as np
 import bpcc
 from bpcc.balls import Array
 from bpcc.building.design import Design
-from bpcc.model.plant import Precision, Switch
+from bpcc.model.signals import Precision, Switch
 from bpcc.runtime.constants import (
     Centres,
     Constants,

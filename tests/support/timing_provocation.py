@@ -5,8 +5,8 @@ import numpy as np
 import bpcc
 from bpcc.balls import Array, approximate, high_precision, in_balls
 from bpcc.dynamics.flow import Dynamics
-from bpcc.model.enclosure import enclose
-from bpcc.model.numeric import corners
+from bpcc.model.analysis.numeric import corners
+from bpcc.model.uncertainty.enclosure import enclose
 from bpcc.proof.bounds import Bounds
 from bpcc.proof.cells import whole_period
 from tests.support.counts import counts_of

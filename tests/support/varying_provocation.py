@@ -7,7 +7,7 @@ import sympy
 
 import bpcc
 from bpcc.balls import Array
-from bpcc.model.numeric import exponential
+from bpcc.model.analysis.numeric import exponential
 from bpcc.model.signals import signal_symbol
 from bpcc.proof.limits import between_samples
 from bpcc.text.model import region_ranges

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import bpcc
-from bpcc.model.exercises import Course, Kind
-from bpcc.model.numeric import corners
+from bpcc.model.analysis.exercises import Course, Kind
+from bpcc.model.analysis.numeric import corners
 from bpcc.plain_text import span
 from bpcc.text.design import summary_text
 from bpcc.trial.curved import curved_shares

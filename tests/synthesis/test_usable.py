@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import bpcc
-from bpcc.model.clamp import clamp_shares
-from bpcc.model.exercises import Course
+from bpcc.model.analysis.clamp import clamp_shares
+from bpcc.model.analysis.exercises import Course
 from bpcc.synthesis import certify
 from bpcc.synthesis.task import Style
 from bpcc.trial.runs import try_out

@@ -15,7 +15,7 @@ from bpcc.logs.identification.search import Estimate
 from bpcc.logs.identification.stepping import Stepper
 from bpcc.logs.identification.unknowns import space_for
 from bpcc.logs.recordings.records import Record
-from bpcc.model.numeric import input_ends
+from bpcc.model.analysis.numeric import input_ends
 
 _STEPS, _LEAST_SAMPLES, _MOST_SAMPLES = 12, 1000, 4000
 _MOST_GROWTH = 5  # nepers, in an experiment on an unstable plant

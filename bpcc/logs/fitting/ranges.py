@@ -11,7 +11,7 @@ from bpcc.logs.fitting.estimates import Unit
 from bpcc.logs.fitting.reach import LOOSE, Reach, load_ends, looseness, reach_of
 from bpcc.logs.identification.search import Estimate
 from bpcc.logs.recordings.records import Record
-from bpcc.model.numeric import matrices_at
+from bpcc.model.analysis.numeric import matrices_at
 
 Ends = tuple[float, float]
 

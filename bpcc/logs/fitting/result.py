@@ -10,7 +10,7 @@ from bpcc.language.diagnostics import Refusal
 from bpcc.language.parser import parse
 from bpcc.logs.fitting.outcome import Outcome
 from bpcc.logs.fitting.summary import summary_text
-from bpcc.model.settings import controller_name
+from bpcc.model.front_end.settings import controller_name
 
 
 @dataclass(frozen=True)

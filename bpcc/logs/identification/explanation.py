@@ -19,7 +19,7 @@ from bpcc.blocks import Blocks
 from bpcc.logs.identification.stepping import Affine, Stepper
 from bpcc.logs.identification.unknowns import Space
 from bpcc.logs.recordings.records import Record
-from bpcc.model.numeric import input_ends
+from bpcc.model.analysis.numeric import input_ends
 
 MARGIN = 1.1  # on all that the spec allows, so that a search need not hit the true params exactly
 _NUDGE = 1e-5

@@ -10,7 +10,7 @@ from bpcc.logs.identification.smoother import Chain, Smoothed, smooth
 from bpcc.logs.identification.stepping import Stepper, Values
 from bpcc.logs.identification.unknowns import Space
 from bpcc.logs.recordings.records import Record
-from bpcc.model.numeric import input_ends, matrices_at
+from bpcc.model.analysis.numeric import input_ends, matrices_at
 
 _FINEST = 1e-5  # noise, as a share of a reading's travel
 _TETHER = 0.02  # of a load's radius

@@ -4,7 +4,7 @@ import numpy as np
 
 from bpcc.balls import Array
 from bpcc.logs.tables.cells import printed_step
-from bpcc.model.numeric import input_ends
+from bpcc.model.analysis.numeric import input_ends
 from bpcc.model.plant import Plant
 
 _SIX_DIGITS = 5e-6

@@ -13,7 +13,8 @@ from bpcc.logs.recordings.rates import Rates, changing_rates
 from bpcc.logs.recordings.records import Record
 from bpcc.logs.tables.clock import SECONDS, clock_unit
 from bpcc.logs.tables.table import Table, shown
-from bpcc.model.plant import Input, Plant
+from bpcc.model.plant import Plant
+from bpcc.model.signals import Input
 from bpcc.plain_text import duration, span
 
 LONGEST_GAP = 100  # samples; after a longer one the state counts as unknown

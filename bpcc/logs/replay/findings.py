@@ -10,7 +10,7 @@ from bpcc.building.design import Design
 from bpcc.logs.identification.consistency import Consistency
 from bpcc.logs.identification.search import Progress
 from bpcc.logs.recordings.recording import LONGEST_GAP, Recording
-from bpcc.model.numeric import input_ends
+from bpcc.model.analysis.numeric import input_ends
 
 _FORGOTTEN = 0.01  # of an error in the first state
 _NEAR_SAFE_SET = 1.25  # a bound

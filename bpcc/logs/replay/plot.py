@@ -11,7 +11,7 @@ from bpcc.balls import Array
 from bpcc.blocks import Blocks
 from bpcc.drawing import BLUE, GREY, ORANGE, RED, house_style, label, render, shared_legend, thinned
 from bpcc.logs.replay.outcome import Outcome, Span
-from bpcc.model.numeric import input_ends
+from bpcc.model.analysis.numeric import input_ends
 
 _FEW = 0.05
 _FAR = 1e30

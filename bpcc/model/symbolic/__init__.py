@@ -1,0 +1,1 @@
+"""Exact algebra, and sound ranges of expressions."""

@@ -1,0 +1,1 @@
+"""One uncertain linear model, in balls, that holds a plant for all its params."""
