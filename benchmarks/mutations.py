@@ -1,8 +1,12 @@
 """What the audit makes of small faults in the emitted C.
 
-python -m benchmarks.mutations
+python -m benchmarks.mutations [COUNT]
+
+With a count, it tries a seeded sample of that many.
 """
 
+import random
+import sys
 from collections import Counter
 
 from benchmarks.markdown import print_header, print_row
@@ -11,7 +15,9 @@ from tests.support.mutants import FAULTS, fate, mutants
 
 def main() -> None:
     fates, found = ["refused", "a free choice", "passes the self-test"], Counter[tuple[str, str]]()
-    for mutant in mutants():
+    every = list(mutants())
+    print(f"There are {len(every):,} mutants.")
+    for mutant in random.Random(1).sample(every, int(sys.argv[1])) if sys.argv[1:] else every:
         found[mutant.kind, outcome := fate(mutant)] += 1
         if outcome not in fates[:2]:
             print(

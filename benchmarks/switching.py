@@ -9,6 +9,7 @@ import numpy as np
 
 import bpcc
 from benchmarks.specs import chosen_specs
+from tests.support.filter_cost import filter_cost
 
 _RADIANS = 60  # of the design's sine: long enough to come to rest
 
@@ -23,16 +24,16 @@ def figures(spec: Path, switch: dict[str, str]) -> list[str]:
         str(run.switches),
         f"{resting.mean():.3f}",
         f"{np.ptp(resting):.3f}",
+        f"{filter_cost(design).worst:,}",
     ]
 
 
 def main(specs: list[Path]) -> None:
     print("Each cell is hysteresis / blend. Noise and disturbances are random within the spec.\n")
-    print("| plant | distortion | input variation | switches | rests at | ripple |")
-    print("| --- | ---: | ---: | ---: | ---: | ---: |")
+    print("| plant | distortion | input variation | switches | rests at | ripple | worst step |")
+    print("| --- | ---: | ---: | ---: | ---: | ---: | ---: |")
     for spec in specs:
-        hysteresis = {"switch": "engage 0.999"} if bpcc.read_plant(spec).switch.blend else {}
-        pairs = zip(figures(spec, hysteresis), figures(spec, {"switch": "blend"}), strict=True)
+        pairs = zip(*(figures(spec, {"switch": kind}) for kind in ("hysteresis", "blend")), strict=True)
         print(f"| {spec.stem} | " + " | ".join(" / ".join(pair) for pair in pairs) + " |", flush=True)
 
 
