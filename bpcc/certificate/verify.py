@@ -14,8 +14,8 @@ from bpcc.certificate.migrations import reading_of, templates_of, upgraded
 from bpcc.certificate.stored_system import OtherSystemError, stored_system
 from bpcc.errors import BpccError, VerificationError
 from bpcc.model.front_end.read import read_system
+from bpcc.proof.all_obligations import check
 from bpcc.proof.checks import Obligation
-from bpcc.proof.obligations import check
 from bpcc.proof.shapes import require_well_formed
 from bpcc.reader.refusal import CodeError, insist
 from bpcc.version import READING

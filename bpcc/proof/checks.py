@@ -1,6 +1,8 @@
 """An obligation, and the checks that it is made of."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 
@@ -40,3 +42,25 @@ def definite(matrix: Array) -> Check:
 
 def obligation(name: str, statement: str, *tests: Check) -> Obligation:
     return Obligation(name, all(test.holds for test in tests), min(test.margin for test in tests), statement)
+
+
+class Argument(Protocol):
+    """What the checker asks of an estimator, and of a safe set."""
+
+    def obligations(self) -> Iterator[Obligation]: ...
+
+
+def obligations_of(*arguments: Argument) -> list[Obligation]:
+    """Where two state the same obligation, it holds only if both their parts do."""
+    found = list[Obligation]()
+    for argument in arguments:
+        earlier = {each.name: index for index, each in enumerate(found)}
+        for new in argument.obligations():
+            if (index := earlier.get(new.name)) is None:
+                found.append(new)
+                continue
+            margin = min(
+                (each.margin for each in (found[index], new) if each.margin is not None), default=None
+            )
+            found[index] = replace(new, holds=found[index].holds and new.holds, margin=margin)
+    return found

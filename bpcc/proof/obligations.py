@@ -1,32 +1,30 @@
-"""The obligations that together prove the guarantee. docs/proof.md walks through them."""
+"""The ellipsoids' obligations: they keep the limits, the fallback keeps them, and the test is sound."""
 
 from collections.abc import Callable, Iterable, Iterator
 from fractions import Fraction
 
 import numpy as np
 
-from bpcc.balls import Array, ball, high_precision, in_balls, norm
-from bpcc.model.plant import Plant, Realisation
-from bpcc.model.uncertainty.enclosure import REGION, UncertainModel, enclose
+from bpcc.balls import Array, ball, in_balls, norm
+from bpcc.model.plant import Plant
+from bpcc.model.uncertainty.enclosure import REGION
 from bpcc.proof.arithmetic import Arithmetic
 from bpcc.proof.barrier import ClosedLoop, barrier_matrix, start_value
 from bpcc.proof.bounds import Bounds, PairBounds
-from bpcc.proof.cells import whole_period
 from bpcc.proof.checks import Check, Obligation, at_most, definite, fact, obligation
-from bpcc.proof.ellipsoids import support, weighted_radius
-from bpcc.proof.features import features_of, unargued
+from bpcc.proof.ellipsoids import weighted_radius
 from bpcc.proof.hand_back import Settled, widest_gap_within
 from bpcc.proof.hull import centre_sizes
 from bpcc.proof.levels import shortfall
 from bpcc.proof.limits import Room
-from bpcc.proof.monitor import MonitorAnalysis
+from bpcc.proof.observer_obligations import ESTIMATOR_ERROR, ROUNDING
 from bpcc.proof.retreat import goes_on, largest_stride
 from bpcc.proof.rounding import BoundErrors, bound_errors
-from bpcc.proof.timing_obligations import dead_time, dropouts, slew
+from bpcc.proof.timing_obligations import dead_time, slew
 from bpcc.proof.wake import first_place
 from bpcc.proof.witness import Multipliers, Witness
 from bpcc.runtime.constants import RETREAT_LEVEL, Constants, ErrorSet
-from bpcc.runtime.counts import Counts, Step
+from bpcc.runtime.counts import Step
 
 
 def kept_share(constants: Constants, largest_scale: Array, arithmetic: Arithmetic) -> Array:
@@ -36,7 +34,7 @@ def kept_share(constants: Constants, largest_scale: Array, arithmetic: Arithmeti
     return (1 - bound_errors(weights, directions, largest_scale, arithmetic).relative) * (1 - totalling)
 
 
-class Proof:
+class EllipsoidsProof:
     """`bounds` must be those of these constants. Raises ArithmeticError if a further one cannot be formed."""
 
     def __init__(self, plant: Plant, bounds: Bounds, constants: Constants, witness: Witness) -> None:
@@ -65,15 +63,12 @@ class Proof:
         yield self.input_range()
         if self.constants.slews:
             yield slew(self.plant, self.constants, self.arithmetic)
-        if self.constants.dropouts:
-            yield dropouts(self.plant, self.bounds, self.constants.dropouts)
         if self.witness.funnel > 0 and not self.plant.memory.delay:
             yield self.funnel()
         yield self.estimator_error()
         yield self.rounding()
         if self.plant.switch.engage or self.plant.switch.release:
             yield self.thresholds()
-        yield self.monitor()
         if any(pair.hand_back for pair in self.witness.pairs):
             yield self.hand_back()
 
@@ -169,7 +164,7 @@ class Proof:
         ]
 
     def estimator_error(self) -> Obligation:
-        analysis, bounds, transient = self.analysis, self.bounds, self.constants.transient
+        analysis, bounds = self.analysis, self.bounds
 
         def covered(index: int, own: PairBounds) -> Iterator[Check]:
             pair = self.constants.pairs[index]
@@ -178,21 +173,7 @@ class Proof:
                 passing = analysis.in_pair(bounds.transient_set, pair)
                 yield from self._covers(pair.transient, passing, pair.weights, 0)
 
-        tests = self._for_each_pair(covered)
-        if transient is None:
-            tests.append(fact(analysis.start_is_steady))
-        else:
-            keep, ellipsoid = 1 - analysis.scale_rounding, bounds.transient_set
-            underflow = self.arithmetic.underflow(Step.TRANSIENT, keep)
-            floor = analysis.mismatch_floor(transient.mismatch_rows, transient.guesses, bounds.steady_parts)
-            tests += [
-                at_most(analysis.start_scale(ellipsoid), transient.start),
-                fact(analysis.witness.decay <= transient.decay * keep),
-                at_most(underflow, transient.floor),
-                at_most(floor, transient.mismatch_floor),
-                at_most(support(analysis.ideal_mismatch_rows, ellipsoid), transient.mismatch_feedback),
-            ]
-        return obligation("estimator error", "the C allows for all that the estimate can miss", *tests)
+        return obligation(*ESTIMATOR_ERROR, *self._for_each_pair(covered))
 
     def rounding(self) -> Obligation:
         switching, witness, keep = self.constants.switching, self.witness, self.keep
@@ -200,7 +181,6 @@ class Proof:
             1 - self.arithmetic.relative(self.arithmetic.depth(step), keep)
             for step in (Step.DECAY, Step.REPORT)
         )
-        estimate_sizes, spread_sizes = self.analysis.state_sizes()
 
         def decays(index: int, own: PairBounds) -> Iterator[Check]:
             pair = self.constants.pairs[index]
@@ -211,13 +191,11 @@ class Proof:
                 yield fact(0.5 <= retreat.keep <= 1 and ball(RETREAT_LEVEL) ** 2 <= keep)
 
         tests = [
-            at_most(estimate_sizes, witness.error.estimate_sizes),
-            at_most(spread_sizes, witness.error.spread_sizes),
             at_most([switching.engage, switching.release], keep),
             at_most(1, abs(switching.report_gain) * switching.report_gain * reported * reported * keep),
             *self._for_each_pair(decays),
         ]
-        return obligation("rounding", "the computed bound is never below the true barrier", *tests)
+        return obligation(*ROUNDING, *tests)
 
     def thresholds(self) -> Obligation:
         """A stated threshold is met to within rounding, or as nearly as the rounding of the bound allows."""
@@ -231,26 +209,6 @@ class Proof:
                 is_reached = emitted >= wanted * (1 - ball(slack)) or emitted >= highest
                 tests.append(fact(is_reached and emitted <= wanted * (1 + ball(slack))))
         return obligation("thresholds", "the C switches where the spec says", *tests)
-
-    def monitor(self) -> Obligation:
-        constants, transient = self.constants, self.constants.transient
-        monitor = MonitorAnalysis(self.analysis, constants.filters.sensor)
-        tests = [
-            at_most(monitor.steady_innovation(self.bounds.steady_parts), constants.innovation),
-            at_most(self.sampled.sensor_size + self.analysis.errors.innovation, constants.ports.sensor_span),
-        ]
-        if constants.wake and self.analysis.first:
-            tests.append(at_most(self.analysis.first.span, constants.wake.span))
-        if transient:
-            tests.append(
-                at_most(monitor.transient_innovation(self.bounds.transient_set), transient.innovation)
-            )
-        if drift := constants.drift:
-            passing = abs(transient.innovation) * self.largest_scale if transient else 0
-            tests.append(
-                at_most(monitor.steady_drift(drift.decay, constants.innovation, passing), drift.floor)
-            )
-        return obligation("monitor", "no alarm is raised while the model holds", *tests)
 
     def hand_back(self) -> Obligation:
         constants, switching, blends = self.constants, self.constants.switching, self.plant.switch.blend
@@ -289,15 +247,3 @@ class Proof:
 
         statement = "the fallback gives control back to a gentle command"
         return obligation("hand-back", statement, *self._for_each_pair(tests))
-
-
-def check(
-    plant: Plant, realisation: Realisation, constants: Constants, witness: Witness, counts: Counts
-) -> list[Obligation]:
-    if refused := unargued(features_of(plant, constants, witness)):
-        return refused
-    with high_precision():
-        model: UncertainModel = enclose(plant, realisation, witness.directions)
-        period = whole_period(model, witness.halvings, witness.fit)
-        bounds = Bounds(plant, period, in_balls(constants), in_balls(witness), counts)
-        return list(Proof(plant, bounds, constants, witness).obligations())

@@ -1,4 +1,4 @@
-"""The obligations that only a spec with dead time, jitter, a slew or dropouts has."""
+"""The obligations that only a spec with dead time, jitter or a slew has."""
 
 import numpy as np
 
@@ -8,9 +8,8 @@ from bpcc.proof.arithmetic import Arithmetic
 from bpcc.proof.bounds import Bounds
 from bpcc.proof.checks import Obligation, at_most, fact, obligation
 from bpcc.proof.limits import prelude_excess
-from bpcc.proof.rounding import reading_error
 from bpcc.proof.timed import HELD_ROUNDING
-from bpcc.runtime.constants import Constants, Dropouts
+from bpcc.runtime.constants import Constants
 from bpcc.runtime.counts import Step
 
 
@@ -44,22 +43,3 @@ def slew(plant: Plant, constants: Constants, arithmetic: Arithmetic) -> Obligati
             fact(all(abs(start - end) <= 2 * arithmetic.unit * size for end in ball(actuator.held))),
         ]
     return obligation("slew", "no result is further from the last than the spec allows", *tests)
-
-
-def dropouts(plant: Plant, bounds: Bounds, emitted: Dropouts) -> Obligation:
-    """The C's interval holds a reading that the spec allows, and its stand-in is as near as assumed."""
-    sampled, arithmetic = bounds.sampled, bounds.arithmetic
-    counts = np.array([sensor.dropout for sensor in plant.sensors])
-    lost, reach = counts > 0, emitted.slack + counts * emitted.stride
-    misread = reading_error(sampled, bounds.constants.ports, arithmetic)
-    steps = (Step.STAND_IN, Step.MISSED)
-    rounding = arithmetic.relative(sum(map(arithmetic.depth, steps)), reach) * (
-        sampled.sensor_size + 2 * reach
-    )
-    rounding = rounding + sum(arithmetic.underflow(step, reach) for step in steps)
-    tests = [
-        at_most(sampled.lags.strides[lost], emitted.stride[lost]),
-        at_most((2 * (sampled.sensor_error + misread) + rounding)[lost], emitted.slack[lost]),
-        at_most(2 * (reach + rounding)[lost], (sampled.lags.missed.T @ sampled.channel_sizes)[lost]),
-    ]
-    return obligation("dropouts", "a stand-in for a missing reading is as near as the proof assumes", *tests)

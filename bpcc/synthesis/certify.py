@@ -8,8 +8,9 @@ import numpy as np
 
 from bpcc.balls import in_balls
 from bpcc.blueprint import Blueprint, Search
+from bpcc.proof.all_obligations import every_obligation
 from bpcc.proof.bounds import Bounds
-from bpcc.proof.obligations import Proof
+from bpcc.proof.obligations import EllipsoidsProof
 from bpcc.proof.retreat import goes_on, largest_stride
 from bpcc.proof.witness import Witness
 from bpcc.runtime.constants import Constants, Pair, Retreat
@@ -38,7 +39,7 @@ def certify(members: Sequence[Candidate], owner: Candidate, on_solve: Callable[[
         task.plant, task.exact_period, in_balls(constants), in_balls(witness), task.arithmetic.counts
     )
     constants = quantise(task, constants, bounds)
-    obligations = list(Proof(task.plant, bounds, constants, witness).obligations())
+    obligations = every_obligation(task.plant, bounds, constants, witness)
     if failed := [obligation.name for obligation in obligations if not obligation.holds]:
         raise UnprovedError(failed)
     if (
@@ -47,7 +48,7 @@ def certify(members: Sequence[Candidate], owner: Candidate, on_solve: Callable[[
         and (found := _with_hand_back(members, constants, witness, on_solve))
     ):
         raised, proved = with_start(found[0], bounds), found[1]
-        proof = Proof(task.plant, bounds, raised, proved)
+        proof = EllipsoidsProof(task.plant, bounds, raised, proved)
         if proof.start().holds and (extra := proof.hand_back()).holds:
             constants, witness, obligations = raised, proved, [*obligations, extra]
 

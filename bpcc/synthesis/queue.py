@@ -14,9 +14,9 @@ from bpcc.model.passes.coordinates import realise
 from bpcc.model.passes.ordering import in_fixed_order
 from bpcc.model.uncertainty.directions import Shear
 from bpcc.synthesis.portfolio import BONUS, Portfolio, portfolios
+from bpcc.synthesis.resuming import resume_from
 from bpcc.synthesis.search import Candidate, Search
 from bpcc.synthesis.searches import Searches, noting_failure
-from bpcc.synthesis.start import resume_from
 from bpcc.synthesis.styles import styles_for
 from bpcc.synthesis.task import Style
 from bpcc.synthesis.variants import Variant, leader

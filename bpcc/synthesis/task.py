@@ -7,11 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from bpcc.balls import Array, in_floats
-from bpcc.filters.roundings import foreseen_counts
 from bpcc.model.plant import Plant, Realisation
 from bpcc.model.uncertainty.directions import Shear
 from bpcc.model.uncertainty.enclosure import Directions
-from bpcc.proof.arithmetic import ARITHMETIC, Arithmetic
+from bpcc.proof.arithmetic import Arithmetic
 from bpcc.proof.cells import SampledFit
 from bpcc.proof.period import Period
 from bpcc.runtime.constants import Pair, Slews
@@ -48,6 +47,7 @@ class Task:
     exact_period: Period
     every_probe: Probes
     gauge: Array
+    arithmetic: Arithmetic  # with the counts of roundings that are foreseen
     fit: SampledFit | None = None
     style: Style = Style.CENTRAL
     covered: tuple[int, ...] = ()  # see `Probes`
@@ -64,11 +64,6 @@ class Task:
             if self.style.roams
             else self.every_probe.central()
         )
-
-    @cached_property
-    def arithmetic(self) -> Arithmetic:
-        counts = foreseen_counts(self.plant, self.exact_period.model.owners)
-        return replace(ARITHMETIC[self.plant.precision], counts=counts)
 
     @property
     def thresholds(self) -> tuple[float, float]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bpcc.filters.roundings import foreseen_counts
 from bpcc.language.diagnostics import SpecError
 from bpcc.model.analysis.motions import axes_of, axis_turns
 from bpcc.model.analysis.numeric import matrices_at
@@ -17,6 +18,7 @@ from bpcc.model.plant import Plant, Realisation
 from bpcc.model.region import Region
 from bpcc.model.uncertainty.directions import Shear, choose_directions, promising_shears
 from bpcc.model.uncertainty.enclosure import enclose
+from bpcc.proof.arithmetic import ARITHMETIC
 from bpcc.proof.flow import halvings_for
 from bpcc.proof.period import analyse_period
 from bpcc.synthesis.gauge import choose_gauge
@@ -58,7 +60,10 @@ class Variant:
         known = (search.task.every_probe for search in earlier if search.task.realisation is self.realisation)
         probes = next(known, None) or make_probes(plant, self.realisation)
         period, no_gauge = analyse_period(model, halvings), np.zeros((0, model.xi.size))
-        task = Task(plant, self.realisation, directions, self.shears, halvings, period, probes, no_gauge)
+        arithmetic = replace(ARITHMETIC[plant.precision], counts=foreseen_counts(plant, model.owners))
+        task = Task(
+            plant, self.realisation, directions, self.shears, halvings, period, probes, no_gauge, arithmetic
+        )
         if self.gauged:
             task = with_cells(task)
             task = replace(task, gauge=choose_gauge(Survey(task, FirstGuess(task).iterate())))

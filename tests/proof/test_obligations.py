@@ -11,8 +11,8 @@ from bpcc.model.derive import derive
 from bpcc.model.passes.coordinates import realise
 from bpcc.model.uncertainty.directions import checked_directions
 from bpcc.model.uncertainty.enclosure import enclose
+from bpcc.proof.all_obligations import check
 from bpcc.proof.envelope import Frame
-from bpcc.proof.obligations import check
 from bpcc.proof.period import analyse_period
 from bpcc.proof.remainders import bound_remainders
 from bpcc.proof.sampled import sample
