@@ -16,8 +16,8 @@ import scipy.sparse
 
 from bpcc.balls import Array
 from bpcc.building.design import Design
-from bpcc.emission.c_source import environment
-from bpcc.emission.context import basic_context
+from bpcc.firmware.c_source import environment
+from bpcc.firmware.context import basic_context
 from tests.support.cortex_m4 import SCRATCH, Machine, link
 from tests.support.filter_cost import Cost, close_loop
 

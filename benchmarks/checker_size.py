@@ -10,13 +10,13 @@ from pathlib import Path
 
 from benchmarks.markdown import print_header, print_row
 
-_BUILD = Path(__file__).parent.parent / "tests/certificate/released/format2/servo_joint"
+_BUILD = Path(__file__).parent.parent / "tests/checker/released/format2/servo_joint"
 _SCRIPT = """
 import sys, bpcc
 assert bpcc.verify(sys.argv[1]).holds
 print(*(module.__file__ for name, module in sys.modules.items() if name.startswith("bpcc.")), sep="\\n")
 """
-_NAMED = ("audit", "reader", "proof", "model", "language", "runtime", "certificate")
+_NAMED = ("checker", "safe_sets", "estimators", "proof", "step", "model", "language")
 
 
 def main() -> None:

@@ -4,7 +4,7 @@ import numpy as np
 
 from benchmarks.markdown import print_header, print_row
 from bpcc.capacity import MAX_DIRECTIONS, MAX_ORDER
-from bpcc.runtime.constants import MOST_EXACT_DIRECTIONS
+from bpcc.step.constants import MOST_EXACT_DIRECTIONS
 from tests.support.cortex_m4 import COMPILER, OPTIMISE, compiler_version
 from tests.support.filter_cost import EmulatedFilter, inject_faults
 from tests.support.spreads import ESTIMATE_SIZE, SPREAD_SIZE, overestimates

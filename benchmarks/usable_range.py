@@ -7,8 +7,8 @@ from pathlib import Path
 
 from benchmarks.markdown import print_header, print_row
 from benchmarks.specs import chosen_specs, design_of
-from bpcc.claims import hand_back_text
-from bpcc.synthesis.task import Style
+from bpcc.firmware.claims import hand_back_text
+from bpcc.safe_sets.ellipsoids.search.task import Style
 
 
 def main(specs: list[Path]) -> None:

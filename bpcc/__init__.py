@@ -16,9 +16,9 @@ if TYPE_CHECKING:
     from bpcc.logs.fitting.result import Fit
     from bpcc.logs.replay.replay import replay
     from bpcc.logs.replay.result import Replay
-    from bpcc.runtime.interface import Filter, Status
     from bpcc.simulation.loop import simulate
     from bpcc.simulation.run import Run
+    from bpcc.step.interface import Filter, Status
 
 # Imported on first use, so that the command line starts quickly.
 _HOMES = {
@@ -28,8 +28,8 @@ _HOMES = {
     "verify": "bpcc.building.verdict",
     "Design": "bpcc.building.design",
     "SpecError": "bpcc.language.diagnostics",
-    "Filter": "bpcc.runtime.interface",
-    "Status": "bpcc.runtime.interface",
+    "Filter": "bpcc.step.interface",
+    "Status": "bpcc.step.interface",
     "simulate": "bpcc.simulation.loop",
     "Run": "bpcc.simulation.run",
     "fit": "bpcc.logs.fitting.fit",

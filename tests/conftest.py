@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 import bpcc
-from bpcc.synthesis import routes
+from bpcc.search import routes
 from tests.support import stored_designs
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
@@ -104,7 +104,7 @@ def example_plant():
 @pytest.fixture(scope="session")
 def stored():
     """stored("axis") is a released build, for tests that need one particular design."""
-    return cache(lambda name: bpcc.load(Path(__file__).parent / "certificate/released/format2" / name))
+    return cache(lambda name: bpcc.load(Path(__file__).parent / "checker/released/format2" / name))
 
 
 @pytest.fixture(params=cases(sorted(path.stem for path in EXAMPLES.glob("*.bpc")), USUAL_EXAMPLES))

@@ -16,7 +16,7 @@ from bpcc.building.destinations import require_writable
 from bpcc.building.freshness import staleness
 from bpcc.building.output import write_files
 from bpcc.building.sketches import SKETCH_JITTER, needs_jitter
-from bpcc.certificate.document import SUFFIX, read_built_file
+from bpcc.checker.certificate.document import SUFFIX, read_built_file
 from bpcc.errors import BpccError, InputError, StaleError, VerificationError
 from bpcc.language.source import read_text
 
@@ -92,7 +92,7 @@ def _load(folder: Path, name: str) -> Design:
 def _extra_files(design: Design, extras: frozenset[str]) -> dict[str, str]:
     if not extras:
         return {}
-    from bpcc.emission.firmware import firmware_files
+    from bpcc.firmware.projects import firmware_files
 
     return firmware_files(design, extras, design.files())
 
@@ -178,7 +178,7 @@ def build_report(request: Request, progress: Progress, cold: bool = False) -> st
     if name and not _stale_extras(request, name):
         return f"{request.folder_for(name)} is up to date."
     built = run_build(request, progress, cold)
-    from bpcc.text.design import summary_text
+    from bpcc.building.text.design import summary_text
 
     notes = [f"{path} has been edited, so it was left alone." for path in built.kept]
     if dict(built.design.plant.overrides).keys() - request.overrides.keys():

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bpcc.building.sketches import sketch_faults
-from bpcc.certificate.document import SUFFIX, read_built_file
+from bpcc.checker.certificate.document import SUFFIX, read_built_file
 from bpcc.errors import VerificationError
 
 if TYPE_CHECKING:

@@ -7,10 +7,10 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from bpcc.blueprint import Blueprint
+from bpcc.design.blueprint import Blueprint
 
 if TYPE_CHECKING:
-    from bpcc.runtime.compiled import CompiledFilter
+    from bpcc.firmware.compiled import CompiledFilter
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Design(Blueprint):
     def files(self) -> dict[str, str]:
         """The .c, the .h and the certificate, by file name."""
         # Imported here, so that verifying loads no template engine.
-        from bpcc.certificate.writer import design_files
+        from bpcc.checker.certificate.writer import design_files
 
         return design_files(self)
 
@@ -34,8 +34,8 @@ class Design(Blueprint):
 
     def c_filter(self) -> CompiledFilter:
         """A fresh instance of the real C. Needs a C compiler."""
-        from bpcc.emission.c_source import c_sources
-        from bpcc.runtime.compiled import CompiledFilter, load_library
+        from bpcc.firmware.c_source import c_sources
+        from bpcc.firmware.compiled import CompiledFilter, load_library
 
         files = c_sources(self)
         sizes = None if self.plant.is_single_loop else (len(self.plant.sensors), len(self.plant.inputs))

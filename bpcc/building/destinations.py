@@ -5,7 +5,7 @@ import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
-from bpcc.certificate.document import SUFFIX
+from bpcc.checker.certificate.document import SUFFIX
 from bpcc.errors import InputError
 
 

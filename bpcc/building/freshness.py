@@ -6,7 +6,7 @@ So a build that began from an earlier design is as current as a cold one.
 from collections.abc import Mapping
 from pathlib import Path
 
-from bpcc.certificate import document
+from bpcc.checker.certificate import document
 from bpcc.errors import VerificationError
 from bpcc.version import READING, __version__
 

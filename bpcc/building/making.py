@@ -17,16 +17,16 @@ def make_design(
     plant: Plant, previous: Design | None, progress: Callable[[str], None], explain: bool = True
 ) -> Design:
     # Imported here, so that loading a build needs no solver and no templates.
-    from bpcc.certificate.writer import design_files
-    from bpcc.synthesis.routes import synthesise
-    from bpcc.synthesis.searches import Effort
-    from bpcc.synthesis.synthesise import NotFoundError
+    from bpcc.checker.certificate.writer import design_files
+    from bpcc.search.routes import synthesise
+    from bpcc.search.searches import Effort
+    from bpcc.search.synthesise import NotFoundError
 
     began = time.monotonic()
     try:
         found = synthesise(plant, Effort(progress), previous)
     except NotFoundError as failure:
-        from bpcc.diagnosis.explain import explain_failure
+        from bpcc.building.diagnosis.explain import explain_failure
 
         seconds = max(_LEAST_EXPLAINING_SECONDS, _SECONDS_TO_FAIL - (time.monotonic() - began))
         raise NoDesignError(explain_failure(plant, failure.causes, progress, seconds * explain)) from None

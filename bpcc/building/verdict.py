@@ -7,8 +7,8 @@ from pathlib import Path
 
 from bpcc.building.copies import copy_faults, library_in, sources_of
 from bpcc.building.design import Design
-from bpcc.certificate import document
-from bpcc.certificate.verify import recheck
+from bpcc.checker.certificate import document
+from bpcc.checker.certificate.verify import recheck
 from bpcc.errors import InputError, VerificationError
 from bpcc.proof.checks import Obligation
 

@@ -8,9 +8,9 @@ from contextlib import AbstractContextManager
 import watchfiles
 
 from bpcc.building.build import Progress, Request, run_build
+from bpcc.building.text.design import changes_text, summary_text
 from bpcc.errors import BpccError
 from bpcc.language.source import read_text
-from bpcc.text.design import changes_text, summary_text
 
 _POLL_MILLISECONDS = 500
 

@@ -18,6 +18,6 @@ def report(spec: Path, output: Path | None, overrides: dict[str, str]) -> None:
 
     SPEC is a spec file or a build folder.
     """
-    from bpcc.report.page import write_report
+    from bpcc.simulation.report.page import write_report
 
     click.echo(write_report(spec, output, lambda: design_for(spec, overrides)))

@@ -10,8 +10,8 @@ from scipy.optimize import minimize_scalar
 from bpcc.paper.barrier import BarrierPair
 from bpcc.paper.identifier import Identifier
 from bpcc.paper.plant import PaperPlant
-from bpcc.synthesis.lmi import from_lower_triangle
-from bpcc.synthesis.solver import solve
+from bpcc.safe_sets.ellipsoids.search.lmi import from_lower_triangle
+from bpcc.sdp.solver import solve
 
 _STRICT = 1e-6  # room in the scaled inequality, for the solver's tolerance
 

@@ -9,7 +9,7 @@ from bpcc.balls import Array
 from bpcc.paper.barrier import BarrierPair, Multipliers, pair_margins
 from bpcc.paper.estimator_search import Estimator, find_estimator
 from bpcc.paper.plant import PaperPlant
-from bpcc.synthesis.lmi import (
+from bpcc.safe_sets.ellipsoids.search.lmi import (
     DeltaPlant,
     Expression,
     Unknowns,
@@ -18,7 +18,7 @@ from bpcc.synthesis.lmi import (
     input_matrix,
     recover_controller,
 )
-from bpcc.synthesis.solver import solve
+from bpcc.sdp.solver import solve
 
 _STRICT = 1e-6  # room in each scaled inequality, for the solver's tolerance
 _COUPLING = 1.01  # keeps X - Y⁻¹ invertible, so that the controller can be recovered

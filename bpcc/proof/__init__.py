@@ -1,1 +1,1 @@
-"""The checker: each obligation of the safety proof, in ball arithmetic. It needs no solver."""
+"""What every proof is built from, in ball arithmetic. It needs no solver."""

@@ -14,8 +14,8 @@ import numpy as np
 
 from bpcc.balls import Array, like, upper
 from bpcc.model.signals import Precision
-from bpcc.runtime.counts import Counts, Step
-from bpcc.runtime.formulas import Sum
+from bpcc.step.counts import Counts, Step
+from bpcc.step.formulas import Sum
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,9 @@ from bpcc.model.plant import Plant
 from bpcc.model.uncertainty.enclosure import VARYING
 from bpcc.model.uncertainty.varying import varying_channels
 from bpcc.proof.arithmetic import ARITHMETIC
-from bpcc.proof.cells import MOST_CELLS
+from bpcc.proof.sampling.cells import MOST_CELLS
 from bpcc.proof.witness import PairWitness, Witness
-from bpcc.runtime.constants import MOST_PAIRS, Constants, Pair
+from bpcc.step.constants import MOST_PAIRS, Constants, Pair
 
 Shape = tuple[int, ...]
 Sized = tuple[str, Array, Shape]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from bpcc.balls import Array
 from bpcc.model.uncertainty.enclosure import Directions
-from bpcc.proof.cells import SampledFit
+from bpcc.proof.sampling.cells import SampledFit
 
 
 @dataclass(frozen=True)

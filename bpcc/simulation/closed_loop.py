@@ -9,19 +9,19 @@ import numpy as np
 
 from bpcc.balls import Array
 from bpcc.building.design import Design
-from bpcc.dynamics.flow import Dynamics, by_limit
-from bpcc.dynamics.motion import Motion, held_inputs
 from bpcc.errors import InputError
+from bpcc.firmware.compiled import CompiledFilter
 from bpcc.model.analysis.numeric import calm_loads, input_ends
+from bpcc.model.dynamics.flow import Dynamics, by_limit
+from bpcc.model.dynamics.motion import Motion, held_inputs
 from bpcc.model.plant import Plant
-from bpcc.runtime.compiled import CompiledFilter
-from bpcc.runtime.interface import Filter, Signal, flattened
 from bpcc.simulation.faults import Fault
 from bpcc.simulation.run import Run
 from bpcc.simulation.scenarios import Script
 from bpcc.simulation.schedule import Schedule, dead_time_at
 from bpcc.simulation.surroundings import Surroundings
 from bpcc.simulation.true_plant import params_hold
+from bpcc.step.interface import Filter, Signal, flattened
 
 
 def as_given(plant: Plant, values: Array) -> Signal:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from bpcc.errors import InputError
-from bpcc.runtime.interface import Signal
+from bpcc.step.interface import Signal
 
 Fault = Callable[[float, Signal], Signal]
 

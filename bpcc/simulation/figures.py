@@ -25,11 +25,11 @@ from bpcc.drawing import (
     thinned,
 )
 from bpcc.model.signals import Sensor
-from bpcc.runtime.interface import Status
 from bpcc.simulation.comparison import Comparison
 from bpcc.simulation.error_response import leading_response
 from bpcc.simulation.run import Run
 from bpcc.simulation.true_plant import params_text
+from bpcc.step.interface import Status
 
 _SHADING_BINS = 400
 _MOST_LIMITS = 6

@@ -14,7 +14,6 @@ from bpcc.building.design import Design
 from bpcc.building.subject import Spec, subject_of
 from bpcc.errors import InputError
 from bpcc.model.plant import Plant
-from bpcc.runtime.interface import Filter
 from bpcc.simulation.closed_loop import Loop, as_given, as_numbers
 from bpcc.simulation.faults import Fault
 from bpcc.simulation.run import Run
@@ -23,6 +22,7 @@ from bpcc.simulation.schedule import longest_wait, make_schedule
 from bpcc.simulation.surroundings import Signal, make_drifts, make_surroundings
 from bpcc.simulation.tracker import Tracker
 from bpcc.simulation.true_plant import ParamChoice, StartChoice, choose_params, choose_start, true_dynamics
+from bpcc.step.interface import Filter
 
 Controller = Callable[..., Any]  # of t and y, and perhaps of the input last applied
 Command = str | Controller | Sequence[float] | Array

@@ -8,7 +8,7 @@ import numpy as np
 from bpcc.balls import Array
 from bpcc.building.design import Design
 from bpcc.model.analysis.numeric import input_ends
-from bpcc.runtime.interface import Status
+from bpcc.step.interface import Status
 
 
 @dataclass(frozen=True, eq=False, repr=False)

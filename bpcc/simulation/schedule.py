@@ -7,8 +7,8 @@ import numpy as np
 
 from bpcc.balls import Array
 from bpcc.building.design import Design
-from bpcc.dynamics.flow import dead_time
 from bpcc.errors import InputError
+from bpcc.model.dynamics.flow import dead_time
 from bpcc.model.plant import Plant
 from bpcc.simulation.surroundings import dwell_edges, longest_dwell
 

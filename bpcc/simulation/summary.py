@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from bpcc.plain_text import duration, table
-from bpcc.runtime.interface import Status
 from bpcc.simulation.comparison import Comparison
 from bpcc.simulation.run import Run
 from bpcc.simulation.true_plant import params_text
+from bpcc.step.interface import Status
 
 _RUNAWAY_SHARE = 1000
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from bpcc.balls import Array
 from bpcc.building.design import Design
-from bpcc.dynamics.flow import Dynamics
 from bpcc.errors import InputError
+from bpcc.model.dynamics.flow import Dynamics
 from bpcc.model.signals import Disturbance, Sensor
 from bpcc.simulation.error_response import error_response
 from bpcc.simulation.true_plant import finite_array

@@ -5,9 +5,9 @@ from scipy.linalg import solve_discrete_are
 
 from bpcc.balls import Array
 from bpcc.building.design import Design
-from bpcc.dynamics.flow import Dynamics
 from bpcc.model.analysis.motions import Motions, axes_of
 from bpcc.model.analysis.numeric import input_ends
+from bpcc.model.dynamics.flow import Dynamics
 
 _OTHER_STATES_WEIGHT = 0.003
 _INPUT_WEIGHT = 0.3

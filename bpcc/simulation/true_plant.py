@@ -8,8 +8,8 @@ import numpy as np
 
 from bpcc.balls import Array
 from bpcc.building.design import Design
-from bpcc.dynamics.flow import Dynamics
 from bpcc.errors import InputError
+from bpcc.model.dynamics.flow import Dynamics
 from bpcc.model.plant import Plant
 
 ParamChoice = Mapping[str, float] | str | None

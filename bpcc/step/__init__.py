@@ -1,1 +1,1 @@
-"""The form in which a step is written once, for the C, the reference and the counts of roundings."""
+"""What one step computes, for any estimator and any safe set."""

@@ -7,12 +7,24 @@ import numpy as np
 
 from bpcc.balls import Array
 from bpcc.model.plant import Plant
-from bpcc.runtime.c_names import index_macros
-from bpcc.runtime.constants import Ports
-from bpcc.runtime.interface import Status
-from bpcc.step.form import INDEX, REAL, WHOLE, ArrayOf, Field, Named, Record, Scalar, Type, Value, number
-from bpcc.step.values import between, bit, weighted
-from bpcc.step.writing import Body
+from bpcc.step.c_names import index_macros
+from bpcc.step.constants import Ports
+from bpcc.step.form.nodes import (
+    INDEX,
+    REAL,
+    WHOLE,
+    ArrayOf,
+    Field,
+    Named,
+    Record,
+    Scalar,
+    Type,
+    Value,
+    number,
+)
+from bpcc.step.form.values import between, bit, weighted
+from bpcc.step.form.writing import Body
+from bpcc.step.interface import Status
 
 
 def tags(count: int) -> list[str]:

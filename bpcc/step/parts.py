@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
-from bpcc.step.form import Record, Value
-from bpcc.step.writing import Body
+from bpcc.step.form.nodes import Record, Value
+from bpcc.step.form.writing import Body
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,12 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from bpcc.balls import Array
-from bpcc.runtime.interface import Status, failsafe_inputs
-from bpcc.step.form import REAL, WHOLE, ArrayOf, Function, Named, Value, number
+from bpcc.step.form.nodes import REAL, WHOLE, ArrayOf, Function, Named, Value, number
+from bpcc.step.form.writing import Body
+from bpcc.step.interface import Status, failsafe_inputs
 from bpcc.step.layout import Layout
 from bpcc.step.parts import Estimator, SafeSet, Sample
 from bpcc.step.slew import Slew
-from bpcc.step.writing import Body
 
 LASTING = Status.BAD_MEASUREMENT | Status.MODEL_VIOLATED
 NO_LIBRARY_CALL = "Volatile, so that no compiler turns these stores into a call to memset or memcpy."

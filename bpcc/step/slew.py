@@ -2,13 +2,13 @@
 
 from functools import cached_property
 
-from bpcc.runtime.constants import Constants
-from bpcc.runtime.counts import Step
-from bpcc.runtime.interface import first_results
-from bpcc.step.form import REAL, Function, Value
+from bpcc.step.constants import Constants
+from bpcc.step.counts import Step
+from bpcc.step.form.nodes import REAL, Function, Value
+from bpcc.step.form.values import base, between, counted
+from bpcc.step.form.writing import Body
+from bpcc.step.interface import first_results
 from bpcc.step.layout import Layout
-from bpcc.step.values import base, between, counted
-from bpcc.step.writing import Body
 
 
 class Slew:

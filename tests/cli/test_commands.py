@@ -127,7 +127,7 @@ def test_quick_commands_import_nothing_heavy(run):
     heavy = ["numpy", "sympy", "cvxpy", "lark", "jinja2", "matplotlib", "rich"]
     assert "simulate" in in_new_process("--help", without=heavy).stdout
     assert "up to date" in in_new_process("build", "lag.bpc", without=heavy).stdout
-    solverless = ["cvxpy", "clarabel", "scipy", "bpcc.synthesis"]
+    solverless = ["cvxpy", "clarabel", "scipy", "bpcc.search"]
     assert "is verified" in in_new_process("verify", str(OUT), without=solverless).stdout
 
 

@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 from bpcc.building.output import write_files
-from bpcc.emission.c_source import c_sources
-from bpcc.emission.firmware import firmware_files
+from bpcc.firmware.c_source import c_sources
+from bpcc.firmware.projects import firmware_files
 
 
 @pytest.fixture(scope="session")

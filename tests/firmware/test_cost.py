@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from bpcc.runtime.interface import Status
+from bpcc.step.interface import Status
 from tests.support.edits import edited
 from tests.support.filter_cost import EmulatedFilter, filter_cost, inject_faults
 from tests.support.synthetic import synthetic_design

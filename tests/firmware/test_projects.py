@@ -11,7 +11,7 @@ from click.testing import CliRunner
 
 import bpcc
 from bpcc.cli import cli
-from bpcc.emission.firmware import firmware_files
+from bpcc.firmware.projects import firmware_files
 from bpcc.model.signals import Sensor
 
 HERE = Path(__file__).parent

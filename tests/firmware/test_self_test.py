@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from bpcc.emission.self_test_vectors import self_test_vectors
-from bpcc.runtime.interface import Status
+from bpcc.firmware.self_test_vectors import self_test_vectors
+from bpcc.step.interface import Status
 from tests.support.synthetic import synthetic_design
 
 C = Path(__file__).parent / "c"

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import bpcc
+from bpcc.building.text.model import model_facts, model_text
 from bpcc.model.analysis.numeric import corners, matrices_at
 from bpcc.model.derive import derive
 from bpcc.model.uncertainty.directions import checked_directions
-from bpcc.text.model import model_facts, model_text
 from tests.support.responses import frequency_response
 
 EXAMPLES = Path(__file__).parents[2] / "examples"

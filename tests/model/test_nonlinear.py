@@ -8,11 +8,11 @@ import pytest
 import sympy
 
 import bpcc
+from bpcc.building.text.model import model_facts, model_text
 from bpcc.model.analysis.true_equations import true_equations
 from bpcc.model.symbolic.curves import VARIABLE, Curve
 from bpcc.model.symbolic.ranges import PositivePart, UnboundedError
 from bpcc.model.uncertainty.varying import varying_channels
-from bpcc.text.model import model_facts, model_text
 from tests.model.test_derive import model
 
 V = VARIABLE

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import bpcc
+from bpcc.building.text.model import model_facts, model_text
 from bpcc.model.analysis.numeric import corners, matrices_at
-from bpcc.text.model import model_facts, model_text
 
 HEATER = """
 param K = 1 +- 2%

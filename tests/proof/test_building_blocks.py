@@ -9,8 +9,8 @@ from scipy.linalg import expm
 from bpcc.balls import approximate, ball, high_precision, is_positive_definite, upper
 from bpcc.proof.arithmetic import ARITHMETIC
 from bpcc.proof.ellipsoids import Reach, UnstableError, cover, covering_scale, sum_support, support
-from bpcc.proof.flow import exponential_flow, halvings_for
-from bpcc.runtime.counts import Count, Step
+from bpcc.proof.sampling.flow import exponential_flow, halvings_for
+from bpcc.step.counts import Count, Step
 
 RINGING = np.array([[0.9, 0.3], [-0.2, 0.95]])
 

@@ -3,7 +3,7 @@
 import pytest
 
 import bpcc
-from bpcc.proof.all_obligations import check
+from bpcc.checker.obligations import check
 from tests.support.counts import counts_of
 from tests.support.edits import edited
 from tests.support.provocation import Provocation

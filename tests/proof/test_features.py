@@ -7,16 +7,16 @@ import pytest
 
 import bpcc
 from bpcc.balls import approximate, high_precision, in_balls
+from bpcc.checker.obligations import check
 from bpcc.model.passes.routing import by_route
 from bpcc.model.timing import Route
 from bpcc.model.uncertainty.directions import checked_directions
 from bpcc.model.uncertainty.enclosure import enclose
-from bpcc.proof.all_obligations import check
-from bpcc.proof.blur import blur_of
-from bpcc.proof.cells import SampledFit
-from bpcc.proof.envelope import Frame, waking
-from bpcc.proof.period import analyse_period
-from bpcc.proof.remainders import bound_remainders
+from bpcc.proof.sampling.blur import blur_of
+from bpcc.proof.sampling.cells import SampledFit
+from bpcc.proof.sampling.envelope import Frame, waking
+from bpcc.proof.sampling.period import analyse_period
+from bpcc.proof.sampling.remainders import bound_remainders
 from tests.support.edits import edited
 
 

@@ -7,15 +7,15 @@ import numpy as np
 import pytest
 
 from bpcc.balls import high_precision, in_balls
+from bpcc.checker.obligations import check
 from bpcc.model.derive import derive
 from bpcc.model.passes.coordinates import realise
 from bpcc.model.uncertainty.directions import checked_directions
 from bpcc.model.uncertainty.enclosure import enclose
-from bpcc.proof.all_obligations import check
-from bpcc.proof.envelope import Frame
-from bpcc.proof.period import analyse_period
-from bpcc.proof.remainders import bound_remainders
-from bpcc.proof.sampled import sample
+from bpcc.proof.sampling.envelope import Frame
+from bpcc.proof.sampling.period import analyse_period
+from bpcc.proof.sampling.remainders import bound_remainders
+from bpcc.proof.sampling.sampled import sample
 from tests.support.counts import counts_before_edits
 from tests.support.edits import edited
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import bpcc
-from bpcc.certificate.verify import read_design
+from bpcc.checker.certificate.verify import read_design
 from bpcc.proof.shapes import require_well_formed
 from tests.proof.test_obligations import failures, respecified, times
 from tests.support.edits import edited
@@ -67,7 +67,7 @@ def test_a_queue_needs_a_wake(stored):
 
 @pytest.mark.parametrize("route", [(0, 39), (0, 41), (40, 0), (1, 39), (-1, 41)])
 def test_a_route_that_is_not_the_dead_times_is_refused(route):
-    path = Path(__file__).parents[1] / "certificate/released/format2/hopper/hopper.cert.json"
+    path = Path(__file__).parents[1] / "checker/released/format2/hopper/hopper.cert.json"
     content = json.loads(path.read_text()) | {"route": dict(zip(("states", "queued"), route, strict=True))}
     with pytest.raises(bpcc.VerificationError, match="route"):
         read_design(content, path.name)

@@ -7,10 +7,10 @@ import pytest
 
 import bpcc
 from bpcc.balls import high_precision, in_balls, in_floats
-from bpcc.claims import hand_back_text
+from bpcc.firmware.claims import hand_back_text
 from bpcc.model.uncertainty.enclosure import enclose
-from bpcc.proof.bounds import Bounds
-from bpcc.proof.cells import whole_period
+from bpcc.proof.sampling.cells import whole_period
+from bpcc.safe_sets.ellipsoids.proof.bounds import Bounds
 from tests.proof.test_obligations import failures, respecified, times
 from tests.support.counts import counts_of
 from tests.support.edits import edited

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import bpcc
-from bpcc.certificate.verify import read_design
+from bpcc.checker.certificate.verify import read_design
 from bpcc.model.derive import in_region
 from tests.proof.test_obligations import failures, respecified, times
 from tests.support.edits import edited

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import bpcc
-from bpcc.report.page import report_html
+from bpcc.building.text.design import advice
 from bpcc.simulation.comparison import compare
 from bpcc.simulation.csv_files import read_commands
+from bpcc.simulation.report.page import report_html
 from bpcc.simulation.scenarios import SCENARIOS
-from bpcc.text.design import advice
 
 
 @pytest.mark.parametrize("scenario", SCENARIOS)

@@ -5,7 +5,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import bpcc
-from bpcc.report.page import report_html
+from bpcc.simulation.report.page import report_html
 
 
 def test_the_run_is_the_true_equations_far_outside_the_region(stored):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import bpcc
-from bpcc.diagnosis.levers import levers
+from bpcc.building.diagnosis.levers import levers
 from bpcc.model.derive import derive
 
 CALM = {"disturbance": "none", "noise": "none", "start": "nominal", "filter": None}

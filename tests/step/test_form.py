@@ -7,15 +7,15 @@ import cffi
 import numpy as np
 import pytest
 
-from bpcc.filters.assembly import runnable
-from bpcc.filters.roundings import counts_in
-from bpcc.runtime.counts import Count
-from bpcc.runtime.toolchain import compile_and_load
-from bpcc.step.c_printer import FunctionText, named_real
-from bpcc.step.form import REAL, WHOLE, ArrayOf, Named, number
-from bpcc.step.running import Floats, Machine
-from bpcc.step.values import between, select, sqrt, weighted
-from bpcc.step.writing import Body, declared_before
+from bpcc.design.assembly import runnable
+from bpcc.design.roundings import counts_in
+from bpcc.firmware.toolchain import compile_and_load
+from bpcc.step.counts import Count
+from bpcc.step.form.c_printer import FunctionText, named_real
+from bpcc.step.form.nodes import REAL, WHOLE, ArrayOf, Named, number
+from bpcc.step.form.running import Floats, Machine
+from bpcc.step.form.values import between, select, sqrt, weighted
+from bpcc.step.form.writing import Body, declared_before
 from tests.support.counts import counts_of
 
 KNOTS, SLOPES = (0.0, 1.0, 3.0, 4.0), (2.0, -0.5, 0.25)

@@ -4,9 +4,9 @@ from pathlib import Path
 import numpy as np
 
 import bpcc
-from bpcc.audit.interface import audit
-from bpcc.emission.c_source import c_sources
-from bpcc.filters.roundings import foreseen_counts
+from bpcc.checker.audit.interface import audit
+from bpcc.design.roundings import foreseen_counts
+from bpcc.firmware.c_source import c_sources
 from bpcc.model.uncertainty.enclosure import VARYING
 
 
@@ -23,7 +23,7 @@ def foreseen_for(design):
 
 @cache
 def _released(name):
-    folder = Path(__file__).parents[1] / "certificate/released/format2" / name
+    folder = Path(__file__).parents[1] / "checker/released/format2" / name
     return (design := bpcc.load(folder), counts_of(design)) if folder.is_dir() else (None, None)
 
 

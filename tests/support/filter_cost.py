@@ -11,8 +11,8 @@ import numpy as np
 
 from bpcc.balls import Array
 from bpcc.building.design import Design
-from bpcc.emission.c_source import c_sources
-from bpcc.runtime.interface import Status
+from bpcc.firmware.c_source import c_sources
+from bpcc.step.interface import Status
 from tests.support.cortex_m4 import SCRATCH, Machine, link
 
 _STUCK_STEPS = 200

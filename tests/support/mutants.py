@@ -13,12 +13,12 @@ from functools import cache
 from pathlib import Path
 
 import bpcc
-from bpcc.blueprint import Shipped
 from bpcc.building.design import Design
 from bpcc.building.output import write_files
-from bpcc.emission.c_source import c_sources
-from bpcc.emission.firmware import firmware_files
-from bpcc.reader.refusal import CodeError
+from bpcc.design.blueprint import Shipped
+from bpcc.firmware.c_source import c_sources
+from bpcc.firmware.projects import firmware_files
+from bpcc.proof.reader.refusal import CodeError
 from tests.support.counts import counts_of
 from tests.support.step_cases import step_cases
 

@@ -9,10 +9,10 @@ import bpcc
 from bpcc.balls import Array, high_precision, in_balls, in_floats
 from bpcc.model.analysis.numeric import PlantMatrices, advance, calm_loads, corners, matrices_at
 from bpcc.model.uncertainty.enclosure import enclose
-from bpcc.proof.bounds import Bounds
-from bpcc.proof.cells import whole_period
-from bpcc.proof.limits import between_samples
-from bpcc.proof.remainders import Remainders, split_remainders
+from bpcc.proof.sampling.cells import whole_period
+from bpcc.proof.sampling.remainders import Remainders, split_remainders
+from bpcc.safe_sets.ellipsoids.proof.bounds import Bounds
+from bpcc.safe_sets.ellipsoids.proof.limits import between_samples
 from tests.support.counts import counts_of
 
 _STARTS = 200

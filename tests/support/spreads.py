@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from bpcc.filters.batches import Batches, Prediction
+from bpcc.design.batches import Batches, Prediction
 from tests.support.edits import edited
 from tests.support.synthetic import synthetic_design
 

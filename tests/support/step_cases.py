@@ -12,10 +12,10 @@ import bpcc
 from bpcc.building.design import Design
 from bpcc.model.signals import Disturbance, Switch
 from bpcc.model.timing import Timing
-from bpcc.runtime.constants import Drift, Dropouts, Lookahead, Pair, Slews
+from bpcc.step.constants import Drift, Dropouts, Lookahead, Pair, Slews
 from tests.support.synthetic import synthetic_design
 
-_STORED = Path(__file__).parents[1] / "certificate/released/format2"
+_STORED = Path(__file__).parents[1] / "checker/released/format2"
 
 
 @cache

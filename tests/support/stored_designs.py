@@ -8,9 +8,9 @@ import hashlib
 import json
 from pathlib import Path
 
-from bpcc.certificate.document import SUFFIX
-from bpcc.certificate.verify import read_design
-from bpcc.certificate.writer import design_files
+from bpcc.checker.certificate.document import SUFFIX
+from bpcc.checker.certificate.verify import read_design
+from bpcc.checker.certificate.writer import design_files
 
 FOLDER = Path(__file__).parents[1] / "designs"
 

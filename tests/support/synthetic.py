@@ -9,7 +9,7 @@ import bpcc
 from bpcc.balls import Array
 from bpcc.building.design import Design
 from bpcc.model.signals import Precision, Switch
-from bpcc.runtime.constants import (
+from bpcc.step.constants import (
     Centres,
     Constants,
     ErrorSet,

@@ -4,11 +4,11 @@ import numpy as np
 
 import bpcc
 from bpcc.balls import Array, approximate, high_precision, in_balls
-from bpcc.dynamics.flow import Dynamics
 from bpcc.model.analysis.numeric import corners
+from bpcc.model.dynamics.flow import Dynamics
 from bpcc.model.uncertainty.enclosure import enclose
-from bpcc.proof.bounds import Bounds
-from bpcc.proof.cells import whole_period
+from bpcc.proof.sampling.cells import whole_period
+from bpcc.safe_sets.ellipsoids.proof.bounds import Bounds
 from tests.support.counts import counts_of
 
 KINDS = ("first wait", "late call", "change in a reading", "barrier")

@@ -7,10 +7,10 @@ import sympy
 
 import bpcc
 from bpcc.balls import Array
+from bpcc.building.text.model import region_ranges
 from bpcc.model.analysis.numeric import exponential
 from bpcc.model.signals import signal_symbol
-from bpcc.proof.limits import between_samples
-from bpcc.text.model import region_ranges
+from bpcc.safe_sets.ellipsoids.proof.limits import between_samples
 from tests.support.provocation import Provocation, Recorder
 
 _POINTS, _PATTERNS, _PIECES = 20_000, 60, 8

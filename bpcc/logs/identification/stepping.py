@@ -12,9 +12,9 @@ import numpy as np
 
 from bpcc.balls import Array
 from bpcc.blocks import Blocks
-from bpcc.dynamics.flow import Dynamics, as_matrix, dead_time, loads_of
 from bpcc.logs.recordings.records import Record
 from bpcc.model.analysis.numeric import input_ends
+from bpcc.model.dynamics.flow import Dynamics, as_matrix, dead_time, loads_of
 from bpcc.model.plant import Plant
 
 Values = Mapping[str, float]

@@ -6,15 +6,15 @@ from functools import cached_property
 from bpcc.estimators.observer.step.prediction import Predictor
 from bpcc.estimators.observer.step.queue import Queue
 from bpcc.estimators.observer.step.sensors import Sensor, keep_sensor_fields
-from bpcc.runtime import formulas
-from bpcc.runtime.constants import Constants
-from bpcc.runtime.counts import Step
-from bpcc.runtime.interface import Status
-from bpcc.step.form import WHOLE, Function, Value, number
+from bpcc.step import formulas
+from bpcc.step.constants import Constants
+from bpcc.step.counts import Step
+from bpcc.step.form.nodes import WHOLE, Function, Value, number
+from bpcc.step.form.values import counted, on_base, select, terms_of
+from bpcc.step.form.writing import Body
+from bpcc.step.interface import Status
 from bpcc.step.layout import Layout
 from bpcc.step.parts import Outlook, Sample
-from bpcc.step.values import counted, on_base, select, terms_of
-from bpcc.step.writing import Body
 
 OnWaking = Callable[[Body, Value, Value], None]
 

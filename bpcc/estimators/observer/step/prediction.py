@@ -3,13 +3,13 @@
 from collections.abc import Iterable
 from functools import cached_property
 
-from bpcc.runtime import formulas
-from bpcc.runtime.constants import Constants
-from bpcc.runtime.counts import Step
-from bpcc.step.form import REAL, ArrayOf, Field, Function, Named, Record, Value
+from bpcc.step import formulas
+from bpcc.step.constants import Constants
+from bpcc.step.counts import Step
+from bpcc.step.form.nodes import REAL, ArrayOf, Field, Function, Named, Record, Value
+from bpcc.step.form.values import counted, on_base, plus, rows_of, sqrt, squares, terms_of, weighted
+from bpcc.step.form.writing import Body
 from bpcc.step.layout import Layout
-from bpcc.step.values import counted, on_base, plus, rows_of, sqrt, squares, terms_of, weighted
-from bpcc.step.writing import Body
 
 
 class Predictor:

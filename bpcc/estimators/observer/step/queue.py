@@ -3,14 +3,14 @@
 from functools import cached_property
 
 from bpcc.estimators.observer.step.prediction import Predictor
-from bpcc.runtime import formulas
-from bpcc.runtime.constants import Constants, Lookahead
-from bpcc.runtime.counts import Step
-from bpcc.step.form import REAL, WHOLE, ArrayOf, Function, Named, Value, number
+from bpcc.step import formulas
+from bpcc.step.constants import Constants, Lookahead
+from bpcc.step.counts import Step
+from bpcc.step.form.nodes import REAL, WHOLE, ArrayOf, Function, Named, Value, number
+from bpcc.step.form.values import counted, on_base, plus, terms_of, weighted
+from bpcc.step.form.writing import Body
 from bpcc.step.layout import Layout
 from bpcc.step.program import NO_LIBRARY_CALL
-from bpcc.step.values import counted, on_base, plus, terms_of, weighted
-from bpcc.step.writing import Body
 
 
 class Queue:

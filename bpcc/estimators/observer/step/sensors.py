@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from functools import cached_property
 
 from bpcc.estimators.observer.step.prediction import Predictor
-from bpcc.runtime.constants import Constants
-from bpcc.runtime.counts import Step
-from bpcc.step.form import REAL, WHOLE, Function, Named, Value, number
+from bpcc.step.constants import Constants
+from bpcc.step.counts import Step
+from bpcc.step.form.nodes import REAL, WHOLE, Function, Named, Value, number
+from bpcc.step.form.values import between, counted, select, to_real, weighted
+from bpcc.step.form.writing import Body
 from bpcc.step.layout import Layout
-from bpcc.step.values import between, counted, select, to_real, weighted
-from bpcc.step.writing import Body
 
 
 class Sensor:

@@ -7,16 +7,16 @@ last few tests found. That costs far less than the bound itself, which a step th
 from functools import cached_property
 
 from bpcc.estimators.observer.step.observer import Observer
-from bpcc.runtime.constants import Constants
-from bpcc.runtime.formulas import Sum
-from bpcc.runtime.interface import Status
 from bpcc.safe_sets.ellipsoids.step.union import Union
-from bpcc.step.form import REAL, WHOLE, Function, Value
+from bpcc.step.constants import Constants
+from bpcc.step.form.nodes import REAL, WHOLE, Function, Value
+from bpcc.step.form.values import all_of, rows_of, select, sqrt, to_real, weighted
+from bpcc.step.form.writing import Body
+from bpcc.step.formulas import Sum
+from bpcc.step.interface import Status
 from bpcc.step.layout import Layout
 from bpcc.step.parts import Sample
 from bpcc.step.slew import Slew
-from bpcc.step.values import all_of, rows_of, select, sqrt, to_real, weighted
-from bpcc.step.writing import Body
 
 _STRIDE = 2.0**-7  # how fast a held-back command is let in
 _RETRY = 0.75  # of a share that was refused

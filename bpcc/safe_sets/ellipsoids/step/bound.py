@@ -4,11 +4,11 @@ import itertools
 from functools import cached_property
 
 from bpcc.estimators.observer.step.prediction import Predictor
-from bpcc.runtime.constants import MOST_EXACT_DIRECTIONS, ErrorSet, Pair
-from bpcc.runtime.counts import Step
-from bpcc.step.form import REAL, Function, Value
-from bpcc.step.values import counted, larger, norm, sqrt, squares, weighted
-from bpcc.step.writing import Body
+from bpcc.step.constants import MOST_EXACT_DIRECTIONS, ErrorSet, Pair
+from bpcc.step.counts import Step
+from bpcc.step.form.nodes import REAL, Function, Value
+from bpcc.step.form.values import counted, larger, norm, sqrt, squares, weighted
+from bpcc.step.form.writing import Body
 
 
 def dot_product(predictor: Predictor) -> Function:

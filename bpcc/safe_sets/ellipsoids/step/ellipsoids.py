@@ -3,18 +3,18 @@
 from functools import cached_property, partial
 
 from bpcc.estimators.observer.step.observer import Observer
-from bpcc.runtime import formulas
-from bpcc.runtime.constants import Constants
-from bpcc.runtime.counts import Step
-from bpcc.runtime.interface import Status
 from bpcc.safe_sets.ellipsoids.step.blend import Blend
 from bpcc.safe_sets.ellipsoids.step.union import Union
-from bpcc.step.form import WHOLE, Function, Value
+from bpcc.step import formulas
+from bpcc.step.constants import Constants
+from bpcc.step.counts import Step
+from bpcc.step.form.nodes import WHOLE, Function, Value
+from bpcc.step.form.values import NEVER, all_of, any_of, between, counted, rows_of, select, sqrt
+from bpcc.step.form.writing import Body
+from bpcc.step.interface import Status
 from bpcc.step.layout import Layout
 from bpcc.step.parts import Outlook, Sample, Trial
 from bpcc.step.slew import Slew
-from bpcc.step.values import NEVER, all_of, any_of, between, counted, rows_of, select, sqrt
-from bpcc.step.writing import Body
 
 
 class Ellipsoids:

@@ -7,15 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from bpcc.estimators.observer.step.prediction import Predictor
-from bpcc.runtime import formulas
-from bpcc.runtime.centres import LEAST_DISTANCE, NO_CENTRE, ring_retreats, wall_retreats
-from bpcc.runtime.constants import RETREAT_LEVEL, Constants, Ring
-from bpcc.runtime.counts import Step
-from bpcc.runtime.formulas import Sum
 from bpcc.safe_sets.ellipsoids.step.bound import Bound
-from bpcc.step.form import REAL, TRUTH, ArrayOf, Field, Function, Named, Record, Value
-from bpcc.step.layout import Layout, tags
-from bpcc.step.values import (
+from bpcc.step import formulas
+from bpcc.step.centres import LEAST_DISTANCE, NO_CENTRE, ring_retreats, wall_retreats
+from bpcc.step.constants import RETREAT_LEVEL, Constants, Ring
+from bpcc.step.counts import Step
+from bpcc.step.form.nodes import REAL, TRUTH, ArrayOf, Field, Function, Named, Record, Value
+from bpcc.step.form.values import (
     any_of,
     base,
     between,
@@ -30,7 +28,9 @@ from bpcc.step.values import (
     terms_of,
     weighted,
 )
-from bpcc.step.writing import Body
+from bpcc.step.form.writing import Body
+from bpcc.step.formulas import Sum
+from bpcc.step.layout import Layout, tags
 
 
 @dataclass(frozen=True)

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from bpcc.estimators.observer.step.observer import Observer
-from bpcc.runtime.constants import CLOSE_GAP, COMFORTABLE, Constants
 from bpcc.safe_sets.ellipsoids.step.bound import dot_product
 from bpcc.safe_sets.ellipsoids.step.pair import Kept, PairStep
-from bpcc.step.form import REAL, WHOLE, Function, Named, Value, number
+from bpcc.step.constants import CLOSE_GAP, COMFORTABLE, Constants
+from bpcc.step.form.nodes import REAL, WHOLE, Function, Named, Value, number
+from bpcc.step.form.values import NEVER, all_of, select
+from bpcc.step.form.writing import Body
 from bpcc.step.layout import Layout
-from bpcc.step.values import NEVER, all_of, select
-from bpcc.step.writing import Body
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,130 @@
+"""Where a design's parts stand in a certificate of today's format. docs/certificate.md is the schema."""
+
+from typing import Any
+
+from bpcc.checker.certificate.document import Document
+from bpcc.checker.certificate.records import decode, encode
+from bpcc.design.blueprint import Blueprint, Search
+from bpcc.model.passes.coordinates import realise
+from bpcc.model.passes.lowering import lower
+from bpcc.model.passes.rests import with_rests
+from bpcc.model.plant import Plant, RestRange
+from bpcc.model.region import Region
+from bpcc.model.system import System
+from bpcc.model.timing import Route
+from bpcc.model.uncertainty.enclosure import Directions
+from bpcc.proof.sampling.cells import SampledFit
+from bpcc.proof.witness import ErrorWitness, PairWitness, Witness
+from bpcc.step.constants import (
+    Constants,
+    Drift,
+    Dropouts,
+    Filters,
+    Lookahead,
+    Pair,
+    Ports,
+    Slews,
+    Switching,
+    Transient,
+    Wake,
+)
+
+_ESTIMATOR, _SAFE_SET = "linear observer", "ellipsoids"
+_PASSES = ("region", "route", "rests", "coordinates", "directions", "sampling")
+
+
+class TooNewError(Exception):
+    """Its text says what the certificate uses."""
+
+
+def pack(design: Blueprint) -> Document:
+    plant, constants, witness = design.plant, design.constants, design.witness
+
+    def record(**parts: Any) -> Document:
+        return {key: encode(part) for key, part in parts.items()}
+
+    return record(
+        passes=record(
+            region=plant.region,
+            route=plant.timing.route,
+            rests=plant.rests,
+            coordinates=record(base=design.realisation.kind, changes=design.realisation.changes),
+            directions=witness.directions,
+            sampling=record(halvings=witness.halvings, fit=witness.fit, gauge=witness.gauge),
+        ),
+        ports=constants.ports,
+        estimator=record(
+            kind=_ESTIMATOR,
+            centre=witness.centre,
+            basis=witness.basis,
+            observer=constants.filters,
+            innovation=constants.innovation,
+            transient=constants.transient,
+            monitor=constants.drift,
+            predictor=constants.lookahead,
+            dropouts=constants.dropouts,
+            witness=witness.error,
+        ),
+        safe_sets=[
+            {"kind": _SAFE_SET, **encode(pair), "witness": encode(own)}
+            for pair, own in zip(constants.pairs, witness.pairs, strict=True)
+        ],
+        switch=record(
+            thresholds=constants.switching, wake=constants.wake, slews=constants.slews, funnel=witness.funnel
+        ),
+        search=design.search,
+    )
+
+
+def unpack(content: Document, system: System) -> Blueprint:
+    """With nothing proved yet. Raises TooNewError, and what `decode` and the passes raise."""
+    _require_known_kinds(content)
+    passes, estimator, sets, switch = (content[key] for key in ("passes", "estimator", "safe_sets", "switch"))
+    plant, coordinates, sampling = _lowered(system, passes), passes["coordinates"], passes["sampling"]
+    changes = [(decode(str, how), decode(int, state)) for how, state in decode(list, coordinates["changes"])]
+    if (realisation := realise(plant, decode(str, coordinates["base"]), changes)) is None:
+        raise ValueError("the plant has no such coordinates")
+    constants = Constants(
+        ports=decode(Ports, content["ports"]),
+        filters=decode(Filters, estimator["observer"]),
+        innovation=decode(Any, estimator["innovation"]),
+        transient=decode(Transient | None, estimator["transient"]),
+        drift=decode(Drift | None, estimator["monitor"]),
+        pairs=decode(tuple[Pair, ...], sets),
+        wake=decode(Wake | None, switch["wake"]),
+        switching=decode(Switching, switch["thresholds"]),
+        lookahead=decode(Lookahead | None, estimator["predictor"]),
+        slews=decode(Slews | None, switch["slews"]),
+        dropouts=decode(Dropouts | None, estimator["dropouts"]),
+    )
+    witness = Witness(
+        directions=decode(Directions, passes["directions"]),
+        halvings=decode(int, sampling["halvings"]),
+        fit=decode(SampledFit | None, sampling["fit"]),
+        centre=decode(Any, estimator["centre"]),
+        basis=decode(Any, estimator["basis"]),
+        funnel=decode(Any, switch["funnel"]),
+        gauge=decode(Any, sampling["gauge"]),
+        error=decode(ErrorWitness, estimator["witness"]),
+        pairs=tuple(decode(PairWitness, each["witness"]) for each in sets),
+    )
+    return Blueprint(plant, realisation, constants, witness, decode(Search, content["search"]), ())
+
+
+def _require_known_kinds(content: Document) -> None:
+    if (kind := decode(str, content["estimator"]["kind"])) != _ESTIMATOR:
+        raise TooNewError(f"an estimator of the kind {kind[:40]!r}")
+    for each in content["safe_sets"]:
+        if (kind := decode(str, each["kind"])) != _SAFE_SET:
+            raise TooNewError(f"a safe set of the kind {kind[:40]!r}")
+    for name in decode(dict, content["passes"]):
+        if name not in _PASSES:
+            raise TooNewError(f"the pass {name[:40]!r}")
+
+
+def _lowered(system: System, passes: Document) -> Plant:
+    region = decode(Region | None, passes["region"])
+    plant = lower(system, region, decode(Route, passes["route"]))
+    if (region is None) != (plant.region is None) or (region and not region.fits):
+        raise ValueError("its region is not that of its spec")
+    return with_rests(plant, decode(tuple[RestRange, ...], passes["rests"]))

@@ -1,0 +1,59 @@
+"""Which features the proof has an argument for, together. docs/proof.md gives each argument.
+
+A pair that is not listed is refused, so a new feature meets no other until someone has argued for it.
+"""
+
+import itertools
+
+from bpcc.model.plant import Plant
+from bpcc.proof.checks import Obligation
+from bpcc.proof.witness import Witness
+from bpcc.step.constants import Constants
+
+_ROUTES = {"delay states", "queue", "lateness"}
+_TIMING = {*_ROUTES, "jitter", "dropout", "slew"}
+_PLANT = {"discrete time", *_TIMING, "varying channels", "region"}
+_ARGUED_WITH_EARLIER = {
+    "delay states": {"discrete time"},
+    "queue": {"discrete time"},
+    "lateness": {"discrete time", "delay states", "queue"},
+    "jitter": _ROUTES,
+    "dropout": {"discrete time", *_ROUTES, "jitter"},
+    "slew": {"discrete time", *_ROUTES, "jitter", "dropout"},
+    "varying channels": {"discrete time", *_TIMING},
+    "region": {"discrete time", *_TIMING, "varying channels"},
+    "fit": _TIMING,
+    "gauge": {*_PLANT, "fit"},
+    "funnel": {*_PLANT, "fit", "gauge"} - {"queue"},
+    "wake": {*_PLANT, "fit", "gauge", "funnel"},
+    "hand-back": {*_PLANT, "fit", "gauge", "funnel", "wake"} - {"queue"},
+}
+
+
+def features_of(plant: Plant, constants: Constants, witness: Witness) -> list[str]:
+    used = {
+        "discrete time": plant.is_discrete,
+        "delay states": plant.timing.route.states,
+        "queue": plant.timing.route.queued,
+        "lateness": plant.timing.lateness[1],
+        "jitter": plant.timing.jitter,
+        "dropout": plant.has_dropouts,
+        "slew": plant.slow_inputs,
+        "varying channels": len(witness.directions.varying),
+        "region": plant.terms,
+        "fit": witness.fit,
+        "gauge": len(witness.gauge),
+        "funnel": witness.funnel > 0,
+        "wake": constants.wake,
+        "hand-back": any(pair.hand_back for pair in witness.pairs),
+    }
+    return [name for name, is_used in used.items() if is_used]
+
+
+def unargued(features: list[str]) -> list[Obligation]:
+    """One that fails for each pair without an argument."""
+    return [
+        Obligation("features", False, None, f"the proof has no argument for {later} with {earlier}")
+        for earlier, later in itertools.combinations(features, 2)
+        if earlier not in _ARGUED_WITH_EARLIER[later]
+    ]

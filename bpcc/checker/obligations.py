@@ -1,0 +1,35 @@
+"""The obligations that together prove the guarantee. docs/proof.md walks through them."""
+
+from bpcc.balls import high_precision, in_balls
+from bpcc.checker.features import features_of, unargued
+from bpcc.estimators.observer.proof.obligations import ObserverProof
+from bpcc.model.plant import Plant, Realisation
+from bpcc.model.uncertainty.enclosure import enclose
+from bpcc.proof.checks import Obligation, obligations_of
+from bpcc.proof.sampling.cells import whole_period
+from bpcc.proof.witness import Witness
+from bpcc.safe_sets.ellipsoids.proof.bounds import Bounds
+from bpcc.safe_sets.ellipsoids.proof.obligations import EllipsoidsProof
+from bpcc.step.constants import Constants
+from bpcc.step.counts import Counts
+
+
+def every_obligation(
+    plant: Plant, bounds: Bounds, constants: Constants, witness: Witness
+) -> list[Obligation]:
+    """`bounds` must be those of these constants. Raises ArithmeticError if a further one cannot be formed."""
+    passing = bounds.transient_set if constants.transient else None
+    estimator = ObserverProof(plant, in_balls(constants), bounds.analysis, bounds.steady_parts, passing)
+    return obligations_of(EllipsoidsProof(plant, bounds, constants, witness), estimator)
+
+
+def check(
+    plant: Plant, realisation: Realisation, constants: Constants, witness: Witness, counts: Counts
+) -> list[Obligation]:
+    if refused := unargued(features_of(plant, constants, witness)):
+        return refused
+    with high_precision():
+        model = enclose(plant, realisation, witness.directions)
+        period = whole_period(model, witness.halvings, witness.fit)
+        bounds = Bounds(plant, period, in_balls(constants), in_balls(witness), counts)
+        return every_obligation(plant, bounds, constants, witness)

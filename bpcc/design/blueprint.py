@@ -1,0 +1,102 @@
+"""A finished design as plain data: a plant, its rounded runtime and the witnesses that prove it safe."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bpcc.balls import Array
+from bpcc.model.plant import Plant, Realisation
+from bpcc.proof.checks import Obligation
+from bpcc.proof.witness import Witness
+from bpcc.step.constants import Constants
+
+if TYPE_CHECKING:
+    from bpcc.design.geometry import LimitUse, SafeSet
+    from bpcc.design.reference import ReferenceFilter
+
+
+@dataclass(frozen=True)
+class Search:
+    """What the search found. The shares come from running the filter, and are not part of the proof."""
+
+    hold: float  # share of the steady range reached untouched, at the worst params, axis or corner
+    swing: float  # the same for a sine at `frequency`
+    frequency: float  # rad/s
+    axes: Array  # those three for each way in which the inputs move the plant; above, the least of each
+    axis_names: tuple[str, ...]
+    move: float | None  # the same for a quick sine near the ends of the range
+    corner: float | None  # and for a ramp along all axes at once
+    waking: int | None  # samples after init until a command to stay put passes for good
+    solves: int
+    warm: bool  # whether it started from an earlier design
+    shears: Array  # with those below, what a later search needs to resume from this design
+    patience: float
+    scores: Array  # of each pair alone
+    covered: tuple[int, ...]  # the exercises that a moving pair left to a fixed one
+
+
+@dataclass(frozen=True)
+class Shipped:
+    """The C of a build that was loaded."""
+
+    sources: Mapping[str, str]  # by file name
+    templates: str  # the digest of those that wrote it
+
+
+@dataclass(frozen=True)
+class Blueprint:
+    plant: Plant
+    realisation: Realisation  # the coordinates that the witness is written in
+    constants: Constants
+    witness: Witness
+    search: Search
+    obligations: tuple[Obligation, ...]
+    shipped: Shipped | None = None  # without it, today's templates give the C
+
+    @property
+    def name(self) -> str:
+        return self.plant.name
+
+    @property
+    def directions(self) -> int:
+        """How many directions of uncertainty the C tracks."""
+        return len(self.constants.filters.spread_input)
+
+    @property
+    def error_radius(self) -> float:
+        """How much of B noise, loads, sampling and rounding can hide from the estimator."""
+        return float(max(pair.steady.radius for pair in self.constants.pairs))
+
+    @property
+    def hand_back_band(self) -> float | tuple[float, ...] | None:
+        """Commands this close to the centre input provably get control back; None if not proved."""
+        found = [pair.hand_back.band for pair in self.witness.pairs if pair.hand_back]
+        if len(found) < len(self.witness.pairs):
+            return None
+        bands = tuple(np.min(found, axis=0).tolist())
+        return bands[0] if len(bands) == 1 else bands
+
+    # What follows is imported on use, since `verify` needs none of it.
+
+    @property
+    def safe_set(self) -> SafeSet:
+        from bpcc.design.geometry import SafeSet
+
+        return SafeSet(self.plant, self.realisation, self.constants, self.witness)
+
+    def limit_use(self) -> list[LimitUse]:
+        return self.safe_set.limit_use()
+
+    def barrier(self, state: Sequence[float] | Array, fallback_state: Sequence[float] | Array) -> Array:
+        """The true B: see `SafeSet.barrier`."""
+        return self.safe_set.barrier(state, fallback_state)
+
+    def reference_filter(self) -> ReferenceFilter:
+        """A fresh instance of the same step program in Python, in double precision."""
+        from bpcc.design.reference import ReferenceFilter
+
+        return ReferenceFilter(self.constants, self.plant)

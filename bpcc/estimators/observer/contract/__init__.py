@@ -1,0 +1,1 @@
+"""What the proof needs of the observer's part of the C."""

@@ -1,0 +1,1 @@
+"""How far the true state can be from the estimate."""

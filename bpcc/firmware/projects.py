@@ -1,0 +1,84 @@
+"""The files that take a filter into a firmware project: CMake, Arduino and a self-test."""
+
+import math
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from bpcc.balls import Array
+from bpcc.design.assembly import assemble
+from bpcc.design.blueprint import Blueprint
+from bpcc.errors import InputError
+from bpcc.firmware.c_source import environment
+from bpcc.firmware.context import basic_context
+from bpcc.firmware.self_test_vectors import at_slot, self_test_vectors
+from bpcc.model.signals import Precision
+from bpcc.step.c_text import literal
+from bpcc.version import __version__
+
+Render = Callable[..., str]
+
+_LONGEST_SKETCH_PERIOD = 2**30  # microseconds; the sketch compares times modulo 2^32
+
+
+def firmware_files(
+    design: Blueprint, extras: frozenset[str], filter_files: Mapping[str, str]
+) -> dict[str, str]:
+    """Text by relative path, for any of "cmake", "arduino" and "self_test".
+
+    `filter_files` are the C and its certificate, which an Arduino library gets copies of.
+    """
+    name, files = design.name, {}
+    context = basic_context(design) | {
+        "self_test": "self_test" in extras,
+        "version": __version__,
+        "flat": lambda state, names: [value for name in names for value in np.ravel(state[name])],
+        "initialiser": partial(_initialiser, precision=design.plant.precision),
+    }
+
+    def render(template: str, **more: Any) -> str:
+        return environment().get_template(f"firmware/{template}.j2").render(context | more)
+
+    if "self_test" in extras:
+        files[f"{name}_self_test.h"] = render("self_test.h")
+        files[f"{name}_self_test.c"] = render(
+            "self_test.c",
+            flag_fields=assemble(design.constants, design.plant).layout.counts,
+            vectors=self_test_vectors(design),
+            start=at_slot(design.reference_filter().state(), 0),
+        )
+    if "arduino" in extras:
+        library = _arduino_library(design, render, {**filter_files, **files}, "self_test" in extras)
+        files |= {f"arduino/{name}/{path}": text for path, text in library.items()}
+    if "cmake" in extras:
+        files |= {f"{name}.cmake": render("target.cmake"), "CMakeLists.txt": render("CMakeLists.txt")}
+    return files
+
+
+def _arduino_library(
+    design: Blueprint, render: Render, sources: dict[str, str], self_test: bool
+) -> dict[str, str]:
+    """A library must hold its own sources, so it gets copies."""
+    name, microseconds = design.name, design.plant.period * 10**6
+    if not 1 <= microseconds <= _LONGEST_SKETCH_PERIOD:
+        raise InputError(
+            f"the Arduino sketch keeps time with micros(), for periods from 1 us to "
+            f"{_LONGEST_SKETCH_PERIOD // 10**6} s: change `sample`, or build without --arduino"
+        )
+    files = {f"src/{filename}": text for filename, text in sources.items()}
+    files["library.properties"] = render("library.properties")
+    files[f"examples/{name}_loop/{name}_loop.ino"] = render("loop.ino")
+    if self_test:
+        files[f"examples/{name}_check/{name}_check.ino"] = render("check.ino")
+    return files
+
+
+def _initialiser(value: Array | float, precision: Precision) -> str:
+    if np.ndim(value):
+        return "{" + ", ".join(_initialiser(part, precision) for part in np.asarray(value)) + "}"
+    if math.isfinite(value):
+        return literal(float(value), precision)
+    special = "NAN" if math.isnan(value) else "INFINITY"
+    return f"{'-' if value < 0 else ''}(real){special}"

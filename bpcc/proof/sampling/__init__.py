@@ -1,0 +1,1 @@
+"""What the plant can do within one period, with its timing."""

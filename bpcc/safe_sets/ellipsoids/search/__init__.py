@@ -1,0 +1,1 @@
+"""Find one barrier pair, by a sequence of semidefinite programs."""

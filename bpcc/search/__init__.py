@@ -1,0 +1,1 @@
+"""From a plant to a proved design, through one queue of candidates. Nothing in it is trusted."""

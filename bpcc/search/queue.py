@@ -1,0 +1,144 @@
+"""The one queue of candidates for a proof. A stage searches only once all before it have failed."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from bpcc.design.blueprint import Blueprint
+from bpcc.language.diagnostics import SpecError
+from bpcc.model.analysis.region_choice import refitted
+from bpcc.model.derive import in_region
+from bpcc.model.passes.coordinates import realise
+from bpcc.model.passes.ordering import in_fixed_order
+from bpcc.model.uncertainty.directions import Shear
+from bpcc.safe_sets.ellipsoids.search.portfolio import BONUS, Portfolio, portfolios
+from bpcc.safe_sets.ellipsoids.search.search import Candidate, Search
+from bpcc.safe_sets.ellipsoids.search.styles import styles_for
+from bpcc.safe_sets.ellipsoids.search.task import Style
+from bpcc.search.resuming import resume_from
+from bpcc.search.searches import Searches, noting_failure
+from bpcc.search.variants import Variant, leader
+
+_NEAR_ENOUGH = 0.03  # in score: a later style that will clearly stay further behind than this is dropped
+_MOST_PORTFOLIOS = 3
+_WARM_SOLVES = 2
+_WARM_CHANGE = 0.05  # a larger change in score means that the old design is a poor guide
+_BACKED_OFF_BUDGETS = (0.8, 0.42)
+
+
+class Proposal(NamedTuple):
+    members: Sequence[Candidate]  # in the order in which the C tries them
+    owner: Candidate  # of the estimator
+    is_warm: bool = False
+
+
+def proposals(searches: Searches, previous: Blueprint | None) -> Iterator[Proposal]:
+    if previous and (resumed := _resumed(searches, previous)):
+        yield Proposal(resumed.members, resumed.owner, is_warm=True)
+    ranked = _best_portfolios(searches)
+    yield from (Proposal(each.members, each.owner) for each in ranked)
+    if not ranked:
+        _search_without_a_wake(searches)
+    for search in sorted(searches.every, key=lambda search: -search.score):
+        yield from _alone(searches, search)
+
+
+def _resumed(searches: Searches, previous: Blueprint) -> Portfolio | None:
+    """The earlier design's pairs, in its region and coordinates, if a step or two brings each back."""
+    try:
+        region = previous.plant.region
+        plant = in_fixed_order(in_region(searches.plant, region and refitted(searches.plant, region)))
+    except (SpecError, ValueError):
+        return None
+    realisation = realise(plant, previous.realisation.kind, previous.realisation.changes)
+    earlier, styles = previous.search, [Style.of(pair) for pair in previous.constants.pairs]
+    if realisation is None or len(earlier.scores) != len(styles) or {*styles} - {*styles_for(searches.plant)}:
+        return None
+    shears = tuple(Shear(int(narrowed), int(leader), slope) for narrowed, leader, slope in earlier.shears)
+    with noting_failure(searches.causes):
+        variant, members = Variant(realisation, shears, bool(len(previous.witness.gauge))), []
+        shared = replace(variant.task(plant, (), styles[0]), covered=earlier.covered)
+        for index, (style, score) in enumerate(zip(styles, earlier.scores, strict=True)):
+            task = replace(shared, style=style)
+            if not (start := resume_from(task, previous, index)):
+                return None
+            search = searches.prepared(task, start)
+            search.run(enough=score - 0.003, most_solves=_WARM_SOLVES)
+            if not (search.best and abs(search.score - score) <= _WARM_CHANGE):
+                return None
+            members.append(search.best)
+        return portfolios(members)[0]
+    return None
+
+
+def _best_portfolios(searches: Searches) -> list[Portfolio]:
+    """The first style to give a design chooses the coordinates, so that all can share an estimator."""
+    ranked = list[Portfolio]()
+    for style in styles_for(searches.plant):
+        if ranked and not searches.has_time:
+            break
+        with noting_failure(searches.causes):
+            if ranked:
+                _search_beside(searches, ranked[0], style)
+            else:
+                searches.try_variants(style)
+            if not searches.is_good(style) and (best := leader(searches.of_style(style))):
+                best.try_bias_state()
+        ranked = _ranked(searches)
+    if ranked and searches.has_time and (partner := _partner(searches, ranked[0])):
+        ranked = _ranked(searches, partner)
+    return ranked[:_MOST_PORTFOLIOS]
+
+
+def _ranked(searches: Searches, *more: Candidate) -> list[Portfolio]:
+    leaders = (leader(searches.of_style(style)) for style in Style)
+    found = [*(search.best for search in leaders if search and search.best), *more]
+    with noting_failure(searches.causes):
+        return portfolios(found)
+    return []
+
+
+def _search_beside(searches: Searches, best: Portfolio, style: Style) -> None:
+    task = replace(best.owner.task, style=style)
+    searches.every.append(search := searches.prepared(task, sibling=best.owner.iterate))
+    search.run(rival=task.probes.score(best.shares) - max(_NEAR_ENOUGH, BONUS[style]))
+
+
+def _partner(searches: Searches, best: Portfolio) -> Candidate | None:
+    """Where two pairs are best, the one that moves need not serve what the fixed one serves better."""
+    if [member.task.style.roams for member in best.members] != [True, False]:
+        return None
+    moving, fixed = best.members
+    covered = np.flatnonzero(np.minimum(fixed.shares, 1) > moving.shares[: len(fixed.shares)]).tolist()
+    with noting_failure(searches.causes):
+        if covered:
+            search = searches.prepared(replace(moving.task, covered=tuple(covered)), moving.iterate)
+            search.run()
+            return search.best
+    return None
+
+
+def _search_without_a_wake(searches: Searches) -> None:
+    """The start is then a plain constraint, which a search meets more surely."""
+    central = leader(searches.of_style(Style.CENTRAL))
+    if central and central.task.wakes and not (central.is_hopeless or searches.is_spent):
+        with noting_failure(searches.causes):
+            searches.every.append(plain := searches.prepared(replace(central.task, may_wake=False)))
+            plain.run()
+
+
+def _alone(searches: Searches, search: Search) -> Iterator[Proposal]:
+    """Its best few, and then those of searches that leave more of the margin to sampling and rounding."""
+    if not search.best:
+        searches.causes.append("rounding" if search.rounding_dominates else "search")
+        return
+    for budget in (None, *_BACKED_OFF_BUDGETS):
+        if budget:
+            searches.effort.progress("backing off")
+            with noting_failure(searches.causes):
+                search.back_off(budget)
+        best = sorted(search.candidates, key=lambda candidate: -candidate.score)[:3]
+        # The first comes last, as it is the furthest from every edge.
+        yield from (Proposal([each], each) for each in best + search.candidates[:1])

@@ -1,0 +1,101 @@
+"""Gather what a design review needs into one HTML page."""
+
+import base64
+from collections.abc import Callable
+from pathlib import Path
+from typing import Literal
+
+from bpcc.building.design import Design
+from bpcc.building.destinations import check_destinations, require_writable
+from bpcc.building.output import write_file
+from bpcc.building.text.design import advice, fallback_text, reached_text
+from bpcc.building.text.model import model_text
+from bpcc.building.text.obligations import margin_text
+from bpcc.building.text.ranges import held_text
+from bpcc.errors import InputError
+from bpcc.firmware.c_source import environment
+from bpcc.firmware.claims import failsafe_text, hand_back_text, lost_sensor_text, start_text, timing_text
+from bpcc.firmware.toolchain import c_compiler
+from bpcc.model.analysis.numeric import corners
+from bpcc.plain_text import duration, span
+from bpcc.simulation.comparison import compare
+from bpcc.simulation.figures import responses_picture
+from bpcc.simulation.loop import simulate
+from bpcc.simulation.report.footprint import footprints, state_bytes
+from bpcc.simulation.report.range_budget import open_end, range_budget
+from bpcc.simulation.report.safe_set import safe_set_picture
+from bpcc.simulation.report.timing_costs import timing_costs
+from bpcc.simulation.scenarios import SCENARIOS
+from bpcc.simulation.summary import filter_rows, findings, share_text
+from bpcc.version import __version__
+
+_MOST_CORNERS = 8
+
+
+def _data_url(png: bytes) -> str:
+    return "data:image/png;base64," + base64.b64encode(png).decode()
+
+
+def _working_compiler(design: Design) -> list[str] | None:
+    try:
+        design.c_filter()
+    except InputError:
+        return None
+    return c_compiler()
+
+
+def report_html(design: Design) -> str:
+    """The page refers to nothing outside itself, and runs no script."""
+    compiler, plants = _working_compiler(design), corners(design.plant, _MOST_CORNERS)
+    runtime: Literal["c", "reference"] = "c" if compiler else "reference"
+    comparisons = [compare(design, scenario, plants, runtime) for scenario in SCENARIOS]
+    return (
+        environment()
+        .get_template("report/page.html.j2")
+        .render(
+            design=design,
+            plant=design.plant,
+            version=__version__,
+            model=model_text(design.plant),
+            hand_back=hand_back_text(design),
+            fallback=fallback_text(design),
+            lost_sensor=lost_sensor_text(design),
+            reached=reached_text,
+            safe_set=_data_url(safe_set_picture(simulate(design, "hostile", filter=runtime))),
+            budget=range_budget(design),
+            timing_costs=timing_costs(design),
+            timing=timing_text(design.plant),
+            start=start_text(design.plant),
+            failsafe=failsafe_text(design.plant),
+            open_end=open_end(design),
+            advice=[note for note in advice(design) if "`bpcc report`" not in note],
+            ran_c=compiler is not None,
+            corners_run=len(plants),
+            comparisons=comparisons,
+            activity=filter_rows(comparisons),
+            findings=findings(comparisons),
+            responses=[(each, _data_url(responses_picture([each]))) for each in comparisons],
+            state_bytes=state_bytes(design),
+            footprints=footprints(design, compiler),
+            duration=duration,
+            held_text=held_text,
+            margin_text=margin_text,
+            share_text=share_text,
+            span=span,
+        )
+    )
+
+
+def write_report(spec: Path, output: Path | None, obtain_design: Callable[[], Design]) -> str:
+    """Returns what to tell the user."""
+    check_destinations([output], [spec])
+    require_writable(output or Path("report.html"))
+    design = obtain_design()
+    path = output or Path(f"{design.name}.report.html")
+    check_destinations([path], [spec])
+    write_file(path, report_html(design))
+    if _working_compiler(design):
+        return f"Wrote {path}."
+    return (
+        f"Wrote {path}. No working C compiler was found, so its simulations ran the numpy reference filter."
+    )
