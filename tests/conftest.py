@@ -43,13 +43,13 @@ def cases(names, usual):
 
 @pytest.fixture(scope="session", autouse=True)
 def recalling(request):
-    """A stored design takes the place of a cold search, except in a test that is marked `searches`."""
+    """A stored design stands for a cold search, but not in `tests/search` or a test marked `searches`."""
 
-    def synthesise(plant, *more):
-        if more[-1] is not None:
-            return SEARCH(plant, *more)
+    def synthesise(plant, effort, previous=None):
+        if previous or effort.is_trial:
+            return SEARCH(plant, effort, previous)
         if (found := stored_designs.recalled(plant)) is None:
-            found = SEARCH(plant, *more)
+            found = SEARCH(plant, effort)
             if request.config.getoption("record"):
                 stored_designs.record(plant, found)
         return found
@@ -61,7 +61,7 @@ def recalling(request):
 
 @pytest.fixture(autouse=True)
 def real_search(request, monkeypatch):
-    if request.node.get_closest_marker("searches"):
+    if request.node.get_closest_marker("searches") or request.path.parent.name == "search":
         monkeypatch.setattr(routes, "synthesise", SEARCH)
 
 

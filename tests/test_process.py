@@ -35,9 +35,10 @@ def test_the_precision_lasts_until_its_last_user_leaves():
     assert (inside, flint.ctx.prec) == (160, outside)
 
 
+@pytest.mark.searches
 def test_threads_change_neither_results_nor_settings(example, eager_threads):
-    names = ["cruise", "buck"]
-    alone = [example(name).files() for name in names]
+    names = ["cruise", "mass_spring"]
+    alone = [bpcc.compile(ROOT / "examples" / f"{name}.bpc").files() for name in names]
     runs = [compare(example("cruise"), "step", filter="reference", steps=50)]
     picture = responses_picture(runs)
     settings = flint.ctx.prec, list(warnings.filters), matplotlib.rcParams["font.size"]

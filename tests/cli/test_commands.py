@@ -114,6 +114,7 @@ def test_a_spec_error_starts_with_its_place(run, spec):
     assert result.exit_code == 2 and result.stderr.startswith("lag.bpc:3:6:")
 
 
+@pytest.mark.searches
 def test_cold_builds_are_byte_identical_and_need_no_compiler(spec):
     for folder, seed in (("a", "1"), ("b", "2")):
         assert in_new_process("build", str(spec), "-o", folder, PYTHONHASHSEED=seed, PATH="").returncode == 0

@@ -102,7 +102,8 @@ AWKWARD = {
 
 def test_the_range_is_kept(each_example):
     hold, swing = LEAST_RANGE[each_example.name]
-    assert each_example.search.hold >= hold and each_example.search.swing >= swing
+    found = bpcc.compile(each_example.plant.text).search
+    assert found.hold >= hold and found.swing >= swing
 
 
 @pytest.mark.parametrize("kind", AWKWARD)
@@ -133,7 +134,6 @@ def test_a_small_change_takes_at_most_half_the_solves(example, name, change):
     assert warm.hand_back_band is not None and warm.search.waking == 0
 
 
-@pytest.mark.searches
 def test_a_design_for_another_plant_is_ignored(example):
     design = bpcc.compile(example("cruise").plant, previous=example("buck"))
     assert design.files() == bpcc.compile(design.plant).files()
@@ -145,7 +145,6 @@ def test_the_spec_sets_the_thresholds(example):
     assert example("cruise", switch="engage 1 release 1").constants.switching.engage < 1
 
 
-@pytest.mark.searches
 def test_a_design_that_the_checker_rejects_is_searched_for_again(example, monkeypatch):
     plant, certify, stages = example("mass_spring").plant, synthesise.certify, []
 

@@ -71,7 +71,6 @@ def test_the_trial_sees_what_the_rounded_constants_do(example):
     assert [each.is_locked_out for each in found] == [False, False, True]
 
 
-@pytest.mark.searches
 def test_a_design_that_locks_its_user_out_is_no_design(example, monkeypatch):
     quantise = certify.quantise
     monkeypatch.setattr(

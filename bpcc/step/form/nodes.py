@@ -224,6 +224,10 @@ def without_effects(value: Value) -> Value:
     return value
 
 
+def is_zero(value: Value | None) -> bool:
+    return value is not None and unmarked(value).op is Op.NUMBER and unmarked(value).detail == 0
+
+
 def unmarked(value: Value) -> Value:
     return unmarked(value.operands[0]) if value.op in MARKS else value
 

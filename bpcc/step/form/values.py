@@ -13,6 +13,7 @@ from bpcc.step.form.nodes import (
     Op,
     Operand,
     Value,
+    is_zero,
     number,
     typed,
     without_effects,
@@ -25,10 +26,10 @@ NEVER = typed(number(0, WHOLE), TRUTH)
 
 
 def weighted(terms: Iterable[Term]) -> Value:
-    """Without any term of weight 0, or any product with 1."""
+    """Without any term that is 0, or any product with 1."""
     parts, signs = list[Value](), list[int]()
     for weight, operand in terms:
-        if weight:
+        if weight and not is_zero(operand):
             signs.append(-1 if parts and weight < 0 else 1)
             own = float(weight) * signs[-1]
             is_unit = operand is not None and abs(own) == 1
@@ -57,6 +58,7 @@ def rows_of(rule: Sum, **operands: Iterable[Value | None]) -> list[Value]:
 
 def plus(large: Value, terms: Sequence[Term]) -> Value:
     """The small terms are added up first, so that the large one is rounded only once."""
+    terms = [term for term in terms if not is_zero(term[1])]
     return large + weighted(terms) if len(terms) > 1 else weighted([(1, large), *terms])
 
 
@@ -100,7 +102,7 @@ def any_of(tests: Iterable[Value]) -> Value:
 
 
 def squares(values: Iterable[Value]) -> Value:
-    return weighted((1, each * each) for each in values)
+    return weighted((1, each * each) for each in values if not is_zero(each))
 
 
 def norm(values: Sequence[Value]) -> Value:

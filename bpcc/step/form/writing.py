@@ -23,6 +23,7 @@ from bpcc.step.form.nodes import (
     Statement,
     Type,
     Value,
+    is_zero,
     number,
     typed,
     unmarked,
@@ -56,10 +57,11 @@ class Body:
         self._add(Declare(variable := Value(Op.VARIABLE, value.type, detail=name), value, is_volatile))
         return variable
 
-    def each(self, stem: str, values: Iterable[Operand]) -> list[Value]:
-        """Numbered, unless there is just one."""
+    def each(self, stem: str, values: Iterable[Value]) -> list[Value]:
+        """Numbered, unless there is just one. A 0 gets no name, so that sums can drop it."""
         listed = list(values)
-        return [self.let(stem + str(at) * (len(listed) > 1), value) for at, value in enumerate(listed)]
+        names = (stem + str(at) * (len(listed) > 1) for at in range(len(listed)))
+        return [own if is_zero(own) else self.let(name, own) for name, own in zip(names, listed, strict=True)]
 
     def declare(self, name: str, kind: Type, values: Sequence[Operand] = ()) -> Value:
         """With a value for each entry, or none."""
