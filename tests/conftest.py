@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 import bpcc
+from bpcc.building import making
 from bpcc.search import routes
 from tests.support import stored_designs
 
@@ -54,8 +55,11 @@ def recalling(request):
                 stored_designs.record(plant, found)
         return found
 
+    # A build ends by verifying its files, and many tests build the same ones.
+    verify, verified = making.verify_files, cache(lambda name, files: verify(name, dict(files)))
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(routes, "synthesise", synthesise)
+        patch.setattr(making, "verify_files", lambda name, files: verified(name, tuple(files.items())))
         yield synthesise
 
 

@@ -49,6 +49,6 @@ def test_an_installed_copy_builds_verifies_and_reports(package, tmp_path):
     bpcc = [sys.executable, site / "bin/bpcc"]
     run(*bpcc, "build", ROOT / "examples/cruise.bpc", "--cmake", "--arduino", "--self-test", **options)
     assert "cruise is verified" in run(*bpcc, "verify", "generated/cruise", **options)
-    if package is from_wheel:
+    if package is from_git:
         run(*bpcc, "report", "generated/cruise", **options)
         assert (tmp_path / "cruise.report.html").stat().st_size > 10_000

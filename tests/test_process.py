@@ -36,6 +36,7 @@ def test_the_precision_lasts_until_its_last_user_leaves():
 
 
 @pytest.mark.searches
+@pytest.mark.thorough
 def test_threads_change_neither_results_nor_settings(example, eager_threads):
     names = ["cruise", "mass_spring"]
     alone = [bpcc.compile(ROOT / "examples" / f"{name}.bpc").files() for name in names]

@@ -1,4 +1,4 @@
-"""A finished design as plain data: a plant, its rounded runtime and the witnesses that prove it safe."""
+"""A finished design as plain data: a plant, its rounded constants and the witnesses that prove it safe."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""How often the C rounds in each formula of the step. the audit counts, and `bpcc.proof` pays."""
+"""How often the C rounds in each formula of the step. The audit counts, and the proof pays."""
 
 import enum
 from collections.abc import Mapping

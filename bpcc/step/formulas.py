@@ -1,8 +1,7 @@
 """The linear formulas of a step, written once.
 
-Emission prints them as C, the proof bounds their rounding, and the forecasts solve them for a steady
-motion. Two independent copies check them: the audit holds each build's C to its own, and the tests
-compare the running C with `reference.py`.
+The step program is built from them, the proof bounds their rounding, and the forecasts solve them for a
+steady motion. The contracts state them again, and `verify` holds each build's C to those.
 
 The operands are `reading` and `push`, which are y and u about their centres, the constant `one`,
 the filter's states, `centre`, which is [r, 1], and the results of the formulas above them.

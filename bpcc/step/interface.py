@@ -1,4 +1,4 @@
-"""What the C filter and the numpy filter have in common."""
+"""What the C filter and the reference filter have in common."""
 
 import enum
 from fractions import Fraction

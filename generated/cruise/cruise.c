@@ -44,15 +44,19 @@
 
 typedef cruise_real real;
 
-enum { STATES = 1, DIRECTIONS = 1, PATIENCE = 2806 };
+enum {
+    CENTRE = 1, /* the place in `fallback` of its centre, after its own state */
+    DIRECTIONS = 1,
+    GAP = 2, /* the place of that centre's gap */
+    KEPT = 3,
+    PATIENCE = 2806,
+    STATES = 1
+};
 
-/* What follows the fallback's own state: its centre, that centre's gap. */
-enum { CENTRE = 1, GAP = 2, KEPT = 3 };
-
-static const real input_low = 0.0f;
-static const real input_high = 1.0f;
 static const real absurd_reading = 10672.342f;
 static const real engage_squared = 0.998001f;
+static const real input_high = 1.0f;
+static const real input_low = 0.0f;
 
 /* Where the plant can be at the next sample. */
 typedef struct {
@@ -67,9 +71,10 @@ typedef struct {
     real total;
 } placement;
 
-static inline real larger(real a, real b)
+/* The reading that a state gives, about the centre. */
+static inline real sense(const real x[STATES])
 {
-    return b <= a ? a : b;
+    return 8.343303f * x[0];
 }
 
 /* NaN gives the low end. */
@@ -78,34 +83,25 @@ static inline real between(real value, real low, real high)
     return value > high ? high : value >= low ? value : low;
 }
 
-static inline int within_range(real u)
+static inline void about_centre(const real x[STATES], const real *r, real offset[STATES])
 {
-    return u >= input_low && u <= input_high;
+    offset[0] = x[0] - 1.1985661f * r[0];
 }
 
-/* The reading that a state gives, about the centre. */
-static inline real sense(const real x[STATES])
+/* An estimate about the fallback's centre. */
+static inline void offset_of(const cruise_state *s, const real x[STATES], real offset[STATES])
 {
-    return 8.343303f * x[0];
+    about_centre(x, s->fallback + CENTRE, offset);
 }
 
-static inline real dot(const real a[STATES], const real b[STATES])
+/* The first readings place the plant in its start set. Returns a bit for each from outside it. */
+static inline unsigned wake(cruise_state *s, real innovation)
 {
-    return a[0] * b[0];
-}
+    real *r = s->fallback + CENTRE;
+    r[0] = between(0.0f, -0.22269018f, 0.22269018f);
+    offset_of(s, s->estimate, s->fallback);
 
-/* Whether the gap between the reading and the estimate is more than the spec can explain. */
-static inline int contradicts(cruise_state *s, real innovation)
-{
-    const real explained = fabsf(sense(s->spread[0]));
-
-    /* Noise mostly cancels in a sum, so the drift shows a gap that is small but lasts. */
-    s->drift = 0.984375f * s->drift + innovation;
-    s->explained_drift = 0.984375f * s->explained_drift + explained;
-    if (fabsf(s->drift) > 1.1684188f + s->explained_drift) {
-        return 1;
-    }
-    return fabsf(innovation) > 0.20881647f + explained;
+    return fabsf(innovation) > 0.10002686f ? 1u : 0u;
 }
 
 /* The prediction for the centre input. Small changes are summed first, to keep their digits. */
@@ -113,12 +109,42 @@ static inline void coast(const cruise_state *s, real innovation, prediction *nex
 {
     const real *x = s->estimate;
     /* The signals that the uncertain params multiply. */
-    const real signal0 = 0.022520836f * x[0] + 0.0021178604f * innovation;
+    const real signal = 0.022520838f * x[0] + 0.0021178604f * innovation;
 
     next->estimate[0] = x[0] + (-0.0005398542f * x[0] + 0.034209322f * innovation);
 
-    x = s->spread[0];
-    next->spread[0][0] = x[0] + (-0.2859586f * x[0] - 0.0059912126f * signal0);
+    const real *spread0 = s->spread[0];
+    next->spread[0][0] = spread0[0] + (-0.2859586f * spread0[0] - 0.0059912126f * signal);
+}
+
+/* A bit for each sensor whose gap to the estimate is more than the spec can explain. */
+static inline unsigned contradicted(cruise_state *s, real innovation)
+{
+    unsigned sensors = 0u;
+
+    const real explained = fabsf(sense(s->spread[0]));
+    /* Noise mostly cancels in a sum, so the drift shows a gap that is small but lasts. */
+    s->drift = 0.984375f * s->drift + innovation;
+    s->explained_drift = 0.984375f * s->explained_drift + explained;
+    if (fabsf(innovation) > 0.20881255f + explained
+        || fabsf(s->drift) > 1.1676921f + s->explained_drift) {
+        sensors |= 1u;
+    }
+
+    return sensors;
+}
+
+static inline real fallback_input(const cruise_state *s)
+{
+    const real *x = s->fallback;
+    const real *r = x + CENTRE;
+    return 0.07668639f * r[0] + 0.169f;
+}
+
+/* Near a limit a blend would hold back even a command that turns away, so that is tried whole. */
+static inline int has_let_go(const cruise_state *s, real wanted)
+{
+    return s->leaning && s->lean * wanted < s->eased;
 }
 
 static inline void drive_estimate(const prediction *coasting, real u, real estimate[STATES])
@@ -126,6 +152,63 @@ static inline void drive_estimate(const prediction *coasting, real u, real estim
     const real push = u - 0.169f;
 
     estimate[0] = coasting->estimate[0] + 0.008437624f * push;
+}
+
+static inline real dot(const real a[STATES], const real b[STATES])
+{
+    return a[0] * b[0];
+}
+
+/*
+ * How far to go from the fallback's input towards `wanted`. This takes the bound to be the
+ * estimate's squared offset plus the excess that recent tests found. It may near the engage
+ * threshold at a share of 0, and reach the release threshold at 1, so the plant comes to rest
+ * between the two. The result is then tested.
+ */
+static inline real allowed_share(const cruise_state *s, const prediction *coasting, real anchor,
+    real wanted)
+{
+    real anchored[STATES];
+    real from[STATES];
+    const real push = wanted - anchor;
+    real change[STATES];
+    change[0] = 0.008437624f * push;
+
+    drive_estimate(coasting, anchor, anchored);
+    offset_of(s, anchored, from);
+
+    const real high = 0.9952749f - s->fallback[GAP];
+    const real low = 0.984015f - s->fallback[GAP];
+    const real top = high * high;
+    const real band = top - low * low;
+    const real room = top - s->excess - dot(from, from);
+    const real bend = dot(change, change);
+    const real slope = 2.0f * dot(from, change) + band;
+    real share = 0.0f;
+
+    if (bend + slope <= room) {
+        /* Only a command that brings the plant further in may jump. */
+        share = slope + bend > band && s->most_share < 1.0f ? s->most_share : 1.0f;
+    } else if (room > 0.0f) {
+        share = 2.0f * room / (slope + sqrtf(slope * slope + 4.0f * bend * room));
+        share = share < s->most_share ? share : s->most_share;
+    }
+
+    return share;
+}
+
+/* Which way a held-back command points from u, and how far it must ease to be tried whole. */
+static inline void remember_lean(cruise_state *s, real wanted, real u)
+{
+    const real push = wanted - u;
+
+    /* Each input counts by the share of its range. */
+    s->lean = 1.0f * push;
+
+    /* Where the filter had to push the other way, a command need only ease to about 0. */
+    const real low = u * wanted < 0.0f ? 0.0f : u;
+    s->eased = s->lean * (low + 0.125f * (wanted - low));
+    s->leaning = 3u;
 }
 
 /* The prediction for the input u. */
@@ -137,21 +220,37 @@ static inline void drive(const prediction *coasting, real u, prediction *next)
     next->spread[0][0] = coasting->spread[0][0] + 0.0021088365f * push;
 }
 
-static inline void copy(const real from[STATES], real to[STATES])
+/*
+ * The centre nearest to x, moved away from the limits until its set is large enough for how far x
+ * is from any centre. Any choice would be safe, since it is tested.
+ */
+static inline void choose_centre(const real x[STATES], real *r)
 {
-    to[0] = from[0];
-}
+    r[0] = 0.8343303f * x[0];
 
-static inline void keep(const prediction *next, cruise_state *s)
-{
-    copy(next->estimate, s->estimate);
-    copy(next->spread[0], s->spread[0]);
+    real offset[STATES];
+    about_centre(x, r, offset);
+    const real across = fabsf(offset[0]);
+    const real gap = between(0.9500693f - across, 0.0f, 0.06651791f);
+    real excess;
+
+    excess = -1.1985661f * r[0] - 0.19839102f - gap;
+    if (excess > 0.0f) {
+        r[0] += 0.8343303f * excess;
+    }
+
+    excess = 1.1985661f * r[0] - 0.19839102f - gap;
+    if (excess > 0.0f) {
+        r[0] -= 0.8343303f * excess;
+    }
+
+    r[0] = between(r[0], -0.22269018f, 0.22269018f);
 }
 
 /* The barrier's inner product, for errors in the estimate. */
 static inline real weighted_dot(const real a[STATES], const real b[STATES])
 {
-    return (a[0] * b[0]);
+    return a[0] * b[0];
 }
 
 /* What an offset of either sign, with an error round it, can add to B^2. */
@@ -161,47 +260,19 @@ static inline real corner(const real x[STATES], const real offset[STATES], real 
     return 2.0f * fabsf(dot(x, offset)) + across * across;
 }
 
-/* An upper bound on B^2 without the gap, if the fallback's state is set to the estimate x. */
+/* An upper bound on B^2 without any gap, if the fallback's state is set to the estimate x. */
 static inline real bound_squared(const real x[STATES], const prediction *p)
 {
-    /* The error lies in an ellipsoid: `along` is its reach along x, and `radius` its size. */
-    const real steady0 = 0.013037914f * x[0];
-    const real along = fabsf(steady0);
-    const real radius = 0.013041821f;
-
+    /* The error lies in ellipsoids: `along` is its reach along x, and `radius` its size. */
+    const real steady = 0.01303775f * x[0];
+    const real along = fabsf(steady);
+    const real radius = 0.013041655f;
     return x[0] * x[0] + 2.0f * along + corner(x, p->spread[0], radius);
 }
 
-static inline void about_centre(const real x[STATES], const real *r, real offset[STATES])
+static inline real larger(real a, real b)
 {
-    offset[0] = x[0] - 1.1985661f * r[0];
-}
-
-/*
- * The centre nearest to x, moved away from the limits until its set is large enough for how far x is
- * from any centre. Any choice would be safe, since it is tested.
- */
-static inline void choose_centre(const real x[STATES], real *r)
-{
-    r[0] = 0.8343303f * x[0];
-
-    real offset[STATES];
-    about_centre(x, r, offset);
-    const real across = sqrtf(offset[0] * offset[0]);
-    const real gap = between(0.9500693f - across, 0.0f, 0.06651792f);
-    real excess;
-
-    excess = -1.1985661f * r[0] - 0.19839102f - gap;
-    if (excess > 0.0f) {
-        r[0] -= -0.8343303f * excess;
-    }
-
-    excess = 1.1985661f * r[0] - 0.19839102f - gap;
-    if (excess > 0.0f) {
-        r[0] -= 0.8343303f * excess;
-    }
-
-    r[0] = between(r[0], -0.2226902f, 0.2226902f);
+    return b <= a ? a : b;
 }
 
 /* The nearer a centre is to a limit, the smaller its set. */
@@ -214,13 +285,13 @@ static inline real gap_at(const real *r)
     return gap;
 }
 
-/* The bound in the set about a new centre, or about the one that `stays` points to. */
-static inline void place(const prediction *p, const real *stays, placement *found)
+/* The bound in this pair's set about a new centre, or if it `stays`, about the last. */
+static inline void place(const prediction *p, placement *found, int stays, const real *last)
 {
     real *r = found->kept + CENTRE;
 
     if (stays) {
-        r[0] = stays[0];
+        r[0] = last[0];
     } else {
         choose_centre(p->estimate, r);
     }
@@ -231,82 +302,12 @@ static inline void place(const prediction *p, const real *stays, placement *foun
     const real bound = sqrtf(found->local) + gap;
 
     found->kept[GAP] = gap;
-    found->total = gap <= 0.068517916f ? bound * bound : 4.0f;
-}
-
-static inline real fallback_input(const real x[KEPT])
-{
-    const real *r = x + CENTRE;
-
-    return 0.07668639f * r[0] + 0.169f;
-}
-
-static inline void advance_fallback(cruise_state *s, real reading)
-{
-    (void)reading;
-
-    s->bound_squared = 0.9997811f * s->bound_squared + 0.00018540472f;
-}
-
-/* An estimate about the fallback's centre. */
-static inline void offset_of(const cruise_state *s, const real x[STATES], real offset[STATES])
-{
-    about_centre(x, s->fallback + CENTRE, offset);
-}
-
-/* The first reading shows where in its start set the plant is. Returns a bit for each that is from outside it. */
-static inline unsigned wake(cruise_state *s, real innovation)
-{
-    s->fallback[CENTRE] = between(0.0f, -0.2226902f, 0.2226902f);
-    offset_of(s, s->estimate, s->fallback);
-    return (fabsf(innovation) > 0.100027494f ? 1u : 0u);
-}
-
-/* NaN gives the low end. */
-static inline real clamp(real u)
-{
-    return u > input_high ? input_high : u >= input_low ? u : input_low;
+    found->total = gap <= 0.06851791f ? bound * bound : 4.0f;
 }
 
 /*
- * How far to go from the fallback's input towards `wanted`. This takes the bound to be the estimate's
- * squared offset plus the excess that recent tests found. It may near the engage threshold at a share of 0,
- * and reach the release threshold at 1, so the plant comes to rest between the two. The result is then tested.
- */
-static inline real allowed_share(const cruise_state *s, const prediction *coasting,
-    real anchor, real wanted)
-{
-    real anchored[STATES];
-    real change[STATES];
-    const real push = wanted - anchor;
-
-    drive_estimate(coasting, anchor, anchored);
-    change[0] = 0.008437624f * push;
-    real from[STATES];
-    offset_of(s, anchored, from);
-    const real high = 0.9952749f - s->fallback[GAP];
-    const real low = 0.984015f - s->fallback[GAP];
-    const real top = high * high;
-    const real band = top - low * low;
-    const real room = top - s->excess - dot(from, from);
-    const real outward = dot(from, change);
-    const real bend = dot(change, change);
-    const real slope = 2.0f * outward + band;
-
-    if (bend + slope <= room) {
-        /* Only a command that brings the plant further in may jump. */
-        return slope + bend > band && s->most_share < 1.0f ? s->most_share : 1.0f;
-    }
-    if (!(room > 0.0f)) {
-        return 0.0f;
-    }
-    const real share = 2.0f * room / (slope + sqrtf(slope * slope + 4.0f * bend * room));
-    return share < s->most_share ? share : s->most_share;
-}
-
-/*
- * A test that passed counts the more the nearer it came to the edge. There the share rises slowly, so that noise in
- * the estimate does not reach the actuator.
+ * A test that passed counts the more the nearer it came to the edge. There the share rises slowly,
+ * so that noise in the estimate does not reach the actuator.
  */
 static inline void remember_test(cruise_state *s, real share, real excess, real bound)
 {
@@ -318,16 +319,21 @@ static inline void remember_test(cruise_state *s, real share, real excess, real 
     s->most_share = share + 0.0078125f * (slack > 1.0f ? slack * slack : 1.0f);
 }
 
-/* Which way a held-back command points from the input u that was let in, and how far it must ease to be tried whole. */
-static inline void remember_lean(cruise_state *s, real wanted, real u)
+static inline void advance_fallback(cruise_state *s, real reading)
 {
-    s->lean = 1.0f * (wanted - u);
-    s->eased = s->lean * (u + 0.125f * (wanted - u));
+    (void)reading;
+    s->bound_squared = 0.9997811f * s->bound_squared + 0.00018540472f;
 }
 
-static inline int has_let_go(const cruise_state *s, real wanted)
+static inline int within_range(real u)
 {
-    return s->leaning && s->lean * wanted < s->eased;
+    return u >= input_low && u <= input_high;
+}
+
+static inline void keep(const prediction *next, cruise_state *s)
+{
+    s->estimate[0] = next->estimate[0];
+    s->spread[0][0] = next->spread[0][0];
 }
 
 void cruise_init(cruise_state *s)
@@ -336,72 +342,75 @@ void cruise_init(cruise_state *s)
     volatile cruise_state *fresh = s;
 
     fresh->estimate[0] = 0.0f;
+    fresh->spread[0][0] = 0.0f;
+    fresh->drift = 0.0f;
+    fresh->explained_drift = 0.0f;
     fresh->fallback[0] = 0.0f;
     fresh->fallback[1] = 0.0f;
     fresh->fallback[2] = 0.0f;
-    for (int i = 0; i < STATES; i++) {
-        for (int k = 0; k < DIRECTIONS; k++) {
-            fresh->spread[k][i] = 0.0f;
-        }
-    }
-    fresh->drift = 0.0f;
-    fresh->explained_drift = 0.0f;
+    fresh->bound_squared = 2.3509887e-38f;
     fresh->most_share = 1.0f;
     fresh->excess = 0.0f;
     fresh->lean = 0.0f;
-    fresh->eased = 1.0f; /* so a plant that wakes near a limit may stay there */
-    fresh->leaning = 1u;
-    fresh->bound_squared = 2.3509887e-38f;
-    fresh->status = 0u;
+    fresh->eased = 1.0f;
     fresh->asleep = 1u;
+    fresh->leaning = 1u;
     fresh->waited = 0u;
+    fresh->status = 0u;
 }
 
 cruise_real cruise_step(cruise_state *s, cruise_real y, cruise_real u_wanted)
 {
-    real expected = sense(s->estimate);
     unsigned status = s->status & (CRUISE_BAD_MEASUREMENT | CRUISE_MODEL_VIOLATED);
-    real reading = y - 20.0f;
     real u = u_wanted;
-    prediction coasting;
     prediction next;
 
-    /* The tests of the reading and the command are written so that NaN fails them. */
+    /* The estimate takes the place of a reading that is NaN, infinite or absurd. */
+    const real expected = sense(s->estimate);
+    real reading = y - 20.0f;
     if (!(fabsf(reading) <= absurd_reading)) {
-        status |= CRUISE_BAD_MEASUREMENT | CRUISE_INTERVENING;
+        status |= CRUISE_INTERVENING | CRUISE_BAD_MEASUREMENT;
         reading = fabsf(expected) <= absurd_reading ? expected : 0.0f;
     }
+
+    real innovation = reading - expected;
+    unsigned surprising = 0u;
     if (s->asleep) {
         s->asleep = status & CRUISE_INTERVENING;
-        status |= wake(s, reading - expected) ? CRUISE_MODEL_VIOLATED : 0u;
-        expected = sense(s->estimate);
+        surprising = wake(s, innovation);
+        innovation = reading - sense(s->estimate);
     }
-    coast(s, reading - expected, &coasting);
+
+    prediction coasting;
+    coast(s, innovation, &coasting);
+    surprising |= contradicted(s, innovation);
+    if (surprising) {
+        status |= CRUISE_MODEL_VIOLATED;
+    }
+
+    /* NaN fails the test of the low end. */
     if (u > input_high) {
         if (u > FLT_MAX) {
-            status |= CRUISE_BAD_COMMAND | CRUISE_INTERVENING;
+            status |= CRUISE_INTERVENING | CRUISE_BAD_COMMAND;
         }
         u = input_high;
     } else if (!(u >= input_low)) {
         if (!(u >= -FLT_MAX)) {
-            status |= CRUISE_BAD_COMMAND | CRUISE_INTERVENING;
+            status |= CRUISE_INTERVENING | CRUISE_BAD_COMMAND;
         }
         u = input_low;
-    }
-    if (contradicts(s, reading - expected)) {
-        status |= CRUISE_MODEL_VIOLATED;
     }
 
     const int usable = !(status & CRUISE_INTERVENING);
 
-    /* A command that has waited long is tried whole, and at the fallback's own centre every other sample. */
+    /* A command that has waited long is tried whole, and at times about the last centre. */
     if (!(s->status & CRUISE_INTERVENING) || fabsf(u - 0.169f) > 0.025f) {
         s->waited = 0u;
     } else {
         s->waited = s->waited > PATIENCE ? (unsigned)PATIENCE : s->waited + 1u;
     }
 
-    const real anchor = fallback_input(s->fallback);
+    const real anchor = fallback_input(s);
     real share = 1.0f;
     if (s->waited < PATIENCE && !has_let_go(s, u)) {
         share = allowed_share(s, &coasting, anchor, u);
@@ -410,42 +419,38 @@ cruise_real cruise_step(cruise_state *s, cruise_real y, cruise_real u_wanted)
             const real faded = share * (1.0f - 0.0003563792f * (real)s->waited);
 
             status |= CRUISE_INTERVENING;
-            u = clamp(anchor + faded * (u - anchor));
+            u = between(anchor + faded * (u - anchor), input_low, input_high);
             if (usable) {
                 remember_lean(s, wanted, u);
-                s->leaning = 3u;
             }
         }
     }
 
     drive(&coasting, u, &next);
-    placement tried[1];
-    const placement *found = &tried[0];
-
-    place(&next, s->waited == PATIENCE ? s->fallback + CENTRE : 0, &tried[0]);
-    const int accepted = usable && found->total <= engage_squared;
-
-    const real excess = found->local - dot(found->kept, found->kept);
+    placement found;
+    place(&next, &found, s->waited == PATIENCE, s->fallback + CENTRE);
+    const real excess = found.local - dot(found.kept, found.kept);
+    const int accepted = usable && found.total <= engage_squared;
 
     if (accepted) {
-        remember_test(s, share, excess, found->total);
-        copy(found->kept, s->fallback);
-        s->fallback[1] = found->kept[1];
-        s->fallback[2] = found->kept[2];
-        s->bound_squared = found->local;
+        remember_test(s, share, excess, found.total);
+        s->fallback[0] = found.kept[0];
+        s->fallback[1] = found.kept[1];
+        s->fallback[2] = found.kept[2];
+        s->bound_squared = found.local;
     } else {
         status |= CRUISE_INTERVENING;
         if (usable) {
             s->excess = excess < 1.0f ? excess : 1.0f;
             s->most_share = 0.75f * share + 0.0078125f;
-            s->leaning -= s->leaning > 0u;
+            s->leaning = s->leaning ? s->leaning - 1u : 0u;
         }
         u = anchor;
         advance_fallback(s, reading);
         if (!within_range(u)) {
             /* The model rules this out. Restart the fallback, so that it cannot wind up. */
             status |= CRUISE_MODEL_VIOLATED;
-            u = u > input_high ? input_high : input_low;
+            u = between(u, input_low, input_high);
             offset_of(s, coasting.estimate, s->fallback);
         }
     }
@@ -453,12 +458,13 @@ cruise_real cruise_step(cruise_state *s, cruise_real y, cruise_real u_wanted)
         status |= CRUISE_INTERVENING;
         u = 0.0f;
     }
-    if (status & CRUISE_INTERVENING) {
+    if (!accepted || (status & (CRUISE_BAD_MEASUREMENT | CRUISE_MODEL_VIOLATED))) {
         drive(&coasting, u, &next);
     }
 
     keep(&next, s);
     s->status = status;
+
     return u;
 }
 
@@ -469,5 +475,5 @@ unsigned cruise_status(const cruise_state *s)
 
 cruise_real cruise_bound(const cruise_state *s)
 {
-    return 1.0000044f * (sqrtf(s->bound_squared) + s->fallback[GAP]);
+    return 1.0000029f * (sqrtf(s->bound_squared) + s->fallback[GAP]);
 }

@@ -66,18 +66,18 @@ typedef float cruise_real;
 typedef struct {
     cruise_real estimate[1]; /* of the plant's state, for the nominal params */
     cruise_real spread[1][1]; /* how each uncertain direction can move it */
-    cruise_real fallback[3]; /* the fallback controller's state, then where it holds the plant */
     cruise_real drift; /* a leaky sum of the gaps between reading and estimate */
     cruise_real explained_drift;
+    cruise_real fallback[3]; /* the fallback controller's state, then where it holds the plant */
+    cruise_real bound_squared;
     cruise_real most_share; /* of the next command that may be let in */
     cruise_real excess; /* of the bound over the estimate's own part */
     cruise_real lean; /* which way the last held-back command pointed */
-    cruise_real eased;
-    cruise_real bound_squared;
-    unsigned status;
+    cruise_real eased; /* at first any command has, so a plant that wakes near a limit may stay */
     unsigned asleep; /* until the first reading */
-    unsigned waited; /* samples for which commands have been held back */
     unsigned leaning; /* how many more refusals `lean` outlasts */
+    unsigned waited; /* samples for which commands have been held back */
+    unsigned status;
 } cruise_state;
 
 void cruise_init(cruise_state *s);

@@ -44,16 +44,20 @@
 
 typedef maglev_real real;
 
-/* The estimator's last state is a bias, which soaks up steady errors in the model. */
-enum { STATES = 3, ESTIMATED = 4, DIRECTIONS = 2, PATIENCE = 125 };
+enum {
+    CENTRE = 3, /* the place in `fallback` of its centre, after its own state */
+    DIRECTIONS = 2,
+    ESTIMATED = 4, /* the states, then a bias that soaks up steady errors in the model */
+    GAP = 4, /* the place of that centre's gap */
+    KEPT = 5,
+    PATIENCE = 125,
+    STATES = 3
+};
 
-/* What follows the fallback's own state: its centre, that centre's gap. */
-enum { CENTRE = 3, GAP = 4, KEPT = 5 };
-
-static const real input_low = 0.0f;
-static const real input_high = 10.0f;
-static const real absurd_reading = 3.4868076f;
+static const real absurd_reading = 3.5664372f;
 static const real engage_squared = 0.998001f;
+static const real input_high = 10.0f;
+static const real input_low = 0.0f;
 
 /* Where the plant can be at the next sample. */
 typedef struct {
@@ -69,9 +73,10 @@ typedef struct {
     real total;
 } placement;
 
-static inline real larger(real a, real b)
+/* The reading that a state gives, about the centre. */
+static inline real sense(const real x[STATES])
 {
-    return b <= a ? a : b;
+    return 0.00019651951f * x[0] - 0.00018828471f * x[1] + 0.0021416706f * x[2];
 }
 
 /* NaN gives the low end. */
@@ -80,47 +85,27 @@ static inline real between(real value, real low, real high)
     return value > high ? high : value >= low ? value : low;
 }
 
-static inline int within_range(real u)
+static inline void about_centre(const real x[STATES], const real *r, real offset[STATES])
 {
-    return u >= input_low && u <= input_high;
+    offset[0] = x[0] - 1.9889687f * r[0];
+    offset[1] = x[1] - 0.67751175f * r[0];
+    offset[2] = x[2] - 1.0443687f * r[0];
 }
 
-/* The reading that a state gives, about the centre. */
-static inline real sense(const real x[STATES])
+/* An estimate about the fallback's centre. */
+static inline void offset_of(const maglev_state *s, const real x[STATES], real offset[STATES])
 {
-    return 0.00019503999f * x[0] - 0.0002909372f * x[1] + 0.00203536f * x[2];
+    about_centre(x, s->fallback + CENTRE, offset);
 }
 
-static inline real dot(const real a[STATES], const real b[STATES])
+/* The first readings place the plant in its start set. Returns a bit for each from outside it. */
+static inline unsigned wake(maglev_state *s, real innovation)
 {
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
-}
+    real *r = s->fallback + CENTRE;
+    r[0] = between(-0.08f, -0.5587316f, 0.5587316f);
+    offset_of(s, s->estimate, s->fallback);
 
-/* Whether the gap between the reading and the estimate is more than the spec can explain. */
-static inline int contradicts(maglev_state *s, real innovation)
-{
-    const real explained = 6.014399e-08f * s->transient + fabsf(sense(s->spread[0]))
-        + fabsf(sense(s->spread[1]));
-
-    /* Noise mostly cancels in a sum, so the drift shows a gap that is small but lasts. */
-    s->drift = 0.8997626f * s->drift + innovation;
-    s->explained_drift = 0.8997626f * s->explained_drift + explained;
-    if (fabsf(s->drift) > 5.2509422e-05f + s->explained_drift) {
-        return 1;
-    }
-    return fabsf(innovation) > 2.3663757e-05f + explained;
-}
-
-static inline real next_transient(const maglev_state *s)
-{
-    /* Each mismatch bounds how far an unmeasured signal that a param acts on is from its estimate. */
-    const real mismatch0 = 0.07267687f + 0.0009361073f * s->transient
-        + fabsf(-0.3008812f * s->spread[0][0] + 24.321686f * s->spread[0][1]
-        + 30.957859f * s->spread[0][2]) + fabsf(-0.3008812f * s->spread[1][0]
-        + 24.321686f * s->spread[1][1] + 30.957859f * s->spread[1][2]);
-
-    return sqrtf(7.888609e-31f + 0.9719398f * (s->transient * s->transient)
-        + mismatch0 * mismatch0);
+    return fabsf(innovation) > 1.000614e-05f ? 1u : 0u;
 }
 
 /* The prediction for the centre input. Small changes are summed first, to keep their digits. */
@@ -128,48 +113,147 @@ static inline void coast(const maglev_state *s, real innovation, prediction *nex
 {
     const real *x = s->estimate;
     /* The signals that the uncertain params multiply. */
-    const real signal0 = -0.010031196f * x[0] + 0.16499828f * x[1] + 0.10961408f * x[2]
-        - 41.73623f * innovation + 0.0213217f;
-    const real signal1 = 0.022373669f * x[0] - 0.028720409f * x[1] + 0.2129942f * x[2]
-        + 112.8036f * innovation + 0.0213217f;
+    const real signal0 = -0.010134185f * x[0] + 0.17223671f * x[1] + 0.097902484f * x[2]
+        - 41.01325f * innovation + 0.0213217f;
+    const real signal1 = 0.022532912f * x[0] - 0.017912729f * x[1] + 0.22391814f * x[2]
+        + 112.7017f * innovation + 0.0213217f;
 
-    next->estimate[0] = x[0] + (0.05057401f * x[0] + 0.33346814f * x[1] + 0.14568369f * x[2]
-        - 0.05299092f * x[3] + 1543.2479f * innovation);
-    next->estimate[1] = x[1] + (-0.00304206f * x[0] - 0.43033522f * x[1] - 0.17893033f * x[2]
-        - 0.0048947856f * x[3] - 29.9216f * innovation);
-    next->estimate[2] = x[2] + (0.009341723f * x[0] - 0.07261935f * x[1] - 0.07616653f * x[2]
-        + 0.004998001f * x[3] + 76.68868f * innovation);
-    next->estimate[3] = x[3] + (-263.8681f * innovation);
+    next->estimate[0] = x[0] + (0.050585125f * x[0] + 0.35415232f * x[1] + 0.119886324f * x[2]
+        - 0.054052353f * x[3] + 1495.6565f * innovation);
+    next->estimate[1] = x[1] + (-0.0018662097f * x[0] - 0.4441411f * x[1] - 0.14793804f * x[2]
+        - 0.0044001015f * x[3] - 18.61116f * innovation);
+    next->estimate[2] = x[2] + (0.009104913f * x[0] - 0.052915517f * x[1] - 0.06237179f * x[2]
+        + 0.005181446f * x[3] + 67.07136f * innovation);
+    next->estimate[3] = x[3] - 245.29988f * innovation;
 
-    x = s->spread[0];
-    next->spread[0][0] = x[0] + (-0.25042105f * x[0] + 0.7824564f * x[1] - 2.9953814f * x[2]
-        - 0.05299092f * x[3] - 0.02596608f * signal0);
-    next->spread[0][1] = x[1] + (0.0027938485f * x[0] - 0.4390405f * x[1] - 0.118029095f * x[2]
-        - 0.0048947856f * x[3] - 0.0019861802f * signal0);
-    next->spread[0][2] = x[2] + (-0.0056156362f * x[0] - 0.050307762f * x[1] - 0.23225561f * x[2]
-        + 0.004998001f * x[3] + 0.0019585371f * signal0);
-    next->spread[0][3] = x[3] + (0.05146483f * x[0] - 0.07676905f * x[1] + 0.5370666f * x[2]);
+    const real *spread0 = s->spread[0];
+    next->spread[0][0] = spread0[0] + (-0.24334055f * spread0[0] + 0.63576156f * spread0[1]
+        - 3.0833173f * spread0[2] - 0.054052353f * spread0[3] - 0.025820049f * signal0);
+    next->spread[0][1] = spread0[1] + (0.0017912464f * spread0[0] - 0.44764528f * spread0[1]
+        - 0.10807906f * spread0[2] - 0.0044001015f * spread0[3] - 0.0017878123f * signal0);
+    next->spread[0][2] = spread0[2] + (-0.0040759174f * spread0[0] - 0.040287007f * spread0[1]
+        - 0.20601654f * spread0[2] + 0.005181446f * spread0[3] + 0.0019784947f * signal0);
+    next->spread[0][3] = spread0[3] + (0.04820621f * spread0[0] - 0.046186216f * spread0[1]
+        + 0.5253515f * spread0[2]);
 
-    x = s->spread[1];
-    next->spread[1][0] = x[0] + (-0.25042105f * x[0] + 0.7824564f * x[1] - 2.9953814f * x[2]
-        - 0.05299092f * x[3] + 0.02596608f * signal1);
-    next->spread[1][1] = x[1] + (0.0027938485f * x[0] - 0.4390405f * x[1] - 0.118029095f * x[2]
-        - 0.0048947856f * x[3] + 0.0019861802f * signal1);
-    next->spread[1][2] = x[2] + (-0.0056156362f * x[0] - 0.050307762f * x[1] - 0.23225561f * x[2]
-        + 0.004998001f * x[3] - 0.0019585371f * signal1);
-    next->spread[1][3] = x[3] + (0.05146483f * x[0] - 0.07676905f * x[1] + 0.5370666f * x[2]);
+    const real *spread1 = s->spread[1];
+    next->spread[1][0] = spread1[0] + (-0.24334055f * spread1[0] + 0.63576156f * spread1[1]
+        - 3.0833173f * spread1[2] - 0.054052353f * spread1[3] + 0.025820049f * signal1);
+    next->spread[1][1] = spread1[1] + (0.0017912464f * spread1[0] - 0.44764528f * spread1[1]
+        - 0.10807906f * spread1[2] - 0.0044001015f * spread1[3] + 0.0017878123f * signal1);
+    next->spread[1][2] = spread1[2] + (-0.0040759174f * spread1[0] - 0.040287007f * spread1[1]
+        - 0.20601654f * spread1[2] + 0.005181446f * spread1[3] - 0.0019784947f * signal1);
+    next->spread[1][3] = spread1[3] + (0.04820621f * spread1[0] - 0.046186216f * spread1[1]
+        + 0.5253515f * spread1[2]);
 
-    next->transient = next_transient(s);
+    /* A mismatch bounds the error in an unmeasured signal that a param acts on. */
+    const real mismatch = 0.0673363f + 0.000807618f * s->transient
+        + fabsf(-0.31121886f * s->spread[0][0] + 24.683258f * s->spread[0][1]
+        + 27.867762f * s->spread[0][2]) + fabsf(-0.31121886f * s->spread[1][0]
+        + 24.683258f * s->spread[1][1] + 27.867762f * s->spread[1][2]);
+    next->transient = sqrtf(7.888609e-31f + 0.97663087f * (s->transient * s->transient)
+        + mismatch * mismatch);
+}
+
+/* A bit for each sensor whose gap to the estimate is more than the spec can explain. */
+static inline unsigned contradicted(maglev_state *s, real innovation)
+{
+    unsigned sensors = 0u;
+
+    const real explained = 5.8726826e-08f * s->transient + fabsf(sense(s->spread[0]))
+        + fabsf(sense(s->spread[1]));
+    /* Noise mostly cancels in a sum, so the drift shows a gap that is small but lasts. */
+    s->drift = 0.8997626f * s->drift + innovation;
+    s->explained_drift = 0.8997626f * s->explained_drift + explained;
+    if (fabsf(innovation) > 2.3915905e-05f + explained
+        || fabsf(s->drift) > 5.4509717e-05f + s->explained_drift) {
+        sensors |= 1u;
+    }
+
+    return sensors;
+}
+
+static inline real fallback_input(const maglev_state *s)
+{
+    const real *x = s->fallback;
+    const real *r = x + CENTRE;
+    return 4.7655473f * r[0] + 5.004644f + (1.4905934f * x[0] + 3.3799784f * x[1]
+        + 1.5397266f * x[2]);
+}
+
+/* Near a limit a blend would hold back even a command that turns away, so that is tried whole. */
+static inline int has_let_go(const maglev_state *s, real wanted)
+{
+    return s->leaning && s->lean * wanted < s->eased;
 }
 
 static inline void drive_estimate(const prediction *coasting, real u, real estimate[ESTIMATED])
 {
     const real push = u - 5.004644f;
 
-    estimate[0] = coasting->estimate[0] - 0.09610287f * push;
-    estimate[1] = coasting->estimate[1] + 0.095860146f * push;
-    estimate[2] = coasting->estimate[2] + 0.022862647f * push;
+    estimate[0] = coasting->estimate[0] - 0.09773486f * push;
+    estimate[1] = coasting->estimate[1] + 0.09634245f * push;
+    estimate[2] = coasting->estimate[2] + 0.017391633f * push;
     estimate[3] = coasting->estimate[3];
+}
+
+static inline real dot(const real a[STATES], const real b[STATES])
+{
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
+}
+
+/*
+ * How far to go from the fallback's input towards `wanted`. This takes the bound to be the
+ * estimate's squared offset plus the excess that recent tests found. It may near the engage
+ * threshold at a share of 0, and reach the release threshold at 1, so the plant comes to rest
+ * between the two. The result is then tested.
+ */
+static inline real allowed_share(const maglev_state *s, const prediction *coasting, real anchor,
+    real wanted)
+{
+    real anchored[ESTIMATED];
+    real from[STATES];
+    const real push = wanted - anchor;
+    real change[STATES];
+    change[0] = -0.09773486f * push;
+    change[1] = 0.09634245f * push;
+    change[2] = 0.017391633f * push;
+
+    drive_estimate(coasting, anchor, anchored);
+    offset_of(s, anchored, from);
+
+    const real high = 0.9952749f - s->fallback[GAP];
+    const real low = 0.984015f - s->fallback[GAP];
+    const real top = high * high;
+    const real band = top - low * low;
+    const real room = top - s->excess - dot(from, from);
+    const real bend = dot(change, change);
+    const real slope = 2.0f * dot(from, change) + band;
+    real share = 0.0f;
+
+    if (bend + slope <= room) {
+        /* Only a command that brings the plant further in may jump. */
+        share = slope + bend > band && s->most_share < 1.0f ? s->most_share : 1.0f;
+    } else if (room > 0.0f) {
+        share = 2.0f * room / (slope + sqrtf(slope * slope + 4.0f * bend * room));
+        share = share < s->most_share ? share : s->most_share;
+    }
+
+    return share;
+}
+
+/* Which way a held-back command points from u, and how far it must ease to be tried whole. */
+static inline void remember_lean(maglev_state *s, real wanted, real u)
+{
+    const real push = wanted - u;
+
+    /* Each input counts by the share of its range. */
+    s->lean = 0.01f * push;
+
+    /* Where the filter had to push the other way, a command need only ease to about 0. */
+    const real low = u * wanted < 0.0f ? 0.0f : u;
+    s->eased = s->lean * (low + 0.125f * (wanted - low));
+    s->leaning = 3u;
 }
 
 /* The prediction for the input u. */
@@ -178,39 +262,64 @@ static inline void drive(const prediction *coasting, real u, prediction *next)
     const real push = u - 5.004644f;
 
     drive_estimate(coasting, u, next->estimate);
-    next->spread[0][0] = coasting->spread[0][0] - 0.00036909076f * push;
-    next->spread[0][1] = coasting->spread[0][1] - 2.8232249e-05f * push;
-    next->spread[0][2] = coasting->spread[0][2] + 2.783932e-05f * push;
+    next->spread[0][0] = coasting->spread[0][0] - 0.00036701502f * push;
+    next->spread[0][1] = coasting->spread[0][1] - 2.5412579e-05f * push;
+    next->spread[0][2] = coasting->spread[0][2] + 2.8123002e-05f * push;
     next->spread[0][3] = coasting->spread[0][3];
-    next->spread[1][0] = coasting->spread[1][0] - 7.110564e-08f * push;
-    next->spread[1][1] = coasting->spread[1][1] - 5.4389657e-09f * push;
-    next->spread[1][2] = coasting->spread[1][2] + 5.363268e-09f * push;
+    next->spread[1][0] = coasting->spread[1][0] - 7.0705745e-08f * push;
+    next->spread[1][1] = coasting->spread[1][1] - 4.895754e-09f * push;
+    next->spread[1][2] = coasting->spread[1][2] + 5.4179194e-09f * push;
     next->spread[1][3] = coasting->spread[1][3];
     next->transient = coasting->transient;
 }
 
-static inline void copy(const real from[STATES], real to[STATES])
+/*
+ * The centre nearest to x, moved away from the limits until its set is large enough for how far x
+ * is from any centre. Any choice would be safe, since it is tested.
+ */
+static inline void choose_centre(const real x[STATES], real *r)
 {
-    to[0] = from[0];
-    to[1] = from[1];
-    to[2] = from[2];
-}
+    r[0] = 0.36125463f * x[0] + 0.12305587f * x[1] + 0.18968779f * x[2];
 
-static inline void keep(const prediction *next, maglev_state *s)
-{
-    copy(next->estimate, s->estimate);
-    copy(next->spread[0], s->spread[0]);
-    copy(next->spread[1], s->spread[1]);
-    s->estimate[STATES] = next->estimate[STATES];
-    s->spread[0][STATES] = next->spread[0][STATES];
-    s->spread[1][STATES] = next->spread[1][STATES];
-    s->transient = next->transient;
+    real offset[STATES];
+    about_centre(x, r, offset);
+    const real across = sqrtf(offset[0] * offset[0] + offset[1] * offset[1]
+        + offset[2] * offset[2]);
+    const real gap = between(0.99f - 1.2840254f * across, 0.0f, 0.4874814f);
+    real excess;
+
+    excess = -1.1580002f * r[0] - 0.15753151f - gap;
+    if (excess > 0.0f) {
+        r[0] += 0.8635577f * excess;
+    }
+
+    excess = -1.0549034f * r[0] - 0.10782566f - gap;
+    if (excess > 0.0f) {
+        r[0] += 0.9479541f * excess;
+    }
+
+    excess = -1.0043576f * r[0] - 0.08394829f - gap;
+    if (excess > 0.0f) {
+        r[0] += 0.9956613f * excess;
+    }
+
+    excess = 1.1580002f * r[0] - 0.15753151f - gap;
+    if (excess > 0.0f) {
+        r[0] -= 0.8635577f * excess;
+    }
+
+    excess = 1.0549034f * r[0] - 0.10576971f - gap;
+    if (excess > 0.0f) {
+        r[0] -= 0.9479541f * excess;
+    }
+
+    r[0] = between(r[0], -0.5587316f, 0.5587316f);
 }
 
 /* The barrier's inner product, for errors in the estimate. */
 static inline real weighted_dot(const real a[STATES], const real b[STATES])
 {
-    return 1.5307463f * (a[0] * b[0]) + 178.26888f * (a[1] * b[1]) + 451.3437f * (a[2] * b[2]);
+    return 1.5143999f * (a[0] * b[0]) + 171.74185f * (a[1] * b[1]) + 489.23364f * (a[2] * b[2]);
 }
 
 /* What an offset of either sign, with an error round it, can add to B^2. */
@@ -218,6 +327,11 @@ static inline real corner(const real x[STATES], const real offset[STATES], real 
 {
     const real across = sqrtf(weighted_dot(offset, offset)) + radius;
     return 2.0f * fabsf(dot(x, offset)) + across * across;
+}
+
+static inline real larger(real a, real b)
+{
+    return b <= a ? a : b;
 }
 
 /* B is convex, so it is largest at a corner of the uncertainty. Opposite corners come together. */
@@ -234,64 +348,25 @@ static inline real worst_spread(const real x[STATES], const prediction *p, real 
     offset[1] = p->spread[0][1] - p->spread[1][1];
     offset[2] = p->spread[0][2] - p->spread[1][2];
     worst = larger(worst, corner(x, offset, radius));
+
     return worst;
 }
 
-/* An upper bound on B^2 without the gap, if the fallback's state is set to the estimate x. */
+/* An upper bound on B^2 without any gap, if the fallback's state is set to the estimate x. */
 static inline real bound_squared(const real x[STATES], const prediction *p)
 {
-    /* The error lies in two ellipsoids: `along` is its reach along x, and `radius` its size. */
-    const real steady0 = 0.062242612f * x[0] + 1.635369e-06f * x[1] + 0.00055369275f * x[2];
-    const real steady1 = 0.0019768195f * x[1] - 0.0036355057f * x[2];
-    const real steady2 = 0.001381569f * x[2];
-    const real passing0 = 0.00078440725f * x[0] + 2.6443657e-05f * x[1] - 4.2884232e-05f * x[2];
-    const real passing1 = 9.55054e-06f * x[1] - 4.7473422e-06f * x[2];
-    const real passing2 = 4.952345e-06f * x[2];
+    /* The error lies in ellipsoids: `along` is its reach along x, and `radius` its size. */
+    const real steady0 = 0.06335882f * x[0] + 0.000102959966f * x[1] + 0.00047751173f * x[2];
+    const real steady1 = 0.0016220245f * x[1] - 0.003463911f * x[2];
+    const real steady2 = 0.0016327469f * x[2];
+    const real passing0 = 0.00072726986f * x[0] + 2.1020083e-05f * x[1] - 3.8751128e-05f * x[2];
+    const real passing1 = 9.485951e-06f * x[1] - 5.2214136e-06f * x[2];
+    const real passing2 = 5.7557118e-06f * x[2];
     const real along = sqrtf(steady0 * steady0 + steady1 * steady1 + steady2 * steady2)
         + p->transient * sqrtf(passing0 * passing0 + passing1 * passing1 + passing2 * passing2);
-    const real radius = 0.08914699f + 0.0013828619f * p->transient;
+    const real radius = 0.08929352f + 0.0012770657f * p->transient;
 
     return x[0] * x[0] + x[1] * x[1] + x[2] * x[2] + 2.0f * along + worst_spread(x, p, radius);
-}
-
-static inline void about_centre(const real x[STATES], const real *r, real offset[STATES])
-{
-    offset[0] = x[0] - 1.9932986f * r[0];
-    offset[1] = x[1] - 0.5816092f * r[0];
-    offset[2] = x[2] - 1.1204106f * r[0];
-}
-
-/*
- * The centre nearest to x, moved away from the limits until its set is large enough for how far x is
- * from any centre. Any choice would be safe, since it is tested.
- */
-static inline void choose_centre(const real x[STATES], real *r)
-{
-    r[0] = 0.35806718f * x[0] + 0.10447766f * x[1] + 0.20126551f * x[2];
-
-    real offset[STATES];
-    about_centre(x, r, offset);
-    const real across = sqrtf(offset[0] * offset[0] + offset[1] * offset[1]
-        + offset[2] * offset[2]);
-    const real gap = between(0.99f - 1.2840254f * across, 0.0f, 0.48019567f);
-    real excess;
-
-    excess = -1.0629684f * r[0] - 0.11629509f - gap;
-    if (excess > 0.0f) {
-        r[0] -= -0.94076174f * excess;
-    }
-
-    excess = -1.0045995f * r[0] - 0.08422875f - gap;
-    if (excess > 0.0f) {
-        r[0] -= -0.9954216f * excess;
-    }
-
-    excess = 1.0629684f * r[0] - 0.11422342f - gap;
-    if (excess > 0.0f) {
-        r[0] -= 0.94076174f * excess;
-    }
-
-    r[0] = between(r[0], -0.56433237f, 0.5623834f);
 }
 
 /* The nearer a centre is to a limit, the smaller its set. */
@@ -299,19 +374,22 @@ static inline real gap_at(const real *r)
 {
     real gap = 0.0f;
 
-    gap = larger(gap, -1.0629684f * r[0] - 0.11629509f);
-    gap = larger(gap, -1.0045995f * r[0] - 0.08422875f);
-    gap = larger(gap, 1.0629684f * r[0] - 0.11422342f);
+    gap = larger(gap, -1.1580002f * r[0] - 0.15753151f);
+    gap = larger(gap, -1.0549034f * r[0] - 0.10782566f);
+    gap = larger(gap, -1.0043576f * r[0] - 0.08394829f);
+    gap = larger(gap, 1.1580002f * r[0] - 0.15753151f);
+    gap = larger(gap, 1.0549034f * r[0] - 0.10576971f);
+
     return gap;
 }
 
-/* The bound in the set about a new centre, or about the one that `stays` points to. */
-static inline void place(const prediction *p, const real *stays, placement *found)
+/* The bound in this pair's set about a new centre, or if it `stays`, about the last. */
+static inline void place(const prediction *p, placement *found, int stays, const real *last)
 {
     real *r = found->kept + CENTRE;
 
     if (stays) {
-        r[0] = stays[0];
+        r[0] = last[0];
     } else {
         choose_centre(p->estimate, r);
     }
@@ -322,118 +400,12 @@ static inline void place(const prediction *p, const real *stays, placement *foun
     const real bound = sqrtf(found->local) + gap;
 
     found->kept[GAP] = gap;
-    found->total = gap <= 0.48219568f ? bound * bound : 4.0f;
-}
-
-/* Creep away from the limits, as far as is needed for a waiting command to be sure to pass. */
-static inline void retreat(maglev_state *s)
-{
-    real *r = s->fallback + CENTRE;
-    const real nearer[] = {0.99624485f * r[0]};
-    const real gap = gap_at(nearer);
-    const real local = sqrtf(s->bound_squared) + 0.0050062565f;
-    int is_far = 0;
-
-    is_far |= r[0] < -0.05642195f || r[0] > 0.056227095f;
-    if (is_far && gap <= 0.48219568f && local + gap <= 0.99902344f) {
-        const real shift[] = {r[0] - nearer[0]};
-
-        s->fallback[0] = s->fallback[0] + 1.9932986f * shift[0];
-        s->fallback[1] = s->fallback[1] + 0.5816092f * shift[0];
-        s->fallback[2] = s->fallback[2] + 1.1204106f * shift[0];
-        r[0] = nearer[0];
-        s->fallback[GAP] = gap;
-        s->bound_squared = local * local;
-    }
-}
-
-static inline real fallback_input(const real x[KEPT])
-{
-    const real *r = x + CENTRE;
-
-    return 4.7655473f * r[0] + 5.004644f + (1.5249699f * x[0] + 3.174443f * x[1]
-        + 1.8030995f * x[2]);
-}
-
-static inline void advance_fallback(maglev_state *s, real reading)
-{
-    real *x = s->fallback;
-    const real *r = x + CENTRE;
-    const real local = reading - 0.0025f * r[0];
-    const real change0 = -0.5320497f * x[0] + 0.75998986f * x[1] - 4.8387647f * x[2]
-        + 2343.591f * local;
-    const real change1 = 0.14804518f * x[0] - 0.12975436f * x[1] + 0.017977247f * x[2]
-        - 12.179236f * local;
-    const real change2 = 0.03649756f * x[0] + 0.008654875f * x[1] - 0.09562726f * x[2]
-        + 29.784237f * local;
-
-    x[0] += change0;
-    x[1] += change1;
-    x[2] += change2;
-    s->bound_squared = 0.9813344f * s->bound_squared + 0.004790346f;
-}
-
-/* An estimate about the fallback's centre. */
-static inline void offset_of(const maglev_state *s, const real x[STATES], real offset[STATES])
-{
-    about_centre(x, s->fallback + CENTRE, offset);
-}
-
-/* The first reading shows where in its start set the plant is. Returns a bit for each that is from outside it. */
-static inline unsigned wake(maglev_state *s, real innovation)
-{
-    s->fallback[CENTRE] = between(-0.08f, -0.56433237f, 0.5623834f);
-    offset_of(s, s->estimate, s->fallback);
-    return (fabsf(innovation) > 1.0006321e-05f ? 1u : 0u);
-}
-
-/* NaN gives the low end. */
-static inline real clamp(real u)
-{
-    return u > input_high ? input_high : u >= input_low ? u : input_low;
+    found->total = gap <= 0.4894814f ? bound * bound : 4.0f;
 }
 
 /*
- * How far to go from the fallback's input towards `wanted`. This takes the bound to be the estimate's
- * squared offset plus the excess that recent tests found. It may near the engage threshold at a share of 0,
- * and reach the release threshold at 1, so the plant comes to rest between the two. The result is then tested.
- */
-static inline real allowed_share(const maglev_state *s, const prediction *coasting,
-    real anchor, real wanted)
-{
-    real anchored[ESTIMATED];
-    real change[STATES];
-    const real push = wanted - anchor;
-
-    drive_estimate(coasting, anchor, anchored);
-    change[0] = -0.09610287f * push;
-    change[1] = 0.095860146f * push;
-    change[2] = 0.022862647f * push;
-    real from[STATES];
-    offset_of(s, anchored, from);
-    const real high = 0.9952749f - s->fallback[GAP];
-    const real low = 0.984015f - s->fallback[GAP];
-    const real top = high * high;
-    const real band = top - low * low;
-    const real room = top - s->excess - dot(from, from);
-    const real outward = dot(from, change);
-    const real bend = dot(change, change);
-    const real slope = 2.0f * outward + band;
-
-    if (bend + slope <= room) {
-        /* Only a command that brings the plant further in may jump. */
-        return slope + bend > band && s->most_share < 1.0f ? s->most_share : 1.0f;
-    }
-    if (!(room > 0.0f)) {
-        return 0.0f;
-    }
-    const real share = 2.0f * room / (slope + sqrtf(slope * slope + 4.0f * bend * room));
-    return share < s->most_share ? share : s->most_share;
-}
-
-/*
- * A test that passed counts the more the nearer it came to the edge. There the share rises slowly, so that noise in
- * the estimate does not reach the actuator.
+ * A test that passed counts the more the nearer it came to the edge. There the share rises slowly,
+ * so that noise in the estimate does not reach the actuator.
  */
 static inline void remember_test(maglev_state *s, real share, real excess, real bound)
 {
@@ -445,16 +417,66 @@ static inline void remember_test(maglev_state *s, real share, real excess, real 
     s->most_share = share + 0.0078125f * (slack > 1.0f ? slack * slack : 1.0f);
 }
 
-/* Which way a held-back command points from the input u that was let in, and how far it must ease to be tried whole. */
-static inline void remember_lean(maglev_state *s, real wanted, real u)
+static inline void advance_fallback(maglev_state *s, real reading)
 {
-    s->lean = 0.01f * (wanted - u);
-    s->eased = s->lean * (u + 0.125f * (wanted - u));
+    real *x = s->fallback;
+    const real *r = s->fallback + CENTRE;
+    const real local = reading - 0.0025f * r[0];
+    const real change0 = -0.5366034f * x[0] + 0.5127406f * x[1] - 5.143323f * x[2]
+        + 2364.5537f * local;
+    const real change1 = 0.1460731f * x[0] - 0.12066446f * x[1] + 0.01796818f * x[2]
+        - 8.588769f * local;
+    const real change2 = 0.027584927f * x[0] + 0.011141514f * x[1] - 0.09625803f * x[2]
+        + 28.29437f * local;
+
+    x[0] += change0;
+    x[1] += change1;
+    x[2] += change2;
+    s->bound_squared = 0.98141795f * s->bound_squared + 0.0046330425f;
 }
 
-static inline int has_let_go(const maglev_state *s, real wanted)
+static inline int within_range(real u)
 {
-    return s->leaning && s->lean * wanted < s->eased;
+    return u >= input_low && u <= input_high;
+}
+
+/* Creep away from the limits, as far as is needed for a waiting command to be sure to pass. */
+static inline void retreat(maglev_state *s)
+{
+    real *r = s->fallback + CENTRE;
+    real nearer[1];
+    nearer[0] = 0.9961862f * r[0];
+    const real gap = gap_at(nearer);
+    const real local = sqrtf(s->bound_squared) + 0.005007112f;
+    const int is_far = r[0] < -0.05586199f || r[0] > 0.05586199f;
+
+    if (is_far && gap <= 0.4894814f && local + gap <= 0.99902344f) {
+        const real shift = r[0] - nearer[0];
+
+        s->fallback[0] += 1.9889687f * shift;
+        s->fallback[1] += 0.67751175f * shift;
+        s->fallback[2] += 1.0443687f * shift;
+        r[0] = nearer[0];
+        s->fallback[GAP] = gap;
+        s->bound_squared = local * local;
+    }
+}
+
+static inline void keep(const prediction *next, maglev_state *s)
+{
+    s->estimate[0] = next->estimate[0];
+    s->estimate[1] = next->estimate[1];
+    s->estimate[2] = next->estimate[2];
+    s->estimate[3] = next->estimate[3];
+    s->spread[0][0] = next->spread[0][0];
+    s->spread[0][1] = next->spread[0][1];
+    s->spread[0][2] = next->spread[0][2];
+    s->spread[0][3] = next->spread[0][3];
+    s->spread[1][0] = next->spread[1][0];
+    s->spread[1][1] = next->spread[1][1];
+    s->spread[1][2] = next->spread[1][2];
+    s->spread[1][3] = next->spread[1][3];
+    s->transient = next->transient;
 }
 
 void maglev_init(maglev_state *s)
@@ -462,79 +484,85 @@ void maglev_init(maglev_state *s)
     /* Volatile, so that no compiler turns these stores into a call to memset or memcpy. */
     volatile maglev_state *fresh = s;
 
-    fresh->estimate[0] = -0.15946388f;
-    fresh->estimate[1] = -0.046528734f;
-    fresh->estimate[2] = -0.08963285f;
+    fresh->estimate[0] = -0.1591175f;
+    fresh->estimate[1] = -0.054200944f;
+    fresh->estimate[2] = -0.08354951f;
     fresh->estimate[3] = 0.0f;
-    fresh->fallback[0] = 0.0f;
-    fresh->fallback[1] = 0.0f;
-    fresh->fallback[2] = 0.0f;
-    fresh->fallback[3] = 0.0f;
-    fresh->fallback[4] = 0.0f;
-    for (int i = 0; i < ESTIMATED; i++) {
-        for (int k = 0; k < DIRECTIONS; k++) {
-            fresh->spread[k][i] = 0.0f;
-        }
+    for (int i = 0; i < DIRECTIONS; i++) {
+        fresh->spread[i][0] = 0.0f;
+        fresh->spread[i][1] = 0.0f;
+        fresh->spread[i][2] = 0.0f;
+        fresh->spread[i][3] = 0.0f;
     }
-    fresh->transient = 0.0025773016f;
+    fresh->transient = 0.0026327786f;
     fresh->drift = 0.0f;
     fresh->explained_drift = 0.0f;
+    for (int i = 0; i < KEPT; i++) {
+        fresh->fallback[i] = 0.0f;
+    }
+    fresh->bound_squared = 3.4158155e-11f;
     fresh->most_share = 1.0f;
     fresh->excess = 0.0f;
     fresh->lean = 0.0f;
-    fresh->eased = 1.0f; /* so a plant that wakes near a limit may stay there */
-    fresh->leaning = 1u;
-    fresh->bound_squared = 3.531828e-11f;
-    fresh->status = 0u;
+    fresh->eased = 1.0f;
     fresh->asleep = 1u;
+    fresh->leaning = 1u;
     fresh->waited = 0u;
+    fresh->status = 0u;
 }
 
 maglev_real maglev_step(maglev_state *s, maglev_real y, maglev_real u_wanted)
 {
-    real expected = sense(s->estimate);
     unsigned status = s->status & (MAGLEV_BAD_MEASUREMENT | MAGLEV_MODEL_VIOLATED);
-    real reading = y - 0.0145f;
     real u = u_wanted;
-    prediction coasting;
     prediction next;
 
-    /* The tests of the reading and the command are written so that NaN fails them. */
+    /* The estimate takes the place of a reading that is NaN, infinite or absurd. */
+    const real expected = sense(s->estimate);
+    real reading = y - 0.0145f;
     if (!(fabsf(reading) <= absurd_reading)) {
-        status |= MAGLEV_BAD_MEASUREMENT | MAGLEV_INTERVENING;
+        status |= MAGLEV_INTERVENING | MAGLEV_BAD_MEASUREMENT;
         reading = fabsf(expected) <= absurd_reading ? expected : 0.0f;
     }
+
+    real innovation = reading - expected;
+    unsigned surprising = 0u;
     if (s->asleep) {
         s->asleep = status & MAGLEV_INTERVENING;
-        status |= wake(s, reading - expected) ? MAGLEV_MODEL_VIOLATED : 0u;
-        expected = sense(s->estimate);
+        surprising = wake(s, innovation);
+        innovation = reading - sense(s->estimate);
     }
-    coast(s, reading - expected, &coasting);
+
+    prediction coasting;
+    coast(s, innovation, &coasting);
+    surprising |= contradicted(s, innovation);
+    if (surprising) {
+        status |= MAGLEV_MODEL_VIOLATED;
+    }
+
+    /* NaN fails the test of the low end. */
     if (u > input_high) {
         if (u > FLT_MAX) {
-            status |= MAGLEV_BAD_COMMAND | MAGLEV_INTERVENING;
+            status |= MAGLEV_INTERVENING | MAGLEV_BAD_COMMAND;
         }
         u = input_high;
     } else if (!(u >= input_low)) {
         if (!(u >= -FLT_MAX)) {
-            status |= MAGLEV_BAD_COMMAND | MAGLEV_INTERVENING;
+            status |= MAGLEV_INTERVENING | MAGLEV_BAD_COMMAND;
         }
         u = input_low;
-    }
-    if (contradicts(s, reading - expected)) {
-        status |= MAGLEV_MODEL_VIOLATED;
     }
 
     const int usable = !(status & MAGLEV_INTERVENING);
 
-    /* A command that has waited long is tried whole, and at the fallback's own centre every other sample. */
+    /* A command that has waited long is tried whole, and at times about the last centre. */
     if (!(s->status & MAGLEV_INTERVENING) || fabsf(u - 5.004644f) > 0.25f) {
         s->waited = 0u;
     } else {
         s->waited = s->waited > PATIENCE ? (unsigned)PATIENCE : s->waited + 1u;
     }
 
-    const real anchor = fallback_input(s->fallback);
+    const real anchor = fallback_input(s);
     real share = 1.0f;
     if (s->waited < PATIENCE && !has_let_go(s, u)) {
         share = allowed_share(s, &coasting, anchor, u);
@@ -543,42 +571,40 @@ maglev_real maglev_step(maglev_state *s, maglev_real y, maglev_real u_wanted)
             const real faded = share * (1.0f - 0.008f * (real)s->waited);
 
             status |= MAGLEV_INTERVENING;
-            u = clamp(anchor + faded * (u - anchor));
+            u = between(anchor + faded * (u - anchor), input_low, input_high);
             if (usable) {
                 remember_lean(s, wanted, u);
-                s->leaning = 3u;
             }
         }
     }
 
     drive(&coasting, u, &next);
-    placement tried[1];
-    const placement *found = &tried[0];
-
-    place(&next, s->waited == PATIENCE ? s->fallback + CENTRE : 0, &tried[0]);
-    const int accepted = usable && found->total <= engage_squared;
-
-    const real excess = found->local - dot(found->kept, found->kept);
+    placement found;
+    place(&next, &found, s->waited == PATIENCE, s->fallback + CENTRE);
+    const real excess = found.local - dot(found.kept, found.kept);
+    const int accepted = usable && found.total <= engage_squared;
 
     if (accepted) {
-        remember_test(s, share, excess, found->total);
-        copy(found->kept, s->fallback);
-        s->fallback[3] = found->kept[3];
-        s->fallback[4] = found->kept[4];
-        s->bound_squared = found->local;
+        remember_test(s, share, excess, found.total);
+        s->fallback[0] = found.kept[0];
+        s->fallback[1] = found.kept[1];
+        s->fallback[2] = found.kept[2];
+        s->fallback[3] = found.kept[3];
+        s->fallback[4] = found.kept[4];
+        s->bound_squared = found.local;
     } else {
         status |= MAGLEV_INTERVENING;
         if (usable) {
             s->excess = excess < 1.0f ? excess : 1.0f;
             s->most_share = 0.75f * share + 0.0078125f;
-            s->leaning -= s->leaning > 0u;
+            s->leaning = s->leaning ? s->leaning - 1u : 0u;
         }
         u = anchor;
         advance_fallback(s, reading);
         if (!within_range(u)) {
             /* The model rules this out. Restart the fallback, so that it cannot wind up. */
             status |= MAGLEV_MODEL_VIOLATED;
-            u = u > input_high ? input_high : input_low;
+            u = between(u, input_low, input_high);
             offset_of(s, coasting.estimate, s->fallback);
         }
         if (usable && s->waited >= PATIENCE) {
@@ -589,12 +615,13 @@ maglev_real maglev_step(maglev_state *s, maglev_real y, maglev_real u_wanted)
         status |= MAGLEV_INTERVENING;
         u = 0.0f;
     }
-    if (status & MAGLEV_INTERVENING) {
+    if (!accepted || (status & (MAGLEV_BAD_MEASUREMENT | MAGLEV_MODEL_VIOLATED))) {
         drive(&coasting, u, &next);
     }
 
     keep(&next, s);
     s->status = status;
+
     return u;
 }
 
@@ -605,5 +632,5 @@ unsigned maglev_status(const maglev_state *s)
 
 maglev_real maglev_bound(const maglev_state *s)
 {
-    return 1.0000095f * (sqrtf(s->bound_squared) + s->fallback[GAP]);
+    return 1.0000058f * (sqrtf(s->bound_squared) + s->fallback[GAP]);
 }

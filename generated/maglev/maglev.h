@@ -66,21 +66,21 @@ typedef float maglev_real;
 
 /* Owned by the caller, and private to the functions below. */
 typedef struct {
-    maglev_real estimate[4]; /* of the plant's state, for the nominal params, then a bias */
+    maglev_real estimate[4]; /* of the plant's state, for the nominal params */
     maglev_real spread[2][4]; /* how each uncertain direction can move it */
     maglev_real transient; /* the size of the error that comes and goes */
-    maglev_real fallback[5]; /* the fallback controller's state, then where it holds the plant */
     maglev_real drift; /* a leaky sum of the gaps between reading and estimate */
     maglev_real explained_drift;
+    maglev_real fallback[5]; /* the fallback controller's state, then where it holds the plant */
+    maglev_real bound_squared;
     maglev_real most_share; /* of the next command that may be let in */
     maglev_real excess; /* of the bound over the estimate's own part */
     maglev_real lean; /* which way the last held-back command pointed */
-    maglev_real eased;
-    maglev_real bound_squared;
-    unsigned status;
+    maglev_real eased; /* at first any command has, so a plant that wakes near a limit may stay */
     unsigned asleep; /* until the first reading */
-    unsigned waited; /* samples for which commands have been held back */
     unsigned leaning; /* how many more refusals `lean` outlasts */
+    unsigned waited; /* samples for which commands have been held back */
+    unsigned status;
 } maglev_state;
 
 void maglev_init(maglev_state *s);

@@ -44,12 +44,15 @@
 
 typedef mass_spring_real real;
 
-enum { STATES = 2, DIRECTIONS = 1 };
+enum {
+    DIRECTIONS = 1,
+    STATES = 2
+};
 
-static const real input_low = -10.0f;
-static const real input_high = 10.0f;
 static const real absurd_reading = 2050.3538f;
 static const real engage_squared = 0.998001f;
+static const real input_high = 10.0f;
+static const real input_low = -10.0f;
 static const real release_squared = 0.93901914f;
 
 /* Where the plant can be at the next sample. */
@@ -58,28 +61,10 @@ typedef struct {
     real spread[DIRECTIONS][STATES];
 } prediction;
 
-static inline int within_range(real u)
-{
-    return fabsf(u) <= input_high;
-}
-
 /* The reading that a state gives, about the centre. */
 static inline real sense(const real x[STATES])
 {
-    return 0.8438416f * x[0] + 1.8132029f * x[1];
-}
-
-static inline real dot(const real a[STATES], const real b[STATES])
-{
-    return a[0] * b[0] + a[1] * b[1];
-}
-
-/* Whether the gap between the reading and the estimate is more than the spec can explain. */
-static inline int contradicts(const mass_spring_state *s, real innovation)
-{
-    const real explained = fabsf(sense(s->spread[0]));
-
-    return fabsf(innovation) > 0.121399574f + explained;
+    return 0.8440456f * x[0] + 1.813108f * x[1];
 }
 
 /* The prediction for the centre input. Small changes are summed first, to keep their digits. */
@@ -87,26 +72,38 @@ static inline void coast(const mass_spring_state *s, real innovation, prediction
 {
     const real *x = s->estimate;
     /* The signals that the uncertain params multiply. */
-    const real signal0 = 0.8447326f * x[0] + 1.8127487f * x[1] + 1.0022758f * innovation;
+    const real signal = 0.8449365f * x[0] + 1.8126535f * x[1] + 1.0022719f * innovation;
 
-    next->estimate[0] = x[0] + (-0.003429454f * x[0] - 0.008427795f * x[1]
-        + 0.005159571f * innovation);
-    next->estimate[1] = x[1] + (0.0025779994f * x[0] + 0.003419454f * x[1]
-        + 0.0011169974f * innovation);
+    next->estimate[0] = x[0] + (-0.0034301132f * x[0] - 0.008427022f * x[1]
+        + 0.0051332214f * innovation);
+    next->estimate[1] = x[1] + (0.0025787717f * x[0] + 0.0034201131f * x[1]
+        + 0.0011212662f * innovation);
 
-    x = s->spread[0];
-    next->spread[0][0] = x[0] + (-0.0077833147f * x[0] - 0.017783144f * x[1]
-        - 0.00045367779f * signal0);
-    next->spread[0][1] = x[1] + (0.0016354306f * x[0] + 0.001394111f * x[1]
-        + 0.00021086012f * signal0);
+    const real *spread0 = s->spread[0];
+    next->spread[0][0] = spread0[0] + (-0.007762786f * spread0[0] - 0.017734107f * spread0[1]
+        - 0.000453654f * signal);
+    next->spread[0][1] = spread0[1] + (0.0016323719f * spread0[0] + 0.0013871365f * spread0[1]
+        + 0.00021091115f * signal);
+}
+
+/* A bit for each sensor whose gap to the estimate is more than the spec can explain. */
+static inline unsigned contradicted(const mass_spring_state *s, real innovation)
+{
+    unsigned sensors = 0u;
+
+    const real explained = fabsf(sense(s->spread[0]));
+    if (fabsf(innovation) > 0.121414244f + explained) {
+        sensors |= 1u;
+    }
+    return sensors;
 }
 
 static inline void drive_estimate(const prediction *coasting, real u, real estimate[STATES])
 {
     const real push = u;
 
-    estimate[0] = coasting->estimate[0] + 0.0045367777f * push;
-    estimate[1] = coasting->estimate[1] - 0.0021086012f * push;
+    estimate[0] = coasting->estimate[0] + 0.0045365402f * push;
+    estimate[1] = coasting->estimate[1] - 0.0021091115f * push;
 }
 
 /* The prediction for the input u. */
@@ -115,26 +112,19 @@ static inline void drive(const prediction *coasting, real u, prediction *next)
     const real push = u;
 
     drive_estimate(coasting, u, next->estimate);
-    next->spread[0][0] = coasting->spread[0][0] + 0.00045367703f * push;
-    next->spread[0][1] = coasting->spread[0][1] - 0.00021085977f * push;
-}
-
-static inline void copy(const real from[STATES], real to[STATES])
-{
-    to[0] = from[0];
-    to[1] = from[1];
-}
-
-static inline void keep(const prediction *next, mass_spring_state *s)
-{
-    copy(next->estimate, s->estimate);
-    copy(next->spread[0], s->spread[0]);
+    next->spread[0][0] = coasting->spread[0][0] + 0.00045365325f * push;
+    next->spread[0][1] = coasting->spread[0][1] - 0.00021091079f * push;
 }
 
 /* The barrier's inner product, for errors in the estimate. */
 static inline real weighted_dot(const real a[STATES], const real b[STATES])
 {
-    return 1.0200007f * (a[0] * b[0]) + 3.5583265f * (a[1] * b[1]);
+    return 1.0200001f * (a[0] * b[0]) + 3.5591626f * (a[1] * b[1]);
+}
+
+static inline real dot(const real a[STATES], const real b[STATES])
+{
+    return a[0] * b[0] + a[1] * b[1];
 }
 
 /* What an offset of either sign, with an error round it, can add to B^2. */
@@ -144,33 +134,61 @@ static inline real corner(const real x[STATES], const real offset[STATES], real 
     return 2.0f * fabsf(dot(x, offset)) + across * across;
 }
 
-/* An upper bound on B^2, if the fallback's state is set to the estimate x. */
+/* An upper bound on B^2 without any gap, if the fallback's state is set to the estimate x. */
 static inline real bound_squared(const real x[STATES], const prediction *p)
 {
-    /* The error lies in an ellipsoid: `along` is its reach along x, and `radius` its size. */
-    const real steady0 = 0.105936304f * x[0] - 0.02027906f * x[1];
-    const real steady1 = 0.031692535f * x[1];
+    /* The error lies in ellipsoids: `along` is its reach along x, and `radius` its size. */
+    const real steady0 = 0.1058586f * x[0] - 0.020249149f * x[1];
+    const real steady1 = 0.03169818f * x[1];
     const real along = sqrtf(steady0 * steady0 + steady1 * steady1);
-    const real radius = 0.11596727f;
+    const real radius = 0.11587809f;
 
     return x[0] * x[0] + x[1] * x[1] + 2.0f * along + corner(x, p->spread[0], radius);
 }
 
-static inline real fallback_input(const real x[STATES])
+static inline real fallback_input(const mass_spring_state *s)
 {
-    return -0.6398624f * x[0] + 2.3225703f * x[1];
+    const real *x = s->fallback;
+    return -0.64006793f * x[0] + 2.3228667f * x[1];
 }
 
 static inline void advance_fallback(mass_spring_state *s, real reading)
 {
     real *x = s->fallback;
     const real local = reading;
-    const real change0 = -0.17173192f * x[0] + 0.43702883f * x[1] - 0.15820996f * local;
-    const real change1 = 0.0003169973f * x[0] - 0.0082151f * x[1] + 0.0038188822f * local;
+    const real change0 = -0.17236382f * x[0] + 0.43795884f * x[1] - 0.15846753f * local;
+    const real change1 = 0.00027746413f * x[0] - 0.008156035f * x[1] + 0.0038010252f * local;
 
     x[0] += change0;
     x[1] += change1;
-    s->bound_squared = 0.9999599f * s->bound_squared + 5.5426713e-06f;
+    s->bound_squared = 0.9999599f * s->bound_squared + 5.8802448e-06f;
+}
+
+static inline int within_range(real u)
+{
+    return fabsf(u) <= input_high;
+}
+
+/* NaN gives the low end. */
+static inline real between(real value, real low, real high)
+{
+    return value > high ? high : value >= low ? value : low;
+}
+
+/* An estimate about the fallback's centre. */
+static inline void offset_of(const mass_spring_state *s, const real x[STATES], real offset[STATES])
+{
+    (void)s;
+    offset[0] = x[0];
+    offset[1] = x[1];
+}
+
+static inline void keep(const prediction *next, mass_spring_state *s)
+{
+    s->estimate[0] = next->estimate[0];
+    s->estimate[1] = next->estimate[1];
+    s->spread[0][0] = next->spread[0][0];
+    s->spread[0][1] = next->spread[0][1];
 }
 
 void mass_spring_init(mass_spring_state *s)
@@ -180,78 +198,85 @@ void mass_spring_init(mass_spring_state *s)
 
     fresh->estimate[0] = 0.0f;
     fresh->estimate[1] = 0.0f;
+    fresh->spread[0][0] = 0.0f;
+    fresh->spread[0][1] = 0.0f;
     fresh->fallback[0] = 0.0f;
     fresh->fallback[1] = 0.0f;
-    for (int i = 0; i < STATES; i++) {
-        for (int k = 0; k < DIRECTIONS; k++) {
-            fresh->spread[k][i] = 0.0f;
-        }
-    }
     fresh->bound_squared = 2.3509887e-38f;
     fresh->status = 0u;
 }
 
-mass_spring_real mass_spring_step(mass_spring_state *s, mass_spring_real y, mass_spring_real u_wanted)
+mass_spring_real mass_spring_step(mass_spring_state *s, mass_spring_real y,
+    mass_spring_real u_wanted)
 {
-    const real threshold = (s->status & MASS_SPRING_INTERVENING) ? release_squared : engage_squared;
-    const real expected = sense(s->estimate);
     unsigned status = s->status & (MASS_SPRING_BAD_MEASUREMENT | MASS_SPRING_MODEL_VIOLATED);
-    real reading = y;
     real u = u_wanted;
-    prediction coasting;
     prediction next;
 
-    /* The tests of the reading and the command are written so that NaN fails them. */
+    /* The estimate takes the place of a reading that is NaN, infinite or absurd. */
+    const real expected = sense(s->estimate);
+    real reading = y;
     if (!(fabsf(reading) <= absurd_reading)) {
-        status |= MASS_SPRING_BAD_MEASUREMENT | MASS_SPRING_INTERVENING;
+        status |= MASS_SPRING_INTERVENING | MASS_SPRING_BAD_MEASUREMENT;
         reading = fabsf(expected) <= absurd_reading ? expected : 0.0f;
     }
-    coast(s, reading - expected, &coasting);
+
+    const real innovation = reading - expected;
+    unsigned surprising = 0u;
+
+    prediction coasting;
+    coast(s, innovation, &coasting);
+    surprising |= contradicted(s, innovation);
+    if (surprising) {
+        status |= MASS_SPRING_MODEL_VIOLATED;
+    }
+
+    /* NaN fails the test of the low end. */
     if (u > input_high) {
         if (u > FLT_MAX) {
-            status |= MASS_SPRING_BAD_COMMAND | MASS_SPRING_INTERVENING;
+            status |= MASS_SPRING_INTERVENING | MASS_SPRING_BAD_COMMAND;
         }
         u = input_high;
     } else if (!(u >= input_low)) {
         if (!(u >= -FLT_MAX)) {
-            status |= MASS_SPRING_BAD_COMMAND | MASS_SPRING_INTERVENING;
+            status |= MASS_SPRING_INTERVENING | MASS_SPRING_BAD_COMMAND;
         }
         u = input_low;
-    }
-    if (contradicts(s, reading - expected)) {
-        status |= MASS_SPRING_MODEL_VIOLATED;
     }
 
     const int usable = !(status & MASS_SPRING_INTERVENING);
 
     drive(&coasting, u, &next);
     const real bound = bound_squared(next.estimate, &next);
-    const int accepted = usable && bound <= threshold;
+    const int accepted = usable
+        && bound <= ((s->status & MASS_SPRING_INTERVENING) ? release_squared : engage_squared);
 
     if (accepted) {
-        copy(next.estimate, s->fallback);
+        s->fallback[0] = next.estimate[0];
+        s->fallback[1] = next.estimate[1];
         s->bound_squared = bound;
     } else {
         status |= MASS_SPRING_INTERVENING;
-        u = fallback_input(s->fallback);
+        u = fallback_input(s);
         advance_fallback(s, reading);
         if (!within_range(u)) {
             /* The model rules this out. Restart the fallback, so that it cannot wind up. */
             status |= MASS_SPRING_MODEL_VIOLATED;
-            u = u > input_high ? input_high : input_low;
-            copy(coasting.estimate, s->fallback);
+            u = between(u, input_low, input_high);
+            offset_of(s, coasting.estimate, s->fallback);
         }
     }
     if (status & (MASS_SPRING_BAD_MEASUREMENT | MASS_SPRING_MODEL_VIOLATED)) {
         status |= MASS_SPRING_INTERVENING;
         u = 0.0f;
     }
-    if (status & MASS_SPRING_INTERVENING) {
+    if (!accepted || (status & (MASS_SPRING_BAD_MEASUREMENT | MASS_SPRING_MODEL_VIOLATED))) {
         drive(&coasting, u, &next);
     }
 
     keep(&next, s);
     s->status = status;
+
     return u;
 }
 
@@ -262,5 +287,5 @@ unsigned mass_spring_status(const mass_spring_state *s)
 
 mass_spring_real mass_spring_bound(const mass_spring_state *s)
 {
-    return 1.0000051f * sqrtf(s->bound_squared);
+    return 1.0000032f * sqrtf(s->bound_squared);
 }

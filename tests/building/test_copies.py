@@ -29,7 +29,7 @@ def folder(built, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["cruise.c", "cruise.h", "cruise.cert.json", "cruise_self_test.c"])
-@pytest.mark.thorough(but=[0, 2])
+@pytest.mark.thorough(but=[0])
 def test_an_edited_copy_fails_both_checks_until_it_is_rebuilt(folder, name):
     (folder / LIBRARY / "src" / name).write_text("/* mine */")
     for command in (["verify", folder], ["build", SPEC, "-o", folder, "--check"]):

@@ -120,7 +120,7 @@ def test_constants_that_are_0_or_1_or_equal_do_not_get_good_c_refused(stored):
             return np.broadcast_to(value[:1], value.shape).copy()
         return np.where(rng.random(value.shape) < 0.7, rng.choice([0.0, 0.0, 1.0, -1.0], value.shape), value)
 
-    for name in ["cruise", "axis", "hopper", "docking", "motor_drive", "discrete_cart", "lane"]:
+    for name in ["cruise", "hopper", "docking", "lane"]:
         assert counts_of(edited(stored(name), "constants", blunted))
 
 

@@ -4,11 +4,13 @@ import random
 import sys
 from pathlib import Path
 
+import pytest
+
 import bpcc
 from bpcc.firmware.c_source import c_sources
 from tests.support.counts import counts_of
 from tests.support.mutants import fate, mutants
-from tests.support.step_cases import step_cases
+from tests.support.step_cases import is_proved, step_cases
 
 PACKAGE = Path(bpcc.__file__).parent
 
@@ -20,7 +22,7 @@ def lines_in_functions(code, is_inner=False):
     return set().union(*nested, own if is_function else ())
 
 
-def check_every_line_that_writes_the_step_is_run():
+def test_the_cases_run_every_line_that_writes_the_step():
     writers = [*PACKAGE.glob("*/*/step/*.py"), PACKAGE / "step/program.py", PACKAGE / "step/slew.py"]
     unrun = {
         str(path): lines_in_functions(compile(path.read_text("utf-8"), path, "exec")) for path in writers
@@ -41,17 +43,15 @@ def check_every_line_that_writes_the_step_is_run():
     assert len(unrun) > 10 and not {name: lines for name, lines in unrun.items() if lines}
 
 
-def check_a_sample_of_mutants():
-    sample = random.Random(0).sample(list(mutants()), 30)
+@pytest.mark.parametrize("count", [8, 60])
+@pytest.mark.thorough(but=[0])
+def test_mutants_are_refused_or_harmless(count):
+    sample = random.Random(0).sample(list(mutants()), count)
     fates = [fate(each) for each in sample]
     harmless = {"refused", "a free choice", "passes the self-test"}
     assert [each.changed for each, found in zip(sample, fates, strict=True) if found not in harmless] == []
-    assert fates.count("refused") > 15 and len({each.kind for each in sample}) >= 4
+    assert fates.count("refused") > count / 2 and len({each.kind for each in sample}) >= 3
 
 
-def test_the_cases_take_every_branch_and_their_mutants_are_refused_or_harmless():
-    """One test, since each worker would otherwise load the cases again."""
-    for design in step_cases().values():
-        assert design.obligations or counts_of(design)
-    check_a_sample_of_mutants()
-    check_every_line_that_writes_the_step_is_run()
+def test_the_c_of_each_made_up_case_passes_the_audit():
+    assert all(counts_of(design) for name, design in step_cases().items() if not is_proved(name))

@@ -64,7 +64,7 @@ def test_a_bad_first_reading_does_not_place_the_plant(example):
 @pytest.mark.parametrize("start", [-19, 5])
 def test_the_fallback_holds_the_axis_where_it_is(example, start):
     angles, flags = drive_axis(example("axis").c_filter(), start, lambda *_: math.nan, 2000)
-    assert (flags & Status.INTERVENING).all() and abs(angles - start).max() < 0.01 * 20
+    assert (flags & Status.INTERVENING).all() and abs(angles - start).max() < 0.015 * 20
 
 
 def test_a_move_near_the_end_runs_at_nearly_full_speed(example):

@@ -100,9 +100,12 @@ AWKWARD = {
 }
 
 
-def test_the_range_is_kept(each_example):
-    hold, swing = LEAST_RANGE[each_example.name]
-    found = bpcc.compile(each_example.plant.text).search
+@pytest.mark.parametrize("name", LEAST_RANGE)
+@pytest.mark.thorough(
+    but=[list(LEAST_RANGE).index(name) for name in ("cruise", "heater", "maglev", "mass_spring")]
+)
+def test_the_range_is_kept(example_plant, name):
+    (hold, swing), found = LEAST_RANGE[name], bpcc.compile(example_plant(name)).search
     assert found.hold >= hold and found.swing >= swing
 
 

@@ -60,7 +60,7 @@ def test_each_drawn_spec_is_read_as_a_plant_of_its_order():
 
 
 @pytest.mark.parametrize("seed", SAMPLE)
-@pytest.mark.thorough(but=range(5))
+@pytest.mark.thorough(but=[1, 3, 4])
 def test_the_guarantees_hold_under_attack(seed):
     machine = machine_with(SAMPLE[seed], seed)
     design = build(machine)

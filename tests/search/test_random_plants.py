@@ -13,7 +13,7 @@ CASES += [("stiff", 4), ("delayed", 2), ("unstable", 5), ("integrating", 6), ("b
 
 
 @pytest.mark.parametrize(("kind", "order"), CASES)
-@pytest.mark.thorough(but=[0, 3, 7])
+@pytest.mark.thorough(but=[0])
 def test_limits_hold_at_corners_and_inside(kind, order):
     plant, rng = random_plant(kind, order, seed=order + KINDS.index(kind)), np.random.default_rng(0)
     # Refusal would be sound, but these are all within bpcc's reach.

@@ -20,6 +20,7 @@ LAG = """
 """
 
 
+@pytest.mark.thorough
 def test_only_the_queue_grows_with_the_dead_time():
     short, long = (bpcc.compile(LAG.format(dead=1, lag=5, period=1 / count)) for count in (10, 1000))
     assert [design.plant.timing.route for design in (short, long)] == [Route(queued=10), Route(queued=1000)]
@@ -43,6 +44,7 @@ def test_a_very_unsure_dead_time_leaves_the_sensor_out():
         assert bpcc.simulate(design, "hostile", params={"L": dead, "K": 1.1}, steps=800).keeps_guarantee
 
 
+@pytest.mark.thorough
 def test_a_discrete_plant_with_two_inputs_takes_a_queue_a_slew_and_dropouts():
     design = bpcc.compile("""
         param g = 1 +- 5%

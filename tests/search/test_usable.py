@@ -36,6 +36,7 @@ BOOST = [
 ]
 
 
+@pytest.mark.thorough
 def test_the_order_of_limits_and_params_changes_nothing():
     first, second = (
         bpcc.compile("\n".join(BOOST[i] for i in order)) for order in (range(9), (7, 8, 1, 0, 2, 3, 4, 5, 6))

@@ -20,7 +20,7 @@ from bpcc.firmware.c_source import c_sources
 from bpcc.firmware.projects import firmware_files
 from bpcc.proof.reader.refusal import CodeError
 from tests.support.counts import counts_of
-from tests.support.step_cases import step_cases
+from tests.support.step_cases import is_proved, step_cases
 
 _TERM = r"(?:[\w.]+(?:e-\d+f?)? \* )?(?:[\w.\[\]]|->|(?<=\de)-)+(?:\((?:[^()]|\([^()]*\))*\))?"
 FAULTS = {
@@ -122,7 +122,7 @@ def fate(mutant: Mutant) -> str:
         counts_of(design)
     except CodeError:
         return "refused"
-    if design.obligations and not bpcc.simulate(design, "hostile").keeps_guarantee:
+    if is_proved(mutant.case) and not bpcc.simulate(design, "hostile").keeps_guarantee:
         return "UNSAFE"
     if mutant.is_free:
         return "a free choice"

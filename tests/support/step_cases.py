@@ -1,5 +1,6 @@
 """Designs that between them take every branch of the code that writes the step."""
 
+import json
 from dataclasses import replace
 from fractions import Fraction
 from functools import cache
@@ -8,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-import bpcc
 from bpcc.building.design import Design
+from bpcc.checker.certificate.verify import read_design
 from bpcc.model.signals import Disturbance, Switch
 from bpcc.model.timing import Timing
 from bpcc.step.constants import Drift, Dropouts, Lookahead, Pair, Slews
@@ -18,12 +19,20 @@ from tests.support.synthetic import synthetic_design
 _STORED = Path(__file__).parents[1] / "checker/released/format2"
 
 
+def is_proved(case: str) -> bool:
+    return (_STORED / case).is_dir()
+
+
 @cache
 def step_cases() -> dict[str, Design]:
-    """The released builds, then designs that are only shaped like real ones, and so have no obligations."""
+    """The released builds, then designs that are only shaped like real ones."""
     # The bath comes last, since its constant fallback leaves much of its C without effect.
     paths = sorted(_STORED.iterdir(), key=lambda path: (path.name == "bath", path.name))
-    real = {path.name: replace(bpcc.load(path), shipped=None) for path in paths}
+    files = (path / f"{path.name}.cert.json" for path in paths)
+    real = {
+        file.parent.name: Design.of(read_design(json.loads(file.read_text("utf-8")), file.name))
+        for file in files
+    }
     cart, drive, bare = (
         real["discrete_cart"],
         real["motor_drive"],
@@ -41,7 +50,7 @@ def step_cases() -> dict[str, Design]:
         "two single pairs": _doubled(real["servo_joint"]),
         "idle centres": _with(real["axis"], pairs=(_idle(real["axis"].constants.pairs[0]),)),
     }
-    return real | {name: replace(design, obligations=()) for name, design in shaped.items()}
+    return real | shaped
 
 
 def _with(design: Design, **constants: Any) -> Design:

@@ -1,4 +1,4 @@
-"""The sampled plant about its centre, in the runtime's coordinates z:
+"""The sampled plant about its centre, in the step's coordinates z:
 
     z⁺ = Φ z + Γ u + drift + G p + B w
     y  = c z + sensor_offset + H p + D_y w

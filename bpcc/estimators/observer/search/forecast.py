@@ -1,4 +1,4 @@
-"""Forecast the runtime's bound along the probes, for many estimators at once.
+"""Forecast the step's bound along the probes, for many estimators at once.
 
 This mirrors the checker's error sets in floats, without their small terms. It guides the search,
 and proves nothing.

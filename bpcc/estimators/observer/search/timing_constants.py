@@ -54,7 +54,7 @@ def lookahead_for(plant: Plant, sampled: Sampled, centre_input: Array, bias: Arr
 
 
 def dropouts_for(plant: Plant, sampled: Sampled) -> Dropouts | None:
-    """`proof.timed.reach_of` leaves room for these."""
+    """`reach_of` in `proof/sampling/timed.py` leaves room for these."""
     if not plant.has_dropouts:
         return None
     rounder, strides = Rounder(ARITHMETIC[plant.precision]), approximate(sampled.lags.strides)
