@@ -115,6 +115,15 @@ def test_a_wild_expression_is_only_another_system(tree):
         verdict(f"{RATE}.#0", tree)
 
 
+def test_an_equal_expression_that_is_huge_when_multiplied_out_is_refused():
+    inverse, load = ["^", ["+", "load", "1"], "-1"], sympy.Symbol("load")
+    one = ["+", inverse, ["*", "load", inverse]]
+    zero = ["+", one, "-1"]
+    assert equal_to(load, ["+", "load", ["^", zero, "2"]]) is not None
+    assert equal_to(load, ["+", "load", ["^", zero, "1000"]]) is None
+    assert equal_to(load, ["*", "load", ["^", ["+", ["^", one, "-30"], zero], "-30"]]) is None
+
+
 @pytest.mark.parametrize("path", ["estimator.kind", "safe_sets.0.kind", "passes.atlas"])
 def test_an_unknown_kind_or_pass_asks_for_an_upgrade(path):
     with pytest.raises(bpcc.VerificationError, match=r"(polytope|atlas).*upgrade bpcc"):

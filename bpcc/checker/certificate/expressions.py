@@ -1,6 +1,7 @@
 """Exact expressions as JSON trees. Nothing that is stored is ever parsed or run as code."""
 
 import json
+import math
 import re
 from typing import Any
 
@@ -12,6 +13,7 @@ from bpcc.model.symbolic.algebra import Algebra
 from bpcc.model.symbolic.ranges import PositivePart
 
 _OPERATORS = {sympy.Add: "+", sympy.Mul: "*", sympy.Pow: "^", PositivePart: "positive_part"}
+_MOST_GROWTH = 16  # of an expression's terms, beside the stated one's
 
 
 def tree_of(expression: sympy.Expr) -> Any:
@@ -31,9 +33,23 @@ def equal_to(stated: sympy.Expr, tree: Any) -> sympy.Expr | None:
     """The tree's expression, if it is the stated one, however its sums and products are arranged."""
     try:
         found, algebra = _built(tree, stated), Algebra()
-        return found if found == stated or not algebra.lift(found) - algebra.lift(stated) else None
+        if found == stated:
+            return found
+        is_modest = _terms(found) <= _MOST_GROWTH * _terms(stated)
+        return found if is_modest and not algebra.lift(found) - algebra.lift(stated) else None
     except (Refusal, LookupError, TypeError, ValueError, ArithmeticError):
         return None
+
+
+def _terms(expression: sympy.Expr) -> float:
+    """When it is multiplied out and nothing cancels, as sympy may do with what is 0 to the algebra."""
+    if expression.is_Add or expression.is_Mul:
+        parts = map(_terms, expression.args)
+        return sum(parts) if expression.is_Add else math.prod(parts)
+    if expression.is_Pow and expression.exp.is_Integer:
+        count = _terms(expression.base)
+        return math.prod((count + k) / (k + 1) for k in range(abs(int(expression.exp))))
+    return 1.0
 
 
 def _built(tree: Any, stated: sympy.Expr) -> sympy.Expr:
