@@ -9,6 +9,7 @@ import pytest
 import sympy
 
 import bpcc
+from bpcc.building.text.obligations import obligations_text
 from bpcc.building.verdict import verify_files
 from bpcc.checker.certificate import document, records
 from bpcc.checker.certificate.expressions import equal_to, tree_of
@@ -122,6 +123,12 @@ def test_an_equal_expression_that_is_huge_when_multiplied_out_is_refused():
     assert equal_to(load, ["+", "load", ["^", zero, "2"]]) is not None
     assert equal_to(load, ["+", "load", ["^", zero, "1000"]]) is None
     assert equal_to(load, ["*", "load", ["^", ["+", ["^", one, "-30"], zero], "-30"]]) is None
+
+
+def test_an_earlier_reading_is_compared_with_todays_in_the_stored_arrangement():
+    found = verdict("spec.lines", respelt("sin(angle)", "sin(angle)*((angle' + 1)^2 - angle'^2 - 2*angle')"))
+    assert found.holds and found.design.plant.reading == 2
+    assert "Warning" not in obligations_text(found.design)
 
 
 @pytest.mark.parametrize("path", ["estimator.kind", "safe_sets.0.kind", "passes.atlas"])

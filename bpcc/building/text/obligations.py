@@ -1,5 +1,7 @@
 """What `verify` prints: the ranges that a build is proved for, and each obligation."""
 
+from dataclasses import replace
+
 from bpcc.building.text.ranges import ranges_text
 from bpcc.design.blueprint import Blueprint
 from bpcc.language.diagnostics import SpecError
@@ -31,7 +33,9 @@ def _other_reading(plant: Plant) -> list[str]:
     if plant.reading == READING:
         return []
     try:
-        today = lower(read_system(plant.text, plant.filename, dict(plant.overrides)), plant.region)
+        system = read_system(plant.text, plant.filename, dict(plant.overrides))
+        # The region's terms are those of the stored arrangement. No reading changes a nonlinearity.
+        today = lower(replace(system, nonlinearities=plant.system.nonlinearities), plant.region)
         is_alike = today.realisation.start == plant.realisation.start
         change = None if is_alike else "it starts at rest."
     except SpecError as error:
