@@ -2,6 +2,7 @@
 
 import json
 import re
+import sys
 from dataclasses import fields, is_dataclass
 from pathlib import Path
 
@@ -129,6 +130,12 @@ def test_an_earlier_reading_is_compared_with_todays_in_the_stored_arrangement():
     found = verdict("spec.lines", respelt("sin(angle)", "sin(angle)*((angle' + 1)^2 - angle'^2 - 2*angle')"))
     assert found.holds and found.design.plant.reading == 2
     assert "Warning" not in obligations_text(found.design)
+
+
+def test_no_depth_of_nesting_gives_a_traceback():
+    for depth in range(1, sys.getrecursionlimit() + 10):
+        with pytest.raises(bpcc.VerificationError):
+            document.parse('{"format": 3, "more": ' + "[" * depth + "]" * depth + "}", "a.cert.json")
 
 
 @pytest.mark.parametrize("path", ["estimator.kind", "safe_sets.0.kind", "passes.atlas"])

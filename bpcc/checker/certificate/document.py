@@ -54,6 +54,7 @@ def dump(content: Document) -> str:
 def parse(text: str, filename: str) -> Document:
     try:
         document = json.loads(text)
+        digest = content_digest(document) if isinstance(document, dict) else None
     except (ValueError, RecursionError) as error:
         raise VerificationError(f"{filename} is damaged: it is not valid JSON ({error})") from None
     version = document.get("format") if isinstance(document, dict) else None
@@ -63,7 +64,7 @@ def parse(text: str, filename: str) -> Document:
         raise VerificationError(
             f"{filename} has format {version}, and this bpcc reads up to format {FORMAT}: upgrade bpcc"
         )
-    if document.get("digest") != content_digest(document):
+    if document.get("digest") != digest:
         raise VerificationError(f"{filename} was changed after it was built: its digest does not match")
     return document
 
