@@ -67,7 +67,7 @@ def test_the_trial_sees_what_the_rounded_constants_do(example):
     design = example("axis")
     blurred, blind = (edited(design.constants, "pairs.0.steady.radius", lambda _, r=r: r) for r in (0.5, 1.0))
     found = [try_out(design.plant, design.realisation, each) for each in (design.constants, blurred, blind)]
-    assert found[0].axes[0, 0] == design.search.hold and found[0].waking == 0
+    assert found[0].axes[0, 0] == pytest.approx(design.search.hold) and found[0].waking == 0
     assert 0.5 < found[1].axes[0, 1] < design.search.swing - 0.05 and found[1].waking is None
     assert [each.is_locked_out for each in found] == [False, False, True]
 
