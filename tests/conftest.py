@@ -12,11 +12,11 @@ import pytest
 
 import bpcc
 from bpcc.building import making
-from bpcc.search import routes
+from bpcc.search import choice, routes
 from tests.support import stored_designs
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
-SEARCH = routes.synthesise
+SEARCH, WHY_NOT_OFF = routes.synthesise, choice.why_not_off
 USUAL_EXAMPLES = {"buck", "cruise", "heater", "maglev", "mass_spring", "qube_servo"}
 
 
@@ -63,8 +63,22 @@ def recalling(request):
         yield synthesise
 
 
+def prefer_steering(plant):
+    return WHY_NOT_OFF(plant) if choice.needs_off(plant) else choice.Unfit(1, "the test is about steering")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def steering():
+    """Designs steer where they can, but not in `tests/off` or a test marked `chooses`."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(choice, "why_not_off", prefer_steering)
+        yield
+
+
 @pytest.fixture(autouse=True)
 def real_search(request, monkeypatch):
+    if request.node.get_closest_marker("chooses") or request.path.parent.name == "off":
+        monkeypatch.setattr(choice, "why_not_off", WHY_NOT_OFF)
     if request.node.get_closest_marker("searches") or request.path.parent.name == "search":
         monkeypatch.setattr(routes, "synthesise", SEARCH)
 
@@ -81,6 +95,7 @@ def shared_design(tmp_path_factory, recalling):
             built = base / f"{path.name}.part"
             with pytest.MonkeyPatch.context() as patch:
                 patch.setattr(routes, "synthesise", recalling)
+                patch.setattr(choice, "why_not_off", prefer_steering)
                 built.write_bytes(pickle.dumps(bpcc.compile(plant)))
             built.replace(path)
         found = pickle.loads(path.read_bytes())

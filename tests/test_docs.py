@@ -43,6 +43,7 @@ def run_commands(code):
             run_in_shell(line)
 
 
+@pytest.mark.chooses
 @pytest.mark.parametrize("page", list(filter(runnable, PAGES)), ids=lambda page: page.name)
 def test_every_block_runs(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")

@@ -7,17 +7,18 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from bpcc.design.blueprint import Blueprint
+from bpcc.design.blueprint import Blueprint, Built
+from bpcc.design.off import OffBlueprint
 
 if TYPE_CHECKING:
     from bpcc.firmware.compiled import CompiledFilter
 
 
-@dataclass(frozen=True)
-class Design(Blueprint):
+@dataclass(frozen=True, kw_only=True)
+class Design(Built):
     @staticmethod
-    def of(blueprint: Blueprint) -> Design:
-        return Design(**vars(blueprint))
+    def of(built: Built) -> Design:
+        return (OffDesign if isinstance(built, OffBlueprint) else EllipsoidDesign)(**vars(built))
 
     def files(self) -> dict[str, str]:
         """The .c, the .h and the certificate, by file name."""
@@ -42,3 +43,13 @@ class Design(Blueprint):
         return CompiledFilter(
             load_library(self.name, files[f"{self.name}.h"], files[f"{self.name}.c"], sizes)
         )
+
+
+@dataclass(frozen=True, kw_only=True)
+class EllipsoidDesign(Design, Blueprint):
+    pass
+
+
+@dataclass(frozen=True, kw_only=True)
+class OffDesign(Design, OffBlueprint):
+    pass

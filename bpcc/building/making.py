@@ -18,9 +18,8 @@ def make_design(
 ) -> Design:
     # Imported here, so that loading a build needs no solver and no templates.
     from bpcc.checker.certificate.writer import design_files
-    from bpcc.search.routes import synthesise
-    from bpcc.search.searches import Effort
-    from bpcc.search.synthesise import NotFoundError
+    from bpcc.search.choice import synthesise
+    from bpcc.search.effort import Effort, NotFoundError
 
     began = time.monotonic()
     try:
@@ -29,6 +28,6 @@ def make_design(
         from bpcc.building.diagnosis.explain import explain_failure
 
         seconds = max(_LEAST_EXPLAINING_SECONDS, _SECONDS_TO_FAIL - (time.monotonic() - began))
-        raise NoDesignError(explain_failure(plant, failure.causes, progress, seconds * explain)) from None
+        raise NoDesignError(explain_failure(plant, failure, progress, seconds * explain)) from None
     progress("verifying")
     return replace(verify_files(found.name, design_files(found)).require(), plant=found.plant, shipped=None)

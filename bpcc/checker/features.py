@@ -13,6 +13,7 @@ from bpcc.step.constants import Constants
 _ROUTES = {"delay states", "queue", "lateness"}
 _TIMING = {*_ROUTES, "jitter", "dropout", "slew"}
 _PLANT = {"discrete time", *_TIMING, "varying channels", "region"}
+_UNARGUED = {"levels", "nonlinear limits"}  # with ellipsoids, even alone
 _ARGUED_WITH_EARLIER = {
     "delay states": {"discrete time"},
     "queue": {"discrete time"},
@@ -32,6 +33,8 @@ _ARGUED_WITH_EARLIER = {
 
 def features_of(plant: Plant, constants: Constants, witness: Witness) -> list[str]:
     used = {
+        "levels": any(u.levels for u in plant.inputs),
+        "nonlinear limits": plant.system.places.nonlinear_limits,
         "discrete time": plant.is_discrete,
         "delay states": plant.timing.route.states,
         "queue": plant.timing.route.queued,
@@ -52,6 +55,8 @@ def features_of(plant: Plant, constants: Constants, witness: Witness) -> list[st
 
 def unargued(features: list[str]) -> list[Obligation]:
     """One that fails for each pair without an argument."""
+    if alone := sorted(_UNARGUED.intersection(features)):
+        return [Obligation("features", False, None, f"ellipsoids have no argument for {alone[0]}")]
     return [
         Obligation("features", False, None, f"the proof has no argument for {later} with {earlier}")
         for earlier, later in itertools.combinations(features, 2)

@@ -3,6 +3,8 @@
 from bpcc.balls import high_precision, in_balls
 from bpcc.checker.features import features_of, unargued
 from bpcc.estimators.observer.proof.obligations import ObserverProof
+from bpcc.estimators.ranges.proof.obligations import RangesProof
+from bpcc.model.equations import Equations
 from bpcc.model.plant import Plant, Realisation
 from bpcc.model.uncertainty.enclosure import enclose
 from bpcc.proof.checks import Obligation, obligations_of
@@ -10,6 +12,8 @@ from bpcc.proof.sampling.cells import whole_period
 from bpcc.proof.witness import Witness
 from bpcc.safe_sets.ellipsoids.proof.bounds import Bounds
 from bpcc.safe_sets.ellipsoids.proof.obligations import EllipsoidsProof
+from bpcc.safe_sets.walls.proof.obligations import WallsProof
+from bpcc.safe_sets.walls.walls import OffPair
 from bpcc.step.constants import Constants
 from bpcc.step.counts import Counts
 
@@ -21,6 +25,16 @@ def every_obligation(
     passing = bounds.transient_set if constants.transient else None
     estimator = ObserverProof(plant, in_balls(constants), bounds.analysis, bounds.steady_parts, passing)
     return obligations_of(EllipsoidsProof(plant, bounds, constants, witness), estimator)
+
+
+def check_off(equations: Equations, pair: OffPair) -> list[Obligation]:
+    """docs/off.md walks through these."""
+    if equations.plant.is_discrete:
+        return [Obligation("features", False, None, "walls have no argument for discrete time")]
+    if not all(term.is_enclosed for term in equations.plant.terms):
+        return [Obligation("region", False, None, "the states of rest come from a false enclosure")]
+    estimator = RangesProof(equations, pair.tracking, pair.schedule(equations.plant), pair.ports)
+    return obligations_of(estimator, WallsProof(equations, pair, estimator))
 
 
 def check(

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import abc
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,11 +13,13 @@ from bpcc.balls import Array
 from bpcc.model.plant import Plant, Realisation
 from bpcc.proof.checks import Obligation
 from bpcc.proof.witness import Witness
-from bpcc.step.constants import Constants
+from bpcc.step.constants import Constants, Ports
 
 if TYPE_CHECKING:
     from bpcc.design.geometry import LimitUse, SafeSet
     from bpcc.design.reference import ReferenceFilter
+    from bpcc.design.stepping import Reference
+    from bpcc.step.public import Public
 
 
 @dataclass(frozen=True)
@@ -28,15 +31,16 @@ class Search:
     frequency: float  # rad/s
     axes: Array  # those three for each way in which the inputs move the plant; above, the least of each
     axis_names: tuple[str, ...]
-    move: float | None  # the same for a quick sine near the ends of the range
-    corner: float | None  # and for a ramp along all axes at once
-    waking: int | None  # samples after init until a command to stay put passes for good
-    solves: int
-    warm: bool  # whether it started from an earlier design
-    shears: Array  # with those below, what a later search needs to resume from this design
-    patience: float
-    scores: Array  # of each pair alone
-    covered: tuple[int, ...]  # the exercises that a moving pair left to a fixed one
+    move: float | None = None  # the same for a quick sine near the ends of the range
+    corner: float | None = None  # and for a ramp along all axes at once
+    waking: int | None = None  # samples after init until a command to stay put passes for good
+    solves: int = 0
+    warm: bool = False  # whether it started from an earlier design
+    # What a later search for ellipsoids needs, to resume from this design.
+    shears: Array = field(default_factory=lambda: np.zeros(0))
+    patience: float = 0.0
+    scores: Array = field(default_factory=lambda: np.zeros(0))  # of each pair alone
+    covered: tuple[int, ...] = ()  # the exercises that a moving pair left to a fixed one
 
 
 @dataclass(frozen=True)
@@ -47,19 +51,53 @@ class Shipped:
     templates: str  # the digest of those that wrote it
 
 
-@dataclass(frozen=True)
-class Blueprint:
+@dataclass(frozen=True, kw_only=True)
+class Built(abc.ABC):
+    """A design of any kind. What is imported on use is what `verify` does not need."""
+
     plant: Plant
-    realisation: Realisation  # the coordinates that the witness is written in
-    constants: Constants
-    witness: Witness
+    realisation: Realisation  # the coordinates that the proof is written in
     search: Search
-    obligations: tuple[Obligation, ...]
+    obligations: tuple[Obligation, ...] = ()
     shipped: Shipped | None = None  # without it, today's templates give the C
 
     @property
     def name(self) -> str:
         return self.plant.name
+
+    @property
+    @abc.abstractmethod
+    def ports(self) -> Ports: ...
+
+    @property
+    @abc.abstractmethod
+    def error_radius(self) -> float: ...
+
+    @property
+    @abc.abstractmethod
+    def hand_back_band(self) -> float | tuple[float, ...] | None: ...
+
+    @abc.abstractmethod
+    def program(self) -> Public: ...
+
+    @abc.abstractmethod
+    def limit_use(self) -> list[LimitUse]: ...
+
+    @abc.abstractmethod
+    def reference_filter(self) -> Reference:
+        """A fresh instance of the same step program in Python, in double precision."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Blueprint(Built):
+    """With a linear observer and ellipsoids."""
+
+    constants: Constants
+    witness: Witness
+
+    @property
+    def ports(self) -> Ports:
+        return self.constants.ports
 
     @property
     def directions(self) -> int:
@@ -80,7 +118,10 @@ class Blueprint:
         bands = tuple(np.min(found, axis=0).tolist())
         return bands[0] if len(bands) == 1 else bands
 
-    # What follows is imported on use, since `verify` needs none of it.
+    def program(self) -> Public:
+        from bpcc.design.assembly import assemble
+
+        return assemble(self.constants, self.plant)
 
     @property
     def safe_set(self) -> SafeSet:
@@ -96,7 +137,6 @@ class Blueprint:
         return self.safe_set.barrier(state, fallback_state)
 
     def reference_filter(self) -> ReferenceFilter:
-        """A fresh instance of the same step program in Python, in double precision."""
         from bpcc.design.reference import ReferenceFilter
 
         return ReferenceFilter(self.constants, self.plant)

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from bpcc.balls import Array
-from bpcc.design.assembly import BarrierProgram
 from bpcc.step.form.running import Machine
 from bpcc.step.form.uncertain import UNKNOWN, Undecided
+from bpcc.step.public import Public
 
 _UNDERFLOW = 2.0**-100
 
@@ -74,12 +74,16 @@ class _Balls(Undecided):
     def number(self, value: float) -> _Ball:
         return _Ball(super().number(value), 0.0, self._unit)
 
+    def nearest(self, value: Any) -> _Ball:
+        low, own, high = np.rint(value.value + np.array([-1, 0, 1]) * value.radius).tolist()
+        return _Ball(own, high - low, self._unit)
+
     def to_real(self, count: Any) -> _Ball:
         return _Ball(0.0, math.inf, self._unit) if count is UNKNOWN else self.number(count)
 
 
 class Tolerances:
-    def __init__(self, program: BarrierProgram, bits: int) -> None:
+    def __init__(self, program: Public, bits: int) -> None:
         self._program, self._run = program, Machine(_Balls(program.layout.plant.precision, bits))
 
     def _exact(self, values: Any) -> Any:

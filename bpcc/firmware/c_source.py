@@ -4,7 +4,7 @@ from functools import cache
 
 import jinja2
 
-from bpcc.design.blueprint import Blueprint
+from bpcc.design.blueprint import Built
 from bpcc.firmware.context import c_context
 from bpcc.firmware.folding import folded
 from bpcc.resources import resource_folder
@@ -26,7 +26,7 @@ def environment() -> jinja2.Environment:
     return made
 
 
-def c_sources(design: Blueprint) -> dict[str, str]:
+def c_sources(design: Built) -> dict[str, str]:
     """The header and the source, by file name."""
     if design.shipped:
         return dict(design.shipped.sources)

@@ -2,7 +2,7 @@
 
 from fractions import Fraction
 
-from bpcc.design.blueprint import Blueprint
+from bpcc.design.blueprint import Blueprint, Built
 from bpcc.model.analysis.start_ranges import start_ranges
 from bpcc.model.passes.rests import readings_at_rest
 from bpcc.model.plant import Plant
@@ -47,7 +47,9 @@ def failsafe_text(plant: Plant) -> str:
     return ", ".join(f"{u.name} {of(u)}" for u in plant.inputs)
 
 
-def hand_back_text(design: Blueprint) -> str:
+def hand_back_text(design: Built) -> str:
+    if not isinstance(design, Blueprint):
+        return "proved, since a command is judged by the estimate alone, and off always passes"
     if design.hand_back_band is None:
         return "not proved"
     proofs, ports, narrower = (
@@ -76,8 +78,10 @@ def hand_back_text(design: Blueprint) -> str:
     return f"proved, for {' and '.join(narrower) or 'any command'}{where}"
 
 
-def lost_sensor_text(design: Blueprint) -> str:
+def lost_sensor_text(design: Built) -> str:
     """A fallback that reads no sensor keeps its set without one. A bad reading always selects it."""
+    if not isinstance(design, Blueprint):
+        return "proved if it freezes, saturates or turns NaN after the first call; not if it drifts"
     pairs, failsafe = design.constants.pairs, failsafe_inputs(design.plant, design.constants.ports)
     if any(pair.fallback.looks for pair in pairs):
         return "not proved"

@@ -3,8 +3,8 @@
 from functools import partial
 from typing import Any
 
-from bpcc.design.assembly import assemble
-from bpcc.design.blueprint import Blueprint
+from bpcc.design.blueprint import Blueprint, Built
+from bpcc.design.off import OffBlueprint
 from bpcc.firmware.claims import failsafe_text, hand_back_text, lost_sensor_text, start_text, timing_text
 from bpcc.model.signals import Input
 from bpcc.resources import arithmetic_guards
@@ -15,7 +15,7 @@ from bpcc.step.form.nodes import Function, Named, Record
 from bpcc.step.form.writing import declared_before
 
 
-def basic_context(design: Blueprint) -> dict[str, Any]:
+def basic_context(design: Built) -> dict[str, Any]:
     """Names, sizes and constants, which the firmware's templates use too."""
     plant, precision = design.plant, design.plant.precision
     return {
@@ -30,16 +30,17 @@ def basic_context(design: Blueprint) -> dict[str, Any]:
         "sensor_places": places(plant, len(plant.sensors)),
         "input_places": places(plant, len(plant.inputs)),
         "literal": partial(literal, precision=precision),
-        **vars(design.constants),
+        "ports": design.ports,
     }
 
 
-def c_context(design: Blueprint) -> dict[str, Any]:
-    plant, program = design.plant, assemble(design.constants, design.plant)
+def c_context(design: Built) -> dict[str, Any]:
+    plant, program = design.plant, design.program()
     needed = declared_before(program.public)
     named = [each for each in needed if isinstance(each, Named) and not each.is_macro]
     return basic_context(design) | {
-        "is_plain": design.constants.is_plain,
+        "is_off": isinstance(design, OffBlueprint),
+        "is_plain": isinstance(design, Blueprint) and design.constants.is_plain,
         "guard": arithmetic_guards(plant.precision)[-1],
         "state": program.layout.state,
         "sizes": sorted((each for each in named if isinstance(each.value, int)), key=lambda each: each.name),

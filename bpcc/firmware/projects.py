@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from bpcc.balls import Array
-from bpcc.design.assembly import assemble
-from bpcc.design.blueprint import Blueprint
+from bpcc.design.blueprint import Blueprint, Built
 from bpcc.errors import InputError
 from bpcc.firmware.c_source import environment
 from bpcc.firmware.context import basic_context
 from bpcc.firmware.self_test_vectors import at_slot, self_test_vectors
+from bpcc.model.dynamics.flow import Dynamics, loads_of
 from bpcc.model.signals import Precision
 from bpcc.step.c_text import literal
 from bpcc.version import __version__
@@ -23,9 +23,7 @@ Render = Callable[..., str]
 _LONGEST_SKETCH_PERIOD = 2**30  # microseconds; the sketch compares times modulo 2^32
 
 
-def firmware_files(
-    design: Blueprint, extras: frozenset[str], filter_files: Mapping[str, str]
-) -> dict[str, str]:
+def firmware_files(design: Built, extras: frozenset[str], filter_files: Mapping[str, str]) -> dict[str, str]:
     """Text by relative path, for any of "cmake", "arduino" and "self_test".
 
     `filter_files` are the C and its certificate, which an Arduino library gets copies of.
@@ -45,8 +43,9 @@ def firmware_files(
         files[f"{name}_self_test.h"] = render("self_test.h")
         files[f"{name}_self_test.c"] = render(
             "self_test.c",
-            flag_fields=assemble(design.constants, design.plant).layout.counts,
+            flag_fields=design.program().layout.counts,
             vectors=self_test_vectors(design),
+            lookahead="queue" in design.program().layout.starts,
             start=at_slot(design.reference_filter().state(), 0),
         )
     if "arduino" in extras:
@@ -58,7 +57,7 @@ def firmware_files(
 
 
 def _arduino_library(
-    design: Blueprint, render: Render, sources: dict[str, str], self_test: bool
+    design: Built, render: Render, sources: dict[str, str], self_test: bool
 ) -> dict[str, str]:
     """A library must hold its own sources, so it gets copies."""
     name, microseconds = design.name, design.plant.period * 10**6
@@ -69,10 +68,23 @@ def _arduino_library(
         )
     files = {f"src/{filename}": text for filename, text in sources.items()}
     files["library.properties"] = render("library.properties")
-    files[f"examples/{name}_loop/{name}_loop.ino"] = render("loop.ino")
+    files[f"examples/{name}_loop/{name}_loop.ino"] = render(
+        "loop.ino", first_readings=_first_readings(design)
+    )
     if self_test:
         files[f"examples/{name}_check/{name}_check.ino"] = render("check.ino")
     return files
+
+
+def _first_readings(design: Built) -> Array:
+    """From the middle of the start set."""
+    if isinstance(design, Blueprint):
+        return design.ports.sensor_centre + design.constants.filters.sensor.dot(
+            design.constants.filters.start
+        )
+    plant, dynamics = design.plant, Dynamics.of(design.plant, {})
+    others = [float(u.held_middle) for u in plant.inputs] + [float(load.middle) for load in loads_of(plant)]
+    return dynamics.at("measurement", np.append(dynamics.matrices.start[:, -1], others))
 
 
 def _initialiser(value: Array | float, precision: Precision) -> str:

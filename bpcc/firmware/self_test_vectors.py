@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from bpcc.balls import Array
-from bpcc.design.assembly import assemble
-from bpcc.design.blueprint import Blueprint
+from bpcc.design.blueprint import Blueprint, Built
+from bpcc.design.off import OffBlueprint
 from bpcc.design.tolerances import Tolerances
+from bpcc.firmware.off_cases import off_cases
 from bpcc.firmware.self_test_cases import Case, State, round_to_bits, self_test_cases
 
 # The program is run in double, so it cannot vouch for the last bits of a double.
@@ -32,11 +33,12 @@ def at_slot(state: State, slot: Array) -> State:
     return state | {"queue": state["queue"][int(slot)]} if "queue" in state else state
 
 
-def self_test_vectors(design: Blueprint) -> list[Vector]:
+def self_test_vectors(design: Built) -> list[Vector]:
     """Leaves out a case whose flags rounding could change."""
     bits, vectors = _BITS[design.plant.precision], []
-    tolerances = Tolerances(assemble(design.constants, design.plant), bits)
-    for case in self_test_cases(design):
+    tolerances = Tolerances(design.program(), bits)
+    assert isinstance(design, Blueprint | OffBlueprint)
+    for case in off_cases(design) if isinstance(design, OffBlueprint) else self_test_cases(design):
         if not (found := tolerances.step(case.before, case.y, case.u_wanted)):
             continue
         after, tolerance = {}, {}

@@ -35,7 +35,7 @@ def separate_items(tokens: list[Token]) -> list[Token]:
             levels.append(_Level(index))
         elif token.kind in CLOSERS:
             levels.pop()
-            if token.kind == "CLOSE_LIST" and tokens[level.opener - 1].kind != "STATE":
+            if token.kind != "CLOSE" and tokens[level.opener - 1].kind != "STATE":
                 breaks.update(_item_breaks(tokens, level, index))
             else:
                 _refuse_decimal_commas(tokens, level.commas)
@@ -49,7 +49,7 @@ def separate_items(tokens: list[Token]) -> list[Token]:
 
 
 def _item_breaks(tokens: list[Token], level: _Level, closer: int) -> list[int]:
-    is_range = tokens[level.opener - 1].kind == "IN"
+    is_range = tokens[level.opener - 1].kind == "IN" and tokens[closer].kind == "CLOSE_LIST"
     if not level.commas:
         if level.loose_signs:
             raise _loose_sign(tokens, level, closer)

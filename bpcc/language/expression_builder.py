@@ -62,12 +62,6 @@ class ExpressionBuilder:
     def indexed(self, operand: Expression, index: Token) -> Expression:
         return syntax.Indexed(operand.span.through(index.span), operand, int(index.text))
 
-    def norm(self, word: Token, *parts: Any) -> Expression:
-        span, inner = word.span.through(parts[-1].span), parts[1:-1]
-        if len(inner) > MAX_ORDER:
-            raise Refusal(f"too many parts in one `norm`: the limit is {MAX_ORDER}", "split the limit", span)
-        return syntax.Norm(span, inner) if len(inner) > 1 else syntax.Magnitude(span, inner[0])
-
     def power(self, base: Expression, exponent: Expression) -> Expression:
         return syntax.Power(base.span.through(exponent.span), base, exponent)
 

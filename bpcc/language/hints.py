@@ -14,7 +14,9 @@ _HINTS = {
     **dict.fromkeys(("inf", "Inf"), "leave that side out, as in `limit x >= 0`"),
     "ln": "did you mean `log`?",
     "sgn": "did you mean `sign`?",
-    "norm": "a norm can only be one whole side of a limit",
+    "arctan": "did you mean `atan`?",
+    **dict.fromkeys(("sat", "clip"), "did you mean `clamp(x, low, high)`?"),
+    **dict.fromkeys(("interp", "interp1"), "did you mean `table(x, [x1, x2], [y1, y2])`?"),
     "feedback": "write it out, as in `G / (1 + G*H)`",
 }
 

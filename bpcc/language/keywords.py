@@ -131,7 +131,7 @@ def mark_keywords(tokens: list[Token], keyword: str, declared: Set[str]) -> list
             continue
         if token.kind == "NAME" and not (index == 1 and keyword in (*vocabulary.DECLARING, "direction")):
             outer_kind = None if depth else _outer_keyword(token, previous, following, keyword, declared)
-            token = token.as_kind(outer_kind or _name_kind(token, following, keyword, declared))
+            token = token.as_kind(outer_kind or _name_kind(token, following, declared))
         marked.append(token)
     return marked
 
@@ -148,7 +148,7 @@ def _outer_keyword(
     if word == "in" and previous.kind == "DELAY" and token.text not in declared:
         return "IN"
     if word in _QUALIFIERS.get(keyword, ()) and (
-        token.text not in declared or (keyword == "input" and previous.kind == "CLOSE_LIST")
+        token.text not in declared or (keyword == "input" and previous.kind in ("CLOSE_LIST", "CLOSE_SET"))
     ):
         return word.upper() if after_operand or previous.kind == "VARYING" else None
     if keyword == "switch" and previous.kind != "THRESHOLD":
@@ -159,14 +159,12 @@ def _outer_keyword(
     return None
 
 
-def _name_kind(token: Token, following: Token | None, keyword: str, declared: Set[str]) -> str:
+def _name_kind(token: Token, following: Token | None, declared: Set[str]) -> str:
     """`k(x + 1)` is a product and `sqrt(x + 1)` a call, unless the spec declares `sqrt`."""
     if token.text == "state" and following and following.kind == "OPEN_LIST":
         return "STATE"
     if following is None or following.kind != "OPEN" or token.text in declared:
         return "NAME"
-    if token.text in ("abs", "norm") and keyword == "limit":
-        return token.text.upper()
     if token.text in (vocabulary.LAPLACE, *vocabulary.PI, *vocabulary.IMAGINARY_UNITS):
         return "NAME"
     return "FUNCTION" if token.text in vocabulary.ARGUMENT_COUNTS or token.touches(following) else "NAME"

@@ -10,6 +10,8 @@ MAX_NAME_LENGTH = 64
 MAX_DIGITS = 100
 MAX_DECADES = 100  # numbers lie between 1e-100 and 1e100 in size
 MAX_EXPONENT = 1000
+MAX_LEVELS = 8
+MAX_POINTS = 64  # of a table
 MAX_PROBLEMS = 20  # shown in one report
 
 # An expression, multiplied out over one denominator.

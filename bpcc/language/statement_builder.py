@@ -4,6 +4,7 @@ from collections.abc import Set
 from fractions import Fraction
 from typing import Any
 
+from bpcc.capacity import MAX_ORDER
 from bpcc.language import syntax, vocabulary
 from bpcc.language.diagnostics import Refusal, did_you_mean
 from bpcc.language.expression_builder import ExpressionBuilder
@@ -39,7 +40,10 @@ class StatementBuilder(ExpressionBuilder):
     def param(self, name: Token, amount: Amount, varying: Token | None, slew: Expression | None) -> Statement:
         return syntax.Param(self._span, _word(name), amount, bool(varying or slew), slew)
 
-    def input(self, name: Token, amount: Amount, slew: Expression | None) -> Statement:
+    def levels(self, *parts: Any) -> syntax.Levels:
+        return syntax.Levels(parts[0].span.through(parts[-1].span), parts[1:-1])
+
+    def input(self, name: Token, amount: Amount | syntax.Levels, slew: Expression | None) -> Statement:
         return syntax.Input(self._span, _word(name), amount, slew)
 
     def disturbance(self, name: Token, amount: Amount, slew: Expression | None) -> Statement:
@@ -92,14 +96,9 @@ class StatementBuilder(ExpressionBuilder):
         return self._limit((interval.low, signal, interval.high))
 
     def _limit(self, sides: tuple[Expression, ...]) -> Statement:
-        for side in sides[1:]:
-            if isinstance(side, syntax.Magnitude):
-                raise Refusal(
-                    "a magnitude can only be bounded from above, because the safe set is in one piece",
-                    f"write `limit {side.span.excerpt} <= b`, or limit `{side.operand.span.excerpt}` itself",
-                    side.span,
-                )
-        return syntax.Limit(self._span, sides)
+        """A magnitude that is bounded from above is two flat sides, and a norm within radii is round."""
+        shaped = [_shaped(side, is_least=not place and len(sides) == 2) for place, side in enumerate(sides)]
+        return syntax.Limit(self._span, tuple(shaped))
 
     def initial(self, target: Expression, amount: Amount) -> syntax.Initial:
         return syntax.Initial(target.span.through(amount.span), target, amount)
@@ -174,6 +173,18 @@ class StatementBuilder(ExpressionBuilder):
             fix = did_you_mean(word.text, choices, f"write `{vocabulary.USAGE['precision']}`")
             raise Refusal(f"`{word.text}` is not a precision", fix, word.span)
         return syntax.Precision(self._span, word.text.lower() == "double")
+
+
+def _shaped(side: Expression, is_least: bool) -> Expression:
+    if isinstance(side, syntax.Magnitude):
+        side = syntax.Call(side.span, "abs", (side.operand,))
+    if not (isinstance(side, syntax.Call) and side.function in ("abs", "norm")):
+        return side
+    if len(side.arguments) > MAX_ORDER:
+        raise Refusal(f"too many parts in one `norm`: the limit is {MAX_ORDER}", "split the limit", side.span)
+    if len(side.arguments) == 1:
+        return syntax.Magnitude(side.span, side.arguments[0]) if is_least else side
+    return syntax.Norm(side.span, side.arguments) if side.function == "norm" else side
 
 
 def _word(token: Token) -> syntax.Word:

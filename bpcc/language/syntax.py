@@ -129,6 +129,11 @@ Amount = Exact | Tolerance | Interval
 
 
 @dataclass(frozen=True)
+class Levels(Node):
+    items: tuple[Expression, ...]
+
+
+@dataclass(frozen=True)
 class Word(Node):
     """A name where it is declared, or any other word that is not an expression."""
 
@@ -159,7 +164,7 @@ class Param(Declaration):
 
 @dataclass(frozen=True)
 class Input(Declaration):
-    amount: Amount
+    amount: Amount | Levels
     slew: Expression | None = None
 
 

@@ -36,15 +36,17 @@ _PATTERNS = {
     "CLOSE": r"\)",
     "OPEN_LIST": r"\[",
     "CLOSE_LIST": r"\]",
+    "OPEN_SET": r"\{",
+    "CLOSE_SET": r"\}",
     "STRAY": r".",
 }
 _TOKEN = re.compile("|".join(f"(?P<{kind}>{pattern})" for kind, pattern in _PATTERNS.items()))
 _STRAY_FIXES = {
-    **dict.fromkeys("{}", "use round brackets"),
+    **dict.fromkeys("{}", "use round brackets; curly ones list the levels of an input"),
     **dict.fromkeys("°˚", "convert the value to the spec's units; for radians, multiply it by `pi/180`"),
     **dict.fromkeys("℃℉‰", "convert the value to the spec's units, and write a plain number"),
 }
-OPENERS = {"OPEN": "CLOSE", "OPEN_LIST": "CLOSE_LIST"}
+OPENERS = {"OPEN": "CLOSE", "OPEN_LIST": "CLOSE_LIST", "OPEN_SET": "CLOSE_SET"}
 CLOSERS = frozenset(OPENERS.values())
 OPERAND_ENDS = frozenset({"NAME", "NUMBER", "PRIMES", "INDEX", *CLOSERS})
 
@@ -135,7 +137,7 @@ def nesting(token: Token) -> int:
 def check_characters_and_brackets(tokens: list[Token]) -> None:
     opened: list[Token] = []
     for token in tokens:
-        if token.kind == "STRAY":
+        if token.kind == "STRAY" or (token.text in "{}" and tokens[0].text.lower() != "input"):
             name = unicodedata.name(token.text, f"U+{ord(token.text):04X}").lower()
             fix = _STRAY_FIXES.get(token.text, "remove it, or put it in a comment after `#`")
             raise Refusal(f"`{token.text}` ({name}) has no meaning in a spec", fix, token.span)
@@ -160,4 +162,4 @@ def check_characters_and_brackets(tokens: list[Token]) -> None:
 
 
 def _closing(opener: Token) -> str:
-    return ")" if opener.kind == "OPEN" else "]"
+    return {"(": ")", "[": "]", "{": "}"}[opener.text]

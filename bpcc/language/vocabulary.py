@@ -5,7 +5,7 @@ from fractions import Fraction
 USAGE = {
     "controller": "controller NAME",
     "param": "param k = 10`, `param k = 10 +- 5%` or `param k in [9, 11]",
-    "input": "input u in [-1, 1]` or `input u in [-1, 1] slew 2",
+    "input": "input u in [-1, 1]`, `input u in [-1, 1] slew 2` or `input u in {0, 1}",
     "disturbance": "disturbance d in [-1, 1]` or `disturbance d in [-1, 1] slew 2",
     "plant": "plant y = 1 / (s + 1) * u",
     "equation": "x' = -x + u",
@@ -47,7 +47,9 @@ DEAD_TIME_FIX = "the plant must be rational in `s`; for a dead time write a fact
 PI = ("pi", "π")
 IMAGINARY_UNITS = ("i", "j")
 ARGUMENT_COUNTS = {
-    **dict.fromkeys(("sqrt", "exp", "log", "sin", "cos", "tan", "tanh", "abs", "sign"), 1),
+    **dict.fromkeys(("sqrt", "exp", "log", "sin", "cos", "tan", "tanh", "atan", "abs", "sign"), 1),
+    **dict.fromkeys(("min", "max", "norm"), 2),
+    **dict.fromkeys(("clamp", "table"), 3),
     "tf": 2,
     "zpk": 3,
 }

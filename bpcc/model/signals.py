@@ -64,10 +64,11 @@ class Input(Quantity):
     failsafe: Fraction | Literal["hold"] | None = None  # what `step` returns once the guarantee has lapsed
     slew: Fraction | None = None  # the most that it may change in a second
     failsafe_is_stated: bool = False
+    levels: tuple[Fraction, ...] = ()  # rising, if it can take no other values
 
     @property
     def nearest_zero(self) -> Fraction:
-        return min(max(Fraction(0), self.low), self.high)
+        return min(self.levels, key=abs) if self.levels else min(max(Fraction(0), self.low), self.high)
 
     def stride(self, period: Fraction) -> Fraction:
         """The most that one result may differ from the last."""

@@ -72,7 +72,14 @@ def certify(members: Sequence[Candidate], owner: Candidate, on_solve: Callable[[
         scores=np.array([member.score for member in members]),
         covered=members[0].task.covered,
     )
-    return Blueprint(task.plant, task.realisation, constants, witness, search, tuple(obligations))
+    return Blueprint(
+        plant=task.plant,
+        realisation=task.realisation,
+        constants=constants,
+        witness=witness,
+        search=search,
+        obligations=tuple(obligations),
+    )
 
 
 def _with_hand_back(

@@ -53,7 +53,7 @@ def _resumed(searches: Searches, previous: Blueprint) -> Portfolio | None:
     except (SpecError, ValueError):
         return None
     realisation = realise(plant, previous.realisation.kind, previous.realisation.changes)
-    earlier, styles = previous.search, [Style.of(pair) for pair in previous.constants.pairs]
+    earlier, styles = previous.search, list(filter(None, map(Style.of, previous.constants.pairs)))
     if realisation is None or len(earlier.scores) != len(styles) or {*styles} - {*styles_for(searches.plant)}:
         return None
     shears = tuple(Shear(int(narrowed), int(leader), slope) for narrowed, leader, slope in earlier.shears)

@@ -8,8 +8,8 @@ from bpcc.model.analysis.exercises import Course
 from bpcc.model.passes.routing import by_route
 from bpcc.model.plant import Plant
 from bpcc.model.timing import Route
-from bpcc.search.searches import Effort
-from bpcc.search.synthesise import NotFoundError, design_for
+from bpcc.search.effort import Effort, NotFoundError
+from bpcc.search.synthesise import design_for
 
 _CHEAP_STATES = 8
 _PRICE_OF_LACKING = 16  # what a plain clamp would leave

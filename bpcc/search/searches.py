@@ -2,9 +2,8 @@
 
 import contextlib
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
@@ -18,6 +17,7 @@ from bpcc.safe_sets.ellipsoids.search.problem import RangeProblem, Shape
 from bpcc.safe_sets.ellipsoids.search.search import Search
 from bpcc.safe_sets.ellipsoids.search.task import Style, Task
 from bpcc.search.certify import UnprovedError
+from bpcc.search.effort import Effort
 from bpcc.search.variants import STAGES, Variant
 
 _GOOD_ENOUGH = np.log(0.93)  # above this score, other ways of writing the plant are not worth the time
@@ -40,19 +40,6 @@ def noting_failure(causes: list[str]) -> Iterator[None]:
     except (ArithmeticError, np.linalg.LinAlgError) as error:
         kinds = {NoSteadyStateError: "steady state", SamplingError: "sampling", OverflowError: "rounding"}
         causes.append(kinds.get(type(error), "search"))  # type: ignore[arg-type]
-
-
-@dataclass(frozen=True)
-class Effort:
-    """A trial, with `enough_range` set, stops at that share of the range, and skips hand-back."""
-
-    progress: Callable[[str], None] = lambda _: None
-    enough_range: float | None = None
-    give_up: Callable[[], bool] = lambda: False
-
-    @property
-    def is_trial(self) -> bool:
-        return self.enough_range is not None
 
 
 class Searches:

@@ -13,17 +13,10 @@ from bpcc.model.passes.rests import with_rests
 from bpcc.model.plant import Plant
 from bpcc.model.uncertainty.directions import checked_directions
 from bpcc.search.certify import certify
+from bpcc.search.effort import Effort, NotFoundError
 from bpcc.search.queue import Proposal, proposals
 from bpcc.search.rests import widened
-from bpcc.search.searches import Effort, Searches, noting_failure
-
-
-class NotFoundError(Exception):
-    """`causes` holds "steady state", "sampling", "rounding", "search", "lock-out" or obligations."""
-
-    def __init__(self, causes: list[str]) -> None:
-        super().__init__(causes)
-        self.causes = causes
+from bpcc.search.searches import Searches, noting_failure
 
 
 def design_for(plant: Plant, effort: Effort, previous: Blueprint | None) -> Blueprint:

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from bpcc.balls import Array
-from bpcc.building.design import Design
+from bpcc.building.design import Design, EllipsoidDesign, OffDesign
 from bpcc.errors import InputError
 from bpcc.firmware.compiled import CompiledFilter
-from bpcc.model.analysis.numeric import calm_loads, input_ends
+from bpcc.model.analysis.numeric import calm_loads, input_ends, nearest_levels
 from bpcc.model.dynamics.flow import Dynamics, by_limit
 from bpcc.model.dynamics.motion import Motion, held_inputs
 from bpcc.model.plant import Plant
@@ -38,7 +38,7 @@ def as_numbers(value: Any, count: int, source: str) -> Array:
 
 def _fallback_reader(guard: Filter | None, size: int) -> Callable[[], Array] | None:
     """None for a filter that does not show a fallback's state. Copying all of the C's state is slow."""
-    if guard is None or np.shape(guard.state().get("fallback", ())) != (size,):
+    if guard is None or not size or np.shape(guard.state().get("fallback", ())) != (size,):
         return None
     if isinstance(guard, CompiledFilter):
         return guard.view("fallback").copy
@@ -79,11 +79,6 @@ class Loop:
         states, inputs = np.split(rows, [plant.memory.size], axis=1)
         signals, lowest, highest, landed = motion.between_samples()
 
-        # The barrier is about the state that a result will meet, so it is not known for the end of the run.
-        met, known = states.copy(), landed[max(int(wait) - plant.memory.delay, 0) :]
-        met[:, : plant.order] = np.pad(known, [(0, len(met) - len(known)), (0, 0)], constant_values=np.nan)
-        if calls.shows_fallback and self.design.constants.wake:
-            calls.fallback[0] = self.design.reference_filter().woken_by(calls.readings[0])
         if (reference := script.reference) is not None:
             calm = np.tile(calm_loads(plant)[:-1], (len(reference), 1))
             reference = by_limit(plant, dynamics.linearised.at("signals", np.hstack([reference, calm])))
@@ -100,7 +95,7 @@ class Loop:
             inputs=inputs,
             status=calls.status,
             bound=calls.bound,
-            barrier=self.design.barrier(met, calls.fallback),
+            barrier=self._barrier(states, landed, calls, wait),
             signals=signals,
             lowest=lowest,
             highest=highest,
@@ -109,6 +104,18 @@ class Loop:
                 name: own[: -1 : self.surroundings.substeps] for name, own in self.surroundings.drifts.items()
             },
         )
+
+    def _barrier(self, states: Array, landed: Array, calls: "_Calls", wait: float) -> Array:
+        design, plant = self.design, self.design.plant
+        if isinstance(design, OffDesign):
+            return design.barrier(states, params=self.dynamics.params)
+        assert isinstance(design, EllipsoidDesign)
+        # This one is about the state that a result will meet, so it is not known for the end of the run.
+        met, known = states.copy(), landed[max(int(wait) - plant.memory.delay, 0) :]
+        met[:, : plant.order] = np.pad(known, [(0, len(met) - len(known)), (0, 0)], constant_values=np.nan)
+        if calls.shows_fallback and design.constants.wake:
+            calls.fallback[0] = design.reference_filter().woken_by(calls.readings[0])
+        return design.barrier(met, calls.fallback)
 
     def _close(self, motion: Motion, calls: "_Calls", sensed: Array, held: Array, wait: float) -> Array:
         """For each sample, the whole state of `plant.memory` and then the call's result."""
@@ -140,16 +147,16 @@ class _Calls:
         self._plant, self._guard, self._drive = loop.design.plant, guard, script.driver
         self._fault = loop.sensor_fault
         self._ends = input_ends(loop.design.plant)
-        kept = loop.design.constants.kept
+        kept = loop.design.constants.kept.size if isinstance(loop.design, EllipsoidDesign) else 0
         self._lost = loop.schedule.lost if loop.schedule.lost.any() else None
         self._strides = np.array([float(u.stride(self._plant.period)) for u in self._plant.inputs])
-        self._read_fallback, self._is_single = _fallback_reader(guard, kept.size), self._plant.is_single_loop
+        self._read_fallback, self._is_single = _fallback_reader(guard, kept), self._plant.is_single_loop
         self.readings, self._applied = loop.surroundings.noise.copy(), held
         steps = len(self.readings)
         self._latest = self.readings[0]
         self._is_slow = bool(self._plant.slow_inputs)
         self.commands = np.zeros((steps, len(self._strides)))
-        self.fallback = np.full((steps, kept.size), np.nan)
+        self.fallback = np.full((steps, kept), np.nan)
         self.status, self.bound = np.zeros(steps, int), np.full(steps, np.nan)
 
     @property
@@ -169,6 +176,7 @@ class _Calls:
             y[self._lost[k]] = np.nan
         if guard is None:
             applied = np.minimum(np.maximum(command, self._ends[0]), self._ends[1])
+            applied = nearest_levels(self._plant, applied)
             if self._is_slow:
                 applied = np.clip(applied, self._applied - self._strides, self._applied + self._strides)
         else:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bpcc.building.design import Design
+from bpcc.building.design import Design, EllipsoidDesign
 from bpcc.model.signals import Sensor
 from bpcc.simulation.error_response import leading_response
 from bpcc.simulation.loop import Command, FilterChoice, simulate
@@ -41,7 +41,10 @@ def compare(
     """`options` go to `simulate`. The command "paper" is the trapezoid under the worst sine."""
     name = command if isinstance(command, str) else "commands"
     if name == PAPER:
-        noise = "sine" if isinstance(leading_response(design).source, Sensor) else "none"
+        is_of_noise = not isinstance(design, EllipsoidDesign) or isinstance(
+            leading_response(design).source, Sensor
+        )
+        noise = "sine" if is_of_noise else "none"
         command, options = "trapezoid", {"disturbance": "sine", "noise": noise} | options
     worst: tuple[Run, Run] | None = None
     shares = []

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bpcc.balls import Array
-from bpcc.building.design import Design
+from bpcc.building.design import EllipsoidDesign
 from bpcc.model.analysis.numeric import exponential, matrices_at
 from bpcc.model.signals import Disturbance, Sensor
 
@@ -35,7 +35,7 @@ class ErrorResponse:
         return self.amplitudes[self.worst] * np.cos(self.turns[self.worst] * samples)
 
 
-def error_response(design: Design, source: Disturbance | Sensor) -> ErrorResponse:
+def error_response(design: EllipsoidDesign, source: Disturbance | Sensor) -> ErrorResponse:
     """From e⁺ = (Φ - L c) e + Γ_d d - L (c_d d + noise), up to half the sample rate."""
     plant, filters = design.plant, design.constants.filters
     n, period = plant.order, float(plant.period)
@@ -63,7 +63,7 @@ def error_response(design: Design, source: Disturbance | Sensor) -> ErrorRespons
     return ErrorResponse(source, turns, turns / (2 * np.pi * period), gains, amplitudes)
 
 
-def leading_response(design: Design) -> ErrorResponse:
+def leading_response(design: EllipsoidDesign) -> ErrorResponse:
     """For the disturbance that does the most harm, or for the noise where there is none."""
     loads: list[Disturbance | Sensor] = [load for load in design.plant.disturbances if load.radius]
     return max(

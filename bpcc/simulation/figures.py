@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from bpcc.balls import Array
-from bpcc.building.design import Design
+from bpcc.building.design import EllipsoidDesign
 from bpcc.drawing import (
     BLUE,
     GREY,
@@ -151,7 +151,7 @@ def responses_picture(comparisons: Sequence[Comparison], kind: str = "png") -> b
     return render(figure, kind)
 
 
-def _error_panel(panel: Axes, design: Design) -> str:
+def _error_panel(panel: Axes, design: EllipsoidDesign) -> str:
     response = leading_response(design)
     source = "the noise" if isinstance(response.source, Sensor) else label(response.source.name)
     hertz, gain = response.hertz[response.worst], response.gains[response.worst]
@@ -172,6 +172,7 @@ def _error_panel(panel: Axes, design: Design) -> str:
 def paper_picture(each: Comparison, kind: str = "png") -> bytes:
     """G_e, two limited signals (or one and the input), and B under its bound."""
     run, figure = each.filtered, Figure(figsize=(10.5, 6.2))
+    assert isinstance(run.design, EllipsoidDesign)
     error, first, second, barrier = figure.subplots(2, 2).flat
     shown, limits = _telling_limits([each], 2), run.design.plant.limits
     titles = [_error_panel(error, run.design)]

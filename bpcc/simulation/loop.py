@@ -10,12 +10,14 @@ from typing import Any, Literal
 import numpy as np
 
 from bpcc.balls import Array
-from bpcc.building.design import Design
+from bpcc.building.design import Design, EllipsoidDesign, OffDesign
 from bpcc.building.subject import Spec, subject_of
 from bpcc.errors import InputError
+from bpcc.model.dynamics.flow import Dynamics
 from bpcc.model.plant import Plant
 from bpcc.simulation.closed_loop import Loop, as_given, as_numbers
 from bpcc.simulation.faults import Fault
+from bpcc.simulation.pushing import Pushing
 from bpcc.simulation.run import Run
 from bpcc.simulation.scenarios import SCENARIOS, Scenario, Script
 from bpcc.simulation.schedule import longest_wait, make_schedule
@@ -163,10 +165,11 @@ def _controlled(plant: Plant, controller: Controller) -> Script:
     return Script(driver)
 
 
-def _fit_scenario(design: Design, params: Mapping[str, float], name: str) -> Scenario:
-    """The scenario, slowed until the actuator has time to break a limit, if it can at all."""
-    if name not in SCENARIOS:
-        raise InputError(f"there is no scenario {name!r}: choose one of {', '.join(SCENARIOS)}")
+def _quickest(design: Design, params: Mapping[str, float], name: str) -> tuple[Scenario | Pushing, Dynamics]:
+    if isinstance(design, OffDesign):
+        dynamics = true_dynamics(design, params)
+        return Pushing(name, design, dynamics), dynamics
+    assert isinstance(design, EllipsoidDesign)
     try:
         dynamics = true_dynamics(design, params)
         with np.errstate(divide="raise", invalid="raise"):
@@ -175,9 +178,15 @@ def _fit_scenario(design: Design, params: Mapping[str, float], name: str) -> Sce
         # Far outside the spec the plant may have no steady state, or be beyond control.
         dynamics = true_dynamics(design, {})
         tracker = Tracker(design, dynamics)
+    return Scenario(name, design, tracker), dynamics
 
+
+def _fit_scenario(design: Design, params: Mapping[str, float], name: str) -> Scenario | Pushing:
+    """The scenario, slowed until the actuator has time to break a limit, if it can at all."""
+    if name not in SCENARIOS:
+        raise InputError(f"there is no scenario {name!r}: choose one of {', '.join(SCENARIOS)}")
+    quickest, dynamics = _quickest(design, params, name)
     rng, breaking = np.random.default_rng(0), None
-    quickest = Scenario(name, design, tracker)
     for scenario in quickest.variants():
         if scenario.steps > _MOST_SCENARIO_STEPS:
             continue

@@ -7,7 +7,7 @@ import numpy as np
 
 from bpcc.balls import Array
 from bpcc.building.design import Design
-from bpcc.model.analysis.numeric import input_ends
+from bpcc.model.analysis.numeric import input_ends, nearest_levels
 from bpcc.step.interface import Status
 
 
@@ -126,7 +126,7 @@ class Run:
     def distortion(self) -> float:
         """The root mean square of what the filter changed, as a share of the input's range."""
         low, high = input_ends(self.design.plant)
-        plant, allowed = self.design.plant, self.commands.clip(low, high)
+        plant, allowed = self.design.plant, nearest_levels(self.design.plant, self.commands.clip(low, high))
         if plant.slow_inputs:
             strides = np.array([float(u.stride(plant.period)) for u in plant.inputs])
             before = self.inputs[:-1]

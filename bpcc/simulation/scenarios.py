@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bpcc.balls import Array
-from bpcc.building.design import Design
+from bpcc.building.design import EllipsoidDesign
 from bpcc.model.analysis.numeric import input_ends
 from bpcc.simulation.surroundings import dwell_edges, longest_dwell
 from bpcc.simulation.tracker import Tracker
@@ -32,7 +32,7 @@ class Script:
 @dataclass(frozen=True)
 class Scenario:
     name: str
-    design: Design
+    design: EllipsoidDesign
     tracker: Tracker
     slowness: float = 1
     resonant: bool = False  # a sine of the input's full range, for limits that only resonance can reach

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
-from bpcc.building.design import Design
+from bpcc.building.design import Design, EllipsoidDesign
 from bpcc.building.destinations import check_destinations, plot_format
 from bpcc.building.output import write_files
 from bpcc.errors import BpccError, InputError
@@ -64,7 +64,9 @@ def _plants(design: Design, study: Study) -> list[Mapping[str, float]]:
 def _picture(comparisons: list[Comparison], kind: str) -> bytes:
     from bpcc.simulation.figures import paper_picture, responses_picture
 
-    if [each.name for each in comparisons] == [PAPER]:
+    if [each.name for each in comparisons] == [PAPER] and isinstance(
+        comparisons[0].filtered.design, EllipsoidDesign
+    ):
         return paper_picture(comparisons[0], kind)
     return responses_picture(comparisons, kind)
 

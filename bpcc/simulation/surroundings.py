@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from bpcc.balls import Array
-from bpcc.building.design import Design
+from bpcc.building.design import Design, EllipsoidDesign
 from bpcc.errors import InputError
 from bpcc.model.dynamics.flow import Dynamics
 from bpcc.model.signals import Disturbance, Sensor
@@ -100,11 +100,22 @@ def _levels(
     return reached[dwell] + np.clip(targets[dwell] - reached[dwell], -reach, reach)
 
 
+def _sine(design: Design, source: Disturbance | Sensor, samples: Array) -> Array:
+    """The one that an observer suffers most from, or else the largest at the design's own frequency."""
+    if isinstance(design, EllipsoidDesign):
+        return error_response(design, source).worst_sine(samples)
+    size, slew = (source.noise, None) if isinstance(source, Sensor) else (source.radius, source.slew)
+    frequency = design.search.frequency
+    return min(float(size), np.inf if slew is None else slew / frequency) * np.sin(
+        frequency * float(design.plant.period) * samples
+    )
+
+
 def _named_load(
     design: Design, load: Disturbance, kind: str, times: Array, substeps: int, rng: np.random.Generator
 ) -> tuple[Array, Array]:
     if kind == "sine":
-        knots = float(load.middle) + error_response(design, load).worst_sine(times)
+        knots = float(load.middle) + _sine(design, load, times)
         return knots, knots[:-1:substeps]
     longest, slew = longest_dwell(design), None
     if load.slew is not None and load.radius:
@@ -195,7 +206,7 @@ def _named_noise(
     design: Design, sensor: Sensor, kind: str, samples: Array, rng: np.random.Generator
 ) -> Array:
     if kind == "sine":
-        return error_response(design, sensor).worst_sine(samples)
+        return _sine(design, sensor, samples)
     if kind == "random":
         return float(sensor.noise) * rng.uniform(-1, 1, len(samples))
     return float(sensor.noise) * _levels(kind, samples, longest_dwell(design), rng)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import solve_discrete_are
 
 from bpcc.balls import Array
-from bpcc.building.design import Design
+from bpcc.building.design import EllipsoidDesign
 from bpcc.model.analysis.motions import Motions, axes_of
 from bpcc.model.analysis.numeric import input_ends
 from bpcc.model.dynamics.flow import Dynamics
@@ -18,7 +18,7 @@ _RESONANCE_POINTS = 1000
 class _Axis:
     """A level along one line of steady states, where -1 and 1 are the ends of the allowed range."""
 
-    def __init__(self, design: Design, motions: Motions, turn: float) -> None:
+    def __init__(self, design: EllipsoidDesign, motions: Motions, turn: float) -> None:
         x, limited = motions.statics.x, motions.statics.limited
         self.free_at_rest, gauge, reach = (
             motions.primary is None,
@@ -59,7 +59,7 @@ class _Axis:
 class Tracker:
     """Follows one level for each axis of the plant."""
 
-    def __init__(self, design: Design, dynamics: Dynamics) -> None:
+    def __init__(self, design: EllipsoidDesign, dynamics: Dynamics) -> None:
         self._plant = plant = design.plant
         self.turn = design.search.frequency * float(plant.period)  # radians a sample
         motions = axes_of(plant, dynamics.matrices)
@@ -78,7 +78,7 @@ class Tracker:
         self.outward_input = np.where(axes[0].limited_side * axes[0].raising >= 0, high, low)
         self.gain, self.outward = self._regulator(design, dynamics, (high - low) / 2)
 
-    def _regulator(self, design: Design, dynamics: Dynamics, radii: Array) -> tuple[Array, Array]:
+    def _regulator(self, design: EllipsoidDesign, dynamics: Dynamics, radii: Array) -> tuple[Array, Array]:
         """The LQR gain, and rows that are positive where a higher input moves the state outwards."""
         basis, memory = design.safe_set.outline, self._plant.memory
         to_safe_set = np.linalg.inv(basis)

@@ -1,63 +1,27 @@
-"""NAME_init, NAME_step and the accessors, for any estimator and any safe set."""
+"""The step of a fallback that takes over, for any estimator and any safe set."""
 
 from functools import cached_property
 from typing import Generic, TypeVar
 
-import numpy as np
-
-from bpcc.balls import Array
-from bpcc.step.form.nodes import REAL, WHOLE, ArrayOf, Function, Named, Value, number
+from bpcc.step.form.nodes import WHOLE, Function, Value
 from bpcc.step.form.writing import Body
 from bpcc.step.interface import Status, failsafe_inputs
 from bpcc.step.layout import Layout
 from bpcc.step.parts import Estimator, SafeSet, Sample
+from bpcc.step.public import LASTING, Public
 from bpcc.step.slew import Slew
-
-LASTING = Status.BAD_MEASUREMENT | Status.MODEL_VIOLATED
-NO_LIBRARY_CALL = "Volatile, so that no compiler turns these stores into a call to memset or memcpy."
-_LARGEST = {
-    "float": Named("FLT_MAX", float(np.finfo(np.float32).max), is_macro=True),
-    "double": Named("DBL_MAX", float(np.finfo(np.float64).max), is_macro=True),
-}
 
 AnEstimator = TypeVar("AnEstimator", bound=Estimator)
 ASafeSet = TypeVar("ASafeSet", bound=SafeSet)
 
 
-class Program(Generic[AnEstimator, ASafeSet]):
+class Program(Public, Generic[AnEstimator, ASafeSet]):
     def __init__(self, layout: Layout, slew: Slew, estimator: AnEstimator, safe_set: ASafeSet) -> None:
-        self.layout, self.slew, self.estimator, self.safe_set = layout, slew, estimator, safe_set
-        self._name, self._is_single = layout.plant.name, layout.plant.is_single_loop
-        layout.keep("status", WHOLE, 0)
-        if not self._is_single:
-            layout.keep("doubted", WHOLE, 0)
+        super().__init__(layout)
+        self.slew, self.estimator, self.safe_set = slew, estimator, safe_set
 
-    @cached_property
-    def public(self) -> list[Function]:
-        flags = [self._accessor(name) for name in ("status", "doubted") if name in self.layout.starts]
-        return [self.init, self.step, *flags, self.bound]
-
-    def _accessor(self, field: str) -> Function:
-        body = Body(f"{self._name}_{field}")
-        (s,) = body.takes(s=self.layout.state)
-        return body.function(getattr(s, field))
-
-    @cached_property
-    def bound(self) -> Function:
-        body = Body(f"{self._name}_bound")
-        (s,) = body.takes(s=self.layout.state)
-        return body.function(self.safe_set.reported(s))
-
-    @cached_property
-    def init(self) -> Function:
-        body = Body(f"{self._name}_init")
-        (s,) = body.takes(s=self.layout.state)
-        body.note(NO_LIBRARY_CALL)
-        fresh = body.let("fresh", s, is_volatile=True)
-        body.paragraph()
-        for name in self.layout.state.fields:
-            _fill(body, getattr(fresh, name), self.layout.starts[name], "ijk")
-        return body.function()
+    def reported(self, body: Body, s: Value) -> Value:
+        return self.safe_set.reported(s)
 
     @cached_property
     def step(self) -> Function:
@@ -103,7 +67,7 @@ class Program(Generic[AnEstimator, ASafeSet]):
 
     def _clamp_command(self, sample: Sample) -> None:
         layout, body, bad = self.layout, sample.body, Status.BAD_COMMAND | Status.INTERVENING
-        largest = number(_LARGEST[layout.plant.precision])
+        largest = self.largest
         body.paragraph("NaN fails the test of the low end.")
         for u, low, high in zip(sample.u, layout.input_low, layout.input_high, strict=True):
             with body.when(u > high):
@@ -121,14 +85,3 @@ class Program(Generic[AnEstimator, ASafeSet]):
         for index, value in values.items():
             body.set(u[index], layout.clamped(index, list(sample.s.last)[index]) if value is None else value)
         self.slew.limit(body, sample.s, sample.u)
-
-
-def _fill(body: Body, place: Value, values: Array, counters: str) -> None:
-    if not isinstance(kind := place.type, ArrayOf):
-        body.set(place, float(values) if kind is REAL else int(values))
-    elif values.size > 4 and np.all(values == values[0]):
-        with body.loop(counters[0], kind.size) as index:
-            _fill(body, place[index], values[0], counters[1:])
-    else:
-        for entry, value in zip(place, values, strict=True):
-            _fill(body, entry, value, counters)

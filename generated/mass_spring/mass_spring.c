@@ -64,7 +64,7 @@ typedef struct {
 /* The reading that a state gives, about the centre. */
 static inline real sense(const real x[STATES])
 {
-    return 0.8440456f * x[0] + 1.813108f * x[1];
+    return 0.8440455f * x[0] + 1.813108f * x[1];
 }
 
 /* The prediction for the centre input. Small changes are summed first, to keep their digits. */
@@ -72,18 +72,18 @@ static inline void coast(const mass_spring_state *s, real innovation, prediction
 {
     const real *x = s->estimate;
     /* The signals that the uncertain params multiply. */
-    const real signal = 0.8449365f * x[0] + 1.8126535f * x[1] + 1.0022719f * innovation;
+    const real signal = 0.84493643f * x[0] + 1.8126537f * x[1] + 1.0022719f * innovation;
 
-    next->estimate[0] = x[0] + (-0.0034301132f * x[0] - 0.008427022f * x[1]
-        + 0.0051332214f * innovation);
-    next->estimate[1] = x[1] + (0.0025787717f * x[0] + 0.0034201131f * x[1]
-        + 0.0011212662f * innovation);
+    next->estimate[0] = x[0] + (-0.003430113f * x[0] - 0.008427022f * x[1]
+        + 0.0051332223f * innovation);
+    next->estimate[1] = x[1] + (0.0025787714f * x[0] + 0.003420113f * x[1]
+        + 0.0011212665f * innovation);
 
     const real *spread0 = s->spread[0];
-    next->spread[0][0] = spread0[0] + (-0.007762786f * spread0[0] - 0.017734107f * spread0[1]
+    next->spread[0][0] = spread0[0] + (-0.0077627865f * spread0[0] - 0.017734108f * spread0[1]
         - 0.000453654f * signal);
-    next->spread[0][1] = spread0[1] + (0.0016323719f * spread0[0] + 0.0013871365f * spread0[1]
-        + 0.00021091115f * signal);
+    next->spread[0][1] = spread0[1] + (0.0016323715f * spread0[0] + 0.0013871356f * spread0[1]
+        + 0.00021091112f * signal);
 }
 
 /* A bit for each sensor whose gap to the estimate is more than the spec can explain. */
@@ -92,7 +92,7 @@ static inline unsigned contradicted(const mass_spring_state *s, real innovation)
     unsigned sensors = 0u;
 
     const real explained = fabsf(sense(s->spread[0]));
-    if (fabsf(innovation) > 0.121414244f + explained) {
+    if (fabsf(innovation) > 0.12141405f + explained) {
         sensors |= 1u;
     }
     return sensors;
@@ -103,7 +103,7 @@ static inline void drive_estimate(const prediction *coasting, real u, real estim
     const real push = u;
 
     estimate[0] = coasting->estimate[0] + 0.0045365402f * push;
-    estimate[1] = coasting->estimate[1] - 0.0021091115f * push;
+    estimate[1] = coasting->estimate[1] - 0.0021091113f * push;
 }
 
 /* The prediction for the input u. */
@@ -113,13 +113,13 @@ static inline void drive(const prediction *coasting, real u, prediction *next)
 
     drive_estimate(coasting, u, next->estimate);
     next->spread[0][0] = coasting->spread[0][0] + 0.00045365325f * push;
-    next->spread[0][1] = coasting->spread[0][1] - 0.00021091079f * push;
+    next->spread[0][1] = coasting->spread[0][1] - 0.00021091077f * push;
 }
 
 /* The barrier's inner product, for errors in the estimate. */
 static inline real weighted_dot(const real a[STATES], const real b[STATES])
 {
-    return 1.0200001f * (a[0] * b[0]) + 3.5591626f * (a[1] * b[1]);
+    return 1.0200001f * (a[0] * b[0]) + 3.5591614f * (a[1] * b[1]);
 }
 
 static inline real dot(const real a[STATES], const real b[STATES])
@@ -138,10 +138,10 @@ static inline real corner(const real x[STATES], const real offset[STATES], real 
 static inline real bound_squared(const real x[STATES], const prediction *p)
 {
     /* The error lies in ellipsoids: `along` is its reach along x, and `radius` its size. */
-    const real steady0 = 0.1058586f * x[0] - 0.020249149f * x[1];
-    const real steady1 = 0.03169818f * x[1];
+    const real steady0 = 0.10585805f * x[0] - 0.020248905f * x[1];
+    const real steady1 = 0.031698003f * x[1];
     const real along = sqrtf(steady0 * steady0 + steady1 * steady1);
-    const real radius = 0.11587809f;
+    const real radius = 0.11587737f;
 
     return x[0] * x[0] + x[1] * x[1] + 2.0f * along + corner(x, p->spread[0], radius);
 }
@@ -149,15 +149,15 @@ static inline real bound_squared(const real x[STATES], const prediction *p)
 static inline real fallback_input(const mass_spring_state *s)
 {
     const real *x = s->fallback;
-    return -0.64006793f * x[0] + 2.3228667f * x[1];
+    return -0.640068f * x[0] + 2.3228667f * x[1];
 }
 
 static inline void advance_fallback(mass_spring_state *s, real reading)
 {
     real *x = s->fallback;
     const real local = reading;
-    const real change0 = -0.17236382f * x[0] + 0.43795884f * x[1] - 0.15846753f * local;
-    const real change1 = 0.00027746413f * x[0] - 0.008156035f * x[1] + 0.0038010252f * local;
+    const real change0 = -0.17236136f * x[0] + 0.43795538f * x[1] - 0.15846653f * local;
+    const real change1 = 0.00027763552f * x[0] - 0.008156277f * x[1] + 0.0038010955f * local;
 
     x[0] += change0;
     x[1] += change1;

@@ -22,8 +22,9 @@ def lines_in_functions(code, is_inner=False):
     return set().union(*nested, own if is_function else ())
 
 
-def test_the_cases_run_every_line_that_writes_the_step():
-    writers = [*PACKAGE.glob("*/*/step/*.py"), PACKAGE / "step/program.py", PACKAGE / "step/slew.py"]
+def test_the_cases_run_every_line_that_writes_a_step_with_ellipsoids():
+    kinds = [*PACKAGE.glob("*/observer/step/*.py"), *PACKAGE.glob("*/ellipsoids/step/*.py")]
+    writers = [*kinds, PACKAGE / "step/program.py", PACKAGE / "step/slew.py"]
     unrun = {
         str(path): lines_in_functions(compile(path.read_text("utf-8"), path, "exec")) for path in writers
     }

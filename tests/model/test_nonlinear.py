@@ -176,7 +176,6 @@ def test_an_input_inside_a_term_has_no_steadiest_value():
         (["y' = u + sin(y)'"], "needs the derivative", ""),
         (["y' = u - sin(y)", "limit |y''| <= 1"], "needs the derivative", ""),
         (["param a in [1, 2] varying", "(a*y)' = u"], "needs the derivative", ""),
-        (["y' = u - y", "limit y*u <= 1"], "a limit must be linear", "norm(a, b)"),
         (["param a = sign(y)", "y' = u - a*y"], "must be a constant", ""),
         (["param a in [-1, 1]", "y' = u - abs(a)*y"], "must keep one sign", ""),
         (["param a = 2 varying", "y' = u - a*y"], "has no range to vary in", ""),

@@ -42,8 +42,8 @@ def test_a_spec_past_a_size_limit_is_refused_before_any_term_is_enclosed(monkeyp
 
 def test_a_pass_shows_all_that_it_does_not_accept():
     with pytest.raises(SpecError) as refusal:
-        derive("x' = u - log(x)\nlimit x*u <= 1" + REST, "faulty.bpc")
-    assert [problem.span.text for problem in refusal.value.problems] == ["log(x)", "limit x*u <= 1"]
+        derive("x' = u - log(x)\nmeasure 1/x" + REST, "faulty.bpc")
+    assert [problem.span.text for problem in refusal.value.problems] == ["log(x)", "1/x"]
 
 
 def test_a_system_holds_what_no_pass_could_enclose():

@@ -8,7 +8,7 @@ import bpcc
 from bpcc.language.parser import parse
 from tests.support.equivalence import compare_step_by_step
 from tests.support.hunt.attack import CROSSED, FALSE_ALARM
-from tests.support.hunt.features import EXCLUDED, WEIGHTS, assemble
+from tests.support.hunt.features import EXCLUDED, machine_with
 from tests.support.hunt.machine import Range
 from tests.support.hunt.sampling import BLOCK, allowed_pairs, draw, pairs_of
 from tests.support.hunt.spec import spec_text
@@ -37,11 +37,6 @@ SAMPLE = {
     "disturbance=free sensed_load=slight sensed_input=yes limits=keep_out switch=hysteresis "
     "precision=double",
 }
-
-
-def machine_with(options, seed):
-    plain = {name: next(iter(weights)) for name, weights in WEIGHTS.items()}
-    return assemble(plain | dict(each.split("=") for each in options.split()), seed)
 
 
 def test_one_block_of_seeds_has_every_allowed_pair_and_parses():

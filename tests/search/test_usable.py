@@ -104,8 +104,6 @@ def test_many_equal_lags_do_no_worse_than_a_clamp():
         ("mass_spring", [Style.CENTRAL]),
         ("axis", [Style.ROAMING]),
         ("cruise", [Style.HOLDING]),
-        ("heater", [Style.OFF]),
-        ("bath", [Style.OFF]),
         ("discrete_cart", [Style.ROAMING, Style.CENTRAL]),
     ],
 )

@@ -32,12 +32,14 @@ def compiler_version() -> str:
     return subprocess.check_output([COMPILER, "-dumpversion"], text=True).strip()
 
 
-def link(files: Mapping[str, str], roots: Sequence[str], flags: Sequence[str] = ()) -> bytes:
+def link(
+    files: Mapping[str, str], roots: Sequence[str], flags: Sequence[str] = (), target: Sequence[str] = TARGET
+) -> bytes:
     """An image of the `roots` and all that they need, library code included."""
     with tempfile.TemporaryDirectory() as scratch:
         for name, text in files.items():
             Path(scratch, name).write_text(text, "utf-8")
-        command = [COMPILER, *TARGET, *OPTIMISE, *flags, *(name for name in files if name.endswith(".c"))]
+        command = [COMPILER, *target, *OPTIMISE, *flags, *(name for name in files if name.endswith(".c"))]
         command += ["-nostartfiles", f"-Wl,--gc-sections,--entry={roots[0]}"]
         command += [f"-Wl,--require-defined={root}" for root in roots]
         subprocess.run([*command, "-lm", "-o", "image.elf"], cwd=scratch, check=True)

@@ -6,14 +6,14 @@ from collections.abc import Callable, Sequence
 
 from bpcc.building.diagnosis.findings import Finding, findings
 from bpcc.building.diagnosis.levers import Change, Lever, last_resort, levers, term_levers
+from bpcc.building.diagnosis.off import off_findings
 from bpcc.building.text.design import reached_text
 from bpcc.errors import BpccError
 from bpcc.model.derive import respecified
 from bpcc.model.plant import Plant
 from bpcc.search.certify import LOCKED_OUT
-from bpcc.search.routes import synthesise
-from bpcc.search.searches import Effort
-from bpcc.search.synthesise import NotFoundError
+from bpcc.search.choice import needs_off, synthesise
+from bpcc.search.effort import Effort, NotFoundError
 
 _MOST_OFFERS = 3
 _USEFUL = 0.6  # of the range
@@ -90,10 +90,11 @@ def _by_line(plant: Plant, found: Sequence[Finding]) -> list[str]:
 
 
 def explain_failure(
-    plant: Plant, causes: Sequence[str], progress: Callable[[str], None], seconds: float
+    plant: Plant, failure: NotFoundError, progress: Callable[[str], None], seconds: float
 ) -> str:
     """Spends up to `seconds` on trying changes."""
-    found, trials = findings(plant), _Trials(plant, progress, seconds)
+    causes, trials = failure.causes, _Trials(plant, progress, seconds)
+    found = ([] if needs_off(plant) else findings(plant)) + off_findings(plant, failure.with_off)
     headline = f"{plant.filename}: no design found. That does not prove that none exists."
     if "sampling" in causes:
         found.append(Finding(plant.lines.get("sample", plant.inputs[0].line), _SAMPLING))

@@ -10,7 +10,7 @@ from bpcc.building.text.ranges import failsafe_value, ranges_text
 from bpcc.model.analysis.numeric import PlantMatrices, calm_loads, input_ends, matrices_at, nominal_poles
 from bpcc.model.analysis.start_ranges import start_ranges
 from bpcc.model.plant import Plant
-from bpcc.model.signals import Limit, Parameter, Quantity
+from bpcc.model.signals import Input, Limit, Parameter, Quantity
 from bpcc.model.timing import Timing
 from bpcc.model.uncertainty.directions import checked_directions
 from bpcc.plain_text import duration, span, table
@@ -26,6 +26,10 @@ def _range_facts(item: Quantity | Limit) -> dict[str, Any]:
 
 def _slew_facts(param: Parameter) -> dict[str, Any]:
     return {"varies": True, "slew": None if param.slew is None else float(param.slew)} if param.varies else {}
+
+
+def _input_facts(u: Input) -> dict[str, Any]:
+    return {"slew": float(u.slew)} if u.slew else {"levels": list(map(float, u.levels))} if u.levels else {}
 
 
 def _operating_point(plant: Plant) -> dict[str, float]:
@@ -77,7 +81,7 @@ def model_facts(plant: Plant) -> dict[str, Any]:
         "precision": plant.precision,
         "states": list(plant.realisation.states),
         "params": [_range_facts(p) | _slew_facts(p) for p in plant.parameters],
-        "inputs": [_range_facts(u) | ({"slew": float(u.slew)} if u.slew else {}) for u in plant.inputs],
+        "inputs": [_range_facts(u) | _input_facts(u) for u in plant.inputs],
         "disturbances": [
             _range_facts(d) | {"slew": None if d.slew is None else float(d.slew)} for d in plant.disturbances
         ],

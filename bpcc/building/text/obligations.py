@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from bpcc.building.text.ranges import ranges_text
-from bpcc.design.blueprint import Blueprint
+from bpcc.design.blueprint import Built
 from bpcc.language.diagnostics import SpecError
 from bpcc.model.front_end.read import read_system
 from bpcc.model.passes.lowering import lower
@@ -16,7 +16,7 @@ def margin_text(margin: float | None) -> str:
     return "" if margin is None else f"{margin:.2%}" if abs(margin) >= 1e-4 else f"{margin:.1e}"
 
 
-def obligations_text(design: Blueprint) -> str:
+def obligations_text(design: Built) -> str:
     rows = [["obligation", "result", "margin", ""]]
     rows += [
         [o.name, "holds" if o.holds else "FAILS", margin_text(o.margin), o.statement]

@@ -22,12 +22,20 @@ def held_text(actuator: Input) -> str:
     return f"{value_text(*actuator.held)}{source}, until the first command lands"
 
 
+def _values_text(u: Input) -> str:
+    return (
+        "{" + ", ".join(f"{float(level):.6g}" for level in u.levels) + "}"
+        if u.levels
+        else span(u.low, u.high)
+    )
+
+
 def ranges_text(plant: Plant) -> str:
     rows = [
         ["param", p.name, span(p.low, p.high) + f", {change_text(p)}" * p.varies] for p in plant.parameters
     ]
     rows += [
-        ["input", u.name, span(u.low, u.high) + (f", slew {float(u.slew):g}/s" if u.slew else "")]
+        ["input", u.name, _values_text(u) + (f", slew {float(u.slew):g}/s" if u.slew else "")]
         for u in plant.inputs
     ]
     for d in plant.disturbances:

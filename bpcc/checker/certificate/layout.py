@@ -2,9 +2,11 @@
 
 from typing import Any
 
+from bpcc.checker.certificate import off_layout
 from bpcc.checker.certificate.document import Document
 from bpcc.checker.certificate.records import decode, encode
-from bpcc.design.blueprint import Blueprint, Search
+from bpcc.design.blueprint import Blueprint, Built, Search
+from bpcc.design.off import OffBlueprint
 from bpcc.model.passes.coordinates import realise
 from bpcc.model.passes.lowering import lower
 from bpcc.model.passes.rests import with_rests
@@ -30,6 +32,7 @@ from bpcc.step.constants import (
 )
 
 _ESTIMATOR, _SAFE_SET = "linear observer", "ellipsoids"
+_SAFE_SET_OF = {_ESTIMATOR: _SAFE_SET, off_layout.ESTIMATOR: off_layout.SAFE_SET}
 _PASSES = ("region", "route", "rests", "coordinates", "directions", "sampling")
 
 
@@ -37,21 +40,25 @@ class TooNewError(Exception):
     """Its text says what the certificate uses."""
 
 
-def pack(design: Blueprint) -> Document:
-    plant, constants, witness = design.plant, design.constants, design.witness
+def _record(**parts: Any) -> Document:
+    return {key: encode(part) for key, part in parts.items()}
 
-    def record(**parts: Any) -> Document:
-        return {key: encode(part) for key, part in parts.items()}
 
+def pack(design: Built) -> Document:
+    plant, record = design.plant, _record
+    passes = record(
+        region=plant.region,
+        route=plant.timing.route,
+        rests=plant.rests,
+        coordinates=record(base=design.realisation.kind, changes=design.realisation.changes),
+    )
+    if isinstance(design, OffBlueprint):
+        return record(passes=passes, ports=design.ports, **off_layout.pack_off(design), search=design.search)
+    assert isinstance(design, Blueprint)
+    constants, witness = design.constants, design.witness
+    sampling = record(halvings=witness.halvings, fit=witness.fit, gauge=witness.gauge)
     return record(
-        passes=record(
-            region=plant.region,
-            route=plant.timing.route,
-            rests=plant.rests,
-            coordinates=record(base=design.realisation.kind, changes=design.realisation.changes),
-            directions=witness.directions,
-            sampling=record(halvings=witness.halvings, fit=witness.fit, gauge=witness.gauge),
-        ),
+        passes=passes | record(directions=witness.directions, sampling=sampling),
         ports=constants.ports,
         estimator=record(
             kind=_ESTIMATOR,
@@ -76,14 +83,17 @@ def pack(design: Blueprint) -> Document:
     )
 
 
-def unpack(content: Document, system: System) -> Blueprint:
+def unpack(content: Document, system: System) -> Built:
     """With nothing proved yet. Raises TooNewError, and what `decode` and the passes raise."""
     _require_known_kinds(content)
-    passes, estimator, sets, switch = (content[key] for key in ("passes", "estimator", "safe_sets", "switch"))
-    plant, coordinates, sampling = _lowered(system, passes), passes["coordinates"], passes["sampling"]
+    passes, estimator, sets = (content[key] for key in ("passes", "estimator", "safe_sets"))
+    plant, coordinates = _lowered(system, passes), passes["coordinates"]
     changes = [(decode(str, how), decode(int, state)) for how, state in decode(list, coordinates["changes"])]
     if (realisation := realise(plant, decode(str, coordinates["base"]), changes)) is None:
         raise ValueError("the plant has no such coordinates")
+    if estimator["kind"] == off_layout.ESTIMATOR:
+        return off_layout.unpack_off(content, plant, realisation)
+    switch, sampling = content["switch"], passes["sampling"]
     constants = Constants(
         ports=decode(Ports, content["ports"]),
         filters=decode(Filters, estimator["observer"]),
@@ -108,14 +118,17 @@ def unpack(content: Document, system: System) -> Blueprint:
         error=decode(ErrorWitness, estimator["witness"]),
         pairs=tuple(decode(PairWitness, each["witness"]) for each in sets),
     )
-    return Blueprint(plant, realisation, constants, witness, decode(Search, content["search"]), ())
+    search = decode(Search, content["search"])
+    return Blueprint(
+        plant=plant, realisation=realisation, constants=constants, witness=witness, search=search
+    )
 
 
 def _require_known_kinds(content: Document) -> None:
-    if (kind := decode(str, content["estimator"]["kind"])) != _ESTIMATOR:
-        raise TooNewError(f"an estimator of the kind {kind[:40]!r}")
+    if (estimator := decode(str, content["estimator"]["kind"])) not in _SAFE_SET_OF:
+        raise TooNewError(f"an estimator of the kind {estimator[:40]!r}")
     for each in content["safe_sets"]:
-        if (kind := decode(str, each["kind"])) != _SAFE_SET:
+        if (kind := decode(str, each["kind"])) != _SAFE_SET_OF[estimator]:
             raise TooNewError(f"a safe set of the kind {kind[:40]!r}")
     for name in decode(dict, content["passes"]):
         if name not in _PASSES:

@@ -90,6 +90,7 @@ def _signals(system: System) -> list[Document]:
     for u in system.inputs:
         start = _range(*u.held) if u.hold_is_stated else None
         facts[Role.INPUT, u.name] = bounded(u) | {"start": start, "failsafe": _exact(u.failsafe)}
+        facts[Role.INPUT, u.name] |= {"levels": list(map(str, u.levels))} if u.levels else {}
     for symbol, sensor in zip(system.noises, system.sensors, strict=True):
         facts[Role.NOISE, symbol.name] = {"range": _range(-sensor.noise, sensor.noise)}
     return [

@@ -6,13 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from bpcc.checker.audit.interface import audit
+from bpcc.checker.audit.off import audit_off
 from bpcc.checker.certificate import document
 from bpcc.checker.certificate.known_flaws import known_causes
 from bpcc.checker.certificate.layout import TooNewError, unpack
 from bpcc.checker.certificate.migrations import reading_of, templates_of, upgraded
 from bpcc.checker.certificate.stored_system import OtherSystemError, stored_system
-from bpcc.checker.obligations import check
-from bpcc.design.blueprint import Blueprint, Shipped
+from bpcc.checker.obligations import check, check_off
+from bpcc.design.blueprint import Blueprint, Built, Shipped
+from bpcc.design.off import OffBlueprint
 from bpcc.errors import BpccError, VerificationError
 from bpcc.model.front_end.read import read_system
 from bpcc.proof.checks import Obligation
@@ -23,7 +25,7 @@ from bpcc.version import READING
 _MALFORMED = (KeyError, TypeError, ValueError, IndexError, AttributeError, RecursionError)
 
 
-def read_design(content: document.Document, filename: str) -> Blueprint:
+def read_design(content: document.Document, filename: str) -> Built:
     """The design that a certificate describes, with nothing proved yet."""
     try:
         spec, reading = content["spec"], reading_of(content)
@@ -32,7 +34,8 @@ def read_design(content: document.Document, filename: str) -> Blueprint:
         stated = read_system("\n".join(spec["lines"]), spec["file"], dict(spec["overrides"]), reading)
         content = upgraded(content, stated)
         design = unpack(content, stored_system(content["system"], stated))
-        require_well_formed(design.plant, design.constants, design.witness)
+        if isinstance(design, Blueprint):
+            require_well_formed(design.plant, design.constants, design.witness)
         return design
     except OtherSystemError as error:
         raise VerificationError(
@@ -50,7 +53,18 @@ def read_design(content: document.Document, filename: str) -> Blueprint:
         raise VerificationError(f"{filename} is damaged: {cause}") from None
 
 
-def recheck(name: str, files: Mapping[str, str]) -> Blueprint:
+def _obligations(design: Built, header: str, source: str) -> list[Obligation]:
+    """Raises CodeError unless the C is the program of the proof."""
+    if isinstance(design, OffBlueprint):
+        audit_off(design.plant, design.pair, header, source)
+        return check_off(design.equations, design.pair)
+    assert isinstance(design, Blueprint)
+    counts = audit(design.plant, design.constants, header, source)
+    with np.errstate(all="ignore"):
+        return check(design.plant, design.realisation, design.constants, design.witness, counts)
+
+
+def recheck(name: str, files: Mapping[str, str]) -> Built:
     """The design, with each obligation as it was found, the files included."""
     filename = name + document.SUFFIX
     content = document.parse(files[filename], filename)
@@ -63,9 +77,7 @@ def recheck(name: str, files: Mapping[str, str]) -> Blueprint:
             insist(
                 content["files"][file] == document.text_digest(text), f"{file} was changed after it was built"
             )
-        counts = audit(design.plant, design.constants, *sources.values())
-        with np.errstate(all="ignore"):
-            obligations = check(design.plant, design.realisation, design.constants, design.witness, counts)
+        obligations = _obligations(design, *sources.values())
         shipped = Shipped(sources, templates_of(content))
     except CodeError as error:
         # The other obligations take their counts from the C, so they cannot be stated.

@@ -5,12 +5,12 @@ from pathlib import PurePath
 from bpcc.checker.certificate import document
 from bpcc.checker.certificate.layout import pack
 from bpcc.checker.certificate.stored_system import write_system
-from bpcc.design.blueprint import Blueprint
+from bpcc.design.blueprint import Built
 from bpcc.firmware.c_source import c_sources
 from bpcc.version import __version__
 
 
-def design_files(design: Blueprint) -> dict[str, str]:
+def design_files(design: Built) -> dict[str, str]:
     plant, sources = design.plant, c_sources(design)
     content = {
         "format": document.FORMAT,

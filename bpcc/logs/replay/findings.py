@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bpcc.balls import Array
-from bpcc.building.design import Design
+from bpcc.building.design import Design, EllipsoidDesign
 from bpcc.logs.identification.consistency import Consistency
 from bpcc.logs.identification.search import Progress
 from bpcc.logs.recordings.recording import LONGEST_GAP, Recording
@@ -37,7 +37,7 @@ def refused_readings(design: Design | None, log: Recording) -> Array:
     """The samples at which the filter sets BAD_MEASUREMENT."""
     if design is None:
         return np.zeros(len(log.y), bool)
-    ports = design.constants.ports
+    ports = design.ports
     return (abs(log.y - ports.sensor_centre) > ports.sensor_span).any(axis=1)
 
 
@@ -86,7 +86,7 @@ class _Watch:
     def run(
         self, design: Design, refused: Array, unexplained: Array, from_start: bool, progress: Progress
     ) -> None:
-        log, ports, (low, high) = self._log, design.constants.ports, input_ends(design.plant)
+        log, ports, (low, high) = self._log, design.ports, input_ends(design.plant)
         # An applied input is the command of `delay` samples earlier. A run's last few commands never show.
         delay, runs = 0 if log.holds_commands else design.plant.delay, np.split(log.u, log.run_starts[1:])
         commands = np.vstack([np.pad(u, [(0, delay), (0, 0)], constant_values=np.nan)[delay:] for u in runs])
@@ -117,7 +117,7 @@ class _Watch:
 
     def _observe(self, design: Design, y: Array, u: Array, first: int, progress: Progress) -> None:
         """A lost input is taken to equal the one before."""
-        observer, command = design.reference_filter(), design.constants.ports.input_centre
+        observer, command = design.reference_filter(), design.ports.input_centre
         for k, (reading, logged, is_lost) in enumerate(zip(y, u, np.isnan(u), strict=True), first):
             if k and k % _PROGRESS_EVERY == 0:
                 progress(f"replaying: {k / len(self.bound):.0%}")
@@ -128,6 +128,8 @@ class _Watch:
 
 def _settling(design: Design) -> int:
     """The samples in which the filter forgets a wrong first state."""
+    if not isinstance(design, EllipsoidDesign):
+        return int(np.ceil(1 / design.search.frequency / design.plant.period)) + design.plant.delay
     own = 2 * np.log(_FORGOTTEN) / np.log(float(design.witness.error.decay))
     return int(np.ceil(own)) + design.plant.timing.route.queued
 

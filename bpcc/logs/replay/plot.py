@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from bpcc.balls import Array
 from bpcc.blocks import Blocks
+from bpcc.building.design import EllipsoidDesign
 from bpcc.drawing import BLUE, GREY, ORANGE, RED, house_style, label, render, shared_legend, thinned
 from bpcc.logs.replay.outcome import Outcome, Span
 from bpcc.model.analysis.numeric import input_ends
@@ -33,8 +34,10 @@ def plot_bytes(replay: Outcome, kind: str) -> bytes:
     for panel, values, name, *ends in inputs:
         _line(panel, log.time, values, f"input: {name}", ends)
     if design:
-        switching, (panel,) = design.constants.switching, panels[rows.bound]
-        level = np.sqrt(switching.release if design.plant.switch.blend else switching.engage)
+        level, (panel,) = 1.0, panels[rows.bound]
+        if isinstance(design, EllipsoidDesign):
+            switching = design.constants.switching
+            level = np.sqrt(switching.release if design.plant.switch.blend else switching.engage)
         _line(panel, log.time, found.bound, "barrier bound", [level])
         panel.set_ylim(bottom=0)
     _line(

@@ -130,7 +130,7 @@ def _advice(replay: Outcome) -> str:
         "(try them with --set, or let `bpcc fit` find them), or add what the model leaves out."
     )
     if replay.design and found.bad_reading.any():
-        first, ports = found.bad_reading.argmax(), replay.design.constants.ports
+        first, ports = found.bad_reading.argmax(), replay.design.ports
         centre, reach = ports.sensor_centre[found.sensor[first]], ports.sensor_span[found.sensor[first]]
         usable, value = interval(centre - reach, centre + reach, 3), replay.log.y[first, found.sensor[first]]
         advice = (

@@ -11,6 +11,7 @@ from flint import fmpq, fmpq_mat
 
 from bpcc.balls import Array, high_precision
 from bpcc.model.plant import Plant, Realisation
+from bpcc.model.symbolic.piecewise import Table
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,8 @@ def evaluate(expression: sympy.Expr, values: Mapping[sympy.Symbol, float]) -> fl
         return values[expression]
     if not expression.args:
         return float(expression)
+    if isinstance(expression, Table):
+        return float(expression.args[1].at(Fraction(evaluate(expression.args[0], values))))
     parts = [evaluate(part, values) for part in expression.args]
     if expression.is_Add or expression.is_Mul:
         return float(np.sum(parts) if expression.is_Add else np.prod(parts))
@@ -50,6 +53,15 @@ def calm_loads(plant: Plant) -> Array:
 def input_ends(plant: Plant) -> tuple[Array, Array]:
     low, high = np.array([(u.low, u.high) for u in plant.inputs], float).T
     return low, high
+
+
+def nearest_levels(plant: Plant, inputs: Array) -> Array:
+    """By input along the last axis. One without levels stays as it is, and so does NaN."""
+    for index, levels in ((j, np.array(u.levels, float)) for j, u in enumerate(plant.inputs) if u.levels):
+        inputs, own = inputs.copy(), inputs[..., index]
+        nearest = levels[np.searchsorted((levels[:-1] + levels[1:]) / 2, own, "right")]
+        inputs[..., index] = np.where(np.isnan(own), own, nearest)
+    return inputs
 
 
 def exponential(matrix: Array) -> Array:

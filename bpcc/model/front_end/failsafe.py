@@ -47,6 +47,9 @@ def _stated(scope: Scope, given: syntax.SafeValue, inputs: dict[str, Input]) -> 
     if is_word and (word := node.span.text.lower()) in FAILSAFE_WORDS:
         return replace(actuator, failsafe=_named(word), failsafe_is_stated=True)
     value = exact(scope, node, "a failsafe input")
+    if actuator.levels and value not in actuator.levels:
+        fix = f"choose one of {', '.join(map(show, actuator.levels))}, or add it on line {actuator.line}"
+        raise Refusal(f"{show(value)} is not one of the levels of `{name}`", fix, node.span)
     if not actuator.low <= value <= actuator.high:
         raise Refusal(
             f"`{name}` cannot go outside [{show(actuator.low)}, {show(actuator.high)}], even as a failsafe",

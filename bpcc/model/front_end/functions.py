@@ -10,7 +10,7 @@ from bpcc.language.spans import Span
 from bpcc.model.symbolic.algebra import Ratio, TooLarge, leaf_count, powers_of_s
 from bpcc.model.symbolic.param_space import ParamSpace, out_of_range, show
 
-_FUNCTIONS = {"exp": sympy.exp, "log": sympy.log, "sin": sympy.sin, "cos": sympy.cos, "tanh": sympy.tanh}
+_FUNCTIONS = {name: getattr(sympy, name) for name in ("exp", "log", "sin", "cos", "tanh", "atan")}
 _LARGEST_LOGARITHM = MAX_DECADES * Fraction(2303, 1000)
 _LARGEST_LOG_MULTIPLE = 100
 
@@ -36,7 +36,7 @@ def power(space: ParamSpace, base: Ratio, exponent: Ratio, span: Span) -> Ratio:
     algebra = space.algebra
     if max(map(abs, space.range(exponent))) > MAX_EXPONENT:
         raise Refusal(f"the exponent is too large: the limit is {MAX_EXPONENT}", "check the exponent")
-    index = _argument(space, exponent)
+    index = as_argument(space, exponent)
     if index.is_Integer:
         if index < 0:
             check_divisor(space, base, span)
@@ -47,7 +47,7 @@ def power(space: ParamSpace, base: Ratio, exponent: Ratio, span: Span) -> Ratio:
         return result
     if base.holds_s:
         raise Refusal("`s` can only be raised to a whole power", "use a rational approximation")
-    radicand = _argument(space, base)
+    radicand = as_argument(space, base)
     if space.sign(base) <= 0 and (space.range(base)[0] < 0 or space.sign(exponent) <= 0):
         message = f"`{span.excerpt}` must be positive under a root or a fractional power"
         raise _outside_domain(space, base, message, span)
@@ -75,7 +75,7 @@ def apply(space: ParamSpace, function: str, value: Ratio, span: Span) -> Ratio:
         if not space.sign(cosine):
             raise _outside_domain(space, value, f"`{span.excerpt}` may reach a pole of `tan`", span)
         return apply(space, "sin", value, span) / cosine
-    argument = _argument(space, value)
+    argument = as_argument(space, value)
     space.check_size(value)
     if function in ("abs", "sign"):
         if not (sign := space.sign(value)) and (value or function == "sign"):
@@ -103,7 +103,7 @@ def refuse_hidden_power(argument: sympy.Expr) -> None:
                 )
 
 
-def _argument(space: ParamSpace, value: Ratio) -> sympy.Expr:
+def as_argument(space: ParamSpace, value: Ratio) -> sympy.Expr:
     if value.is_imaginary:
         raise Refusal("a complex number cannot be used here", "write the root as `a + b*i`")
     expression = space.algebra.expression(value)

@@ -34,8 +34,13 @@ class _Side:
 
 def read_limit(scope: Scope, statement: syntax.Limit) -> list[LimitedSignal]:
     """One signal, or one for each bound that is not a known constant."""
-    is_round = any(isinstance(side, syntax.Norm) for side in statement.sides)
-    return (_round if is_round else _flat)(scope, statement)
+    others = [side for side in statement.sides if not isinstance(side, syntax.Norm)]
+    if len(others) == len(statement.sides) - 1 and not any(map(scope.exact.holds_signals, others)):
+        return _round(scope, statement)
+    sides = (
+        syntax.Call(s.span, "norm", s.parts) if isinstance(s, syntax.Norm) else s for s in statement.sides
+    )
+    return _flat(scope, replace(statement, sides=tuple(sides)))
 
 
 def _round(scope: Scope, statement: syntax.Limit) -> list[LimitedSignal]:
@@ -43,7 +48,7 @@ def _round(scope: Scope, statement: syntax.Limit) -> list[LimitedSignal]:
     sides = statement.sides
     place, norm = next((i, side) for i, side in enumerate(sides) if isinstance(side, syntax.Norm))
     bounds = (*sides[:place], *sides[place + 1 :])
-    if (len(sides) == 3 and place != 1) or any(isinstance(b, syntax.Norm | syntax.Magnitude) for b in bounds):
+    if (len(sides) == 3 and place != 1) or any(isinstance(b, syntax.Magnitude) for b in bounds):
         fix = "write `limit norm(a, b) <= r` to stay inside, or `limit norm(a, b) >= r` to keep out"
         raise Refusal("a norm takes at most one radius on each side", fix)
     parts, names = tuple(map(scope.value, norm.parts)), tuple(part.span.text for part in norm.parts)
@@ -70,8 +75,6 @@ def _flat(scope: Scope, statement: syntax.Limit) -> list[LimitedSignal]:
     for side in sides:
         refuse_laplace(side.form)
     if isinstance(first, syntax.Magnitude):
-        if len(sides) > 2:
-            raise Refusal("a magnitude takes one bound", "write two limits")
         signal, high = sides
         return _bounded(scope, statement, _Side(f"-{high.as_term}", forms.negated(high.form)), signal, high)
     if len(sides) == 3:

@@ -9,12 +9,13 @@ from bpcc.language import syntax
 from bpcc.language.diagnostics import Refusal
 from bpcc.language.size_limits import MAX_NONLINEAR_SIZE
 from bpcc.language.spans import Span
-from bpcc.model.front_end import functions
+from bpcc.model.front_end import functions, shapes
 from bpcc.model.signals import signal_symbol
 from bpcc.model.symbolic import forms
 from bpcc.model.symbolic.algebra import Ratio, TooLarge, leaf_count
 from bpcc.model.symbolic.forms import ONE, Form, Signal
 from bpcc.model.symbolic.param_space import ParamSpace
+from bpcc.model.symbolic.piecewise import Larger
 from bpcc.model.symbolic.ranges import PositivePart
 
 _Sized = tuple[sympy.Expr, int]
@@ -22,7 +23,7 @@ _FUNCTIONS: dict[str, Callable[[sympy.Expr], sympy.Expr]] = {
     "sqrt": lambda x: sympy.sqrt(PositivePart(x)),
     "tan": lambda x: sympy.sin(x) / sympy.cos(x),
     "abs": sympy.Abs,
-    **{name: getattr(sympy, name) for name in ("exp", "log", "sin", "cos", "tanh", "sign")},
+    **{name: getattr(sympy, name) for name in ("exp", "log", "sin", "cos", "tanh", "atan", "sign")},
 }
 
 
@@ -117,14 +118,12 @@ class Exact:
                 return self._joined(lambda *parts: self._product(node, parts), *node.factors)
             case syntax.Power():
                 return self._power(node)
+            case syntax.Call() if node.function in shapes.USAGE:
+                return self._joined(lambda *x: shapes.applied(node, x, self._scalar), *shapes.operands(node))
             case syntax.Call() if node.function in _FUNCTIONS and len(node.arguments) == 1:
                 return self._joined(lambda x: _called(node.function, x), *node.arguments)
             case syntax.Call():
-                raise Refusal(
-                    f"`{node.function}` cannot take these",
-                    "a function of signals takes one argument",
-                    node.span,
-                )
+                raise Refusal(f"`{node.function}` cannot take these", "give it one argument", node.span)
         found = sympy.Add(
             *(self._algebra.expression(gain) * self._symbol(s) for s, gain in self._linear(node).items())
         )
@@ -173,4 +172,7 @@ def _called(function: str, argument: sympy.Expr) -> sympy.Expr:
         raise Refusal("this is the sign of 0, which may be anything", "use a `disturbance` for that")
     if function == "exp":
         functions.refuse_hidden_power(argument)
+    # Sympy takes a param to be complex, and would split it into parts.
+    if function == "abs" and argument.has(sympy.exp) and not argument.is_real:
+        return Larger(argument, -argument)
     return _FUNCTIONS[function](argument)

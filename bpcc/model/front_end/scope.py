@@ -9,7 +9,7 @@ from bpcc.language import syntax, vocabulary
 from bpcc.language.diagnostics import AlreadyReported, Oversize, Refusal, Report
 from bpcc.language.size_limits import MAX_EXPRESSION_DEPTH
 from bpcc.language.spans import Span
-from bpcc.model.front_end import functions, transfer_calls
+from bpcc.model.front_end import functions, shapes, transfer_calls
 from bpcc.model.front_end.amounts import centre_and_radius, outer_range, upper_bound
 from bpcc.model.front_end.nonlinearities import Exact
 from bpcc.model.symbolic import forms
@@ -304,6 +304,10 @@ class Scope:
             if self.spec.first(syntax.Equation):
                 raise Refusal(f"`{node.function}` belongs to the `plant` form", "use one form or the other")
             return transfer_calls.evaluate(self.space, node, self.scalar)
+        if node.function in shapes.USAGE:
+            given = (self._operand(each, f"`{node.function}`") for each in shapes.operands(node))
+            values = [functions.as_argument(self.space, each) for each in given]
+            return self.algebra.lift(shapes.applied(node, values, self.scalar))
         if len(node.arguments) != 1:
             raise Refusal(f"`{node.function}` takes one argument", f"write `{node.function}(x)`")
         if node.function == "exp" and not self.spec.is_discrete:

@@ -7,7 +7,7 @@ from fractions import Fraction
 from bpcc.capacity import MAX_DROPOUT
 from bpcc.language import syntax
 from bpcc.language.diagnostics import Refusal
-from bpcc.language.size_limits import MAX_NAME_LENGTH
+from bpcc.language.size_limits import MAX_LEVELS, MAX_NAME_LENGTH
 from bpcc.model.front_end import amounts
 from bpcc.model.front_end.header_names import HIDDEN_HEADERS
 from bpcc.model.front_end.scope import Scope
@@ -46,6 +46,8 @@ def _stated_name(spec: syntax.Spec) -> str:
 
 
 def actuator(scope: Scope, statement: syntax.Input) -> Input:
+    if isinstance(statement.amount, syntax.Levels):
+        return _with_levels(scope, statement, statement.amount)
     centre, radius = amounts.centre_and_radius(scope.space, statement.amount, scope.scalar)
     low, high = amounts.inner_range(scope.space, centre, radius)
     if low >= high:
@@ -56,6 +58,18 @@ def actuator(scope: Scope, statement: syntax.Input) -> Input:
         fix = "give the most that the input may change in a second"
         raise Refusal(f"a slew rate must be positive, and this can be {show(slew)}", fix, statement.slew.span)
     return Input(statement.name, low, high, statement.span.line, held=(low, high), slew=slew)
+
+
+def _with_levels(scope: Scope, statement: syntax.Input, amount: syntax.Levels) -> Input:
+    levels = tuple(sorted({exact(scope, item, "a level") for item in amount.items}))
+    if not 2 <= len(levels) <= MAX_LEVELS:
+        fix = f"list them, as in `{{0, 1}}`, or give a range, as in `input {statement.name} in [0, 1]`"
+        raise Refusal(f"an input has from 2 to {MAX_LEVELS} levels, not {len(levels)}", fix, amount.span)
+    if statement.slew:
+        fix = "remove the slew; if the actuator takes time to move, give it a lag of its own"
+        raise Refusal("an input with levels jumps between them, so it has no slew", fix, statement.slew.span)
+    ends = levels[0], levels[-1]
+    return Input(statement.name, *ends, statement.span.line, held=ends, levels=levels)
 
 
 def disturbance(scope: Scope, statement: syntax.Disturbance) -> Disturbance:

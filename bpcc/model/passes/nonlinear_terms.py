@@ -20,7 +20,7 @@ _PARTS = ("dynamics", "measurement", "signals")
 
 
 def enclosed(system: System, region: Region | None) -> Plant:
-    """Accepts linear limits, and nonlinearities that are bounded over the region: else raises SpecError.
+    """Accepts nonlinearities that are bounded over the region: else raises SpecError.
 
     With no region it takes the one that the spec states. Raises ValueError for another system's.
     """
@@ -67,9 +67,6 @@ class _Enclosure:
 
     def matrices(self) -> dict[str, sympy.ImmutableMatrix]:
         system, places, report = self._system, self._system.places, self._report
-        for span in places.nonlinear_limits:
-            fix = "limit the signals themselves; for a disc or a ball, write `limit norm(a, b) <= r`"
-            report.add(span, "a limit must be linear in the signals", fix)
         meanings = [{signal: self._exact.algebra.one} for signal in (*self._exact.columns, *self._algebraic)]
         for expression, span in zip(system.nonlinearities, places.nonlinearities, strict=True):
             meanings.append(report.attempt(span, self.scheduling.form, expression, span.line) or {})
@@ -113,7 +110,7 @@ class _Enclosure:
             if form.keys().isdisjoint(exact.states):
                 raise refusals.stateless_reading(self._system.states[-1], span)
         for place in self._system.places.signals:
-            if not any(
+            if place not in self._system.places.nonlinear_limits and not any(
                 {*form} & {*exact.states, *exact.inputs} for at, form in rows["signals"] if at == place
             ):
                 raise refusals.stateless_limit(place)

@@ -22,6 +22,7 @@ from bpcc.model.symbolic.algebra import Ratio
 from bpcc.model.symbolic.curves import VARIABLE, Curve
 from bpcc.model.symbolic.forms import ONE, Form, Signal
 from bpcc.model.symbolic.param_space import ParamSpace, show
+from bpcc.model.symbolic.piecewise import Larger
 from bpcc.model.symbolic.ranges import PositivePart, Range, UnboundedError, plain_range, value_range
 from bpcc.model.symbolic.refusals import formula, nonlinear_in_derivative
 
@@ -41,7 +42,11 @@ class Scheduling:
 
     def form(self, expression: sympy.Expr, line: int) -> Form:
         self._line = line
-        return self._form(expression)
+        return self._form(expression.replace(Larger, self._with_one_argument))
+
+    def _with_one_argument(self, a: sympy.Expr, b: sympy.Expr) -> sympy.Expr:
+        is_of_two = self._held(a) and self._held(b) and len(self._held(Larger(a, b))) > 1
+        return b + PositivePart(a - b) if is_of_two else Larger(a, b)
 
     def _held(self, expression: sympy.Expr) -> list[sympy.Symbol]:
         return sorted(expression.free_symbols & self._signals.keys(), key=str)

@@ -22,8 +22,9 @@ def with_start_checked(plant: Plant) -> Plant:
     for limit, rows in zip(plant.limits, plant.limit_rows, strict=True):
         for row in range(rows.start, rows.stop):
             is_external = any(plant.realisation.signals[row, plant.columns.span("input", "load")])
-            if not (limit.keeps_out or is_external):
-                report.attempt(plant.system.places.signals[row], _check_row, plant, exact, limit, row)
+            place = plant.system.places.signals[row]
+            if not (limit.keeps_out or is_external or place in plant.system.places.nonlinear_limits):
+                report.attempt(place, _check_row, plant, exact, limit, row)
     report.raise_if_any()
     return plant
 

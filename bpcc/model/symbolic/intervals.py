@@ -82,6 +82,14 @@ def tanh(a: Interval) -> Interval:
     return hull(a.low.tanh(), a.high.tanh())
 
 
+def atan(a: Interval) -> Interval:
+    return hull(a.low.atan(), a.high.atan())
+
+
+def larger(a: Interval, b: Interval) -> Interval:
+    return Interval(max(a.low, b.low), max(a.high, b.high))
+
+
 def magnitude(a: Interval) -> Interval:
     return Interval(max(a.low, -a.high, arb(0)), a.size)
 

@@ -1,7 +1,8 @@
 """Sound ranges of expressions over a box of params, by interval arithmetic."""
 
 import heapq
-from collections.abc import Mapping
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Mapping
 from fractions import Fraction
 from functools import lru_cache, reduce
 
@@ -11,6 +12,7 @@ from flint import arb
 from bpcc.balls import high_precision
 from bpcc.model.symbolic import intervals
 from bpcc.model.symbolic.intervals import Interval
+from bpcc.model.symbolic.piecewise import Larger, Table, TableSlope
 
 Range = tuple[Fraction, Fraction]
 Box = Mapping[sympy.Symbol, Range]
@@ -27,7 +29,7 @@ class PositivePart(sympy.Function):
         return (1 + sympy.sign(self.args[0])) / 2
 
 
-_FUNCTIONS = {
+_FUNCTIONS: dict[object, Callable[..., Interval]] = {
     PositivePart: intervals.positive_part,
     sympy.Abs: intervals.magnitude,
     sympy.sign: intervals.sign,
@@ -36,6 +38,8 @@ _FUNCTIONS = {
     sympy.log: intervals.log,
     sympy.sin: intervals.sin,
     sympy.cos: intervals.cos,
+    sympy.atan: intervals.atan,
+    Larger: intervals.larger,
 }
 _SPLITS = 120
 _CLOSE_ENOUGH = Fraction(1, 1000)
@@ -137,6 +141,8 @@ def _evaluate(expression: sympy.Expr, box: Box) -> Interval:
         return _between(*box[expression])
     if expression is sympy.pi or expression is sympy.E:
         return intervals.hull(arb.pi() if expression is sympy.pi else arb.const_e())
+    if isinstance(expression, Table | TableSlope):
+        return _tabled(expression, *_evaluate(expression.args[0], box).fractions())
     if not (expression.is_Add or expression.is_Mul or expression.is_Pow or expression.func in _FUNCTIONS):
         raise UnboundedError(expression)
     parts = [_evaluate(part, box) for part in expression.args]
@@ -148,7 +154,16 @@ def _evaluate(expression: sympy.Expr, box: Box) -> Interval:
         raise UnboundedError(expression)
     if expression.func is sympy.exp and parts[0].size > _LARGEST_EXPONENT:
         raise UnboundedError(expression)
-    return _FUNCTIONS[expression.func](parts[0])
+    return _FUNCTIONS[expression.func](*parts)
+
+
+def _tabled(expression: sympy.Expr, low: Fraction, high: Fraction) -> Interval:
+    points = expression.args[1]
+    if isinstance(expression, Table):
+        values = points.values_over(low, high)
+    else:
+        values = points.slopes[bisect_left(points.xs, low) : bisect_right(points.xs, high) + 1]
+    return intervals.between(min(values), max(values))
 
 
 def _power(expression: sympy.Expr, base: Interval, exponent: Interval) -> Interval:

@@ -1,5 +1,6 @@
 """Faults that the exact equations can show, and that may also appear once their terms are enclosed."""
 
+import re
 from collections.abc import Iterable
 
 import sympy
@@ -7,6 +8,8 @@ import sympy
 from bpcc.language.diagnostics import Refusal
 from bpcc.language.spans import Span
 from bpcc.model.symbolic.ranges import PositivePart
+
+_SPELLINGS = {"Abs": "abs", "Larger": "max", "Table": "table"}
 
 
 def idle_input(name: str, span: Span) -> Refusal:
@@ -55,5 +58,6 @@ def _listed(unknowns: Iterable[str], is_discrete: bool) -> str:
 def formula(expression: sympy.Expr, as_factor: bool = False) -> str:
     plain = expression.replace(PositivePart, lambda x: sympy.Symbol(f"({x})" if x.args else str(x)))
     plain = plain.xreplace({n: sympy.Float(n, 4) for n in plain.atoms(sympy.Rational) if n.q > 16})
-    text = str(sympy.sstr(plain, full_prec=False)).replace("**", "^").replace("Abs(", "abs(")
+    text = str(sympy.sstr(plain, full_prec=False)).replace("**", "^")
+    text = re.sub(r"\b(Abs|Larger|Table)\(", lambda call: f"{_SPELLINGS[call[1]]}(", text)
     return f"({text})" if as_factor and expression.is_Add else text

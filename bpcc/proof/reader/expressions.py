@@ -137,7 +137,6 @@ class Expressions(abc.ABC):
     def _load(self, places: list[tuple[Condition, Place]]) -> Value:
         if isinstance(places[0][1].type, ArrayOf):
             return Pointer(tuple((where, place.first()) for where, place in places))
-        insist(not isinstance(places[0][1].type, Struct), "a whole struct is not read")
         loaded = [(where, self.memory.read(place, self.memory.path & where)) for where, place in places]
         found = loaded[0][1]
         for where, value in loaded[1:]:

@@ -1,7 +1,7 @@
 """Declarations, statements and calls. Loops are unrolled, and both sides of a branch are run."""
 
 from collections import ChainMap
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +12,7 @@ from bpcc.proof.reader.c_types import ArrayOf, PointerTo, Scalar, Struct, Type, 
 from bpcc.proof.reader.conditions import ALWAYS, NEVER
 from bpcc.proof.reader.expressions import Expressions, Scope
 from bpcc.proof.reader.forms import where
-from bpcc.proof.reader.memory import Call, Place, Pointer, Value, Variable, converted
+from bpcc.proof.reader.memory import Bundle, Call, Place, Pointer, Value, Variable, converted
 from bpcc.proof.reader.refusal import CodeError, insist
 from bpcc.proof.reader.wholes import Whole
 
@@ -41,6 +41,9 @@ class Machine(Expressions):
         }
         self.scope, self._call = ChainMap(dict(self._built_in)), Call()
         self._prototypes = set[str]()
+        self.meanings = dict[
+            Any, Callable[..., Value | None]
+        ]()  # by a function's body, in place of running it
         for node in declarations:
             self._run(node)
         # The compiler holds each prototype to its definition.
@@ -53,7 +56,8 @@ class Machine(Expressions):
         return Place(Variable(name, self._call, is_const), 0, kind)
 
     def fill(self, place: Place, values: Iterable[Value], start: int = 0) -> None:
-        for offset, value in enumerate(values, start):
+        cells = (cell for each in values for cell in (each.reals if isinstance(each, Bundle) else [each]))
+        for offset, value in enumerate(cells, start):
             place.variable.cells[offset] = value, self.memory.path
 
     def call(self, name: str, arguments: list[Value]) -> Value | None:
@@ -62,6 +66,11 @@ class Machine(Expressions):
         function = self.scope.get(name)
         if not (isinstance(function, Function) and len(arguments) == len(function.parameters)):
             raise CodeError(f"`{name}` is not a function of {len(arguments)} arguments that is defined above")
+        if meaning := self.meanings.get(function.body):
+            return meaning(*map(converted, arguments, function.parameters.values()))
+        return self.run(name, function, arguments)
+
+    def run(self, name: str, function: Function, arguments: Sequence[Value]) -> Value | None:
         outer, call = (self.scope, self._call, self.memory.path), Call(function.result)
         self.scope, self._call = function.scope.new_child(), call
         for (parameter, kind), argument in zip(function.parameters.items(), arguments, strict=True):
@@ -179,8 +188,10 @@ class Machine(Expressions):
         else:
             kind = self.type_of(node.type)
         place = self._name(node.name, self.variable(node.name, kind, _is_const(node.type)))
-        insist(len(sources) in (0, size_of(kind)), f"`{node.name}` is set only in part")
+        is_copy = isinstance(kind, Struct) and not isinstance(node.init, c_ast.InitList)
+        insist(is_copy or len(sources) in (0, size_of(kind)), f"`{node.name}` is set only in part")
         element = kind.element if isinstance(kind, ArrayOf) else kind
+        insist(is_copy or not (sources and isinstance(element, Struct)), f"`{node.name}` is set from a list")
         self.fill(place, [converted(value, element) for value in self.values(sources)])
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
 
-from bpcc.proof.reader.c_types import ArrayOf, PointerTo, Scalar, Type, size_of
+from bpcc.proof.reader.c_types import ArrayOf, PointerTo, Scalar, Struct, Type, size_of
 from bpcc.proof.reader.conditions import NEVER, Condition
 from bpcc.proof.reader.reals import Real, Reals, narrowed
 from bpcc.proof.reader.refusal import CodeError, insist
@@ -50,7 +50,22 @@ class Pointer:
     targets: tuple[tuple[Condition, Place], ...]
 
 
-Value = Real | Whole | Pointer
+@dataclass(frozen=True)
+class Bundle:
+    """The value of a struct of reals."""
+
+    type: Struct
+    reals: tuple[Real, ...]
+
+
+Value = Real | Whole | Pointer | Bundle
+
+
+def cells_of(place: Place) -> list[Place]:
+    """Of a struct that may be copied as one value."""
+    assert isinstance(place.type, Struct)
+    insist(all(kind is Scalar.REAL for _, kind in place.type.fields.values()), "a whole struct is not read")
+    return [Place(place.variable, place.offset + at, Scalar.REAL) for at in range(place.type.size)]
 
 
 class Memory:
@@ -93,9 +108,12 @@ class Memory:
         return Place(place.variable, -size_of(place.type), place.type)
 
     def touch(self, place: Place) -> None:
-        self._accesses.append((place.variable, place.offset, False))
+        self._accesses += [(place.variable, place.offset + at, False) for at in range(size_of(place.type))]
 
     def read(self, place: Place, path: Condition) -> Value:
+        if isinstance(place.type, Struct):
+            reals: list[Any] = [self.read(cell, path) for cell in cells_of(place)]
+            return Bundle(place.type, tuple(reals))
         self.touch(place)
         value, is_set = place.variable.cells.get(place.offset, (None, NEVER))
         if value is None or not path.implies(is_set):
@@ -104,6 +122,10 @@ class Memory:
 
     def write(self, place: Place, value: Value | None) -> None:
         variable, value = place.variable, converted(value, place.type)
+        if isinstance(value, Bundle):
+            for cell, real in zip(cells_of(place), value.reals, strict=True):
+                self.write(cell, real)
+            return
         insist(not variable.is_const, f"`{variable.name}` may not be changed")
         self._accesses.append((variable, place.offset, True))
         self._writes += 1
@@ -143,6 +165,8 @@ def as_pointer(value: Value | None) -> Pointer:
 def converted(value: Value | None, kind: Type) -> Value:
     """As in an assignment. Reals and whole numbers do not turn into each other."""
     if kind is Scalar.REAL and isinstance(value, Real):
+        return value
+    if isinstance(value, Bundle) and value.type is kind:
         return value
     if kind in (Scalar.INT, Scalar.UNSIGNED) and isinstance(value, Whole):
         return Whole(value.value, kind is Scalar.UNSIGNED)

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from bpcc.building.design import Design
-from bpcc.design.assembly import assemble
 
 _CORTEX_M4 = ("arm-none-eabi-gcc", "-mcpu=cortex-m4", "-mthumb", "-mfloat-abi=hard", "-mfpu=fpv4-sp-d16")
 _OPTIONS = ("-std=c99", "-Os", "-fno-math-errno", "-fno-asynchronous-unwind-tables", "-c")
@@ -25,7 +24,7 @@ class Footprint:
 
 def state_bytes(design: Design) -> int:
     """sizeof(NAME_state) on a 32-bit target, where the flags are padded to the size of a real."""
-    layout = assemble(design.constants, design.plant).layout
+    layout = design.program().layout
     real = 4 if design.plant.precision == "float" else 8
     whole = sum(layout.starts[name].size for name in layout.counts)
     return real * (sum(start.size for start in layout.starts.values()) - whole + -(-4 * whole // real))

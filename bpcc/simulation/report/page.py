@@ -5,10 +5,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Literal
 
-from bpcc.building.design import Design
+from bpcc.building.design import Design, EllipsoidDesign, OffDesign
 from bpcc.building.destinations import check_destinations, require_writable
 from bpcc.building.output import write_file
-from bpcc.building.text.design import advice, fallback_text, reached_text
+from bpcc.building.text.design import advice, fallback_text, loose_sensor_texts, reached_text
 from bpcc.building.text.model import model_text
 from bpcc.building.text.obligations import margin_text
 from bpcc.building.text.ranges import held_text
@@ -17,6 +17,7 @@ from bpcc.firmware.c_source import environment
 from bpcc.firmware.claims import failsafe_text, hand_back_text, lost_sensor_text, start_text, timing_text
 from bpcc.firmware.toolchain import c_compiler
 from bpcc.model.analysis.numeric import corners
+from bpcc.model.symbolic.refusals import formula
 from bpcc.plain_text import duration, span
 from bpcc.simulation.comparison import compare
 from bpcc.simulation.figures import responses_picture
@@ -30,6 +31,7 @@ from bpcc.simulation.summary import filter_rows, findings, share_text
 from bpcc.version import __version__
 
 _MOST_CORNERS = 8
+_MOST_CORNERS_WITH_OFF = 4  # whose runs are long, since such plants are slow
 
 
 def _data_url(png: bytes) -> str:
@@ -44,9 +46,26 @@ def _working_compiler(design: Design) -> list[str] | None:
     return c_compiler()
 
 
+def _of_its_kind(design: Design, runtime: Literal["c", "reference"]) -> dict[str, object]:
+    if isinstance(design, EllipsoidDesign):
+        picture = _data_url(safe_set_picture(design, simulate(design, "hostile", filter=runtime)))
+        return {
+            "is_off": False,
+            "safe_set": picture,
+            "budget": range_budget(design),
+            "open_end": open_end(design),
+        }
+    assert isinstance(design, OffDesign)
+    names, walls = [u.name for u in design.plant.inputs], design.pair.walls.walls
+    rows = [(formula(wall.meaning), ", ".join(names[j] for j in wall.inputs)) for wall in walls]
+    tracked = [formula(own.meaning) for own in design.pair.tracking.quantities]
+    return {"is_off": True, "walls": rows, "tracked": tracked, "budget": None, "open_end": None}
+
+
 def report_html(design: Design) -> str:
     """The page refers to nothing outside itself, and runs no script."""
-    compiler, plants = _working_compiler(design), corners(design.plant, _MOST_CORNERS)
+    most = _MOST_CORNERS_WITH_OFF if isinstance(design, OffDesign) else _MOST_CORNERS
+    compiler, plants = _working_compiler(design), corners(design.plant, most)
     runtime: Literal["c", "reference"] = "c" if compiler else "reference"
     comparisons = [compare(design, scenario, plants, runtime) for scenario in SCENARIOS]
     return (
@@ -61,13 +80,12 @@ def report_html(design: Design) -> str:
             fallback=fallback_text(design),
             lost_sensor=lost_sensor_text(design),
             reached=reached_text,
-            safe_set=_data_url(safe_set_picture(simulate(design, "hostile", filter=runtime))),
-            budget=range_budget(design),
+            **_of_its_kind(design, runtime),
+            loose=loose_sensor_texts(design),
             timing_costs=timing_costs(design),
             timing=timing_text(design.plant),
             start=start_text(design.plant),
             failsafe=failsafe_text(design.plant),
-            open_end=open_end(design),
             advice=[note for note in advice(design) if "`bpcc report`" not in note],
             ran_c=compiler is not None,
             corners_run=len(plants),

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from bpcc.balls import Array, powers_applied
-from bpcc.building.design import Design
+from bpcc.building.design import EllipsoidDesign
 from bpcc.design.batches import Batches, Prediction
 from bpcc.model.analysis.motions import Motions, axes_of
 from bpcc.model.analysis.numeric import corners, matrices_at
@@ -59,7 +59,7 @@ class OpenEnd:
     closed_at: float  # by the safe set
 
 
-def open_end(design: Design) -> OpenEnd | None:
+def open_end(design: EllipsoidDesign) -> OpenEnd | None:
     for motions in axes_of(design.plant, matrices_at(design.plant, design.realisation, {})):
         if motions.primary is None:
             continue
@@ -76,7 +76,7 @@ def open_end(design: Design) -> OpenEnd | None:
     return None
 
 
-def settled_predictions(design: Design) -> Callable[[Array], Prediction]:
+def settled_predictions(design: EllipsoidDesign) -> Callable[[Array], Prediction]:
     """What the estimator settles to under a constant [u, y]."""
     constants = design.constants
     queued = design.plant.timing.route.queued
@@ -114,7 +114,7 @@ def _furthest(passes: Callable[[float], bool], low: float, high: float) -> float
     return low
 
 
-def _reaches(design: Design, certain: Batches, motions: Motions, end: float) -> list[float]:
+def _reaches(design: EllipsoidDesign, certain: Batches, motions: Motions, end: float) -> list[float]:
     """The share of the way to `end` that is left after each cause in turn."""
     plant, constants = design.plant, design.constants
     threshold = constants.switching.release if plant.switch.blend else constants.switching.engage
@@ -140,7 +140,7 @@ def _reaches(design: Design, certain: Batches, motions: Motions, end: float) -> 
     return [_furthest(passes, deepest, 1.0) for passes in stages]
 
 
-def range_budget(design: Design) -> RangeBudget | None:
+def range_budget(design: EllipsoidDesign) -> RangeBudget | None:
     """None where no limit restricts the plant at rest."""
     pairs = (replace(pair, steady=ErrorSet(0 * pair.steady.shape, 0.0)) for pair in design.constants.pairs)
     reaches, certain = [], Batches(replace(design.constants, pairs=tuple(pairs)), design.plant)

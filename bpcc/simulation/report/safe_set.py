@@ -10,7 +10,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
 from bpcc.balls import Array
-from bpcc.building.design import Design
+from bpcc.building.design import EllipsoidDesign
 from bpcc.drawing import BLUE, INK, RED, house_style, label, render, shared_legend, thinned
 from bpcc.model.analysis.numeric import calm_loads, matrices_at
 from bpcc.model.signals import Limit
@@ -37,9 +37,9 @@ class _Signal:
         return bool(abs(self.extent @ other.extent) >= _PARALLEL * sizes)
 
 
-def _signals(run: Run) -> list[_Signal]:
+def _signals(design: EllipsoidDesign, run: Run) -> list[_Signal]:
     """The limited signals, then the states."""
-    design, plant, xi = run.design, run.design.plant, run.design.plant.columns
+    plant, xi = design.plant, design.plant.columns
     rows = np.vstack([matrices_at(plant, design.realisation, run.params).signals, np.eye(xi.size)[xi.state]])
     names = [*plant.limit_row_names, *design.realisation.states]
     over_state = rows[:, xi.span("state", "input")] @ plant.memory.limited
@@ -69,7 +69,7 @@ def _draw_limits(panel: Axes, across: _Signal, up: _Signal | None) -> None:
                 draw(end, **style)
 
 
-def _shadow(panel: Axes, design: Design, across: _Signal, up: _Signal) -> None:
+def _shadow(panel: Axes, design: EllipsoidDesign, across: _Signal, up: _Signal) -> None:
     """Every set with its edge, then every set without, which leaves the edge of the union."""
     outlines, circle = list[Array](), _CIRCLE[:, :: 1 if design.constants.is_plain else 4]
     for shadow in design.safe_set.shadows(np.array([across.row, up.row])):
@@ -93,7 +93,7 @@ def _shadow(panel: Axes, design: Design, across: _Signal, up: _Signal) -> None:
     panel.set_ylabel(label(up.name))
 
 
-def _interval(panel: Axes, design: Design, signal: _Signal) -> None:
+def _interval(panel: Axes, design: EllipsoidDesign, signal: _Signal) -> None:
     low, high = design.safe_set.span_of(signal.row[None])
     panel.barh(0, high - low, 0.6, low, fc=_FILL, ec=BLUE, label="safe set")
     reached = [signal.trace.min(), signal.trace.max()]
@@ -105,10 +105,10 @@ def _interval(panel: Axes, design: Design, signal: _Signal) -> None:
 
 
 @house_style()
-def safe_set_picture(run: Run) -> bytes:
+def safe_set_picture(design: EllipsoidDesign, run: Run) -> bytes:
     """The first limited signal against each other one, or against other states where few are limited."""
     distinct: list[_Signal] = []
-    for signal in _signals(run):
+    for signal in _signals(design, run):
         if not any(signal.repeats(earlier) for earlier in distinct):
             distinct.append(signal)
     first, *others = distinct
@@ -117,9 +117,9 @@ def safe_set_picture(run: Run) -> bytes:
     figure = Figure(figsize=(6.2, 4.6) if len(others) == 1 else (9.5, 4.2 if others else 1.7))
     panels = list(figure.subplots(1, max(len(others), 1), squeeze=False)[0])
     for panel, other in zip(panels, others, strict=False):
-        _shadow(panel, run.design, first, other)
+        _shadow(panel, design, first, other)
     if not others:
-        _interval(panels[0], run.design, first)
+        _interval(panels[0], design, first)
     for panel, beside in zip_longest(panels, others):
         _draw_limits(panel, first, beside)
         panel.set_xlabel(label(first.name))

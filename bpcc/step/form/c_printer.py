@@ -19,10 +19,10 @@ from bpcc.step.form.nodes import (
     Named,
     Op,
     Record,
-    Scalar,
     Statement,
     Type,
     Value,
+    is_plain,
     unmarked,
 )
 from bpcc.step.form.writing import is_only_a_mark, is_same
@@ -52,10 +52,14 @@ def declaration(name: str, kind: Type, real: str = "real", is_in_header: bool = 
     return f"{word} {name}"
 
 
+def _is_addressed(kind: Type) -> bool:
+    return isinstance(kind, Record) and not kind.is_value
+
+
 class FunctionText:
     def __init__(self, function: Function, precision: Precision) -> None:
         self._function, self._precision = function, precision
-        self._pointers = {each for each in function.parameters if isinstance(each.type, Record)}
+        self._pointers = {each for each in function.parameters if _is_addressed(each.type)}
 
     def heading(self, real: str = "real") -> str:
         function, result = self._function, self._function.result
@@ -74,9 +78,9 @@ class FunctionText:
         return "" if variable in self._function.changed else "const "
 
     def _parameter(self, variable: Value, real: str) -> str:
-        if isinstance(kind := variable.type, Scalar):
+        if is_plain(kind := variable.type):
             return declaration(variable.detail, kind, real)
-        if isinstance(kind, Record) or isinstance(kind.size, int):
+        if not (isinstance(kind, ArrayOf) and isinstance(kind.size, Named)):
             return self._const(variable) + self._pointer(variable)
         return self._const(variable) + declaration(variable.detail, kind, real)
 
@@ -99,10 +103,8 @@ class FunctionText:
             case Declare(variable, None):
                 yield f"{declaration(variable.detail, variable.type)};"
             case Declare(variable, Value() as value, is_volatile):
-                is_plain = isinstance(variable.type, Scalar)
-                declared = (
-                    declaration(variable.detail, variable.type) if is_plain else self._pointer(variable)
-                )
+                kind = variable.type
+                declared = declaration(variable.detail, kind) if is_plain(kind) else self._pointer(variable)
                 yield f"{'volatile ' * is_volatile}{self._const(variable)}{declared} = {self._passed(value)};"
             case Assign(place, value):
                 yield self._assignment(place, unmarked(value))
@@ -128,8 +130,7 @@ class FunctionText:
         return f"{self._text(place)} {sign}= {self._text(value)};"
 
     def _passed(self, value: Value) -> str:
-        is_addressed = isinstance(value.type, Record) and value not in self._pointers
-        return "&" * is_addressed + self._text(value)
+        return "&" * (_is_addressed(value.type) and value not in self._pointers) + self._text(value)
 
     def _text(self, value: Value, least: int = _CHOICE) -> str:
         text, precedence = self._ranked(unmarked(value))
@@ -154,6 +155,9 @@ class FunctionText:
                 return text(operands[0], _SUM) + "".join(terms), _SUM
             case Op.NEGATE | Op.NOT:
                 return value.op.value + text(operands[0], _UNARY), _UNARY
+            case Op.NEAREST:
+                whole = literal(1.5 * 2 ** (23 if self._precision == "float" else 52), self._precision)
+                return f"{text(operands[0], _SUM)} + {whole} - {whole}", _SUM
             case Op.TO_REAL:
                 return f"(real){text(operands[0], _UNARY)}", _UNARY
             case Op.IS_SET:

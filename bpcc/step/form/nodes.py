@@ -1,7 +1,7 @@
 """The typed form of a step program: values, statements and functions.
 
 It has no pointer arithmetic, no recursion, no early return and no open-ended loop. A sum is added up from
-the left, exactly as it is built. Arrays and records are passed by reference, and all else by value.
+the left, exactly as it is built. Arrays and most records are passed by reference, and all else by value.
 """
 
 from __future__ import annotations
@@ -53,9 +53,15 @@ class Record:
     name: str
     fields: dict[str, Field]
     note: str = ""
+    is_value: bool = False  # a few reals that are copied as one, and set only where they are made
 
 
 Type = Scalar | ArrayOf | Record
+
+
+def is_plain(kind: Type) -> bool:
+    """Whether it is passed by value."""
+    return isinstance(kind, Scalar) or (isinstance(kind, Record) and kind.is_value)
 
 
 @enum.unique
@@ -71,6 +77,7 @@ class Op(enum.Enum):
     NEGATE = "-"
     SQRT = "sqrt"
     FABS = "fabs"
+    NEAREST = "the nearest whole number, to a real that is small enough"
     TO_REAL = "a whole number as a real"
     LESS = "<"
     AT_MOST = "<="
@@ -287,7 +294,7 @@ class Function:
     def written(self) -> list[int]:
         """The places of the arguments that it writes to."""
         parameters = enumerate(self.parameters)
-        return [at for at, each in parameters if each in self.changed and not isinstance(each.type, Scalar)]
+        return [at for at, each in parameters if each in self.changed and not is_plain(each.type)]
 
     def __call__(self, *arguments: Operand) -> Value:
         given = (typed(each, own.type) for each, own in zip(arguments, self.parameters, strict=True))

@@ -5,7 +5,7 @@ are lists and records are namespaces. In a batch, each real or whole number is a
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from types import CodeType, SimpleNamespace
 from typing import Any
@@ -29,6 +29,7 @@ from bpcc.step.form.nodes import (
     Statement,
     Type,
     Value,
+    is_plain,
 )
 from bpcc.step.form.writing import is_only_a_mark
 
@@ -39,7 +40,7 @@ _INFIX = {Op.AND: "&", Op.OR: "|"} | {
     for op in (Op.TIMES, Op.LESS, Op.AT_MOST, Op.MORE, Op.AT_LEAST, Op.EQUAL, Op.BIT_AND, Op.BIT_OR, Op.SHIFT)
 }
 _CALLED = {Op.OVER: "divide", Op.SQRT: "sqrt", Op.FABS: "abs", Op.SELECT: "select", Op.TAIL: "Tail"}
-_CALLED |= {Op.TO_REAL: "to_real", Op.BASE: "base", Op.CHOSEN: "chosen"}
+_CALLED |= {Op.NEAREST: "nearest", Op.TO_REAL: "to_real", Op.BASE: "base", Op.CHOSEN: "chosen"}
 
 
 class Floats:
@@ -66,6 +67,9 @@ class Floats:
     def to_real(self, count: Any) -> Any:
         return count * 1.0
 
+    def nearest(self, value: Any) -> Any:
+        return float(np.rint(value)) if type(value) is float else np.rint(value)
+
     def sqrt(self, value: Any) -> Any:
         return np.sqrt(value) if type(value) is not float else math.sqrt(value) if value >= 0 else math.nan
 
@@ -77,7 +81,12 @@ class Floats:
 
     def select(self, on: Any, yes: Any, no: Any) -> Any:
         """None is a place that has not been set."""
-        return yes if on is True or no is None else no if on is False else self.merge(on, yes, no)
+        if on is True or no is None:
+            return yes
+        if on is not False and type(yes) is SimpleNamespace:
+            parts = vars(yes).items()
+            return SimpleNamespace(**{name: self.select(on, own, getattr(no, name)) for name, own in parts})
+        return no if on is False else self.merge(on, yes, no)
 
     def merge(self, on: Any, yes: Any, no: Any) -> Any:
         return np.where(on, yes, no)
@@ -97,8 +106,9 @@ class Tail:
 class Machine:
     """Gives each function of a program as a Python function of the same arguments."""
 
-    def __init__(self, numbers: Floats) -> None:
-        self.numbers, self._made = numbers, dict[Function, Runner]()
+    def __init__(self, numbers: Floats, stand_ins: Mapping[Function, Runner] | None = None) -> None:
+        """A stand-in runs in place of a function. Its first argument is the mask."""
+        self.numbers, self._made = numbers, dict(stand_ins or {})
 
     def __call__(self, function: Function, *arguments: Any) -> Any:
         return self._runner(function)(True, *arguments)
@@ -129,11 +139,9 @@ def filled(kind: Type, entry: Callable[[Type], Any] = lambda _: None) -> Any:
     """A place of this type, with what `entry` gives for each number's type."""
     if isinstance(kind, Record):
         return SimpleNamespace(**{name: filled(each.type, entry) for name, each in kind.fields.items()})
-    return (
-        [filled(kind.element, entry) for _ in range(kind.length)]
-        if isinstance(kind, ArrayOf)
-        else entry(kind)
-    )
+    if not isinstance(kind, ArrayOf):
+        return entry(kind)
+    return [entry(own) if is_plain(own := kind.element) else filled(own, entry) for _ in range(kind.length)]
 
 
 class _PythonText:

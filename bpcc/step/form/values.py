@@ -78,6 +78,10 @@ def sqrt(value: Value) -> Value:
     return Value(Op.SQRT, REAL, typed(value, REAL))
 
 
+def nearest(value: Value) -> Value:
+    return Value(Op.NEAREST, REAL, typed(value, REAL))
+
+
 def to_real(count: Value) -> Value:
     return Value(Op.TO_REAL, REAL, typed(count, WHOLE))
 

@@ -23,6 +23,7 @@ from bpcc.step.form.nodes import (
     Statement,
     Type,
     Value,
+    is_plain,
     is_zero,
     number,
     typed,
@@ -72,7 +73,7 @@ class Body:
         return variable
 
     def set(self, place: Value, value: Operand) -> None:
-        if not isinstance(place.type, Scalar):
+        if not is_plain(place.type):
             raise TypeError("only one number at a time is assigned")
         if value is not place:
             self._add(Assign(place, typed(value, place.type)))
@@ -121,6 +122,7 @@ class Body:
 
     def function(self, result: Value | None = None) -> Function:
         uses = _Uses()
+        uses.need(None if result is None else result.type)
         for kind in (each.type for each in self._parameters):
             uses.need(kind)
         if result is not None:
@@ -188,7 +190,7 @@ class _Uses:
                 self.need(variable.type)
                 if value is not None:
                     self.read(value)
-                    if variable in self.changed and not isinstance(variable.type, Scalar):
+                    if variable in self.changed and not is_plain(variable.type):
                         self.changed.add(_root(value))
             case Assign(place, value):
                 if not is_only_a_mark(statement):

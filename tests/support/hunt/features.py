@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from tests.support.hunt.machine import CURVES, Limit, Machine, Range, Sensor, term
+from tests.support.hunt.machine import CURVES, SHAPES, Limit, Machine, Range, Sensor, term
 
 WEIGHTS, EXCLUDED, FAVOURED, _STEPS = {}, [], [], {}
 
@@ -53,6 +53,30 @@ def _off_rest(m, size, name):
     return [term(size, name), term(-size * m.rest)]
 
 
+# Off cannot be the fallback with these, or cannot keep the limits.
+_STEERED = {
+    "time": "discrete",
+    "dynamics": "unstable oscillating",
+    "ranges": "one_signed",
+    "load": "overwhelming",
+    "switch": "hysteresis",
+    "residual": "yes",
+    "failsafe": "hold none",
+}
+for _needs_off in ({"fallback": "off"}, {"levels": "two several"}, {"limits": "curved"}):
+    never(**_needs_off, dynamics="integrating", disturbance="free slewed")
+    for _name, _options in _STEERED.items():
+        never(**_needs_off, **{_name: _options})
+never(fallback="any", levels="two several")
+never(fallback="any", limits="curved")
+often(fallback="off", ranges="from_off")
+
+
+@feature(any=1, off=1)
+def fallback(m, option, rng):
+    """It only decides what else is drawn."""
+
+
 @feature(continuous=1, discrete=1)
 def time(m, option, rng):
     if option == "discrete":
@@ -68,7 +92,11 @@ def form(m, option, rng):
 def order(m, option, rng):
     count = 1 + ["first", "second", "third"].index(option)
     least = 1 + (m.features["dynamics"] in ("oscillating", "stiff"))
-    is_split = count > least and (m.features["inputs"] == "two" or (not m.is_transfer and rng.random() < 0.4))
+    is_split = count > least and (
+        m.features["inputs"] == "two"
+        or m.features["sensors"] == "lagged"
+        or (not m.is_transfer and rng.random() < 0.4)
+    )
     states = [f"x{i}" for i in range(count)]
     m.chains = [states[:-1], states[-1:]] if is_split else [states]
 
@@ -112,12 +140,14 @@ def inputs(m, option, rng):
             drive.append(term(1, "u1"))
 
 
-@feature(centred=2, off_centre=1, one_signed=1)
+@feature(centred=2, off_centre=1, one_signed=1, from_off=0.5)
 def ranges(m, option, rng):
     for each in m.inputs.values():
         reach = round(rng.uniform(2, 3.5), 1)
         if option == "one_signed":
             m.rest, each.low, each.high = 3, _pick(rng, 0, 0.3), round(3 + reach, 1)
+        elif option == "from_off":
+            each.low, each.high = 0, reach
         else:
             each.low, each.high = -reach if option == "centred" else -1.3, reach
     for drive in m.drives:
@@ -171,9 +201,14 @@ def disturbance(m, option, rng):
         m.disturbances["d"] = Range(low, 1, slew)
 
 
-@feature(one=3, two=1)
+never(sensors="lagged", order="first")
+never(sensors="lagged", order="second", dynamics="oscillating stiff")
+never(sensors="lagged", form="plant")
+
+
+@feature(one=3, two=1, lagged=1)
 def sensors(m, option, rng):
-    seen = ["x0", m.nameable[-1]][: 1 + (option == "two")]
+    seen = ["x0", m.nameable[-1]][option == "lagged" : 1 + (option != "one")]
     m.sensors = [Sensor([term(1, state)], _pick(rng, 0.0005, 0.002, 0.005)) for state in seen]
 
 
@@ -225,12 +260,29 @@ def nonlinear(m, option, rng):
         m.sensors[0].signal.append(term(size / 6 * m.sensors[0].signal[0].size, curve=(curve, "x0")))
 
 
-@feature(band=3, one_sided=1, round=1, keep_out=1)
+never(form="plant", shape="state input sensor")
+never(form="plant", limits="curved")
+
+
+@feature(none=5, state=1, input=0.7, sensor=0.7)
+def shape(m, option, rng):
+    size, curve = _pick(rng, -1, 1) * rng.uniform(0.03, 0.15), _pick(rng, *SHAPES)
+    if option in ("state", "input"):
+        _push(m, size, curve=(curve, "x0" if option == "state" else "u0"))
+    elif option == "sensor":
+        own = m.sensors[0].signal[0]
+        m.sensors[0].signal.append(term(size * own.size, curve=(curve, own.names[-1])))
+
+
+@feature(band=3, one_sided=1, round=1, keep_out=1, curved=0.8)
 def limits(m, option, rng):
     first, others = [term(1, "x0")], [[term(0.5, state)] for state in m.nameable[1:][-1:]]
     across = others or [_off_rest(m, 0.15, "u0")]
     if option == "round":
         m.limits = [Limit([first, *across], high=1, is_norm=True)]
+    elif option == "curved":
+        bent = [term(0.7, "x0"), term(0.4, curve=(_pick(rng, "cube", "table", "growth"), m.nameable[-1]))]
+        m.limits = [Limit([bent], high=1), Limit([first], -1.5, 2)]
     elif option == "one_sided":
         m.limits = [Limit([first], high=1) if rng.random() < 0.5 else Limit([first], low=-1)]
     else:
@@ -292,6 +344,17 @@ def input_slew(m, option, rng):
         _pick(rng, *m.inputs.values()).slew = round(_pick(rng, 0.4, 0.7, 1.5) / m.period)
 
 
+never(levels="two several", input_slew="yes")
+
+
+@feature(none=4, two=1, several=1)
+def levels(m, option, rng):
+    if option != "none":
+        span = _pick(rng, *m.inputs.values())
+        inner = [0.1, round(span.high / 3, 2)] if option == "several" else []
+        span.levels = tuple(sorted({span.low, 0, *inner, span.high}))
+
+
 never(time="discrete", form="plant", order="second third", start="point wide")  # a state has no name
 
 
@@ -316,7 +379,7 @@ never(held="unstated", inputs="two", order="second", dynamics="oscillating stiff
 def held(m, option, rng):
     for name in m.inputs if option != "unstated" else ():
         middle, spread = m.rest + _pick(rng, 0, 0, 0.1), 0.1 * (option == "range")
-        m.start[name] = Range(round(middle - spread, 2), round(middle + spread, 2))
+        m.start[name] = Range(max(round(middle - spread, 2), m.inputs[name].low), round(middle + spread, 2))
 
 
 @feature(blend=1, hysteresis=1)
@@ -335,9 +398,17 @@ def failsafe(m, option, rng):
     if option in ("hold", "none"):
         m.failsafes = {_pick(rng, *m.inputs): option}
     if option == "stated":
-        m.failsafes = {name: _pick(rng, m.rest, m.rest, each.low) for name, each in m.inputs.items()}
+        m.failsafes = {
+            name: _pick(rng, m.rest, m.rest, 0 if m.features["fallback"] == "off" else each.low)
+            for name, each in m.inputs.items()
+        }
 
 
 @feature(float=3, double=1)
 def precision(m, option, rng):
     m.settings.append(f"precision {option}")
+
+
+def machine_with(options, seed):
+    plain = {name: next(iter(weights)) for name, weights in WEIGHTS.items()}
+    return assemble(plain | dict(each.split("=") for each in options.split()), seed)

@@ -14,6 +14,17 @@ CURVES = {
     "root": ("sqrt({0})", lambda v: np.sqrt(np.maximum(v, 0))),
     "friction": ("0.3*sign({0})", lambda v: 0.3 * np.sign(v)),
 }
+SHAPES = {
+    "table": (
+        "table({0}, [-0.7, -0.1, 0, 0.3, 0.9], [-0.4, -0.3, 0, 0.6, 0.7])",
+        lambda v: np.interp(v, [-0.7, -0.1, 0, 0.3, 0.9], [-0.4, -0.3, 0, 0.6, 0.7]),
+    ),
+    "clamp": ("clamp(2*{0}, -0.5, 0.8)", lambda v: np.clip(2 * v, -0.5, 0.8)),
+    "corners": ("min(max({0}, -{0}/3), 0.6)", lambda v: np.minimum(np.maximum(v, -v / 3), 0.6)),
+    "atan": ("atan(3*{0})", lambda v: np.arctan(3 * v)),
+    "growth": ("(exp({0}/2) - 1)", lambda v: np.expm1(np.minimum(v / 2, 50))),
+}
+FUNCTIONS = CURVES | SHAPES
 
 
 @dataclass(frozen=True)
@@ -34,6 +45,7 @@ class Range:
     low: float
     high: float
     slew: float = math.inf  # 0 for a constant
+    levels: tuple[float, ...] = ()  # of an input that has only these
 
 
 @dataclass

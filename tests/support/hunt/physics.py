@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from tests.support.hunt.machine import CURVES
+from tests.support.hunt.machine import FUNCTIONS
 
 _STRIDE = 0.15  # of the fastest mode in one Runge-Kutta step, which then errs by under a millionth
 _FAR = 1e3  # a lost plant is parked here, short of overflow
@@ -16,7 +16,9 @@ def evaluate(signal, values):
         product = term.size
         for name in term.names:
             product = product * values[name]
-        total = total + (product * CURVES[term.curve[0]][1](values[term.curve[1]]) if term.curve else product)
+        total = total + (
+            product * FUNCTIONS[term.curve[0]][1](values[term.curve[1]]) if term.curve else product
+        )
     return total
 
 

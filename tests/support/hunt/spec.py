@@ -2,7 +2,7 @@
 
 import math
 
-from tests.support.hunt.machine import CURVES, term
+from tests.support.hunt.machine import FUNCTIONS, term
 
 
 def _signal(terms, spelling):
@@ -10,7 +10,7 @@ def _signal(terms, spelling):
     for each in (each for each in terms if each.size):
         factors = [spelling.get(name, name) for name in each.names]
         if each.curve:
-            factors.append(CURVES[each.curve[0]][0].format(each.curve[1]))
+            factors.append(FUNCTIONS[each.curve[0]][0].format(each.curve[1]))
         if abs(each.size) != 1 or not factors:
             factors.insert(0, f"{abs(each.size):g}")
         products.append(f"{'-' if each.size < 0 else '+'} {'*'.join(factors)}")
@@ -18,6 +18,8 @@ def _signal(terms, spelling):
 
 
 def _range(name, span, unslewed=""):
+    if span.levels:
+        return f"{name} in {{{', '.join(f'{level:g}' for level in span.levels)}}}"
     slew = unslewed if span.slew == math.inf else f" slew {span.slew:g}" * bool(span.slew)
     return f"{name} in [{span.low:g}, {span.high:g}]{slew}"
 

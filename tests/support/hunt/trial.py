@@ -24,7 +24,18 @@ class Trial:
 def _methods(machine, certificate):
     """Which parts of the proof a build leans on."""
     passes = certificate["passes"]
-    route, sampling = passes["route"], passes["sampling"]
+    route, estimator = passes["route"], certificate["estimator"]
+    if estimator["kind"] == "ranges":
+        (walls,) = certificate["safe_sets"]
+        return {
+            "off as the fallback": True,
+            "walls that look ahead": any(wall["successor"] for wall in walls["walls"]),
+            "quantities beyond the states": len(estimator["quantities"]) > len(machine.states),
+            "curves": bool(estimator["curves"]),
+            "bisection": any(link["halvings"] for link in estimator["links"]),
+            "wakes at rest": bool(passes["rests"]),
+        }
+    sampling = passes["sampling"]
     return {
         "delay as states": route["states"] > 0,
         "queue": route["queued"] > 0,
@@ -45,7 +56,9 @@ def try_design(machine, design, seed):
     files = design.files()
     certificate = json.loads(files["filter.cert.json"])
     rests = {each["sensor"]: Range(each["low"], each["high"]) for each in certificate["passes"]["rests"]}
-    machine = replace(machine, rests=rests)
+    # The build says what an input holds at first, where the spec does not.
+    held = {u.name: Range(*map(float, u.held)) for u in design.plant.inputs if u.hold_is_stated}
+    machine = replace(machine, rests=rests, start=held | machine.start)
     with tempfile.TemporaryDirectory() as folder:
         firmware = Firmware(files, Path(folder))
         findings = attack(machine, firmware, seed)

@@ -10,7 +10,7 @@ from bpcc.step.form.nodes import REAL, WHOLE, ArrayOf, Function, Named, Value, n
 from bpcc.step.form.values import counted, on_base, plus, terms_of, weighted
 from bpcc.step.form.writing import Body
 from bpcc.step.layout import Layout
-from bpcc.step.program import NO_LIBRARY_CALL
+from bpcc.step.public import NO_LIBRARY_CALL
 
 
 class Queue:

@@ -16,8 +16,8 @@ from bpcc.safe_sets.ellipsoids.search.search import Candidate
 from bpcc.safe_sets.ellipsoids.search.task import Style
 from bpcc.step.centres import affine, choose_centre, gap_at
 
-# In the log of the range: what it is worth to stay near, to need no sensor, and to switch off.
-BONUS = {Style.CENTRAL: 0.0, Style.ROAMING: 0.004, Style.HOLDING: 0.008, Style.OFF: 0.07}
+# In the log of the range: what it is worth to stay near, and to need no sensor.
+BONUS = {Style.CENTRAL: 0.0, Style.ROAMING: 0.004, Style.HOLDING: 0.008}
 _PRICE_OF_A_PAIR = 0.006
 _PRICE_OF_MOVING = 0.1  # a machine that was told to stay at its start
 _PRICE_OF_STICKING = 0.04  # without `switch blend`, a command that is refused at rest is refused for ever

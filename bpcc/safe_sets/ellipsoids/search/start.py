@@ -10,7 +10,7 @@ from bpcc.model.analysis.motions import Motions, axes_of
 from bpcc.model.analysis.numeric import PlantMatrices
 from bpcc.proof.sampling.envelope import Frame
 from bpcc.safe_sets.ellipsoids.search.iterate import Iterate, Survey, Terrain
-from bpcc.safe_sets.ellipsoids.search.styles import safe_input, steady_box
+from bpcc.safe_sets.ellipsoids.search.styles import steady_box
 from bpcc.safe_sets.ellipsoids.search.task import Style, Task
 
 _FIRST_WEIGHT = 9.0
@@ -43,8 +43,6 @@ class FirstGuess:
         lines, low, high = statics.lines[:, :0], np.zeros(0), np.zeros(0)
         if task.style.roams:
             centre, lines, low, high = steady_box(axes_of(plant, matrices, whole=True), task.probes.turns)
-        elif task.style is Style.OFF:
-            centre = np.append(statics.at_input(off := safe_input(plant))[statics.x], off)
         self.centre = self._with_memory(centre)
         self.terrain = Terrain(self._with_memory(lines.T).T, low, high, _FIRST_AIM)
         self._state = slice(memory.size)

@@ -1,17 +1,14 @@
 """Where the centres of each style of pair can lie, and which styles a plant can use."""
 
 import contextlib
-from fractions import Fraction
 
 import numpy as np
 
 from bpcc.balls import Array
 from bpcc.model.analysis.clamp import is_stable
 from bpcc.model.analysis.motions import Motions, axes_of, furthest
-from bpcc.model.analysis.numeric import input_ends, matrices_at
+from bpcc.model.analysis.numeric import matrices_at
 from bpcc.model.plant import Plant
-from bpcc.proof.arithmetic import ARITHMETIC
-from bpcc.proof.rounder import Rounder
 from bpcc.safe_sets.ellipsoids.search.task import Style
 
 _FREE_SINES = 3  # an axis that nothing limits at rest is this many slow sines long, each way
@@ -40,15 +37,6 @@ def steady_box(axes: list[Motions], turns: Array) -> tuple[Array, Array, Array, 
     return statics.rest + lines @ middle, lines * scale, (low - middle) / scale, (high - middle) / scale
 
 
-def safe_input(plant: Plant) -> Array:
-    """The failsafe where one is stated, and otherwise as near to off as the range allows."""
-    rounder = Rounder(ARITHMETIC[plant.precision])
-    wanted = rounder.nearest(
-        [float(u.failsafe) if isinstance(u.failsafe, Fraction) else 0.0 for u in plant.inputs]
-    )
-    return np.clip(wanted, *rounder.input_ends(plant))
-
-
 def styles_for(plant: Plant) -> list[Style]:
     """The first to give a design chooses the coordinates, so the likeliest and cheapest come first."""
     if plant.residual:
@@ -63,21 +51,6 @@ def styles_for(plant: Plant) -> list[Style]:
         ):
             looking.reverse()
         if is_stable(plant):
-            holding = [Style.HOLDING, *[Style.OFF] * _can_be_off(plant, axes[0])]
+            holding = [Style.HOLDING]
     styles = holding + looking if plant.memory.size >= _COSTLY_ORDER else looking + holding
     return [style for style in styles if style.roams or not any(limit.keeps_out for limit in plant.limits)]
-
-
-def _can_be_off(plant: Plant, motions: Motions) -> bool:
-    """Whether users would name one input as the safe one, and it leaves the plant within its limits."""
-    statics, off, (low, high) = motions.statics, safe_input(plant), input_ends(plant)
-    is_named = (
-        [u.failsafe_is_stated and isinstance(u.failsafe, Fraction) for u in plant.inputs]
-        | (low >= 0)
-        | (high <= 0)
-    )
-    values, bounds = (
-        (statics.signals @ statics.at_input(off))[statics.limited],
-        statics.bounds[statics.limited],
-    )
-    return bool(is_named.all() and np.all((bounds[:, 0] < values) & (values < bounds[:, 1])))

@@ -27,14 +27,16 @@ class Style(enum.Enum):
     CENTRAL = False, True  # the paper's
     ROAMING = True, True
     HOLDING = True, False  # keeps the input that is steady where the plant is
-    OFF = False, False  # applies one safe input
 
     def __init__(self, roams: bool, looks: bool) -> None:
         self.roams, self.looks = roams, looks
 
     @staticmethod
-    def of(pair: Pair) -> "Style":
-        return next(s for s in Style if (s.roams, s.looks) == (pair.centres.axes > 0, pair.fallback.looks))
+    def of(pair: Pair) -> "Style | None":
+        """None for a pair that applies one fixed input, which no search gives."""
+        return next(
+            (s for s in Style if (s.roams, s.looks) == (pair.centres.axes > 0, pair.fallback.looks)), None
+        )
 
 
 @dataclass(frozen=True)

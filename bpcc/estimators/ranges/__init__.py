@@ -1,0 +1,1 @@
+"""An estimator that runs the true equations on ranges, in the C."""

@@ -1,0 +1,1 @@
+"""What the C must compute for the estimator, stated apart from the code that writes it."""

@@ -1,0 +1,193 @@
+"""The estimator of docs/off.md, on the audit's values. It works on its own copy of the state's fields."""
+
+from collections.abc import Sequence
+from functools import reduce
+from typing import Any
+
+from bpcc.estimators.ranges.contract.library import Library, Range
+from bpcc.estimators.ranges.formulas import outward
+from bpcc.estimators.ranges.schedule import Schedule
+from bpcc.estimators.ranges.tracking import Link, Tracking
+from bpcc.model.plant import Plant
+from bpcc.proof.reader.conditions import NEVER, Condition, any_of
+from bpcc.proof.reader.machine import Machine
+from bpcc.proof.reader.reals import Real
+from bpcc.proof.reader.wholes import Whole, choose_whole, combine, is_less
+from bpcc.step.constants import Ports
+
+State = dict[str, list[Any]]
+
+
+def first_fields(plant: Plant, tracking: Tracking, schedule: Schedule) -> dict[str, list[Any]]:
+    """What init must store. An int stands for a whole number."""
+    spans = [tracking.quantities[reading.target].span for reading in tracking.readings]
+    found: dict[str, list[Any]] = {"last_reading": [0.0] * len(spans), "asleep": [1]}
+    for side, end in enumerate(("low", "high")):
+        found[end] = [own.start[side] for own in tracking.quantities]
+        found[f"earlier_{end}"] = [span[side] for span in spans]
+        found[f"sent_{end}"] = [held[side] for held in tracking.held] * schedule.places
+    found |= {"missing": [sensor.dropout for sensor in plant.sensors]} if plant.has_dropouts else {}
+    return found | ({"filled": [tracking.block]} if tracking.block > 1 else {})
+
+
+class Estimator:
+    def __init__(
+        self,
+        machine: Machine,
+        call: Library,
+        plant: Plant,
+        tracking: Tracking,
+        schedule: Schedule,
+        state: State,
+    ) -> None:
+        self._machine, self._call, self._plant, self._tracking = machine, call, plant, tracking
+        self._schedule, self.state = schedule, {name: list(cells) for name, cells in state.items()}
+        self.box, self._earlier, self._sent = (
+            list[Range](zip(state[f"{stem}low"], state[f"{stem}high"], strict=True))
+            for stem in ("", "earlier_", "sent_")
+        )
+        self.is_bad, self.contradicts, self.is_empty = list[Condition](), list[Condition](), NEVER
+
+    def differ(self, a: Real, b: Real) -> Condition:
+        return self._machine.order.ordered(a, b, True) | self._machine.order.ordered(b, a, True)
+
+    def _acting(self, places: range) -> list[Range]:
+        count = len(self._plant.inputs)
+        return [
+            reduce(lambda a, b: self._call("hull", a, b), (self._sent[place * count + j] for place in places))
+            for j in range(count)
+        ]
+
+    def _spread(self, box: Sequence[Range], duration: int) -> list[Range]:
+        pairs = zip(box, self._tracking.quantities, strict=True)
+        return [
+            self._call("meet", self._call("plus", x, own.rate.travels[duration]), own.span)
+            for x, own in pairs
+        ]
+
+    def _change(
+        self, index: int, own: Range, tube: Sequence[Range], u: Sequence[Range], duration: int
+    ) -> Range:
+        quantity = self._tracking.quantities[index]
+        near = quantity.rate.travels[duration], quantity.span
+        rate = self._call.formula(quantity.rate.formula, near, own=own, tracked=tube, input=u)
+        return self._call("scaled", quantity.rate.gains[duration], rate)
+
+    def moved(
+        self, box: Sequence[Range], u: Sequence[Range], duration: int, order: Sequence[int]
+    ) -> tuple[list[Range], list[Range]]:
+        """The box at the end of the stage, and the tube."""
+        call, tube = self._call, self._spread(box, duration)
+        ends = list(tube)
+        for j in order:
+            fall, rise = (self._change(j, (end, end), tube, u, duration) for end in box[j])
+            end = call("plus", box[j], rise) if fall == rise else call("shifted", box[j], fall, rise)
+            ends[j] = call("meet", end, tube[j])
+            tube[j] = call("hull", box[j], ends[j])
+        return ends, tube
+
+    def on_landing(self) -> list[Range]:
+        box = self.box
+        for stage in self._schedule.wait:
+            box = self.moved(box, self._acting(stage.places), stage.duration, self._tracking.order_ahead)[0]
+        return box if self._schedule.jitter is None else self._spread(box, self._schedule.jitter)
+
+    def sense(self, y: Sequence[Real], ports: Ports, had_lapsed: Condition) -> Condition:
+        """Returns whether the guarantee has now lapsed."""
+        call, tracking, box, jitter = self._call, self._tracking, self.box, self._schedule.jitter
+        is_first, order = self.state["asleep"][0].is_set, self._machine.order
+        given = {
+            "tracked": box if jitter is None else self._spread(box, jitter),
+            "input": self._acting(self._schedule.read),
+        }
+        for i, reading in enumerate(tracking.readings):
+            j, last = reading.target, self.state["last_reading"][i]
+            is_number = order.at_most(self._machine.reals.make("fabs", y[i]), ports.sensor_span[i])
+            value = self.state["last_reading"][i] = call("pick", is_number, y[i], last)
+            signal = call("plus", call("widened", value, value), (-reading.noise, reading.noise))
+            claim = call.formula(reading.formula, None, reading=signal, **given)
+            if jitter is not None:
+                anything = [
+                    call("range_of", outward((u.low, u.high), self._machine.reals.dtype))
+                    for u in self._plant.inputs
+                ]
+                claim = call(
+                    "minus", claim, self._change(j, given["tracked"][j], given["tracked"], anything, jitter)
+                )
+            self.contradicts.append(is_number & call("apart", claim, box[j]))
+            is_news = is_number & ~self.contradicts[-1] & (is_first | self.differ(value, last))
+            trusted = call("either", is_first, claim, call("hull", claim, self._earlier[i]))
+            box[j] = call("either", is_news, call("meet", box[j], trusted), box[j])
+            self._earlier[i] = call("either", is_number, call("meet", claim, box[j]), self._earlier[i])
+            self.is_bad.append(~is_number & ~self._is_excused(i, y[i], is_number))
+
+        for first in tracking.start_links:
+            value = call("plus", call.formula(first.formula, tracked=box), first.slack)
+            box[first.target] = call(
+                "either", is_first, call("meet", box[first.target], value), box[first.target]
+            )
+        for link in tracking.links:
+            box[link.target] = self._linked(link)
+        self.is_empty = any_of(call("apart", box[j], box[j]) for j in tracking.linked)
+
+        has_lapsed = had_lapsed | self.is_empty | any_of([*self.is_bad, *self.contradicts])
+        self.box = [
+            call("either", has_lapsed, own.span, x) for own, x in zip(tracking.quantities, box, strict=True)
+        ]
+        pairs = zip(tracking.readings, self._earlier, strict=True)
+        self._earlier = [call("either", has_lapsed, self.box[reading.target], own) for reading, own in pairs]
+        return has_lapsed
+
+    def _is_excused(self, index: int, y: Real, is_number: Condition) -> Condition:
+        """A NaN, and not one too many."""
+        if not (dropout := self._plant.sensors[index].dropout):
+            return NEVER
+        missing = self.state["missing"][index]
+        may_wait = is_less(missing, Whole(dropout))
+        counted = choose_whole(may_wait, combine("+", missing, Whole(1), may_wait), missing)
+        self.state["missing"][index] = choose_whole(is_number, Whole(0), counted)
+        return may_wait & self._machine.order.is_nan(y)
+
+    def _linked(self, link: Link) -> Range:
+        call, x = self._call, self.box[link.target]
+        if not link.halvings:
+            return call("meet", x, call.formula(link.formula, tracked=self.box))
+        for end in (1, 0):
+            doubt = x
+            for _ in range(link.halvings):
+                at = call("middle", doubt)
+                halves, doubts = ([(whole[0], at), (at, whole[1])] for whole in (x, doubt))
+                value = call.formula(link.formula, own=halves[end], tracked=self.box)
+                is_out = call("apart", value, self.box[link.equals])
+                x, doubt = (
+                    call("either", is_out, halves[1 - end], x),
+                    call("either", is_out, doubts[1 - end], doubts[end]),
+                )
+        return x
+
+    def commit(self, results: Sequence[Real]) -> None:
+        call, tracking = self._call, self._tracking
+        self._push([call("widened", each, each) for each in results])
+        for stage in self._schedule.period:
+            u = self._acting(stage.places)
+            self.box, tube = self.moved(self.box, u, stage.duration, tracking.order)
+            for i, (own, reading) in enumerate(zip(self._earlier, tracking.readings, strict=True)):
+                change = self._change(reading.target, own, tube, u, stage.duration)
+                self._earlier[i] = call("meet", call("plus", own, change), self.box[reading.target])
+        for stem, ranges in (("", self.box), ("earlier_", self._earlier), ("sent_", self._sent)):
+            self.state[f"{stem}low"], self.state[f"{stem}high"] = map(list, zip(*ranges, strict=True))
+        self.state["asleep"] = [Whole(0)]
+
+    def _push(self, sent: list[Range]) -> None:
+        call, old, count = self._call, self._sent, len(sent)
+        if self._tracking.block == 1:
+            self._sent = sent + old[:-count]
+            return
+        (filled,) = self.state["filled"]
+        is_full = ~is_less(filled, Whole(self._tracking.block))
+        self._sent = [
+            call("either", is_full, new, call("hull", new, own)) for new, own in zip(sent, old, strict=False)
+        ]
+        for newer, own in zip(old, old[count:], strict=False):
+            self._sent.append(tuple(call("pick", is_full, *ends) for ends in zip(newer, own, strict=True)))
+        self.state["filled"] = [choose_whole(is_full, Whole(1), combine("+", filled, Whole(1), ~is_full))]

@@ -1,0 +1,1 @@
+"""That each range holds its quantity."""

@@ -1,0 +1,71 @@
+"""The stages in which the ranges are moved, and which results may be acting in each.
+
+The result of call k lands between k T + least and k T + most + jitter, and acts until the next one lands.
+Its age at call k + a is a.
+"""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import pairwise
+from math import ceil, floor
+
+from bpcc.model.timing import Timing
+
+Duration = tuple[Fraction, Fraction]  # the least and the most
+
+
+@dataclass(frozen=True)
+class Stage:
+    duration: int  # its place in `Schedule.durations`
+    places: range  # of the queue
+
+
+class Schedule:
+    """`horizon` is for how many samples a result that is accepted may keep an input from off."""
+
+    def __init__(self, timing: Timing, block: int, leaps: int, horizon: int) -> None:
+        period, jitter, least, latest = (
+            timing.period,
+            timing.jitter,
+            timing.least,
+            timing.most + timing.jitter,
+        )
+        self._block, self.durations, zero = block, list[Duration](), Fraction(0)
+
+        def acting(start: Fraction, end: Fraction, spread: Fraction) -> tuple[int, int]:
+            """The ages that act in this time, if one of age 0 lands between 0 and `spread`."""
+            return floor(-end / period) + 1, ceil((period + spread - start) / period) - 1
+
+        # From one call to the next, once this call's result is in the queue.
+        is_cut = block == 1 and latest - least < period
+        cuts = sorted({zero, period, *([least % period, latest % period] if is_cut else [])})
+        self.period = [
+            Stage(self._timed(b - a, b - a), self._places(*acting(a - least, b - least, latest - least)))
+            for a, b in pairwise(cuts)
+        ]
+
+        def before_the_result(ages: tuple[int, int]) -> range:
+            return self._places(max(ages[0], 1) - 1, ages[1] - 1)
+
+        # From this call until its result would land if it were on time, by when each input was sent.
+        self.wait = []
+        if unsure := timing.most - least:
+            places = before_the_result(acting(-timing.most, -least, jitter))
+            self.wait.append(Stage(self._timed(zero, unsure), places))
+        for a, b in pairwise(least * (Fraction(at, leaps) - 1) for at in range(leaps + 1)) if least else ():
+            self.wait.append(Stage(self._timed(b - a, b - a), before_the_result(acting(a, b, jitter))))
+
+        # A reading sees the input from just before it.
+        self.read = before_the_result((floor((least - jitter) / period) + 1, floor(latest / period) + 1))
+        self.jitter = self._timed(zero, jitter) if jitter else None
+        self.horizon = self._timed(zero, horizon * period + jitter)
+        self.places = max(each.stop for each in (self.read, *(s.places for s in (*self.period, *self.wait))))
+
+    def _timed(self, least: Fraction, most: Fraction) -> int:
+        if (least, most) not in self.durations:
+            self.durations.append((least, most))
+        return self.durations.index((least, most))
+
+    def _places(self, newest: int, oldest: int) -> range:
+        """The first place holds from 1 to `block` results, and each other place `block`."""
+        return range(newest // self._block, ceil(Fraction(oldest, self._block)) + 1)

@@ -1,0 +1,134 @@
+"""From a plan to the formulas and numbers of an estimator."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+import sympy
+
+from bpcc.estimators.ranges.formulas import Formula, Pair, leaf, outward, rounded
+from bpcc.estimators.ranges.proof.formulas import padded, reach
+from bpcc.estimators.ranges.proof.rates import gain_of, travel_of
+from bpcc.estimators.ranges.schedule import Duration, Schedule
+from bpcc.estimators.ranges.search.arranging import Arranger
+from bpcc.estimators.ranges.search.plan import Plan
+from bpcc.estimators.ranges.search.sweeps import couplings, sweep_order
+from bpcc.estimators.ranges.tracking import Link, Quantity, Rate, Reading, StartLink, Tracking
+from bpcc.model.dynamics.batch import Batch, at_corners
+from bpcc.proof.arithmetic import ARITHMETIC
+from bpcc.proof.exact.ranges import Cell, Ends, Ranges, add, cell_of, ends_of, fraction, magnitude
+from bpcc.proof.exact.signs import derivative, enclosure
+
+_ABSURD = 1024  # times the largest true reading
+_TELLING = 0.7  # of a first range, that the first reading must leave at most
+
+
+class Writer:
+    """`spans` holds each state, input and unknown."""
+
+    def __init__(self, plan: Plan, spans: Cell) -> None:
+        self._plan, self._spans, equations = plan, spans, plan.equations
+        self._arithmetic, self._unknowns = ARITHMETIC[equations.plant.precision], cell_of(equations.unknowns)
+        self._start = self._unknowns | cell_of(equations.spreads)
+        self._own_spans = [self.span_of(meaning) for meaning in plan.meanings]
+        self._leaves = {leaf("tracked", j): ends_of(span) for j, span in enumerate(self._own_spans)}
+        self._leaves |= {
+            leaf("input", j): padded(spans[u], self._arithmetic) for j, u in enumerate(equations.inputs)
+        }
+        sizes = (magnitude(Ranges(spans)(y))[1] for y in equations.readings)
+        pairs = zip(sizes, equations.plant.sensors, strict=True)
+        self.sensor_spans = [self._pair((0, _ABSURD * (fraction(size) + y.noise)))[1] for size, y in pairs]
+
+    def _pair(self, ends: Ends) -> Pair:
+        return outward([fraction(end) if hasattr(end, "q") else end for end in ends], self._arithmetic.dtype)
+
+    def span_of(self, meaning: sympy.Expr) -> Pair:
+        return self._pair(enclosure(meaning, self._spans))
+
+    def _with(self, **others: Ends) -> Cell:
+        return self._leaves | {leaf(kind): ends for kind, ends in others.items()}
+
+    def formula(self, expression: sympy.Expr, **others: Ends) -> Formula:
+        return Arranger(self._unknowns, self._with(**others), self._arithmetic).formula(expression)
+
+    def rate(self, expression: sympy.Expr, span: Pair, durations: Sequence[Duration]) -> Rate:
+        leaves = self._with(own=ends_of(span), near=ends_of(span))
+        formula = Arranger(self._unknowns, leaves, self._arithmetic).rate(expression)
+        slopes = enclosure(derivative(formula.meaning, leaf("own")), {**self._unknowns, **leaves})
+        return self.timed(Rate(formula, self._pair(slopes), (), ()), span, durations)
+
+    def timed(self, rate: Rate, span: Pair, durations: Sequence[Duration]) -> Rate:
+        rates = reach(rate.formula, self._with(own=ends_of(span), near=ends_of(span)), self._arithmetic)
+        gains = tuple(self._pair(gain_of(rate.slopes, duration)) for duration in durations)
+        travels = tuple(self._pair(travel_of(ends_of(gain), rates, self._arithmetic)) for gain in gains)
+        return replace(rate, gains=gains, travels=travels)
+
+    def order(
+        self, quantities: Sequence[Quantity], wanted: set[int], duration: int, is_kept: bool
+    ) -> tuple[int, ...]:
+        return sweep_order(
+            quantities, couplings(quantities, {**self._unknowns, **self._leaves}), wanted, duration, is_kept
+        )
+
+    def tracking(self, schedule: Schedule, for_walls: set[int], block: int, leaps: int) -> Tracking:
+        """`for_walls` are the quantities that the safe set reads."""
+        plan, quantities, durations = self._plan, [], schedule.durations
+        for index, (meaning, span) in enumerate(zip(plan.meanings, self._own_spans, strict=True)):
+            low, high = self._first(meaning)
+            start = max(low, span[0]), min(high, span[1])
+            quantities.append(Quantity(meaning, span, start, self.rate(plan.rate(index), span, durations)))
+        every, longest = (
+            {*range(len(quantities))},
+            max(schedule.period, key=lambda s: durations[s.duration]).duration,
+        )
+        order = self.order(quantities, every, longest, is_kept=True)
+        furthest = max(
+            [schedule.horizon, *(stage.duration for stage in schedule.wait)], key=lambda at: durations[at][1]
+        )
+        ahead = self.order(quantities, for_walls, furthest, is_kept=False)
+        links = tuple(
+            Link(
+                r.target,
+                self.formula(r.expression, own=ends_of(self._own_spans[r.target])),
+                r.equals,
+                r.halvings,
+            )
+            for r in plan.relations
+        )
+        held = tuple(self._pair(u.held) for u in plan.equations.plant.inputs)
+        first = tuple(self._start_links())
+        return Tracking(
+            tuple(quantities), tuple(self._readings()), first, links, order, ahead, held, block, leaps
+        )
+
+    def _first(self, meaning: sympy.Expr) -> Pair:
+        return self._pair(enclosure(meaning.xreplace(self._plan.equations.start), self._start))
+
+    def _readings(self) -> Iterator[Reading]:
+        sensors = zip(self._plan.readings, self._plan.equations.plant.sensors, self.sensor_spans, strict=True)
+        for (target, expression), sensor, span in sensors:
+            noise = rounded(sensor.noise, 1, self._arithmetic.dtype)
+            given = add(padded(ends_of((-span, span)), self._arithmetic), ends_of((-noise, noise)))
+            yield Reading(target, self.formula(expression, reading=padded(given, self._arithmetic)), noise)
+
+    def _start_links(self) -> Iterator[StartLink]:
+        """By least squares over the start set, on what is measured."""
+        plan, rng = self._plan, np.random.default_rng(0)
+        batch, seen = Batch(plan.equations), sorted({target for target, _ in plan.readings})
+        unknowns = at_corners(rng, batch.unknown_ends, 400)
+        values = batch.rows(plan.meanings)(batch.starts(rng, unknowns), batch.input_ends[:, :1], unknowns)
+        values = values - values.mean(axis=1, keepdims=True)
+        sizes = np.where(values.std(axis=1) > 1e-12 * abs(values).max(), values.std(axis=1), np.inf)
+        for index in sorted({*range(len(values))} - {*seen}):
+            shares = np.linalg.lstsq((values[seen] / sizes[seen, None]).T, values[index] / sizes[index])[0]
+            if not np.isfinite(sizes[index]) or not (used := np.flatnonzero(abs(shares) > 0.02)).size:
+                continue
+            gains = {seen[i]: Fraction(f"{shares[i] * sizes[index] / sizes[seen[i]]:.4g}") for i in used}
+            slack = self._first(
+                plan.meanings[index] - sum(gain * plan.meanings[j] for j, gain in gains.items())
+            )
+            if np.ptp(slack) < _TELLING * np.ptp(self._first(plan.meanings[index])):
+                yield StartLink(
+                    index, self.formula(sum(g * leaf("tracked", j) for j, g in gains.items())), slack
+                )

@@ -1,0 +1,147 @@
+"""What to track beside the states, and how each quantity is written in the others."""
+
+from dataclasses import dataclass
+
+import sympy
+
+from bpcc.balls import Array
+from bpcc.estimators.ranges.formulas import leaf
+from bpcc.model.equations import Equations
+from bpcc.proof.exact.identities import simplified
+from bpcc.proof.exact.ranges import Cell, Ranges
+from bpcc.proof.exact.signs import derivative, range_or_none
+
+_HALVINGS, _FINE_HALVINGS = 3, 8
+Basis = dict[sympy.Symbol, sympy.Expr]  # states and inputs, in leaves
+
+
+@dataclass(frozen=True)
+class Relation:
+    """See `Link`."""
+
+    target: int
+    expression: sympy.Expr
+    equals: int
+    halvings: int = 0
+
+
+class Plan:
+    """It begins with the states, and what each sensor reads of them."""
+
+    def __init__(self, equations: Equations, spans: Cell) -> None:
+        self.equations, self._ranges, states = equations, Ranges(spans), equations.states
+        self.meanings, self.relations = list(states), list[Relation]()
+        self._plain: Basis = {x: leaf("tracked", i) for i, x in enumerate(states)}
+        self._plain |= {u: leaf("input", j) for j, u in enumerate(equations.inputs)}
+        self._driven, self._bases = dict(self._plain), dict[int, Basis]()
+        self._shortcuts, self.noises = list[Basis](), dict[int, float]()
+        sensors = zip(equations.readings, equations.plant.sensors, strict=True)
+        self.readings = [self._solved_reading(signal, float(sensor.noise)) for signal, sensor in sensors]
+
+    def _tracked(self, meaning: sympy.Expr) -> int:
+        if meaning not in self.meanings:
+            self.meanings.append(meaning)
+        return self.meanings.index(meaning)
+
+    def _solved(self, expression: sympy.Expr, symbol: sympy.Symbol, value: sympy.Expr) -> sympy.Expr | None:
+        """The symbol, where the expression has that value, if it is affine in it."""
+        slope = simplified(derivative(expression, symbol))
+        ends = range_or_none(self._ranges, slope)
+        if slope.has(symbol) or not ends or ends[0] * ends[1] <= 0:
+            return None
+        rest = simplified(expression - slope * symbol)
+        return None if rest.has(symbol) else (value - rest) / slope
+
+    def _solved_reading(self, signal: sympy.Expr, noise: float) -> tuple[int, sympy.Expr]:
+        states, reading = self.equations.states, leaf("reading")
+        held = [x for x in states if signal.has(x)]
+        terms = sympy.Add.make_args(sympy.expand_mul(signal, deep=False))
+        part = sympy.Add(*(term for term in terms if term.has(*states)))
+        is_apart = not part.has(*self.equations.varying, *self.equations.inputs)
+        for x in held if len(held) == 1 or not is_apart else ():
+            if (value := self._solved(signal, x, reading)) is not None:
+                ends = self._ranges(simplified(derivative(signal, x)))
+                self.noises[states.index(x)] = noise / float(min(map(abs, ends)))
+                return states.index(x), value.xreplace(self._plain)
+        if not is_apart or part.has(sympy.sign):
+            raise ArithmeticError("a sensor's equation cannot be solved for a state")
+        index = self._tracked(part)
+        self.relations.append(Relation(index, part.xreplace(self._plain), index))
+        for x in held:
+            place, value = states.index(x), self._solved(part, x, leaf("tracked", index))
+            if value is None:
+                self.relations.append(
+                    Relation(place, part.xreplace(self._plain | {x: leaf("own")}), index, _HALVINGS)
+                )
+            else:
+                self.relations.append(Relation(place, value.xreplace(self._plain), place))
+                self._shortcuts.append(self._plain | {x: value.xreplace(self._plain)})
+        if len(held) == 1 and (slope := range_or_none(self._ranges, derivative(part, held[0]))):
+            self.noises[states.index(held[0])] = 2 * noise / float(abs(slope[0]) + abs(slope[1]))
+        return index, (reading - sympy.Add(*(term for term in terms if not term.has(*states)))).xreplace(
+            self._plain
+        )
+
+    def observe(self, gains: Array) -> None:
+        """Track each hidden state less its gains times the measured ones."""
+        states, basis, added = self.equations.states, dict(self._plain), []
+        hidden = [i for i in range(len(states)) if i not in self.noises]
+        for i, row in zip(hidden, gains, strict=True):
+            if row.any():
+                taken = sympy.Add(
+                    *(sympy.Rational(str(k)) * states[j] for k, j in zip(row, self.noises, strict=True))
+                )
+                added.append(index := self._tracked(states[i] - taken))
+                basis[states[i]] = leaf("tracked", index) + taken.xreplace(self._plain)
+                self.relations.append(Relation(i, basis[states[i]], i))
+                self.relations.append(Relation(index, self.meanings[index].xreplace(self._plain), index))
+        self._bases |= dict.fromkeys(added, basis)
+
+    def learn(self, rest: Array) -> bool:
+        """Track the gain that all inputs share, and the state's way from its rest for each unit of that gain.
+
+        The readings then narrow the gain for good. False if the plant has no such gain.
+        """
+        equations, states = self.equations, self.equations.states
+        pushes = [
+            slope for rate in equations.rates for u in equations.inputs if (slope := simplified(rate.diff(u)))
+        ]
+        gain = pushes[0].as_coeff_Mul()[1]
+        ends = range_or_none(self._ranges, gain)
+        is_constant = gain.free_symbols and gain.free_symbols <= equations.unknowns.keys() - equations.varying
+        if not (
+            is_constant and ends and ends[0] > 0 and all(simplified(each / gain).is_number for each in pushes)
+        ):
+            return False
+        learnt, offsets = (
+            leaf("tracked", self._tracked(gain)),
+            [sympy.Rational(f"{value:.4g}") for value in rest],
+        )
+        added = [self._tracked((x - offset) / gain) for x, offset in zip(states, offsets, strict=True)]
+        basis = {x: at + gain * leaf("tracked", j) for x, at, j in zip(states, offsets, added, strict=True)}
+        self._bases |= dict.fromkeys(added, self._plain | basis)
+        self._driven |= {u: self._plain[u] * learnt / gain for u in equations.inputs}
+        for i in self.noises:
+            own = offsets[i] + leaf("own") * leaf("tracked", added[i])
+            self.relations.append(Relation(self._tracked(gain), own, i, _FINE_HALVINGS))
+        for i in sorted({*range(len(states))} - self.noises.keys()):
+            self.relations.append(Relation(i, offsets[i] + learnt * leaf("tracked", added[i]), i))
+        return True
+
+    def rate(self, index: int) -> sympy.Expr:
+        rate = self.equations.rate_of(self.meanings[index]).xreplace(self._bases.get(index, self._driven))
+        return rate.xreplace({leaf("tracked", index): leaf("own")})
+
+    def wall_rate(self, wall: sympy.Expr) -> sympy.Expr:
+        held = [x for x in self.equations.states if wall.has(x)]
+        value = self._solved(wall, held[0], leaf("own")) if len(held) == 1 else None
+        return self.equations.rate_of(wall).xreplace(
+            self._driven | ({} if value is None else {held[0]: value})
+        )
+
+    def value(self, expression: sympy.Expr) -> sympy.Expr:
+        """In as few quantities as it can be."""
+        plain = expression.xreplace(self._plain)
+        others = [simplified(expression.xreplace(basis)) for basis in self._shortcuts]
+        tracked = {leaf("tracked", index) for index in range(len(self.meanings))}
+        return min([plain, *others], key=lambda each: len(each.free_symbols & tracked))

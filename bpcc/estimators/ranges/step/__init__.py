@@ -1,0 +1,1 @@
+"""The estimator's part of the step."""

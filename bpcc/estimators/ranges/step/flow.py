@@ -1,0 +1,153 @@
+"""Move the ranges on in time."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+from bpcc.estimators.ranges.schedule import Schedule
+from bpcc.estimators.ranges.step.formulas import Formulas, described
+from bpcc.estimators.ranges.step.library import RANGE, library_for
+from bpcc.estimators.ranges.step.queue import Queue
+from bpcc.estimators.ranges.tracking import Tracking
+from bpcc.step.form.nodes import REAL, ArrayOf, Function, Named, Value, number
+from bpcc.step.form.writing import Body
+from bpcc.step.layout import Layout
+
+
+class Flow:
+    def __init__(self, layout: Layout, tracking: Tracking, schedule: Schedule) -> None:
+        self._layout, self._tracking, self._schedule = layout, tracking, schedule
+        self.library, quantities = library_for(layout.plant.precision), tracking.quantities
+        self.queue, self.tracked = Queue(layout, tracking, schedule), ArrayOf(RANGE, len(quantities))
+        self.formulas = Formulas(layout.plant.precision, self.tracked, self.queue.inputs)
+        self._rates = [
+            self.formulas.function(
+                f"rate{j}", f"The rate of {described(own.meaning)}.", own.rate.formula, own.span
+            )
+            for j, own in enumerate(quantities)
+        ]
+        self._table = ArrayOf(REAL, 4 * len(quantities))
+        self._stages = [
+            number(
+                Named(
+                    f"stage{at}",
+                    tuple(e for q in quantities for e in (*q.rate.gains[at], *q.rate.travels[at])),
+                ),
+                self._table,
+            )
+            for at in range(len(schedule.durations))
+        ]
+        names = ", ".join(described(own.meaning) for own in quantities)
+        for name, ends in zip(
+            ("low", "high"), zip(*(own.start for own in quantities), strict=True), strict=True
+        ):
+            layout.keep(name, ArrayOf(REAL, len(quantities)), ends, f"of {names}" * (name == "low"))
+
+    def load(self, body: Body, s: Value, box: Value) -> None:
+        with body.loop("i", self.tracked.length) as i:
+            body.set(box[i], self.library.range_of(s.low[i], s.high[i]))
+
+    def span(self, index: int) -> Value:
+        return self.library.constant(self._tracking.quantities[index].span)
+
+    def _part(self, stage: Value, index: int, first: int) -> Value:
+        return self.library.range_of(stage[4 * index + first], stage[4 * index + first + 1])
+
+    @cached_property
+    def _spread(self) -> Function:
+        body = Body("spread", "Wherever the plant can get to in a stage, whatever its inputs.")
+        box, tube, stage = body.takes(box=self.tracked, tube=self.tracked, stage=self._table)
+        for j, own in enumerate(box):
+            body.set(
+                tube[j], self.library.meet(self.library.plus(own, self._part(stage, j, 2)), self.span(j))
+            )
+        return body.function()
+
+    def blur(self, body: Body, box: Value, into: Value) -> None:
+        """By the jitter."""
+        assert self._schedule.jitter is not None
+        body.call(self._spread(box, into, self._stages[self._schedule.jitter]))
+
+    def _mover(self, name: str, note: str, order: Sequence[int]) -> Function:
+        body, library = Body(name, note), self.library
+        box, tube, u, stage = body.takes(
+            box=self.tracked, tube=self.tracked, u=self.queue.inputs, stage=self._table
+        )
+        body.call(self._spread(box, tube, stage))
+        ends = dict[int, Value]()
+        for count, j in enumerate(order):
+            body.paragraph()
+            rate, gain = (
+                self._tracking.quantities[j].rate.formula,
+                body.let(f"gain{count}", self._part(stage, j, 0)),
+            )
+            given = {"x": tube, "u": u, "travel": self._part(stage, j, 2)}
+            if rate.uses("own") or rate.uses("near"):
+                faces = (self._rates[j](own=library.point(end), **given) for end in (box[j].low, box[j].high))
+                end = library.shifted(box[j], *(library.scaled(gain, each) for each in faces))
+            else:
+                end = library.plus(box[j], library.scaled(gain, self._rates[j](**given)))
+            ends[j] = body.let(f"end{count}", library.meet(end, tube[j]))
+            body.set(tube[j], library.hull(box[j], ends[j]))
+        body.paragraph()
+        body.set_each(box, (ends.get(j, own) for j, own in enumerate(tube)))
+        return body.function()
+
+    @cached_property
+    def _advance(self) -> Function:
+        note = "Moves the box through one stage. The tube holds the plant all through it."
+        return self._mover("advance", note, self._tracking.order)
+
+    @cached_property
+    def _foresee(self) -> Function:
+        if self._tracking.order_ahead == self._tracking.order:
+            return self._advance
+        return self._mover(
+            "foresee",
+            "Moves the box through one stage, with care only for what the walls need.",
+            self._tracking.order_ahead,
+        )
+
+    def foresee(self, body: Body, box: Value, tube: Value, u: Value, duration: int) -> None:
+        body.call(self._foresee(box, tube, u, self._stages[duration]))
+
+    def wait(self, body: Body, s: Value, box: Value, tube: Value, u: Value) -> None:
+        """Until the moment at which this call's result lands."""
+        for stage in self._schedule.wait:
+            self.queue.fetch(body, s, stage.places, u)
+            self.foresee(body, box, tube, u, stage.duration)
+        if self._schedule.jitter is not None:
+            self.blur(body, box, box)
+
+    def change(self, index: int, duration: int, own: Value, tube: Value, u: Value) -> Value:
+        """How far a quantity moves in a stage, from any value within `own`."""
+        stage = self._stages[duration]
+        rate = self._rates[index](own=own, x=tube, u=u, travel=self._part(stage, index, 2))
+        return self.library.scaled(self._part(stage, index, 0), rate)
+
+    @cached_property
+    def commit(self) -> Function:
+        body, layout, library = (
+            Body("commit", "Sends the results, and moves on to the next call."),
+            self._layout,
+            self.library,
+        )
+        s, box, results = body.takes(s=layout.state, box=self.tracked, results=layout.per_input())
+        tube, u = body.declare("tube", self.tracked), body.declare("u", self.queue.inputs)
+        readings = self._tracking.readings
+        earlier = body.each("earlier", map(library.range_of, s.earlier_low, s.earlier_high))
+        self.queue.push(body, s, results)
+        for stage in self._schedule.period:
+            body.paragraph()
+            self.queue.fetch(body, s, stage.places, u)
+            body.call(self._advance(box, tube, u, self._stages[stage.duration]))
+            for own, j in zip(earlier, (reading.target for reading in readings), strict=True):
+                body.set(
+                    own, library.meet(library.plus(own, self.change(j, stage.duration, own, tube, u)), box[j])
+                )
+        body.paragraph()
+        body.set_each(s.earlier_low, (own.low for own in earlier))
+        body.set_each(s.earlier_high, (own.high for own in earlier))
+        with body.loop("i", self.tracked.length) as i:
+            body.set_each((s.low[i], s.high[i]), (box[i].low, box[i].high))
+        body.set(s.asleep, 0)
+        return body.function()

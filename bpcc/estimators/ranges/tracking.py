@@ -1,0 +1,77 @@
+"""What the estimator keeps a range for, and the formulas that move and narrow those ranges."""
+
+from dataclasses import dataclass
+
+import sympy
+
+from bpcc.estimators.ranges.formulas import Formula, Pair
+
+
+@dataclass(frozen=True)
+class Rate:
+    """From a value v, a quantity goes no further than gain · formula(own = v) in a stage."""
+
+    formula: Formula
+    slopes: Pair  # of the formula in "own"
+    gains: tuple[Pair, ...]  # for each duration of the schedule, as is the next
+    travels: tuple[Pair, ...]  # how far it can move, from any state and under any input
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A function of the states and the constant params. The first ones are the states themselves."""
+
+    meaning: sympy.Expr
+    span: Pair  # it never leaves this
+    start: Pair
+    rate: Rate
+
+
+@dataclass(frozen=True)
+class Link:
+    """The formula equals the target.
+
+    Or, with halvings, it holds the target as "own" and equals another quantity, and the target is narrowed
+    by bisection.
+    """
+
+    target: int
+    formula: Formula
+    equals: int
+    halvings: int = 0
+
+
+@dataclass(frozen=True)
+class StartLink:
+    """On the start set, the target is the formula plus something within the slack."""
+
+    target: int
+    formula: Formula
+    slack: Pair
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A sensor's equation, solved for one quantity."""
+
+    target: int
+    formula: Formula
+    noise: float
+
+
+@dataclass(frozen=True)
+class Tracking:
+    quantities: tuple[Quantity, ...]
+    readings: tuple[Reading, ...]
+    start_links: tuple[StartLink, ...]
+    links: tuple[Link, ...]
+    order: tuple[int, ...]  # in which the quantities are moved; one may come twice
+    order_ahead: tuple[int, ...]  # the same, where only the safe set needs them
+    held: tuple[Pair, ...]  # each input, until the first result lands
+    block: int  # how many results share one place in the queue
+    leaps: int  # the stages into which the sure part of the dead time is cut
+
+    @property
+    def linked(self) -> list[int]:
+        """The quantities that others narrow."""
+        return sorted({link.target for link in self.start_links} | {link.target for link in self.links})

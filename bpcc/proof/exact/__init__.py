@@ -1,0 +1,1 @@
+"""Facts about exact expressions: their ranges, their signs, and when two are one."""

@@ -1,0 +1,52 @@
+"""Whether two expressions are the same function, wherever both are defined."""
+
+import operator
+from functools import reduce
+
+import sympy
+
+from bpcc.language.diagnostics import Refusal
+from bpcc.model.symbolic.algebra import Algebra, Ratio
+
+_ODD, _EVEN = (sympy.sin, sympy.tanh, sympy.atan, sympy.sign), (sympy.cos, sympy.Abs)
+
+
+def are_same(one: sympy.Expr, other: sympy.Expr) -> bool:
+    """As ratios of polynomials, in which calls of one function on the same arguments are one symbol."""
+    lift = _Lifting()
+    try:
+        return not lift(one) - lift(other)
+    except (Refusal, ZeroDivisionError):
+        return False
+
+
+def simplified(expression: sympy.Expr) -> sympy.Expr:
+    """With what cancels gone, and in factors, which suits interval arithmetic."""
+    algebra = Algebra()
+    try:
+        return algebra.expression(algebra.lift(expression))
+    except Refusal:
+        return expression
+
+
+class _Lifting:
+    def __init__(self) -> None:
+        self._algebra, self._calls = Algebra(), dict[object, sympy.Dummy]()
+
+    def __call__(self, expression: sympy.Expr) -> Ratio:
+        if not expression.args:
+            return self._algebra.lift(expression)
+        if expression.is_Add or expression.is_Mul:
+            return reduce(operator.add if expression.is_Add else operator.mul, map(self, expression.args))
+        if expression.is_Pow and expression.exp.is_Rational and expression.exp.q <= 2:
+            base = self(expression.base)
+            return (base if expression.exp.q == 1 else self._call(sympy.sqrt, base)) ** expression.exp.p
+        parts = [self(part) for part in expression.args]
+        if expression.func in (*_ODD, *_EVEN) and parts[0] and parts[0].top.leading_coefficient() < 0:
+            mirrored = self._call(expression.func, -parts[0])
+            return -mirrored if expression.func in _ODD else mirrored
+        return self._call(expression.func, *parts)
+
+    def _call(self, function: object, *parts: Ratio) -> Ratio:
+        key = function, *(f"{part.top} over {part.bottom}" for part in parts)
+        return self._algebra.lift(self._calls.setdefault(key, sympy.Dummy()))

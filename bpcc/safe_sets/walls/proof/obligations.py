@@ -1,0 +1,225 @@
+"""The plant stays in the safe set, which is within the limits and strictly within the spans."""
+
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+
+import sympy
+
+from bpcc.estimators.ranges.proof.formulas import padded, require
+from bpcc.estimators.ranges.proof.obligations import RangesProof, attempted
+from bpcc.model.equations import Equations
+from bpcc.model.signals import Input
+from bpcc.proof.arithmetic import ARITHMETIC
+from bpcc.proof.checks import Obligation
+from bpcc.proof.exact.ranges import (
+    ZERO,
+    Cell,
+    Ends,
+    Ranges,
+    add,
+    contains,
+    ends_of,
+    fraction,
+    multiply,
+    rational,
+)
+from bpcc.proof.exact.signs import enclosure, is_within, stays_below
+from bpcc.safe_sets.walls.proof.faces import Faces, as_bound
+from bpcc.safe_sets.walls.walls import LIFETIME, Actuator, OffPair, Wall, Walls
+
+_ROUNDS = 3
+
+
+class SafeSetProof:
+    """All that needs no estimator, so that a search can try its walls first."""
+
+    def __init__(self, equations: Equations, walls: Walls, spans: Cell, start: Cell) -> None:
+        self._equations, self._walls, self._spans, self._start = equations, walls, spans, start
+        self.box = {**spans, **dict(zip(equations.states, map(ends_of, walls.box), strict=True))}
+        self._meanings = [wall.meaning for wall in walls.walls]
+
+    def with_off(self, cell: Cell, inputs: Sequence[int]) -> Cell:
+        off = {self._equations.inputs[j]: ends_of((self._walls.actuators[j].off,) * 2) for j in inputs}
+        return {**cell, **off}
+
+    def keeps(self, wall: Wall, inputs: Cell | None = None) -> bool:
+        """With the wall's inputs off, or as given."""
+        rate = self._equations.rate_of(wall.meaning)
+        if wall.successor is not None:
+            require(wall.lead > 0, "a wall is malformed")
+            rate += (wall.meaning - self._meanings[wall.successor]) / sympy.Rational(wall.lead)
+        box, spans = (
+            {**self.with_off(cell, wall.inputs), **(inputs or {})} for cell in (self.box, self._spans)
+        )
+        # An input that is a number can cancel. No sign of it is touched, since sympy's sign(0) is 0.
+        signs = sympy.Tuple(*rate.atoms(sympy.sign))
+        fixed = {u: box[u][0] for u in self._equations.inputs if box[u][0] == box[u][1] and not signs.has(u)}
+        rate = rate.xreplace({u: sympy.Rational(fraction(value)) for u, value in fixed.items()})
+        return Faces(self._equations.states, box, spans, self._meanings).holds(wall.meaning, rate)
+
+    def check_box(self) -> None:
+        equations, bounds = (
+            self._equations,
+            [as_bound(each, self._equations.states) for each in self._meanings],
+        )
+        for state, rate in zip(equations.states, equations.rates, strict=True):
+            (low, high), span = self.box[state], self._spans[state]
+            require(span[0] < low <= high < span[1], f"the span of `{state}` is too narrow")
+            lifetime = rational(LIFETIME * equations.plant.period)
+            drift = add(self._first(state), multiply((ZERO, lifetime), Ranges(self._spans)(rate)))
+            for side, end in ((-1, low), (1, high)):
+                value = sympy.Rational(fraction(end))
+                is_kept = (state, side, value) in bounds or side * (end - drift[side > 0]) >= 0
+                require(
+                    is_kept or self.keeps(Wall(side * (state - value), ())), f"no bound on `{state}` is shown"
+                )
+
+    def _first(self, expression: sympy.Expr) -> Ends:
+        return Ranges(self._start)(expression.xreplace(self._equations.start))
+
+    def check_walls(self) -> None:
+        for wall in self._walls.walls:
+            require(self.keeps(wall), "off may let the plant through a wall")
+
+    def check_start(self) -> None:
+        equations, timing = self._equations, self._equations.plant.timing
+        for state in equations.states:
+            require(
+                is_within(equations.start[state], self._start, self.box[state]),
+                "the start is outside the safe set",
+            )
+        # Until the first result lands, and then until a slow input is off, no test has been made.
+        wait = timing.most + timing.jitter + self._walls.has_slew * self._walls.horizon * timing.period
+        held = {}
+        for symbol, u, own in zip(
+            equations.inputs, equations.plant.inputs, self._walls.actuators, strict=True
+        ):
+            ends = [
+                *(u.held if timing.most or timing.jitter else ()),
+                own.off,
+                *[own.first] * bool(own.stride),
+            ]
+            held[symbol] = ends_of((min(ends), max(ends)))
+        is_idle = all(low == high for low, high in held.values())
+        times, early = (ZERO, rational(wait)), self._spans if is_idle else self._reach(held, rational(wait))
+
+        def are_off(inputs: Sequence[int]) -> bool:
+            return all(ends[0] == ends[1] for ends in (held[equations.inputs[j]] for j in inputs))
+
+        for wall in self._walls.walls:
+            first = wall.meaning.xreplace(equations.start)
+            require(stays_below(first, self._start), "the start is outside the safe set")
+            if not are_off(wall.inputs):
+                rise = multiply(times, Ranges(early)(equations.rate_of(wall.meaning)))[1]
+                is_slow = stays_below(first + sympy.Rational(fraction(rise)), self._start)
+                is_slow = is_slow or stays_below(wall.meaning, early)
+                require(is_slow or self.keeps(wall, held), "what the inputs hold at first may cross a wall")
+        for test in self._walls.limit_tests:
+            is_kept = are_off(test.inputs) or stays_below(equations.sides[test.side].excess, early)
+            require(is_kept, "what the inputs hold at first may cross a limit")
+
+    def _reach(self, held: Cell, time: object) -> Cell:
+        """Holds the plant for that long from its start, under those inputs. Each round narrows the last."""
+        equations, cell = self._equations, {**self._spans, **held}
+        for state, rate in list(zip(equations.states, equations.rates, strict=True)) * _ROUNDS:
+            first = self._first(state)
+            moved, ends = add(first, multiply((ZERO, time), Ranges(cell)(rate))), list(cell[state])
+            for end, side in enumerate((-1, 1)):
+                ends[end] = side * min(side * ends[end], side * moved[end])
+                # Nor can it pass a value at which its rate is always inward.
+                way = ends[end] - first[end]
+                for value in (first[end] + way / 2**halvings for halvings in range(1, 9) if side * way > 0):
+                    if side * enclosure(rate, {**cell, state: (value, value)})[end] >= 0:
+                        break
+                    ends[end] = value
+            cell[state] = ends[0], ends[1]
+        return cell
+
+    def check_limits(self) -> None:
+        tested = {test.side: test.inputs for test in self._walls.limit_tests}
+        for index, (limit, excess) in enumerate(self._equations.sides):
+            cell = self.with_off(self.box, tested.get(index, ()))
+            is_kept = any(stays_below(excess - wall, cell, most_cells=1) for wall in (0, *self._meanings))
+            is_kept = is_kept or stays_below(excess, cell, self._meanings)
+            require(is_kept, f"the safe set may cross the limit on `{limit.name}`")
+
+
+class WallsProof:
+    def __init__(self, equations: Equations, pair: OffPair, estimator: RangesProof) -> None:
+        self._equations, self._pair, self._estimator = equations, pair, estimator
+        self._arithmetic = ARITHMETIC[equations.plant.precision]
+
+    def obligations(self) -> Iterator[Obligation]:
+        safe_set = SafeSetProof(
+            self._equations, self._pair.walls, self._estimator.spans, self._estimator.start
+        )
+        yield attempted(
+            "inputs", "each result is within its range, its levels and its slew", self._check_inputs
+        )
+        yield attempted("tests", "a command that passes crosses no wall and no limit", self._check_tests)
+        yield attempted("box", "no state leaves its bounds", safe_set.check_box)
+        yield attempted("walls", "with the inputs off, the flow crosses none of them", safe_set.check_walls)
+        yield attempted("limits", "they hold in the safe set", safe_set.check_limits)
+        yield attempted("start", "it is in the safe set until the first result lands", safe_set.check_start)
+
+    def _check_inputs(self) -> None:
+        ports, walls = self._pair.ports, self._pair.walls
+        rows = zip(
+            self._equations.plant.inputs, walls.actuators, ports.input_low, ports.input_high, strict=True
+        )
+        for u, own, low, high in rows:
+            is_inside = u.low <= Fraction(low) <= own.off <= Fraction(high) <= u.high
+            require(
+                is_inside and isinstance(u.failsafe, Fraction), f"the range of `{u.name}` is not the spec's"
+            )
+            pairs = zip((own.off, *own.levels), (u.failsafe, *u.levels), strict=True)
+            require(
+                all(self._is_next_to(*pair) for pair in pairs),
+                f"off or a level of `{u.name}` is not the spec's",
+            )
+            is_listed = own.off in own.levels and (own.levels[0], own.levels[-1]) == (low, high)
+            require(not u.levels or (is_listed and not own.stride), f"a level of `{u.name}` is missing")
+            if own.stride or u.is_slow(self._equations.plant.period):
+                self._check_slew(u, own, low, high)
+
+    def _is_next_to(self, value: float, exact: object) -> bool:
+        assert isinstance(exact, Fraction)
+        return abs(Fraction(value) - exact) <= Fraction(2 * self._arithmetic.unit) * abs(exact)
+
+    def _check_slew(self, u: Input, own: Actuator, low: float, high: float) -> None:
+        stride, first, most = (
+            Fraction(own.stride),
+            Fraction(own.first),
+            u.stride(self._equations.plant.period),
+        )
+        size = max(abs(u.low), abs(u.high)) + stride
+        rounding = Fraction(self._arithmetic.unit) * size + Fraction(2 * self._arithmetic.tiny)
+        require(size < self._arithmetic.huge and stride + rounding <= most, f"`{u.name}` may exceed its slew")
+        is_first = max(abs(first - end) for end in u.held) + stride + rounding <= most
+        require(is_first and low <= first <= high, f"the first result for `{u.name}` may exceed its slew")
+        way = max(Fraction(high) - Fraction(own.off), Fraction(own.off) - Fraction(low))
+        require(self._pair.walls.horizon * (stride - rounding) >= way, f"`{u.name}` may be late to get off")
+
+    def _check_tests(self) -> None:
+        walls, estimator, schedule = (
+            self._pair.walls,
+            self._estimator,
+            self._pair.schedule(self._equations.plant),
+        )
+        tested = {test.wall for test in walls.wall_tests}
+        for index, wall in enumerate(walls.walls):
+            require(index in tested or not wall.inputs, "a wall is not tested")
+            if index not in tested:
+                estimator.check_quantity(wall.meaning, None)
+        for test in walls.wall_tests:
+            meaning = walls.walls[test.wall].meaning
+            require(
+                contains(ends_of(test.span), (ZERO, ZERO)) and test.gain > 0, "a wall's test is malformed"
+            )
+            estimator.check_quantity(meaning, test.span)
+            require(not test.value.uses("input"), "a wall's test is malformed")
+            found = estimator.check_formula(test.value, meaning)
+            padded(multiply(found, ends_of((test.gain, test.gain))), self._arithmetic)
+            estimator.check_rate(meaning, test.span, test.rate, [schedule.durations[schedule.horizon]])
+        for each in walls.limit_tests:
+            estimator.check_formula(each.formula, self._equations.sides[each.side].excess)

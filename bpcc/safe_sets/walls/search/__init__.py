@@ -1,0 +1,1 @@
+"""Find walls that off keeps, on samples of the true equations. Nothing here is trusted."""

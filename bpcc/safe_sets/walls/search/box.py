@@ -1,0 +1,128 @@
+"""Bounds on each state that no input can take it beyond, while the limits hold."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+
+import numpy as np
+import sympy
+
+from bpcc.balls import Array
+from bpcc.estimators.ranges.formulas import outward
+from bpcc.model.dynamics.batch import Batch, at_corners
+from bpcc.proof.arithmetic import ARITHMETIC
+from bpcc.proof.exact.ranges import Cell, Ranges, cell_of, ends_of, fraction, magnitude
+from bpcc.proof.exact.signs import enclosure
+from bpcc.safe_sets.walls.proof.faces import as_bound
+from bpcc.safe_sets.walls.walls import LIFETIME
+
+_SAMPLES, _ROUNDS = 2000, 80
+_BEYOND = Fraction(1, 1024)
+
+
+class Box:
+    """`ends` are for samples, so a state that has no bound is given a few times its range.
+
+    `spare` is the share of a range that is added wherever it has to grow.
+    """
+
+    def __init__(self, batch: Batch, walls: Sequence[sympy.Expr], spare: float) -> None:
+        self._batch, equations, rng = batch, batch.equations, np.random.default_rng(0)
+        start = cell_of(equations.unknowns | equations.spreads)
+        self._first = [[fraction(end) for end in enclosure(x, start)] for x in equations.start.values()]
+        self._exact, self._open = [list(ends) for ends in self._first], set[tuple[int, int]]()
+        self._stated, self._spare = dict[tuple[int, int], Fraction](), spare
+        for state, side, value in filter(None, (as_bound(wall, equations.states) for wall in walls)):
+            key = equations.states.index(state), int(side > 0)
+            self._stated[key] = side * min(
+                side * fraction(value), side * self._stated.get(key, fraction(value))
+            )
+        self.ends, self._walls = np.array(self._exact, float), batch.rows(walls)
+        self._places = at_corners(rng, [(0, 1)] * len(self.ends), _SAMPLES)
+        self._others = [at_corners(rng, ends, _SAMPLES) for ends in (batch.input_ends, batch.unknown_ends)]
+
+        sides = list(np.ndindex(self.ends.shape))
+        if all(
+            [self._grow(*key) for key in sides if self._is_free(*key)].count(True) for _ in range(_ROUNDS)
+        ):
+            raise ArithmeticError("the states have no bounds")
+
+    def _is_free(self, index: int, end: int) -> bool:
+        return (index, end) not in self._open and self._exact[index][end] != self._stated.get((index, end))
+
+    def meets(self, wall: sympy.Expr) -> bool:
+        """False for a limit on one state that the plant cannot get to."""
+        bound = as_bound(wall, self._batch.equations.states)
+        return not bound or self._exact[self._batch.equations.states.index(bound[0])][
+            int(bound[1] > 0)
+        ] == fraction(bound[2])
+
+    def _size(self, index: int) -> float:
+        return float(np.ptp(self.ends[index]) or abs(self.ends[index]).max() or 1e-9)
+
+    def _move(self, index: int, end: int, value: float) -> None:
+        exact = Fraction(f"{value:.6g}" if abs(value) < 100 * self._size(index) else value)
+        self._exact[index][end] = (min if end else max)(exact, self._stated.get((index, end), exact))
+        self.ends[index, end] = float(self._exact[index][end])
+
+    def _holds(self, index: int, end: int, value: float) -> bool:
+        x = self.ends[:, :1] * (1 - self._places) + self.ends[:, 1:] * self._places
+        x[index] = value
+        rates = (2 * end - 1) * self._batch.rates(x, *self._others)[index]
+        is_outside = (self._walls(x, *self._others) > 1e-12).any(axis=0)
+        return bool(np.all((rates <= 1e-12 * np.nanmax(abs(rates), initial=0)) | is_outside))
+
+    def _grow(self, index: int, end: int) -> bool:
+        side, first = 2 * end - 1, self.ends[index, end]
+        if self._holds(index, end, first):
+            return False
+        steps = 1e-3 * self._size(index) * 4.0 ** np.arange(34)
+        if (stated := self._stated.get((index, end))) is not None:
+            steps = side * (float(stated) - first) * np.append(np.geomspace(1e-3, 1, 24), 1.001)
+        far = next((step for step in steps if self._holds(index, end, first + side * step)), None)
+        if far is None and stated is not None:
+            self._move(index, end, side * 1e300)
+            return True
+        if far is None:
+            self._open.add((index, end))
+            self.ends[index, end] += side * 2 * max(self._size(index), 1)
+            return True
+        near = 0.0
+        for _ in range(12):
+            middle = (near + far) / 2
+            near, far = (near, middle) if self._holds(index, end, first + side * middle) else (middle, far)
+        self._move(index, end, first + side * (far + self._spare * (far + np.ptp(self.ends[index]))))
+        return True
+
+    def bounds(self) -> tuple[tuple[tuple[Fraction, Fraction], ...], Cell]:
+        """The box, and the spans: a cell that reaches beyond it, with the inputs and the unknowns."""
+        equations, box = self._batch.equations, [list(ends) for ends in self._exact]
+        for _ in range(len(self._open) and len(box)):
+            ranges = Ranges(self._spans(box))
+            for index, end in self._open:
+                most = (
+                    fraction(magnitude(ranges(equations.rates[index]))[1]) * LIFETIME * equations.plant.period
+                )
+                way = abs(self._first[index][end]) + most
+                box[index][end] = (2 * end - 1) * Fraction(2) ** (int(way).bit_length() + 1)
+        return tuple((low, high) for low, high in box), self._spans(box)
+
+    def _spans(self, box: Sequence[Sequence[Fraction]]) -> Cell:
+        equations = self._batch.equations
+        dtype, inputs = (
+            ARITHMETIC[equations.plant.precision].dtype,
+            [(u.low, u.high) for u in equations.plant.inputs],
+        )
+        spans = cell_of(equations.unknowns | dict(zip(equations.inputs, inputs, strict=True)))
+        for index, (state, (low, high)) in enumerate(zip(equations.states, box, strict=True)):
+            # Never across 0, where a term may be undefined.
+            size = Fraction(self._size(index))
+            below, above = (min(size, abs(end) or size) * _BEYOND for end in (low, high))
+            spans[state] = ends_of(outward((low - below, high + above), dtype))
+        return spans
+
+    def samples(self, rng: np.random.Generator, count: int) -> tuple[Array, Array, Array]:
+        """States, inputs and unknowns."""
+        x, u, unknowns = (
+            at_corners(rng, e, count) for e in (self.ends, self._batch.input_ends, self._batch.unknown_ends)
+        )
+        return x, u, unknowns

@@ -1,0 +1,1 @@
+"""The step of a filter whose fallback is off."""
