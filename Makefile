@@ -51,6 +51,6 @@ generated: $(INSTALLED)
 	$(BIN)/bpcc fit out/rough.bpc examples/logs/turntable.csv --keep noise --plot docs/images/fit.png
 
 bench: $(INSTALLED)
-	for name in usable_range random_range cost scaling switching monitor tightness \
+	for name in usable_range random_range cost processors scaling switching monitor tightness \
 			dead_time fitting mutations checker_size build_time hunt; do \
 		$(BIN)/python -m benchmarks.$$name || exit 1; done

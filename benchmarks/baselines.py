@@ -15,7 +15,7 @@ import osqp
 import scipy.sparse
 
 from bpcc.balls import Array
-from bpcc.building.design import Design
+from bpcc.building.design import EllipsoidDesign
 from bpcc.firmware.c_source import environment
 from bpcc.firmware.context import basic_context
 from tests.support.cortex_m4 import SCRATCH, Machine, link
@@ -45,7 +45,7 @@ class _Sample:
 class _Problem:
     """The figures of c/problem.h.j2, and its exact solution."""
 
-    def __init__(self, design: Design) -> None:
+    def __init__(self, design: EllipsoidDesign) -> None:
         ports, order = design.constants.ports, design.constants.order
         self.half_range = (ports.input_high - ports.input_low) / 2
         push = design.constants.filters.input[:order] * self.half_range
@@ -88,7 +88,7 @@ def _osqp_sources(inputs: int) -> dict[str, str]:
         return {p.name: p.read_text() for p in sorted(folder.rglob("*.[ch]")) if p.name != "emosqp.c"}
 
 
-def _machine(design: Design, problem: _Problem, source: str, library: dict[str, str]) -> Machine:
+def _machine(design: EllipsoidDesign, problem: _Problem, source: str, library: dict[str, str]) -> Machine:
     template = environment().from_string((_C_FOLDER / "problem.h.j2").read_text())
     sizes = {"states": range(design.constants.order), "inputs": range(len(design.plant.inputs))}
     header = template.render(basic_context(design) | sizes | vars(problem))
@@ -103,7 +103,7 @@ def _solve(machine: Machine, sample: _Sample) -> tuple[int, float]:
     return call.instructions, abs(answer - sample.answer).max() / 2
 
 
-def baseline_costs(design: Design) -> Baselines:
+def baseline_costs(design: EllipsoidDesign) -> Baselines:
     """The exact solution closes the loop, and both baselines are given problems from that run."""
     problem, centre, run = _Problem(design), design.constants.ports.input_centre, list[_Sample]()
 
@@ -127,7 +127,7 @@ def baseline_costs(design: Design) -> Baselines:
     )
 
 
-def _clamp_cost(design: Design, problem: _Problem, run: list[_Sample]) -> Cost:
+def _clamp_cost(design: EllipsoidDesign, problem: _Problem, run: list[_Sample]) -> Cost:
     clamp = _machine(design, problem, "clamp.c", {})
     counts, gaps = zip(*(_solve(clamp, sample) for sample in run), strict=True)
     if np.median(gaps) > 1e-4:

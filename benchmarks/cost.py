@@ -1,4 +1,4 @@
-"""Instructions, flash, RAM and stack of each example on a Cortex-M4F, beside two baselines."""
+"""Instructions, flash, RAM and stack of each design with ellipsoids on a Cortex-M4F, beside two baselines."""
 
 from dataclasses import astuple
 from pathlib import Path
@@ -9,7 +9,7 @@ import osqp
 
 from benchmarks.baselines import Baselines, baseline_costs
 from benchmarks.markdown import print_header, print_row
-from benchmarks.specs import design_of, every_example
+from benchmarks.specs import every_example, with_ellipsoids
 from tests.support.cortex_m4 import COMPILER, OPTIMISE, compiler_version
 from tests.support.filter_cost import filter_cost
 
@@ -39,8 +39,8 @@ def main(specs: tuple[Path, ...], flags: tuple[str, ...], compare: bool) -> None
     print("Instructions a step; memory in bytes.\n")
     print_header(["plant", "median", "worst", "flash", "RAM", "stack", "closed form", "OSQP"])
     baselines = []
-    for spec in specs or every_example():
-        design, others = design_of(spec), ["", ""]
+    for design in with_ellipsoids(specs or every_example()):
+        others = ["", ""]
         # Their barrier knows no queue, and never acts where one sample of input can cross the safe set.
         if compare and not design.constants.lookahead and (found := baseline_costs(design)).active.any():
             baselines.append(found)

@@ -8,6 +8,7 @@ from dataclasses import astuple
 
 import bpcc
 from benchmarks.markdown import print_header, print_row
+from bpcc.building.design import EllipsoidDesign
 from tests.support.filter_cost import filter_cost
 
 _SPEC = """
@@ -19,6 +20,7 @@ _SPEC = """
     limit |y| <= 1
     sample {period} s
     switch blend
+    failsafe none
 """
 
 
@@ -29,6 +31,7 @@ def main() -> None:
     for samples in (10, 100, 1000):
         began = time.process_time()
         design = bpcc.compile(_SPEC.format(period=1 / samples))
+        assert isinstance(design, EllipsoidDesign)
         took = time.process_time() - began
         first = first or took
         cells = [str(design.constants.order), f"{design.search.hold:.3f}", f"{took / first:.2f}"]

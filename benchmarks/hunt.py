@@ -69,8 +69,8 @@ def _print_features(trials: dict[int, Trial]) -> None:
     for name, options in WEIGHTS.items():
         counts = (f"{option} {sum(features[name] == option for features, _ in built)}" for option in options)
         print_row([name.replace("_", " "), ", ".join(counts).replace("_", " ")])
-    for name in built[0][1] if built else ():
-        print_row([name, sum(methods[name] for _, methods in built)])
+    for name in dict.fromkeys(name for _, methods in built for name in methods):
+        print_row([name, sum(methods.get(name, False) for _, methods in built)])
 
 
 def main(seeds: range, jobs: int) -> bool:

@@ -1,17 +1,18 @@
 """Which specs, or builds, a benchmark runs on."""
 
 import sys
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
 import bpcc
-from bpcc.building.design import Design
+from bpcc.building.design import Design, EllipsoidDesign
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 
 
 def every_example() -> list[Path]:
-    folders = ("*.bpc", "machines/*.bpc", "nonlinear/*.bpc", "timed/*.bpc")
+    folders = ("*.bpc", "machines/*.bpc", "nonlinear/*.bpc", "timed/*.bpc", "off/*.bpc")
     return [spec for folder in folders for spec in sorted(EXAMPLES.glob(folder))]
 
 
@@ -23,3 +24,8 @@ def chosen_specs() -> list[Path]:
 def design_of(spec: Path) -> Design:
     """A build's folder saves the search. Its C is written afresh."""
     return replace(bpcc.load(spec), shipped=None) if spec.is_dir() else bpcc.compile(spec)
+
+
+def with_ellipsoids(specs: Iterable[Path]) -> Iterator[EllipsoidDesign]:
+    """The designs of those specs whose fallback is not off."""
+    return (design for design in map(design_of, specs) if isinstance(design, EllipsoidDesign))

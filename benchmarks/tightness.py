@@ -6,7 +6,7 @@ python -m benchmarks.tightness [SPEC ...]
 from pathlib import Path
 
 from benchmarks.markdown import print_header, print_row
-from benchmarks.specs import chosen_specs, design_of
+from benchmarks.specs import chosen_specs, with_ellipsoids
 from bpcc.building.design import Design
 from tests.support.provocation import Provocation
 from tests.support.timing_provocation import KINDS, ratios
@@ -28,10 +28,10 @@ def _shares(design: Design) -> dict[str, float | None]:
 
 def main(specs: list[Path]) -> None:
     print_header(["plant", *_COLUMNS])
-    for spec in specs:
-        found = _shares(design_of(spec))
+    for design in with_ellipsoids(specs):
+        found = _shares(design)
         print_row(
-            [spec.stem, *("" if found.get(name) is None else f"{found[name]:.2f}" for name in _COLUMNS)]
+            [design.name, *("" if found.get(name) is None else f"{found[name]:.2f}" for name in _COLUMNS)]
         )
 
 

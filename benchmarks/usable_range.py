@@ -7,6 +7,7 @@ from pathlib import Path
 
 from benchmarks.markdown import print_header, print_row
 from benchmarks.specs import chosen_specs, design_of
+from bpcc.building.design import EllipsoidDesign
 from bpcc.firmware.claims import hand_back_text
 from bpcc.safe_sets.ellipsoids.search.task import Style
 
@@ -15,7 +16,9 @@ def main(specs: list[Path]) -> None:
     print_header(["plant", "pairs", "hold", "swing", "move", "corner", "hand-back"])
     for spec in specs:
         design = design_of(spec)
-        found, styles = design.search, (Style.of(pair).name.lower() for pair in design.constants.pairs)
+        found, styles = design.search, ["off"]
+        if isinstance(design, EllipsoidDesign):
+            styles = [style.name.lower() for style in map(Style.of, design.constants.pairs) if style]
         shares = (
             "" if s is None else f"{s:.3f}" for s in (found.hold, found.swing, found.move, found.corner)
         )
