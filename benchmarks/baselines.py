@@ -91,7 +91,7 @@ def _osqp_sources(inputs: int) -> dict[str, str]:
 def _machine(design: EllipsoidDesign, problem: _Problem, source: str, library: dict[str, str]) -> Machine:
     template = environment().from_string((_C_FOLDER / "problem.h.j2").read_text())
     sizes = {"states": range(design.constants.order), "inputs": range(len(design.plant.inputs))}
-    header = template.render(basic_context(design) | sizes | vars(problem))
+    header = template.render(basic_context(design) | sizes | vars(problem), filters=design.constants.filters)
     files = library | {"problem.h": header, source: (_C_FOLDER / source).read_text()}
     return Machine(link(files, ["baseline_step"], ["-ffunction-sections", "-fdata-sections"]))
 

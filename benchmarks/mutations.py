@@ -11,11 +11,12 @@ from collections import Counter
 
 from benchmarks.markdown import print_header, print_row
 from tests.support.mutants import FAULTS, fate, mutants
+from tests.support.step_cases import step_cases
 
 
 def main() -> None:
     fates, found = ["refused", "a free choice", "passes the self-test"], Counter[tuple[str, str]]()
-    every = list(mutants())
+    every = list(mutants(step_cases()))
     print(f"There are {len(every):,} mutants.")
     for mutant in random.Random(1).sample(every, int(sys.argv[1])) if sys.argv[1:] else every:
         found[mutant.kind, outcome := fate(mutant)] += 1

@@ -47,7 +47,7 @@ def test_the_cases_run_every_line_that_writes_a_step_with_ellipsoids():
 @pytest.mark.parametrize("count", [8, 60])
 @pytest.mark.thorough(but=[0])
 def test_mutants_are_refused_or_harmless(count):
-    sample = random.Random(0).sample(list(mutants()), count)
+    sample = random.Random(0).sample(list(mutants(step_cases())), count)
     fates = [fate(each) for each in sample]
     harmless = {"refused", "a free choice", "passes the self-test"}
     assert [each.changed for each, found in zip(sample, fates, strict=True) if found not in harmless] == []

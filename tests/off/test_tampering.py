@@ -1,15 +1,23 @@
 """An unsafe change to the constants or to the C fails its proof."""
 
+import contextlib
+import random
 from dataclasses import replace
 
 import pytest
 
 import bpcc
+from bpcc.checker.audit.off import audit_off
 from bpcc.checker.certificate.writer import design_files
 from bpcc.design.blueprint import Shipped
 from bpcc.model.passes.lowering import lower
+from bpcc.proof.reader.refusal import CodeError
 from bpcc.search.off.design import off_design
 from tests.support.edits import edited
+from tests.support.mutants import mutants
+
+
+FREE = ("cut", "part")  # which only propose an input
 
 
 def verdict(design, folder):
@@ -68,3 +76,15 @@ def test_a_false_enclosure_cannot_shrink_the_start():
     forged = lower(plant.system, replace(plant.region, fits=tuple(fits)), plant.timing.route)
     with pytest.raises(ArithmeticError, match="false enclosure"):
         off_design(forged, True, print)
+
+
+@pytest.mark.parametrize(("name", "count"), [("filler", 12), ("kiln", 150)])
+@pytest.mark.thorough(but=[0])
+def test_a_mutant_is_refused_unless_it_only_changes_the_cut(off, name, count):
+    design, accepted = off(name), []
+    header = design_files(design)[f"{name}.h"]
+    for mutant in random.Random(0).sample(list(mutants({name: design})), count):
+        with contextlib.suppress(CodeError):
+            audit_off(design.plant, design.pair, header, mutant.source)
+            accepted.append(mutant)
+    assert [(each.function, each.line, each.changed) for each in accepted if each.function not in FREE] == []

@@ -7,7 +7,7 @@ self-test, or change only what the filter is free to choose. A design that is pr
 import re
 import subprocess
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
@@ -69,10 +69,10 @@ class Mutant:
         return bool(_FREE_FUNCTIONS.match(self.function) or _FREE_LINES.search(self.line))
 
 
-def mutants() -> Iterator[Mutant]:
+def mutants(cases: Mapping[str, Design]) -> Iterator[Mutant]:
     """Of lines that differ only in their numbers, the first stands for all."""
     seen = set[tuple[str, ...]]()
-    for case, design in step_cases().items():
+    for case, design in cases.items():
         lines, function = c_sources(design)[f"{design.name}.c"].split("\n"), ""
         for number, line in enumerate(lines):
             if opening := re.match(r"\w.*?(\w+)\(", line):

@@ -25,7 +25,8 @@ from bpcc.step.constants import (
 @cache
 def _carrier() -> Design:
     """A real design, to supply the text of the header's comment."""
-    return bpcc.compile("input u in [-1, 2]\nx' = u - x\nmeasure x +- 0.01\nlimit |x| <= 0.5\nsample 10 ms\n")
+    plant = "input u in [-1, 2]\nx' = u - x\nmeasure x +- 0.01\nlimit |x| <= 0.5\nsample 10 ms\n"
+    return bpcc.compile(plant + "switch blend engage 0.999\n")  # a threshold asks for ellipsoids
 
 
 def in_float(values: Array) -> Array:
