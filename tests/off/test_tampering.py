@@ -16,7 +16,6 @@ from bpcc.search.off.design import off_design
 from tests.support.edits import edited
 from tests.support.mutants import mutants
 
-
 FREE = ("cut", "part")  # which only propose an input
 
 
