@@ -9,7 +9,6 @@ from bpcc.search.effort import Effort, NotFoundError
 
 _NO_BETTER = 0.95  # a hold, with no need to act early, that no steering would add much to
 _USABLE = 0.25  # a hold below which off all but locks its user out
-_EQUAL = 0.01  # of a range
 
 
 @dataclass(frozen=True)
@@ -70,9 +69,4 @@ def synthesise(plant: Plant, effort: Effort, previous: Built | None = None) -> B
         if found := off or (None if is_first_choice else with_off(may_look_ahead=True)):
             return found
         raise NotFoundError(failure.causes, *failures[-1:]) from None
-    if (
-        off
-        and min(off.search.hold - steering.search.hold, off.search.swing - steering.search.swing) > -_EQUAL
-    ):
-        return off
-    return steering
+    return off if off and is_first_choice and off.search.hold >= steering.search.hold else steering
