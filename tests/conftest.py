@@ -2,6 +2,7 @@ import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+import gc
 import pickle
 from collections import Counter
 from dataclasses import replace
@@ -12,11 +13,17 @@ import pytest
 
 import bpcc
 from bpcc.building import making
+from bpcc.checker.certificate import verify as certificates
 from bpcc.search import choice, routes
+from bpcc.search.walls import off, steered
 from tests.support import stored_designs
+from tests.support.counts import remembered_audit
+
+gc.set_threshold(100_000, 20, 20)  # as the command does
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
-SEARCH, WHY_NOT_OFF = routes.synthesise, choice.why_not_off
+SEARCH, WHY_NOT_WALLS = routes.synthesise, choice.why_not_walls
+WALL_SEARCHES = [(off, "off_design", off.off_design), (steered, "steered_design", steered.steered_design)]
 USUAL_EXAMPLES = {"buck", "cruise", "heater", "maglev", "mass_spring", "qube_servo"}
 
 
@@ -55,32 +62,49 @@ def recalling(request):
                 stored_designs.record(plant, found)
         return found
 
+    def recalled_walls(search, kind):
+        def design(plant, *more):
+            if (found := stored_designs.recalled(plant, kind)) is None:
+                found = search(plant, *more)
+                if request.config.getoption("record"):
+                    stored_designs.record(plant, found, kind)
+            return found
+
+        return design
+
     # A build ends by verifying its files, and many tests build the same ones.
     verify, verified = making.verify_files, cache(lambda name, files: verify(name, dict(files)))
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(routes, "synthesise", synthesise)
+        for module, name, search in WALL_SEARCHES:
+            patch.setattr(module, name, recalled_walls(search, f"{name}-"))
+        patch.setattr(certificates, "audit", remembered_audit)
         patch.setattr(making, "verify_files", lambda name, files: verified(name, tuple(files.items())))
         yield synthesise
 
 
 def prefer_steering(plant):
-    return WHY_NOT_OFF(plant) if choice.needs_off(plant) else choice.Unfit(1, "the test is about steering")
+    return (
+        WHY_NOT_WALLS(plant) if choice.needs_walls(plant) else choice.Unfit(1, "the test is about steering")
+    )
 
 
 @pytest.fixture(scope="session", autouse=True)
 def steering():
-    """Designs steer where they can, but not in `tests/off` or a test marked `chooses`."""
+    """Designs steer where they can, but not in `tests/walls` or a test marked `chooses`."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(choice, "why_not_off", prefer_steering)
+        patch.setattr(choice, "why_not_walls", prefer_steering)
         yield
 
 
 @pytest.fixture(autouse=True)
 def real_search(request, monkeypatch):
-    if request.node.get_closest_marker("chooses") or request.path.parent.name == "off":
-        monkeypatch.setattr(choice, "why_not_off", WHY_NOT_OFF)
+    if request.node.get_closest_marker("chooses") or request.path.parent.name == "walls":
+        monkeypatch.setattr(choice, "why_not_walls", WHY_NOT_WALLS)
     if request.node.get_closest_marker("searches") or request.path.parent.name == "search":
         monkeypatch.setattr(routes, "synthesise", SEARCH)
+        for each in WALL_SEARCHES:
+            monkeypatch.setattr(*each)
 
 
 @pytest.fixture(scope="session")
@@ -95,7 +119,7 @@ def shared_design(tmp_path_factory, recalling):
             built = base / f"{path.name}.part"
             with pytest.MonkeyPatch.context() as patch:
                 patch.setattr(routes, "synthesise", recalling)
-                patch.setattr(choice, "why_not_off", prefer_steering)
+                patch.setattr(choice, "why_not_walls", prefer_steering)
                 built.write_bytes(pickle.dumps(bpcc.compile(plant)))
             built.replace(path)
         found = pickle.loads(path.read_bytes())

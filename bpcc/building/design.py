@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bpcc.design.blueprint import Blueprint, Built
-from bpcc.design.off import OffBlueprint
+from bpcc.design.walls.blueprint import WallBlueprint
 
 if TYPE_CHECKING:
     from bpcc.firmware.compiled import CompiledFilter
@@ -18,7 +18,9 @@ if TYPE_CHECKING:
 class Design(Built):
     @staticmethod
     def of(built: Built) -> Design:
-        return (OffDesign if isinstance(built, OffBlueprint) else EllipsoidDesign)(**vars(built))
+        return (WallDesign if isinstance(built, WallBlueprint) else EllipsoidDesign)(
+            **{each.name: getattr(built, each.name) for each in fields(built)}
+        )
 
     def files(self) -> dict[str, str]:
         """The .c, the .h and the certificate, by file name."""
@@ -51,5 +53,5 @@ class EllipsoidDesign(Design, Blueprint):
 
 
 @dataclass(frozen=True, kw_only=True)
-class OffDesign(Design, OffBlueprint):
+class WallDesign(Design, WallBlueprint):
     pass

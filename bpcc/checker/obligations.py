@@ -3,17 +3,19 @@
 from bpcc.balls import high_precision, in_balls
 from bpcc.checker.features import features_of, unargued
 from bpcc.estimators.observer.proof.obligations import ObserverProof
-from bpcc.estimators.ranges.proof.obligations import RangesProof
+from bpcc.estimators.ranges.proof.obligations import RangesProof, attempted
+from bpcc.estimators.ranges.watch import Watch, watched_equations
 from bpcc.model.equations import Equations
 from bpcc.model.plant import Plant, Realisation
 from bpcc.model.uncertainty.enclosure import enclose
 from bpcc.proof.checks import Obligation, obligations_of
+from bpcc.proof.exact.start import Start
 from bpcc.proof.sampling.cells import whole_period
 from bpcc.proof.witness import Witness
 from bpcc.safe_sets.ellipsoids.proof.bounds import Bounds
 from bpcc.safe_sets.ellipsoids.proof.obligations import EllipsoidsProof
 from bpcc.safe_sets.walls.proof.obligations import WallsProof
-from bpcc.safe_sets.walls.walls import OffPair
+from bpcc.safe_sets.walls.walls import WallPair
 from bpcc.step.constants import Constants
 from bpcc.step.counts import Counts
 
@@ -27,14 +29,23 @@ def every_obligation(
     return obligations_of(EllipsoidsProof(plant, bounds, constants, witness), estimator)
 
 
-def check_off(equations: Equations, pair: OffPair) -> list[Obligation]:
-    """docs/off.md walks through these."""
+def check_walls(equations: Equations, pair: WallPair) -> list[Obligation]:
+    """docs/walls.md walks through these."""
     if equations.plant.is_discrete:
         return [Obligation("features", False, None, "walls have no argument for discrete time")]
     if not all(term.is_enclosed for term in equations.plant.terms):
         return [Obligation("region", False, None, "the states of rest come from a false enclosure")]
-    estimator = RangesProof(equations, pair.tracking, pair.schedule(equations.plant), pair.ports)
+    schedule, start = pair.schedule(equations.plant), Start(equations, pair.walls.margins)
+    estimator = RangesProof(equations, pair.tracking, schedule, pair.ports.sensor_span, start)
     return obligations_of(estimator, WallsProof(equations, pair, estimator))
+
+
+def check_watch(plant: Plant, watch: Watch) -> Obligation:
+    equations = watched_equations(plant, watch.has_states)
+    proof = RangesProof(equations, watch.tracking, watch.schedule(plant), watch.absurd, Start(equations))
+    return attempted(
+        "watch", "its ranges hold their signals, so it raises no false alarm", proof.check_as_a_watch
+    )
 
 
 def check(

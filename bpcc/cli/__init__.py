@@ -1,6 +1,7 @@
 """The command line. Commands import their work when they run, so that --help is instant."""
 
 import contextlib
+import gc
 import os
 import sys
 from collections.abc import Iterator
@@ -70,6 +71,9 @@ for command in (init, fit, build, check, verify, watch, replay, simulate, report
 def main() -> None:
     # The matrices are tiny, and one thread keeps results independent of the core count.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # A check makes millions of small objects, and at the usual threshold their collection takes a sixth of
+    # its time.
+    gc.set_threshold(100_000, 20, 20)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bpcc.balls import Array
+from bpcc.estimators.ranges.watch import Watch
 from bpcc.model.plant import Plant, Realisation
 from bpcc.proof.checks import Obligation
 from bpcc.proof.witness import Witness
@@ -77,6 +78,10 @@ class Built(abc.ABC):
     @abc.abstractmethod
     def hand_back_band(self) -> float | tuple[float, ...] | None: ...
 
+    def may_start(self, state: Array, params: Mapping[str, float]) -> bool:
+        """For a start of the spec's: whether the limits that are set at run time leave it room."""
+        return True
+
     @abc.abstractmethod
     def program(self) -> Public: ...
 
@@ -94,6 +99,7 @@ class Blueprint(Built):
 
     constants: Constants
     witness: Witness
+    watch: Watch | None = None
 
     @property
     def ports(self) -> Ports:
@@ -121,7 +127,7 @@ class Blueprint(Built):
     def program(self) -> Public:
         from bpcc.design.assembly import assemble
 
-        return assemble(self.constants, self.plant)
+        return assemble(self.constants, self.plant, self.watch)
 
     @property
     def safe_set(self) -> SafeSet:
@@ -139,4 +145,4 @@ class Blueprint(Built):
     def reference_filter(self) -> ReferenceFilter:
         from bpcc.design.reference import ReferenceFilter
 
-        return ReferenceFilter(self.constants, self.plant)
+        return ReferenceFilter(self.constants, self.plant, self.watch)

@@ -9,6 +9,7 @@ from bpcc.design.assembly import runnable
 from bpcc.design.batches import Prediction
 from bpcc.design.stepping import Observation, Reference
 from bpcc.design.watching import watching
+from bpcc.estimators.ranges.watch import Watch
 from bpcc.model.plant import Plant
 from bpcc.step.constants import Constants
 
@@ -19,8 +20,8 @@ class Observed(Observation):
 
 
 class ReferenceFilter(Reference):
-    def __init__(self, constants: Constants, plant: Plant) -> None:
-        program, run = runnable(constants, plant)
+    def __init__(self, constants: Constants, plant: Plant, watch: Watch | None = None) -> None:
+        program, run = runnable(constants, plant, watch)
         super().__init__(program, run)
         self.constants, self._watching = constants, watching(program)
 

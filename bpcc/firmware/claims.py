@@ -3,11 +3,14 @@
 from fractions import Fraction
 
 from bpcc.design.blueprint import Blueprint, Built
+from bpcc.design.walls.blueprint import WallBlueprint
 from bpcc.model.analysis.start_ranges import start_ranges
 from bpcc.model.passes.rests import readings_at_rest
 from bpcc.model.plant import Plant
 from bpcc.model.signals import Input
+from bpcc.model.symbolic.refusals import formula
 from bpcc.plain_text import duration, span, value_text
+from bpcc.proof.exact.start import excess_of
 from bpcc.step.interface import failsafe_inputs
 
 
@@ -24,8 +27,17 @@ def timing_text(plant: Plant) -> str:
     return f"apply each result {when}; a reading or a result may be {late}{dead_time}"
 
 
-def start_text(plant: Plant) -> str | None:
+def start_text(design: Built) -> str | None:
     """Of what the spec leaves to bpcc."""
+    parts = [_states_text(design.plant)]
+    if isinstance(design, WallBlueprint):
+        for sides, size in design.pair.walls.margins:
+            room = formula(-excess_of(design.equations, sides))
+            parts.append(f"with {room} at least {float(size):g}, or else there is an alarm")
+    return "; ".join(filter(None, parts)) or None
+
+
+def _states_text(plant: Plant) -> str | None:
     if plant.rests:
         within = " and ".join(f"{name} in {span(*ends)}" for name, ends in readings_at_rest(plant).items())
         return f"at the origin, or at rest{' within the region' * bool(plant.terms)} with {within}"
@@ -48,10 +60,10 @@ def failsafe_text(plant: Plant) -> str:
 
 
 def hand_back_text(design: Built) -> str:
-    if not isinstance(design, Blueprint):
-        return "proved, since a command is judged by the estimate alone, and off always passes"
     if design.hand_back_band is None:
         return "not proved"
+    if not isinstance(design, Blueprint):
+        return "proved, since a command is judged by the estimate alone, and off always passes"
     proofs, ports, narrower = (
         [pair.hand_back for pair in design.witness.pairs if pair.hand_back],
         design.constants.ports,
@@ -81,7 +93,16 @@ def hand_back_text(design: Built) -> str:
 def lost_sensor_text(design: Built) -> str:
     """A fallback that reads no sensor keeps its set without one. A bad reading always selects it."""
     if not isinstance(design, Blueprint):
-        return "proved if it freezes, saturates or turns NaN after the first call; not if it drifts"
+        assert isinstance(design, WallBlueprint)
+        if design.pair.walls.laws:
+            return "not proved"
+        probes = "it freezes, sticks at one rail or turns NaN after the first call; not if it drifts"
+        if not design.plant.known_signals:
+            return f"proved if {probes}"
+        known = "a known signal turns NaN, not if it freezes"
+        return f"proved if {known}" + f"; and for any other sensor, if {probes}" * bool(
+            design.pair.probes(design.plant)
+        )
     pairs, failsafe = design.constants.pairs, failsafe_inputs(design.plant, design.constants.ports)
     if any(pair.fallback.looks for pair in pairs):
         return "not proved"

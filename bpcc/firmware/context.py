@@ -4,7 +4,7 @@ from functools import partial
 from typing import Any
 
 from bpcc.design.blueprint import Blueprint, Built
-from bpcc.design.off import OffBlueprint
+from bpcc.design.walls.blueprint import WallBlueprint
 from bpcc.firmware.claims import failsafe_text, hand_back_text, lost_sensor_text, start_text, timing_text
 from bpcc.model.signals import Input
 from bpcc.resources import arithmetic_guards
@@ -39,7 +39,7 @@ def c_context(design: Built) -> dict[str, Any]:
     needed = declared_before(program.public)
     named = [each for each in needed if isinstance(each, Named) and not each.is_macro]
     return basic_context(design) | {
-        "is_off": isinstance(design, OffBlueprint),
+        "has_walls": isinstance(design, WallBlueprint),
         "is_plain": isinstance(design, Blueprint) and design.constants.is_plain,
         "guard": arithmetic_guards(plant.precision)[-1],
         "state": program.layout.state,
@@ -52,7 +52,7 @@ def c_context(design: Built) -> dict[str, Any]:
         "public": program.public,
         "text_of": partial(FunctionText, precision=plant.precision),
         "declaration": declaration,
-        "start_text": start_text(plant),
+        "start_text": start_text(design),
         "timing_macros": timing_macros(plant),
         "failsafe_text": failsafe_text(plant),
         "timing_text": timing_text(plant),

@@ -6,10 +6,10 @@ import numpy as np
 
 from bpcc.balls import Array
 from bpcc.design.blueprint import Blueprint, Built
-from bpcc.design.off import OffBlueprint
 from bpcc.design.tolerances import Tolerances
-from bpcc.firmware.off_cases import off_cases
+from bpcc.design.walls.blueprint import WallBlueprint
 from bpcc.firmware.self_test_cases import Case, State, round_to_bits, self_test_cases
+from bpcc.firmware.wall_cases import wall_cases
 
 # The program is run in double, so it cannot vouch for the last bits of a double.
 _BITS = {"float": 24, "double": 40}
@@ -37,8 +37,8 @@ def self_test_vectors(design: Built) -> list[Vector]:
     """Leaves out a case whose flags rounding could change."""
     bits, vectors = _BITS[design.plant.precision], []
     tolerances = Tolerances(design.program(), bits)
-    assert isinstance(design, Blueprint | OffBlueprint)
-    for case in off_cases(design) if isinstance(design, OffBlueprint) else self_test_cases(design):
+    assert isinstance(design, Blueprint | WallBlueprint)
+    for case in wall_cases(design) if isinstance(design, WallBlueprint) else self_test_cases(design):
         if not (found := tolerances.step(case.before, case.y, case.u_wanted)):
             continue
         after, tolerance = {}, {}

@@ -22,7 +22,7 @@ class Side(NamedTuple):
 class Equations:
     """Only a linear plant can have another realisation than its own."""
 
-    def __init__(self, plant: Plant, realisation: Realisation) -> None:
+    def __init__(self, plant: Plant, realisation: Realisation, has_start: bool = True) -> None:
         self.plant, self.realisation = plant, realisation
         self.states = [signal_symbol(name) for name in realisation.states]
         self.inputs = [signal_symbol(u.name) for u in plant.inputs]
@@ -48,13 +48,43 @@ class Equations:
             ]
         self.rates, self.readings, self.limited = map(real, parts)
         self.sides = list(self._sides())
-        start = whole_start(plant, realisation)
+        self.drifts = dict[sympy.Symbol, sympy.Symbol]()  # the rate of each known signal that has a slew
+        self.followed = dict(self._followed())  # by sensor, the unknown that it tells of
+        self.settings = {*self.followed.values()} - self.varying
+        start = whole_start(plant, realisation) if has_start else sympy.zeros(plant.order, 1)
         if start.has(*(term.symbol for term in plant.terms)):
             raise ValueError("the start depends on an enclosure")
         self.spreads: dict[sympy.Symbol, Range] = {
             signal_symbol(f"start {index}"): (Fraction(-1), Fraction(1)) for index in range(start.cols - 1)
         }
         self.start = dict(zip(self.states, real(list(start * sympy.Matrix([*self.spreads, 1]))), strict=True))
+
+    def _followed(self) -> Iterator[tuple[int, sympy.Symbol]]:
+        """A reading of what has no slew says nothing of any other instant."""
+        plant, used = self.plant, sympy.Tuple(*self.rates, *self.limited)
+        slews = {signal_symbol(p.name): p.slew for p in plant.parameters}
+        slews |= {signal_symbol(d.name): d.slew for d in plant.disturbances}
+        for index in plant.known_signals:
+            held = [each for each in slews if self.readings[index].has(each)]
+            if held and all(slews[each] is not None for each in held):
+                alone = {
+                    own
+                    for other in plant.known_signals
+                    if len(found := self.readings[other].free_symbols) == 1
+                    for own in found
+                }
+                symbol = max(held, key=lambda each: (each not in alone, bool(slews[each]), used.has(each)))
+                if symbol in self.varying:
+                    drift = self.drifts[symbol] = signal_symbol(f"rate of {symbol.name}")
+                    most = slews[symbol] or Fraction(0)
+                    self.unknowns[drift] = -most, most
+                    self.varying.add(drift)
+                yield index, symbol
+
+    @property
+    def loose(self) -> set[sympy.Symbol]:
+        """What varies, and is not followed."""
+        return self.varying - self.drifts.keys()
 
     def _sides(self) -> Iterator[Side]:
         for limit, rows in zip(self.plant.limits, self.plant.limit_rows, strict=True):
@@ -65,7 +95,6 @@ class Equations:
                     yield Side(limit, sign * (signal - sympy.Rational(end) ** power))
 
     def rate_of(self, expression: sympy.Expr) -> sympy.Expr:
-        """Of a function of the states and the constant params."""
-        return sympy.Add(
-            *(expression.diff(x) * rate for x, rate in zip(self.states, self.rates, strict=True))
-        )
+        """Of a function that holds no input and nothing loose."""
+        rates = [*zip(self.states, self.rates, strict=True), *self.drifts.items()]
+        return sympy.Add(*(expression.diff(x) * rate for x, rate in rates))

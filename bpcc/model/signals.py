@@ -90,6 +90,7 @@ class Sensor:
     noise: Fraction
     line: int
     dropout: int = 0  # readings in a row that may be missing
+    is_known: bool = False  # whether it reads only params and disturbances, and no state
 
 
 @dataclass(frozen=True)

@@ -62,6 +62,11 @@ class Declarations:
         return [j for j, u in enumerate(self.inputs) if u.is_slow(self.period) or u.failsafe == "hold"]
 
     @property
+    def known_signals(self) -> list[int]:
+        """The sensors that read no state."""
+        return [index for index, sensor in enumerate(self.sensors) if sensor.is_known]
+
+    @property
     def has_dropouts(self) -> bool:
         return any(sensor.dropout for sensor in self.sensors)
 
@@ -144,6 +149,13 @@ class System(Declarations):
             **{p.symbol: Role.VARYING_PARAM if p.varies else Role.PARAM for p in self.parameters},
             **dict.fromkeys(self.noises, Role.NOISE),
         }
+
+    @property
+    def settings(self) -> set[sympy.Symbol]:
+        """The constant params that a sensor reads."""
+        readings = self.readings() if self.known_signals else []
+        read = sympy.Tuple(*(readings[index] for index in self.known_signals))
+        return {p.symbol for p in self.parameters if not p.varies and read.has(p.symbol)}
 
     def rates(self) -> list[sympy.Expr]:
         """Of each state."""

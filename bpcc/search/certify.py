@@ -20,10 +20,9 @@ from bpcc.safe_sets.ellipsoids.search.levels import ROOM_TO_RETREAT, with_most_g
 from bpcc.safe_sets.ellipsoids.search.quantise import quantise, with_start
 from bpcc.safe_sets.ellipsoids.search.search import Candidate
 from bpcc.safe_sets.ellipsoids.search.settling import find_hand_back
+from bpcc.search.effort import LOCKED_OUT
 from bpcc.search.trial.runs import try_out
 from bpcc.step.constants import Constants, Pair, Retreat
-
-LOCKED_OUT = "lock-out"
 
 
 class UnprovedError(ArithmeticError):

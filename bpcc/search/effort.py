@@ -3,6 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+LEAST_SHARE = 0.05  # below which a design counts as locking its user out
+LOCKED_OUT = "lock-out"
+
 
 @dataclass(frozen=True)
 class Effort:

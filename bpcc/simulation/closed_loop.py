@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from bpcc.balls import Array
-from bpcc.building.design import Design, EllipsoidDesign, OffDesign
+from bpcc.building.design import Design, EllipsoidDesign, WallDesign
 from bpcc.errors import InputError
 from bpcc.firmware.compiled import CompiledFilter
 from bpcc.model.analysis.numeric import calm_loads, input_ends, nearest_levels
-from bpcc.model.dynamics.flow import Dynamics, by_limit
+from bpcc.model.dynamics.flow import Dynamics, by_limit, loads_of
 from bpcc.model.dynamics.motion import Motion, held_inputs
 from bpcc.model.plant import Plant
 from bpcc.simulation.faults import Fault
@@ -87,7 +87,10 @@ class Loop:
             design=self.design,
             params=dict(dynamics.params),
             filtered=guard is not None,
-            model_holds=is_in_ranges and self.surroundings.allowed and is_healthy,
+            model_holds=is_in_ranges
+            and self.design.may_start(x, dynamics.params)
+            and self.surroundings.allowed
+            and is_healthy,
             state=states,
             disturbance=self.surroundings.sensed,
             readings=calls.readings,
@@ -95,7 +98,7 @@ class Loop:
             inputs=inputs,
             status=calls.status,
             bound=calls.bound,
-            barrier=self._barrier(states, landed, calls, wait),
+            barrier=self._barrier(states, landed, knots[:, 0], calls, wait),
             signals=signals,
             lowest=lowest,
             highest=highest,
@@ -105,10 +108,16 @@ class Loop:
             },
         )
 
-    def _barrier(self, states: Array, landed: Array, calls: "_Calls", wait: float) -> Array:
+    def _barrier(self, states: Array, landed: Array, loads: Array, calls: "_Calls", wait: float) -> Array:
         design, plant = self.design, self.design.plant
-        if isinstance(design, OffDesign):
-            return design.barrier(states, params=self.dynamics.params)
+        if isinstance(design, WallDesign):
+            return design.barrier(
+                states,
+                params={
+                    **self.dynamics.params,
+                    **dict(zip((each.name for each in loads_of(plant)), loads.T, strict=True)),
+                },
+            )
         assert isinstance(design, EllipsoidDesign)
         # This one is about the state that a result will meet, so it is not known for the end of the run.
         met, known = states.copy(), landed[max(int(wait) - plant.memory.delay, 0) :]

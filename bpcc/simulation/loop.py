@@ -10,7 +10,7 @@ from typing import Any, Literal
 import numpy as np
 
 from bpcc.balls import Array
-from bpcc.building.design import Design, EllipsoidDesign, OffDesign
+from bpcc.building.design import Design, EllipsoidDesign, WallDesign
 from bpcc.building.subject import Spec, subject_of
 from bpcc.errors import InputError
 from bpcc.model.dynamics.flow import Dynamics
@@ -22,6 +22,7 @@ from bpcc.simulation.run import Run
 from bpcc.simulation.scenarios import SCENARIOS, Scenario, Script
 from bpcc.simulation.schedule import longest_wait, make_schedule
 from bpcc.simulation.surroundings import Signal, make_drifts, make_surroundings
+from bpcc.simulation.swaying import Swaying
 from bpcc.simulation.tracker import Tracker
 from bpcc.simulation.true_plant import ParamChoice, StartChoice, choose_params, choose_start, true_dynamics
 from bpcc.step.interface import Filter
@@ -34,6 +35,7 @@ MOST_STEPS = 2_000_000
 MOST_SUBSTEPS = 16_000_000  # in a whole run
 _MOST_SCENARIO_STEPS = 200_000
 _CLEARLY_BROKEN = 1.1
+_MOST_DRAWS = 50  # for settings that leave the start room
 
 
 def simulate(
@@ -70,10 +72,13 @@ def simulate(
     hostile = isinstance(command, str) and command == "hostile"
     if timing == "hostile" and (params is None or isinstance(params, Mapping)):
         params = longest_wait(design.plant) | dict(params or {})
-    dynamics = true_dynamics(design, choose_params(design.plant, params, param_rng))
-    picks = choose_start(
-        design.plant, ("corner" if hostile else "random") if start is None else start, start_rng
-    )
+    for _ in range(_MOST_DRAWS):
+        dynamics = true_dynamics(design, choose_params(design.plant, params, param_rng))
+        picks = choose_start(
+            design.plant, ("corner" if hostile else "random") if start is None else start, start_rng
+        )
+        if design.may_start(dynamics.matrices.start @ np.append(picks, 1.0), dynamics.params):
+            break
     steps, script = _script(
         design, dynamics.params, command, _length(design, duration, steps), substeps, command_rng
     )
@@ -166,9 +171,9 @@ def _controlled(plant: Plant, controller: Controller) -> Script:
 
 
 def _quickest(design: Design, params: Mapping[str, float], name: str) -> tuple[Scenario | Pushing, Dynamics]:
-    if isinstance(design, OffDesign):
+    if isinstance(design, WallDesign):
         dynamics = true_dynamics(design, params)
-        return Pushing(name, design, dynamics), dynamics
+        return (Swaying if design.pair.walls.laws else Pushing)(name, design, dynamics), dynamics
     assert isinstance(design, EllipsoidDesign)
     try:
         dynamics = true_dynamics(design, params)

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bpcc.balls import Array
-from bpcc.building.design import OffDesign
-from bpcc.design.off_geometry import unknowns_at
+from bpcc.building.design import WallDesign
+from bpcc.design.walls.geometry import unknowns_at
 from bpcc.model.analysis.numeric import input_ends
 from bpcc.model.dynamics.flow import Dynamics
 from bpcc.model.symbolic.numerical import compiled
@@ -23,7 +23,7 @@ _OVERREACH, _OPENING, _SETTLING = 1.25, 6, 0.2
 @dataclass(frozen=True)
 class Pushing:
     name: str
-    design: OffDesign
+    design: WallDesign
     dynamics: Dynamics
     slowness: float = 1
 

@@ -312,11 +312,11 @@ static inline void place(const prediction *p, placement *found, int stays, const
 static inline void remember_test(cruise_state *s, real share, real excess, real bound)
 {
     const real weight = bound < 0.0625f ? 0.0625f : bound;
-    const real slack = (engage_squared - bound) * 33.652496f;
+    const real spare = (engage_squared - bound) * 33.652496f;
 
     s->leaning = share < 1.0f || bound > 0.7262141f ? s->leaning : 0u;
     s->excess += weight * (excess - s->excess);
-    s->most_share = share + 0.0078125f * (slack > 1.0f ? slack * slack : 1.0f);
+    s->most_share = share + 0.0078125f * (spare > 1.0f ? spare * spare : 1.0f);
 }
 
 static inline void advance_fallback(cruise_state *s, real reading)

@@ -1,3 +1,4 @@
+import json
 from functools import cache
 from pathlib import Path
 
@@ -5,15 +6,37 @@ import numpy as np
 
 import bpcc
 from bpcc.checker.audit.interface import audit
+from bpcc.checker.certificate.records import encode
 from bpcc.design.roundings import foreseen_counts
 from bpcc.firmware.c_source import c_sources
 from bpcc.model.uncertainty.enclosure import VARYING
+
+_AUDITED = {}
+
+
+def remembered_audit(plant, constants, header, source, watch=None):
+    """Many tests verify the same build. One that is refused is audited each time."""
+    key = (
+        header,
+        source,
+        plant.text,
+        plant.overrides,
+        plant.reading,
+        plant.timing.route,
+        json.dumps(encode(tuple(vars(constants).values()))),
+        watch,
+    )
+    if key not in _AUDITED:
+        _AUDITED[key] = audit(plant, constants, header, source, watch)
+    return dict(_AUDITED[key])
 
 
 def counts_of(design):
     """The roundings in a design's own C."""
     sources = c_sources(design)
-    return audit(design.plant, design.constants, sources[f"{design.name}.h"], sources[f"{design.name}.c"])
+    return remembered_audit(
+        design.plant, design.constants, sources[f"{design.name}.h"], sources[f"{design.name}.c"], design.watch
+    )
 
 
 def foreseen_for(design):

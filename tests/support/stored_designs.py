@@ -20,8 +20,8 @@ def key_of(plant):
     return f"{plant.name}-{digest[:12]}"
 
 
-def recalled(plant):
-    path = FOLDER / f"{key_of(plant)}.json.gz"
+def recalled(plant, kind=""):
+    path = FOLDER / f"{kind}{key_of(plant)}.json.gz"
     if not path.exists():
         return None
     content = json.loads(gzip.decompress(path.read_bytes()))
@@ -29,7 +29,7 @@ def recalled(plant):
     return read_design(content, path.name)
 
 
-def record(plant, design):
+def record(plant, design, kind=""):
     FOLDER.mkdir(exist_ok=True)
     certificate = design_files(design)[design.name + SUFFIX].encode()
-    (FOLDER / f"{key_of(plant)}.json.gz").write_bytes(gzip.compress(certificate, mtime=0))
+    (FOLDER / f"{kind}{key_of(plant)}.json.gz").write_bytes(gzip.compress(certificate, mtime=0))

@@ -6,14 +6,13 @@ from collections.abc import Callable, Sequence
 
 from bpcc.building.diagnosis.findings import Finding, findings
 from bpcc.building.diagnosis.levers import Change, Lever, last_resort, levers, term_levers
-from bpcc.building.diagnosis.off import off_findings
+from bpcc.building.diagnosis.walls import off_findings
 from bpcc.building.text.design import reached_text
 from bpcc.errors import BpccError
 from bpcc.model.derive import respecified
 from bpcc.model.plant import Plant
-from bpcc.search.certify import LOCKED_OUT
-from bpcc.search.choice import needs_off, synthesise
-from bpcc.search.effort import Effort, NotFoundError
+from bpcc.search.choice import needs_walls, synthesise
+from bpcc.search.effort import LOCKED_OUT, Effort, NotFoundError
 
 _MOST_OFFERS = 3
 _USEFUL = 0.6  # of the range
@@ -94,7 +93,7 @@ def explain_failure(
 ) -> str:
     """Spends up to `seconds` on trying changes."""
     causes, trials = failure.causes, _Trials(plant, progress, seconds)
-    found = ([] if needs_off(plant) else findings(plant)) + off_findings(plant, failure.with_off)
+    found = ([] if needs_walls(plant) else findings(plant)) + off_findings(plant, failure.with_off)
     headline = f"{plant.filename}: no design found. That does not prove that none exists."
     if "sampling" in causes:
         found.append(Finding(plant.lines.get("sample", plant.inputs[0].line), _SAMPLING))

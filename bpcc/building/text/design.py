@@ -8,7 +8,8 @@ from bpcc.building.text import ellipsoids
 from bpcc.building.text.obligations import margin_text
 from bpcc.building.text.ranges import held_text
 from bpcc.design.blueprint import Blueprint, Built
-from bpcc.design.off import OffBlueprint
+from bpcc.design.walls.blueprint import WallBlueprint
+from bpcc.estimators.ranges.watch import watched_equations
 from bpcc.firmware.claims import failsafe_text, hand_back_text, lost_sensor_text, start_text, timing_text
 from bpcc.plain_text import duration, span, table
 from bpcc.search.trial.step import STEP_SHARE, Step, slowest_step
@@ -27,6 +28,8 @@ def reached_text(share: float) -> str:
 def fallback_text(design: Built) -> str:
     if isinstance(design, Blueprint):
         return ellipsoids.fallback_text(design)
+    if isinstance(design, WallBlueprint) and design.pair.walls.laws:
+        return "moves a command only as far as it must, towards one that steers away from the limits"
     offs = zip(design.plant.inputs, design.ports.input_centre, strict=True)
     return "turns commands down, towards " + ", ".join(f"{u.name} = {off:.6g}" for u, off in offs)
 
@@ -34,8 +37,9 @@ def fallback_text(design: Built) -> str:
 def loose_sensor_texts(design: Built) -> list[str]:
     """Of a sensor that has come out of the machine, and goes on reading what it read at the start."""
     found = []
+    probes = [sensor for sensor in design.plant.sensors if not sensor.is_known]
     for sensor, loose in zip(
-        design.plant.sensors, design.drill.loose if isinstance(design, OffBlueprint) else (), strict=False
+        probes, design.drill.loose if isinstance(design, WallBlueprint) else (), strict=False
     ):
         time, way = (
             duration(float(f"{loose.seconds:.2g}")),
@@ -74,15 +78,15 @@ def _usable_rows(design: Built) -> list[list[str]]:
 
 
 def step_text(design: Built) -> str:
-    if isinstance(design, OffBlueprint):
-        if not (drill := design.drill).bare:
+    if isinstance(design, WallBlueprint):
+        if not ((drill := design.drill).bare or design.pair.walls.laws):
             return "is not slowed, since it can cross no limit"
-        step: Step | None = Step(drill.bare, drill.filtered, drill.arrives, crosses=False)
+        step = Step(drill.bare, drill.filtered, drill.arrives, crosses=False) if drill.bare else None
     else:
         assert isinstance(design, Blueprint)
         step = slowest_step(design)
     if step is None:
-        return "not timed, since none gets far within a few thousand samples"
+        return "not timed, since none gets far within the trial"
     bare, filtered = (duration(float(f"{time:.3g}")) for time in (step.bare, step.filtered))
     way = f"{STEP_SHARE:.0%} of the range"
     if step.slowing < _UNNOTICED:
@@ -91,9 +95,27 @@ def step_text(design: Built) -> str:
     return f"takes {over}{step.slowing:.1f} times as long: {way} in {over}{filtered} for {bare}{crosses}"
 
 
+def _known_signal_notes(design: Built) -> list[str]:
+    plant, notes = design.plant, []
+    followed = watched_equations(plant, has_states=True).followed if plant.known_signals else {}
+    for sensor in (plant.sensors[index] for index in plant.known_signals if index not in followed):
+        notes.append(
+            f"The reading of {sensor.name} is only checked against its range. To gain by it, give "
+            "what it reads a `slew`."
+        )
+    if isinstance(design, Blueprint) and plant.realisation.signals.free_symbols & plant.system.settings:
+        notes.append(
+            "No walls were found for this plant, so the filter keeps the tightest limits that can be set."
+        )
+    return notes
+
+
 def advice(design: Built) -> list[str]:
     """What a user might not expect of this design."""
     notes = ellipsoids.notes(design) if isinstance(design, Blueprint) else []
+    if isinstance(design, WallBlueprint) and design.search.waking is None:
+        notes.append("The `start` reaches beyond the usable range. From there the filter steps in at first.")
+    notes += _known_signal_notes(design)
     if not (design.plant.is_discrete or design.plant.timing.jitter or design.plant.timing.most):
         notes.append(
             "No firmware computes in no time. Before you ship, say how late a result may land, as in "
@@ -133,7 +155,7 @@ def summary_text(design: Built, paths: list[Path]) -> str:
     facts = [
         *_usable_rows(design),
         ["full input", step_text(design)],
-        *([["start", start]] if (start := start_text(plant)) else []),
+        *([["start", start]] if (start := start_text(design)) else []),
         ["timing", timing_text(plant)],
         ["fallback", fallback_text(design)],
         ["on an alarm", failsafe_text(plant)],

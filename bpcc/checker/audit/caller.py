@@ -15,6 +15,12 @@ from bpcc.proof.reader.refusal import CodeError, insist
 from bpcc.proof.reader.wholes import Whole
 
 
+def expect_same(subject: str, found: Sequence[Any], expected: Sequence[Any]) -> None:
+    for own, due in zip(found, expected, strict=True):
+        is_same = own.bits == due.bits if isinstance(own, Whole) and isinstance(due, Whole) else own is due
+        insist(is_same, f"{subject} is not as the proof has it")
+
+
 class Caller:
     """`first` is what init must store in each field, flat."""
 

@@ -3,8 +3,10 @@
 from collections.abc import Sequence
 from typing import Any
 
-from bpcc.checker.audit.caller import Caller
+from bpcc.checker.audit.caller import Caller, expect_same
 from bpcc.checker.audit.files import declarations
+from bpcc.checker.audit.watch import WatchCaller, WatchCalls, first_ranges
+from bpcc.estimators.ranges.watch import Watch
 from bpcc.model.plant import Plant
 from bpcc.proof.contract.run import Run
 from bpcc.proof.contract.sample import Sample
@@ -21,17 +23,20 @@ from bpcc.step.counts import Count, Counts, Step
 from bpcc.step.interface import Status
 
 
-def audit(plant: Plant, constants: Constants, header: str, source: str) -> Counts:
+def audit(plant: Plant, constants: Constants, header: str, source: str, watch: Watch | None = None) -> Counts:
     """How often this C rounds in each formula. Raises CodeError unless it is the program of the proof."""
     counts = dict.fromkeys(Step, Count())
     try:
         code = declarations(plant, header, source)
+        if watch:
+            WatchCaller(plant, watch, code).check_init()
+            WatchCaller(plant, watch, code).check()
         _Caller(plant, constants, code, counts).check_init()
         _Caller(plant, constants, code, counts).check_accessors()
         # Between them these cover every state that init and step can leave.
         states = [(False, index) for index in range(len(constants.pairs))]
         for is_asleep, index in states + ([(True, constants.wake.pair)] if constants.wake else []):
-            check_step(_Caller(plant, constants, code, counts).step(is_asleep, index))
+            check_step(_Caller(plant, constants, code, counts).step(is_asleep, index, watch))
     except RecursionError:
         raise CodeError("it is nested too deeply to be read") from None
     return counts
@@ -54,7 +59,7 @@ class _Caller(Caller):
         for name in {"status", "doubted"} & self._first.keys():
             run.expect_whole(f"the reported {name}", self._call(name), state[name][0])
 
-    def step(self, is_asleep: bool, index: int) -> Sample:
+    def step(self, is_asleep: bool, index: int, watch: Watch | None) -> Sample:
         """From any state that keeps this pair, with its centre in its box, and for any arguments."""
         plant, c, machine, spans = self._plant, self._constants, self._machine, self._spans()
         if c.lookahead:
@@ -77,6 +82,14 @@ class _Caller(Caller):
 
         run, cells = Run(machine, self._counts), len(self._state.variable.cells)
         y, wanted = ([machine.reals.unknown() for _ in each] for each in (plant.sensors, plant.inputs))
+        calls = watch and WatchCalls(machine, plant, watch, self._state)
         result = self._step(y, wanted)
         insist(len(self._state.variable.cells) == cells, "a step writes to the queue out of turn")
-        return Sample(run, plant, c, is_asleep, index, before, self._contents(spans), y, wanted, result)
+        after = self._contents(spans)
+        if watch and calls:
+            calls.check(y, result)
+            for name in first_ranges(plant, watch):
+                expect_same(f"`{name}`, outside the watch,", after[name], before[name])
+        return Sample(
+            run, plant, c, is_asleep, index, before, after, y, wanted, result, calls.alarms if calls else []
+        )

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from bpcc.checker.certificate import off_layout
+from bpcc.checker.certificate import walls_layout
 from bpcc.checker.certificate.document import Document
 from bpcc.checker.certificate.records import decode, encode
 from bpcc.design.blueprint import Blueprint, Built, Search
-from bpcc.design.off import OffBlueprint
+from bpcc.design.walls.blueprint import WallBlueprint
 from bpcc.model.passes.coordinates import realise
 from bpcc.model.passes.lowering import lower
 from bpcc.model.passes.rests import with_rests
@@ -32,7 +32,7 @@ from bpcc.step.constants import (
 )
 
 _ESTIMATOR, _SAFE_SET = "linear observer", "ellipsoids"
-_SAFE_SET_OF = {_ESTIMATOR: _SAFE_SET, off_layout.ESTIMATOR: off_layout.SAFE_SET}
+_SAFE_SET_OF = {_ESTIMATOR: _SAFE_SET, walls_layout.ESTIMATOR: walls_layout.SAFE_SET}
 _PASSES = ("region", "route", "rests", "coordinates", "directions", "sampling")
 
 
@@ -52,8 +52,10 @@ def pack(design: Built) -> Document:
         rests=plant.rests,
         coordinates=record(base=design.realisation.kind, changes=design.realisation.changes),
     )
-    if isinstance(design, OffBlueprint):
-        return record(passes=passes, ports=design.ports, **off_layout.pack_off(design), search=design.search)
+    if isinstance(design, WallBlueprint):
+        return record(
+            passes=passes, ports=design.ports, **walls_layout.pack_walls(design), search=design.search
+        )
     assert isinstance(design, Blueprint)
     constants, witness = design.constants, design.witness
     sampling = record(halvings=witness.halvings, fit=witness.fit, gauge=witness.gauge)
@@ -68,6 +70,7 @@ def pack(design: Built) -> Document:
             innovation=constants.innovation,
             transient=constants.transient,
             monitor=constants.drift,
+            **({"watch": walls_layout.pack_watch(design.watch)} if design.watch else {}),
             predictor=constants.lookahead,
             dropouts=constants.dropouts,
             witness=witness.error,
@@ -91,8 +94,8 @@ def unpack(content: Document, system: System) -> Built:
     changes = [(decode(str, how), decode(int, state)) for how, state in decode(list, coordinates["changes"])]
     if (realisation := realise(plant, decode(str, coordinates["base"]), changes)) is None:
         raise ValueError("the plant has no such coordinates")
-    if estimator["kind"] == off_layout.ESTIMATOR:
-        return off_layout.unpack_off(content, plant, realisation)
+    if estimator["kind"] == walls_layout.ESTIMATOR:
+        return walls_layout.unpack_walls(content, plant, realisation)
     switch, sampling = content["switch"], passes["sampling"]
     constants = Constants(
         ports=decode(Ports, content["ports"]),
@@ -119,8 +122,9 @@ def unpack(content: Document, system: System) -> Built:
         pairs=tuple(decode(PairWitness, each["witness"]) for each in sets),
     )
     search = decode(Search, content["search"])
+    watch = walls_layout.unpack_watch(estimator["watch"], plant) if "watch" in estimator else None
     return Blueprint(
-        plant=plant, realisation=realisation, constants=constants, witness=witness, search=search
+        plant=plant, realisation=realisation, constants=constants, witness=witness, search=search, watch=watch
     )
 
 

@@ -6,15 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from bpcc.checker.audit.interface import audit
-from bpcc.checker.audit.off import audit_off
+from bpcc.checker.audit.walls import audit_walls
 from bpcc.checker.certificate import document
 from bpcc.checker.certificate.known_flaws import known_causes
 from bpcc.checker.certificate.layout import TooNewError, unpack
 from bpcc.checker.certificate.migrations import reading_of, templates_of, upgraded
 from bpcc.checker.certificate.stored_system import OtherSystemError, stored_system
-from bpcc.checker.obligations import check, check_off
+from bpcc.checker.obligations import check, check_walls, check_watch
 from bpcc.design.blueprint import Blueprint, Built, Shipped
-from bpcc.design.off import OffBlueprint
+from bpcc.design.walls.blueprint import WallBlueprint
 from bpcc.errors import BpccError, VerificationError
 from bpcc.model.front_end.read import read_system
 from bpcc.proof.checks import Obligation
@@ -55,13 +55,14 @@ def read_design(content: document.Document, filename: str) -> Built:
 
 def _obligations(design: Built, header: str, source: str) -> list[Obligation]:
     """Raises CodeError unless the C is the program of the proof."""
-    if isinstance(design, OffBlueprint):
-        audit_off(design.plant, design.pair, header, source)
-        return check_off(design.equations, design.pair)
+    if isinstance(design, WallBlueprint):
+        audit_walls(design.plant, design.pair, header, source)
+        return check_walls(design.equations, design.pair)
     assert isinstance(design, Blueprint)
-    counts = audit(design.plant, design.constants, header, source)
+    counts = audit(design.plant, design.constants, header, source, design.watch)
     with np.errstate(all="ignore"):
-        return check(design.plant, design.realisation, design.constants, design.witness, counts)
+        found = check(design.plant, design.realisation, design.constants, design.witness, counts)
+    return found + ([check_watch(design.plant, design.watch)] if design.watch else [])
 
 
 def recheck(name: str, files: Mapping[str, str]) -> Built:

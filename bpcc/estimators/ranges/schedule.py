@@ -11,6 +11,8 @@ from math import ceil, floor
 
 from bpcc.model.timing import Timing
 
+_MOST_PLACES, _MOST_LEAPS = 20, 4
+
 Duration = tuple[Fraction, Fraction]  # the least and the most
 
 
@@ -20,10 +22,16 @@ class Stage:
     places: range  # of the queue
 
 
+def queue_shape(timing: Timing) -> tuple[int, int]:
+    """The `block` and `leaps` that keep a step's work bounded."""
+    block = ceil((timing.most + timing.jitter) / timing.period / _MOST_PLACES) or 1
+    return block, min(ceil(timing.least / timing.period), _MOST_LEAPS) or 1
+
+
 class Schedule:
     """`horizon` is for how many samples a result that is accepted may keep an input from off."""
 
-    def __init__(self, timing: Timing, block: int, leaps: int, horizon: int) -> None:
+    def __init__(self, timing: Timing, block: int, leaps: int, horizon: int, substeps: int) -> None:
         period, jitter, least, latest = (
             timing.period,
             timing.jitter,
@@ -38,7 +46,8 @@ class Schedule:
 
         # From one call to the next, once this call's result is in the queue.
         is_cut = block == 1 and latest - least < period
-        cuts = sorted({zero, period, *([least % period, latest % period] if is_cut else [])})
+        even = (period * at / substeps for at in range(substeps + 1))
+        cuts = sorted({*even, *([least % period, latest % period] if is_cut else [])})
         self.period = [
             Stage(self._timed(b - a, b - a), self._places(*acting(a - least, b - least, latest - least)))
             for a, b in pairwise(cuts)

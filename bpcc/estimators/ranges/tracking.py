@@ -1,5 +1,6 @@
 """What the estimator keeps a range for, and the formulas that move and narrow those ranges."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import sympy
@@ -19,7 +20,10 @@ class Rate:
 
 @dataclass(frozen=True)
 class Quantity:
-    """A function of the states and the constant params. The first ones are the states themselves."""
+    """A function of the states, the constant params and the known signals.
+
+    The first ones are the states themselves.
+    """
 
     meaning: sympy.Expr
     span: Pair  # it never leaves this
@@ -70,6 +74,11 @@ class Tracking:
     held: tuple[Pair, ...]  # each input, until the first result lands
     block: int  # how many results share one place in the queue
     leaps: int  # the stages into which the sure part of the dead time is cut
+    substeps: int = 1  # and the least into which a period is
+
+    def reading_order(self, known: Sequence[int]) -> list[int]:
+        """Known signals are read first, since the other readings may hold them."""
+        return sorted(range(len(self.readings)), key=lambda index: index not in known)
 
     @property
     def linked(self) -> list[int]:

@@ -12,11 +12,12 @@ from bpcc.balls import Array
 from bpcc.building.subject import Spec, read_plant
 from bpcc.errors import InputError
 from bpcc.language.diagnostics import SpecError, did_you_mean
+from bpcc.language.overrides import noise_settings
 from bpcc.logs.arguments import column_names, read_log
 from bpcc.logs.fitting.estimates import Unit, find_units, is_too_short
 from bpcc.logs.fitting.experiments import best_experiments
 from bpcc.logs.fitting.outcome import Check, Doubt
-from bpcc.logs.fitting.ranges import Ranges, ranges_from
+from bpcc.logs.fitting.ranges import Ranges, known_ranges, ranges_from
 from bpcc.logs.fitting.reach import LOOSE, looseness, tangles
 from bpcc.logs.fitting.result import Fit
 from bpcc.logs.fitting.rewrite import Change, changes, rewritten, settable
@@ -67,6 +68,11 @@ def fit(
     options = LogOptions(column_names(y), column_names(u), time, time_unit, commands, clip, from_start)
     tables = [read_log(spec, path, options, progress, "fit") for path in paths]
     plant, kept = read_plant(spec), set(column_names(keep))
+    if len(plant.known_signals) == len(plant.sensors):
+        raise InputError(
+            "no sensor of this spec reads the plant, so a log shows nothing of it. Add a `measure` "
+            "for the fit."
+        )
     for name in sorted(kept.difference(names := settable(plant))):
         fix = did_you_mean(name, names, f"choose from {', '.join(names)}")
         raise InputError(f"there is no range of `{shown(name)}` to keep: {fix}")
@@ -132,8 +138,9 @@ def _fit(
                 f"{log.filename}: too few readings come in a row. Record a longer, unbroken run."
             )
         refuse_mixed_rows(log)
-    for name, column in zip(logs[0].y_names, np.vstack([record.y for record in records]).T, strict=True):
-        if np.nanmin(column) == np.nanmax(column):
+    columns = np.vstack([record.y for record in records]).T
+    for name, column, sensor in zip(logs[0].y_names, columns, plant.sensors, strict=True):
+        if not sensor.is_known and np.nanmin(column) == np.nanmax(column):
             raise InputError(
                 f"the reading `{name}` never changes. Check its column (--y), and move the input."
             )
@@ -150,11 +157,15 @@ def _fit(
     def proposal(ranges: Ranges, ends_of_logs: Sequence[int]) -> tuple[Ranges, list[Change], str]:
         ranges = ranges.covering(worst_before(wild, ends_of_logs), margin)
         ends = {name: own for name, own in ranges.ends.items() if name != ADDED_DEAD_TIME or own[1]}
-        made = changes(plant, ends, ranges.noise, keep)
+        ends |= known_ranges(plant, ranges)
+        noises = {
+            name for name, sensor in noise_settings(plant.sensors).items() if sensor and sensor.is_known
+        }
+        made = changes(plant, ends, ranges.noise, {*keep, *noises})
         names = [shown(Path(log.filename).name) for log in logs]
         return ranges, made, rewritten(plant.text, made, names, margin)
 
-    doubted = [suspects(log) for log in logs]
+    doubted = [suspects(log, plant.known_signals) for log in logs]
     try:
         units, ranges, wild = explained(doubted)
     except InputError:

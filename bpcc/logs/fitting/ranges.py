@@ -12,11 +12,13 @@ from bpcc.logs.fitting.reach import LOOSE, Reach, load_ends, looseness, reach_of
 from bpcc.logs.identification.search import Estimate
 from bpcc.logs.recordings.records import Record
 from bpcc.model.analysis.numeric import matrices_at
+from bpcc.model.plant import Plant
 
 Ends = tuple[float, float]
 
 _TAIL = 0.99  # the worst value is taken to lie as far beyond the worst seen, as that is beyond this quantile
 _NUDGE = 1e-6
+_BLURRED = 1.05  # of its radius: how far the noise may seem to take a known signal
 _LONGEST_TAIL = 0.3  # of the worst seen
 
 
@@ -65,6 +67,28 @@ def ranges_from(units: Sequence[Unit], margin: float) -> Ranges:
         (1 + margin) * max(_worst(e), _resolution(y) / 2) for e, y in zip(errors.T, readings.T, strict=True)
     ]
     return Ranges(ends, noise, np.nanmax(errors, axis=0), reaches, witnesses)
+
+
+def known_ranges(plant: Plant, ranges: Ranges) -> dict[str, Ends]:
+    """The range of a known signal says what a build must serve, so a log may widen it, but never narrows
+    it.
+    """
+    stepper, found = ranges.by_log[0].likelihood.stepper, {}
+    paths = np.vstack([path[:, stepper.z.load] for each in ranges.by_log for path in each.trial.paths])
+    seen = {
+        own.name: [each.values[own.name] for each in ranges.by_log]
+        for own in plant.parameters
+        if not own.varies
+    }
+    seen |= dict(zip((load.name for load in stepper.loads), paths.T.tolist(), strict=True))
+    read = {
+        symbol.name for index in plant.known_signals for symbol in plant.system.readings()[index].free_symbols
+    }
+    for own in (each for each in (*plant.parameters, *plant.disturbances) if each.name in read):
+        given = float(own.low), float(own.high)
+        is_within = np.max(abs(np.array(seen[own.name]) - float(own.middle))) <= _BLURRED * own.radius
+        found[own.name] = given if is_within else _hull([given, ranges.ends[own.name]])
+    return found
 
 
 def _hull(ranges: Sequence[Ends]) -> Ends:

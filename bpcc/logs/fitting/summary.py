@@ -96,7 +96,11 @@ def _surprises(fit: Outcome) -> Iterator[str]:
             f"machine will meet the rest, add {' '.join(f'--keep {name}' for name in narrower)}."
         )
     needed = zip(noise_settings(given.sensors), given.sensors, fit.ranges.worst_errors, strict=True)
-    if tight := [name for name, sensor, worst in needed if name not in written and worst > sensor.noise]:
+    if tight := [
+        name
+        for name, sensor, worst in needed
+        if name not in written and not sensor.is_known and worst > sensor.noise
+    ]:
         yield f"The best fit needs more {_listed(tight)} than you kept, so the logs may contradict it."
     if any(each.slew for each in given.parameters) or any(each.slew for each in given.disturbances):
         yield "Each `slew` is left as you gave it, and was not checked."

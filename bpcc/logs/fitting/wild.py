@@ -25,12 +25,12 @@ class Wild:
     errors: Array  # a row for each, and a column a sensor
 
 
-def suspects(log: Recording) -> Array:
-    """The samples that look wild by the readings alone."""
+def suspects(log: Recording, known: Sequence[int] = ()) -> Array:
+    """The samples that look wild by the readings alone. A known signal may well leap."""
     found = np.zeros(len(log.y), bool)
     present = np.flatnonzero(np.isfinite(log.y).all(axis=1))
     for samples in np.split(present, np.searchsorted(present, log.cuts[1:])):
-        for readings in log.y[samples].T if len(samples) > 2 * _TREND else ():
+        for readings in np.delete(log.y[samples], list(known), axis=1).T if len(samples) > 2 * _TREND else ():
             found[samples] |= _excursions(readings, np.diff(samples))
     return np.flatnonzero(found & (found.sum() <= _MOST * len(present)))
 

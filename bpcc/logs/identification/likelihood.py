@@ -11,6 +11,7 @@ from bpcc.logs.identification.stepping import Stepper, Values
 from bpcc.logs.identification.unknowns import Space
 from bpcc.logs.recordings.records import Record
 from bpcc.model.analysis.numeric import input_ends, matrices_at
+from bpcc.model.plant import Plant
 
 _FINEST = 1e-5  # noise, as a share of a reading's travel
 _TETHER = 0.02  # of a load's radius
@@ -45,7 +46,13 @@ class Likelihood:
         """With `like`, points mean what they do there."""
         self.stepper, self.records = stepper, list(records)
         self.readings = sum(int(np.isfinite(record.y).sum()) for record in records)
-        self.noise: Array = like.noise if like else np.maximum(_roughness(records), least_noise)
+        self.noise: Array = (
+            like.noise
+            if like
+            else np.maximum.reduce(
+                np.broadcast_arrays(_roughness(records), least_noise, _stated(stepper.plant, records))
+            )
+        )
         self._sizes: Array = like._sizes if like else _sizes(stepper, records)
         self.units: Array = like.units if like else self._sizes * _fineness(records, self.noise)
 
@@ -161,6 +168,17 @@ def _roughness(records: Sequence[Record]) -> Array:
         bends = np.diff(y[np.isfinite(y).all(axis=1)], 3, axis=0)
     typical = np.sqrt(np.nansum(bends**2, axis=0) / np.maximum(np.isfinite(bends).sum(axis=0), 1) / 20)
     return np.maximum(typical, _FINEST * (np.nanmax(y, axis=0) - np.nanmin(y, axis=0))) + 1e-30
+
+
+def _stated(plant: Plant, records: Sequence[Record]) -> Array:
+    """A known signal may never move, so its noise is taken to be at least some of what the spec says."""
+    sizes = np.nanmax(abs(np.vstack([record.y for record in records])), axis=0, initial=0)
+    return np.array(
+        [
+            y.is_known * max(float(y.noise) / 3, _FINEST * (size or 1))
+            for y, size in zip(plant.sensors, sizes, strict=True)
+        ]
+    )
 
 
 def _fineness(records: Sequence[Record], noise: Array) -> float:

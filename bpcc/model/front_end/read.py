@@ -1,6 +1,7 @@
 """From the text of a spec to the system that it states."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from types import MappingProxyType
 from typing import TypeVar
 
@@ -60,7 +61,9 @@ def read_system(
         inputs = with_failsafes(report, scope, inputs)
 
     first = spec.first(syntax.Plant) or spec.first(syntax.Equation)
-    equations = first and report.attempt(first.span, _dynamics, scope, [form for _, form in read])
+    equations = first and report.attempt(
+        first.span, _dynamics, scope, [form for _, form in read if _holds_state(scope, form)]
+    )
     if not (first and equations):
         report.raise_if_any()
     assert first and equations
@@ -103,7 +106,10 @@ def read_system(
         parameters=tuple(sorted(scope.space.parameters, key=lambda parameter: parameter.line)),
         inputs=tuple(inputs),
         disturbances=tuple(disturbances),
-        sensors=tuple(sensors),
+        sensors=tuple(
+            replace(sensor, is_known=not _holds_state(scope, form))
+            for sensor, (_, form) in zip(sensors, measured, strict=True)
+        ),
         limits=tuple(signal.limit for signal in limited),
         period=periods[0],
         is_discrete=spec.is_discrete,
@@ -187,9 +193,20 @@ def _reading(scope: Scope, signal: syntax.Expression) -> Form:
 
 def _measured(scope: Scope, equations: StateSpace, statement: syntax.Measure, y: Form) -> tuple[Span, Form]:
     form = equations.in_states(y)
-    if not any(signal.kind in ("state", "canonical") for signal in scope.exact.reached(form)):
-        raise refusals.stateless_reading(equations.names[-1])
+    if not _holds_state(scope, form):
+        names = (node.name for node in scope.reached_from(statement.signal) if isinstance(node, syntax.Name))
+        kinds = {type(scope.declarations.get(name)) for name in names}
+        if not kinds & {syntax.Param, syntax.Disturbance} or kinds & {
+            syntax.Input,
+            syntax.Equation,
+            syntax.Plant,
+        }:
+            raise refusals.stateless_reading(equations.names[-1])
     return statement.span, form
+
+
+def _holds_state(scope: Scope, form: Form) -> bool:
+    return any(signal.kind in ("state", "canonical", "output") for signal in scope.exact.reached(form))
 
 
 def _algebraic(

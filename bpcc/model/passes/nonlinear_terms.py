@@ -106,8 +106,8 @@ class _Enclosure:
         for signal, span in zip(exact.inputs, self._system.places.inputs, strict=True):
             if not any(signal in form for _, form in rows["dynamics"]):
                 raise refusals.idle_input(signal.name, span)
-        for span, form in rows["measurement"]:
-            if form.keys().isdisjoint(exact.states):
+        for sensor, (span, form) in zip(self._system.sensors, rows["measurement"], strict=True):
+            if not sensor.is_known and form.keys().isdisjoint(exact.states):
                 raise refusals.stateless_reading(self._system.states[-1], span)
         for place in self._system.places.signals:
             if place not in self._system.places.nonlinear_limits and not any(

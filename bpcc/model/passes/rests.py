@@ -26,6 +26,7 @@ def plain_sensors(plant: Plant) -> list[int]:
         for index, row in enumerate(plant.realisation.measurement.tolist())
         if not any(gain != 0 for gain in row[xi.span("input", "load")])
         and row[-1].is_Rational
+        and not plant.sensors[index].is_known
         and not any(gain.free_symbols & varying for gain in row)
     ]
 

@@ -19,11 +19,17 @@ from bpcc.model.symbolic.spreads import over_box
 def with_start_checked(plant: Plant) -> Plant:
     """Raises SpecError."""
     report, exact = Report(), PlantForms(plant, plant.system.states, plant.terms)
+    # A start that follows limits which are set at run time need only be within those that leave room.
+    settings = plant.system.settings
+    open_settings = settings if plant.wakes_anywhere else settings & plant.realisation.start.free_symbols
     for limit, rows in zip(plant.limits, plant.limit_rows, strict=True):
         for row in range(rows.start, rows.stop):
             is_external = any(plant.realisation.signals[row, plant.columns.span("input", "load")])
             place = plant.system.places.signals[row]
-            if not (limit.keeps_out or is_external or place in plant.system.places.nonlinear_limits):
+            is_left = plant.realisation.signals[row, :].free_symbols & open_settings
+            if not (
+                limit.keeps_out or is_external or is_left or place in plant.system.places.nonlinear_limits
+            ):
                 report.attempt(place, _check_row, plant, exact, limit, row)
     report.raise_if_any()
     return plant

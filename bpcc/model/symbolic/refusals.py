@@ -18,7 +18,9 @@ def idle_input(name: str, span: Span) -> Refusal:
 
 
 def stateless_reading(example: str, span: Span | None = None) -> Refusal:
-    fix = f"measure a signal of the plant, such as `{example}`"
+    fix = (
+        f"measure a signal of the plant, such as `{example}`, or a param or a disturbance with no input in it"
+    )
     return Refusal("the measurement holds no state", fix, span)
 
 

@@ -30,6 +30,7 @@ class Sample:
     y: list[Real]
     wanted: list[Real]
     result: list[Real]
+    watched: list[Condition]  # whether a watch doubts each sensor, if there is one
 
     @property
     def pair(self) -> Pair:

@@ -90,10 +90,10 @@ class Ranges:
             return ZERO, ZERO
         if not (isinstance(expression, sympy.Function | sympy.Pow) or expression.is_NumberSymbol):
             raise UnboundedError(expression)
-        outer, inner = _split(expression)
+        outer, symbols, inner = outermost(expression)
         box = {
             s: (fraction(low), fraction(high))
-            for s, (low, high) in zip(_ARGUMENTS, map(self, inner), strict=False)
+            for s, (low, high) in zip(symbols, map(self, inner), strict=True)
         }
         try:
             return ends_of(plain_range(outer, box))
@@ -102,10 +102,10 @@ class Ranges:
 
 
 @lru_cache(maxsize=1024)
-def _split(expression: sympy.Expr) -> tuple[sympy.Expr, list[sympy.Expr]]:
-    """The outermost function, of plain symbols, and what they stand for."""
+def outermost(expression: sympy.Expr) -> tuple[sympy.Expr, tuple[sympy.Symbol, ...], list[sympy.Expr]]:
+    """The outermost function, of plain symbols; those; and what they stand for."""
     inner = [part for part in expression.args if part.free_symbols]
     if not inner:
-        return expression, []
+        return expression, (), []
     parts = (_ARGUMENTS[inner.index(part)] if part in inner else part for part in expression.args)
-    return expression.func(*parts, evaluate=False), inner
+    return expression.func(*parts, evaluate=False), _ARGUMENTS[: len(inner)], inner

@@ -27,6 +27,17 @@ def derivative(expression: sympy.Expr, symbol: sympy.Symbol) -> sympy.Expr:
     return expression.diff(symbol)
 
 
+def as_bound(wall: sympy.Expr, states: Sequence[sympy.Symbol]) -> tuple[sympy.Symbol, int, sympy.Expr] | None:
+    """The state, the side and the value, if the wall only bounds one state by a number."""
+    if len(wall.free_symbols) != 1 or not wall.free_symbols <= {*states}:
+        return None
+    (state,) = wall.free_symbols
+    slope, offset = derivative(wall, state), wall.xreplace({state: sympy.S.Zero})
+    if not (slope.is_Rational and offset.is_Rational and slope):
+        return None
+    return state, 1 if slope > 0 else -1, -offset / slope
+
+
 def range_or_none(ranges: Ranges, expression: sympy.Expr) -> Ends | None:
     try:
         return ranges(expression)

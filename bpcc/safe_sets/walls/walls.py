@@ -16,10 +16,12 @@ LIFETIME = 2**50  # samples, for which a state with no bound, such as a heading,
 
 @dataclass(frozen=True)
 class Wall:
-    """A function of the states and the constant params, which is at most 0 in the safe set."""
+    """A function of the states, the constant params and the known signals, which is at most 0 in the safe
+    set.
+    """
 
     meaning: sympy.Expr
-    inputs: tuple[int, ...]  # with these off, it holds whatever the others do
+    inputs: tuple[int, ...]  # with these off, it holds whatever the others do; or if any, under the laws
     successor: int | None = None  # the wall that is about meaning + lead · its rate, and so keeps it
     lead: Fraction = Fraction(0)
 
@@ -47,7 +49,7 @@ class LimitTest:
 
 @dataclass(frozen=True)
 class Actuator:
-    off: float
+    off: float  # its failsafe, or with one of `hold`, the same as `first`
     levels: tuple[float, ...]
     stride: float  # 0 if it has no slew that binds
     first: float  # what stands for the last result until there is one
@@ -59,6 +61,16 @@ class Actuator:
 
 
 @dataclass(frozen=True)
+class Law:
+    """The fallback's input is the middle of the formula's range as that input lands, clamped to the ends."""
+
+    meaning: sympy.Expr
+    formula: Formula
+    ends: Pair
+    error: float  # before the clamp, it stays nearer than this to the true value of its meaning
+
+
+@dataclass(frozen=True)
 class Walls:
     box: tuple[tuple[Fraction, Fraction], ...]  # of the states, which the safe set lies within
     walls: tuple[Wall, ...]
@@ -67,6 +79,8 @@ class Walls:
     actuators: tuple[Actuator, ...]
     horizon: int  # the samples in which every input gets from any result to off
     rounds: int  # of cutting a command, which needs no proof
+    laws: tuple[Law, ...] = ()  # one for each input, or none where off is the fallback
+    margins: tuple[tuple[tuple[int, ...], Fraction], ...] = ()  # see `Margins`
 
     @property
     def tested_inputs(self) -> list[tuple[int, ...]]:
@@ -86,7 +100,7 @@ class Walls:
 
 
 @dataclass(frozen=True)
-class OffPair:
+class WallPair:
     """All that the C of such a filter holds, and all that its proof needs."""
 
     ports: Ports
@@ -94,4 +108,12 @@ class OffPair:
     walls: Walls
 
     def schedule(self, plant: Plant) -> Schedule:
-        return Schedule(plant.timing, self.tracking.block, self.tracking.leaps, self.walls.horizon)
+        own = self.tracking
+        return Schedule(plant.timing, own.block, own.leaps, self.walls.horizon, own.substeps)
+
+    def probes(self, plant: Plant) -> list[int]:
+        """The sensors that may freeze. A law must trust what it reads."""
+        return [] if self.walls.laws else [i for i, y in enumerate(plant.sensors) if not y.is_known]
+
+    def keeps_results(self, plant: Plant) -> bool:
+        return self.walls.has_slew or any(u.failsafe == "hold" for u in plant.inputs)

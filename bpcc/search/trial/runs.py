@@ -17,6 +17,7 @@ from bpcc.design.batches import Prediction
 from bpcc.model.analysis.exercises import Course, Group, Kind, extreme_starts
 from bpcc.model.analysis.numeric import corners
 from bpcc.model.plant import Plant, Realisation
+from bpcc.search.effort import LEAST_SHARE
 from bpcc.search.trial.curved import curved_shares
 from bpcc.search.trial.estimator import Estimator
 from bpcc.search.trial.loop import TESTS, WHOLE_STEPS, Corner, Leg
@@ -25,7 +26,6 @@ from bpcc.step.constants import Constants
 from bpcc.step.formulas import entering
 
 _SETTLING_RADIANS = 10
-_LEAST_SHARE = 0.05  # below which a design counts as locking its user out
 _MOST_NUMBERS = 4e6  # in one batch of runs
 _CURVED_CORNERS = 8
 _WORK = 2e4  # corners, times the size of the loop, times the groups
@@ -47,7 +47,7 @@ class Usable:
 
     @property
     def is_locked_out(self) -> bool:
-        return bool(self.axes[:, :2].min() < _LEAST_SHARE)
+        return bool(self.axes[:, :2].min() < LEAST_SHARE)
 
 
 class _Runner:

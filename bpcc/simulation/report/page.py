@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Literal
 
-from bpcc.building.design import Design, EllipsoidDesign, OffDesign
+from bpcc.building.design import Design, EllipsoidDesign, WallDesign
 from bpcc.building.destinations import check_destinations, require_writable
 from bpcc.building.output import write_file
 from bpcc.building.text.design import advice, fallback_text, loose_sensor_texts, reached_text
@@ -28,6 +28,7 @@ from bpcc.simulation.report.safe_set import safe_set_picture
 from bpcc.simulation.report.timing_costs import timing_costs
 from bpcc.simulation.scenarios import SCENARIOS
 from bpcc.simulation.summary import filter_rows, findings, share_text
+from bpcc.simulation.true_plant import true_dynamics
 from bpcc.version import __version__
 
 _MOST_CORNERS = 8
@@ -50,22 +51,42 @@ def _of_its_kind(design: Design, runtime: Literal["c", "reference"]) -> dict[str
     if isinstance(design, EllipsoidDesign):
         picture = _data_url(safe_set_picture(design, simulate(design, "hostile", filter=runtime)))
         return {
-            "is_off": False,
+            "has_walls": False,
             "safe_set": picture,
             "budget": range_budget(design),
             "open_end": open_end(design),
         }
-    assert isinstance(design, OffDesign)
+    assert isinstance(design, WallDesign)
     names, walls = [u.name for u in design.plant.inputs], design.pair.walls.walls
     rows = [(formula(wall.meaning), ", ".join(names[j] for j in wall.inputs)) for wall in walls]
     tracked = [formula(own.meaning) for own in design.pair.tracking.quantities]
-    return {"is_off": True, "walls": rows, "tracked": tracked, "budget": None, "open_end": None}
+    laws = [
+        (name, formula(law.meaning.evalf(4)))
+        for name, law in zip(names, design.pair.walls.laws, strict=False)
+    ]
+    return {
+        "has_walls": True,
+        "laws": laws,
+        "walls": rows,
+        "tracked": tracked,
+        "budget": None,
+        "open_end": None,
+    }
+
+
+def _plants(design: Design, most: int) -> list[dict[str, float]]:
+    """Corners of the params at which the limits leave the start room."""
+
+    def is_allowed(params: dict[str, float]) -> bool:
+        return design.may_start(true_dynamics(design, params).matrices.start[:, -1], params)
+
+    return list(filter(is_allowed, corners(design.plant, most))) or [{}]
 
 
 def report_html(design: Design) -> str:
     """The page refers to nothing outside itself, and runs no script."""
-    most = _MOST_CORNERS_WITH_OFF if isinstance(design, OffDesign) else _MOST_CORNERS
-    compiler, plants = _working_compiler(design), corners(design.plant, most)
+    most = _MOST_CORNERS_WITH_OFF if isinstance(design, WallDesign) else _MOST_CORNERS
+    compiler, plants = _working_compiler(design), _plants(design, most)
     runtime: Literal["c", "reference"] = "c" if compiler else "reference"
     comparisons = [compare(design, scenario, plants, runtime) for scenario in SCENARIOS]
     return (
@@ -84,7 +105,7 @@ def report_html(design: Design) -> str:
             loose=loose_sensor_texts(design),
             timing_costs=timing_costs(design),
             timing=timing_text(design.plant),
-            start=start_text(design.plant),
+            start=start_text(design),
             failsafe=failsafe_text(design.plant),
             advice=[note for note in advice(design) if "`bpcc report`" not in note],
             ran_c=compiler is not None,

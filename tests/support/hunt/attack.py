@@ -75,7 +75,11 @@ class _Sticking:
 
     def __init__(self, machine, rng, runs, samples, share):
         shape = runs, len(machine.sensors)
-        is_chosen = (rng.random((runs, 1)) < share) & (rng.random(shape) < 0.7)
+        is_chosen = (
+            (rng.random((runs, 1)) < share)
+            & (rng.random(shape) < 0.7)
+            & [not each.is_known for each in machine.sensors]
+        )
         self._from = np.where(is_chosen, rng.integers(1, samples // 2, shape), samples)
         self._kind, self._held = rng.choice(3, shape, p=[0.5, 0.25, 0.25]), np.zeros(shape)
         self._shift = rng.normal(size=shape) * 10 ** rng.uniform(-3, -0.5, shape)

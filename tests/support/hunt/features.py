@@ -63,16 +63,29 @@ _STEERED = {
     "residual": "yes",
     "failsafe": "hold none",
 }
-for _needs_off in ({"fallback": "off"}, {"levels": "two several"}, {"limits": "curved"}):
-    never(**_needs_off, dynamics="integrating", disturbance="free slewed")
+for _needs_walls in ({"fallback": "off"}, {"levels": "two several"}, {"limits": "curved"}):
+    never(**_needs_walls, dynamics="integrating", disturbance="free slewed")
     for _name, _options in _STEERED.items():
-        never(**_needs_off, **{_name: _options})
-never(fallback="any", levels="two several")
-never(fallback="any", limits="curved")
+        never(**_needs_walls, **{_name: _options})
+never(fallback="any laws", levels="two several")
+never(fallback="any laws", limits="curved")
+for _name, _options in {
+    "time": "discrete",
+    "switch": "hysteresis",
+    "residual": "yes",
+    "failsafe": "none",
+    "input_slew": "yes",
+    "known": "none",
+    "order": "third",
+    "delay": "long",
+    "sensors": "lagged",
+    "ranges": "from_off",
+}.items():
+    never(fallback="laws", **{_name: _options})
 often(fallback="off", ranges="from_off")
 
 
-@feature(any=1, off=1)
+@feature(any=1, off=1, laws=0.7)
 def fallback(m, option, rng):
     """It only decides what else is drawn."""
 
@@ -304,6 +317,31 @@ def limited_input(m, option, rng):
         m.limits.append(Limit([current + [term(0.05, name) for name in m.disturbances]], -1, 1))
 
 
+never(known="load", disturbance="none")
+never(known="params", params="exact")
+never(known="alone", dynamics="integrating unstable")
+never(known="alone", fallback="laws")
+
+
+@feature(none=4, load=1, params=1, limits=1, alone=0.3)
+def known(m, option, rng):
+    """What the firmware knows besides the state, or with "alone", in place of it."""
+    names = {"none": [], "load": ["d"], "params": ["gain", "loss"][: rng.integers(1, 3)]}.get(
+        option, ["ceiling"]
+    )
+    if "ceiling" in names:
+        m.params["ceiling"] = Range(0.6, 1, _pick(rng, 0, 0, 0, 0.02))
+        m.limits.append(Limit([[term(1, "x0"), term(-1, "ceiling"), term(1)]], high=1))
+        if option == "limits" and m.features["fallback"] != "off":
+            m.params["depth"], names = Range(0.5, 1, 0), [*names, "depth"]
+            m.limits.append(Limit([[term(1, "x0"), term(1, "depth"), term(-1)]], low=-1))
+    m.sensors = [] if option == "alone" else m.sensors
+    for name in names:
+        signal = _pick(rng, [term(1, name)], [term(1, name)], [term(-2.5, name), term(7)])
+        m.sensors.append(Sensor(signal, _pick(rng, 0, 0.001, 0.01), is_known=True))
+
+
+never(known="limits alone", start="absent")  # the start would then depend on the limits
 never(time="discrete", delay="part_sample uncertain")
 
 

@@ -48,7 +48,7 @@ class Firmware:
         self._library.state_size.restype = self._library.real_size.restype = ctypes.c_size_t
         self.real = np.dtype(f"f{self._library.real_size()}")
         self.survives_dead_sensors = "with a dead sensor is proved" in files["filter.h"]
-        self.only_turns_down = "it freezes, saturates" in files["filter.h"]
+        self.only_turns_down = "off always passes" in files["filter.h"]
 
     def init(self, runs):
         # All ones is NaN, so a field that `init` forgets will show.

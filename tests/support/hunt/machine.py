@@ -53,6 +53,7 @@ class Sensor:
     signal: list[Term]
     noise: float
     dropout: int = 0
+    is_known: bool = False  # it reads no state
 
 
 @dataclass

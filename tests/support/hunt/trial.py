@@ -28,7 +28,8 @@ def _methods(machine, certificate):
     if estimator["kind"] == "ranges":
         (walls,) = certificate["safe_sets"]
         return {
-            "off as the fallback": True,
+            "off as the fallback": "laws" not in walls,
+            "laws": "laws" in walls,
             "walls that look ahead": any(wall["successor"] for wall in walls["walls"]),
             "quantities beyond the states": len(estimator["quantities"]) > len(machine.states),
             "curves": bool(estimator["curves"]),
@@ -44,6 +45,7 @@ def _methods(machine, certificate):
         "gauge": "empty" not in sampling["gauge"],
         "wake": certificate["switch"]["wake"] is not None,
         "wakes at rest": bool(passes["rests"]),
+        "watch": "watch" in estimator,
         "region": passes["region"] is not None,
     }
 

@@ -33,6 +33,8 @@ class Sensing:
             self.now = replace(self.now, estimate=[*woken])
         for sensor, innovation in enumerate(self.innovations()):
             self.is_surprising[sensor] |= self._contradicts(sensor, innovation)
+        for sensor, is_doubted in enumerate(sample.watched):
+            self.is_surprising[sensor] |= is_doubted
 
     def innovations(self) -> list[Sum]:
         rows = self._sample.constants.filters.sensor

@@ -6,6 +6,7 @@ from functools import cached_property
 from bpcc.estimators.observer.step.prediction import Predictor
 from bpcc.estimators.observer.step.queue import Queue
 from bpcc.estimators.observer.step.sensors import Sensor, keep_sensor_fields
+from bpcc.estimators.ranges.step.watch import WatchStep
 from bpcc.step import formulas
 from bpcc.step.constants import Constants
 from bpcc.step.counts import Step
@@ -20,7 +21,8 @@ OnWaking = Callable[[Body, Value, Value], None]
 
 
 class Observer:
-    def __init__(self, layout: Layout, constants: Constants) -> None:
+    def __init__(self, layout: Layout, constants: Constants, watch: WatchStep | None = None) -> None:
+        self._watch = watch
         self._layout, self.constants, self._is_single = layout, constants, layout.plant.is_single_loop
         self.predictor = predictor = Predictor(layout, constants)
         self.sensors = [Sensor(layout, constants, predictor, at) for at in range(len(layout.plant.sensors))]
@@ -41,6 +43,8 @@ class Observer:
                 body.set_each(innovation, self.innovations(s, reading))
         coasting = self.coasting(body, s, innovation)
         body.set(surprising, surprising | self._contradicted(s, innovation))
+        if self._watch:
+            body.set(surprising, surprising | self._watch.read(s, y))
         if self._is_single:
             with body.when(surprising):
                 layout.raise_flags(body, sample.status, Status.MODEL_VIOLATED)
@@ -146,3 +150,5 @@ class Observer:
         sample.body.call(
             self.queue.enqueue(s, sample.u) if self.queue else self.predictor.keep(prediction, s)
         )
+        if self._watch:
+            sample.body.call(self._watch.commit(s, sample.u))

@@ -1,4 +1,4 @@
-"""The estimator of docs/off.md, on the audit's values. It works on its own copy of the state's fields."""
+"""The estimator of docs/walls.md, on the audit's values. It works on its own copy of the state's fields."""
 
 from collections.abc import Sequence
 from functools import reduce
@@ -18,16 +18,24 @@ from bpcc.step.constants import Ports
 State = dict[str, list[Any]]
 
 
-def first_fields(plant: Plant, tracking: Tracking, schedule: Schedule) -> dict[str, list[Any]]:
-    """What init must store. An int stands for a whole number."""
-    spans = [tracking.quantities[reading.target].span for reading in tracking.readings]
-    found: dict[str, list[Any]] = {"last_reading": [0.0] * len(spans), "asleep": [1]}
+def watch_fields(tracking: Tracking, schedule: Schedule) -> dict[str, list[Any]]:
+    """What init must store for the ranges themselves. An int stands for a whole number."""
+    found: dict[str, list[Any]] = {"filled": [tracking.block]} if tracking.block > 1 else {}
     for side, end in enumerate(("low", "high")):
         found[end] = [own.start[side] for own in tracking.quantities]
-        found[f"earlier_{end}"] = [span[side] for span in spans]
         found[f"sent_{end}"] = [held[side] for held in tracking.held] * schedule.places
-    found |= {"missing": [sensor.dropout for sensor in plant.sensors]} if plant.has_dropouts else {}
-    return found | ({"filled": [tracking.block]} if tracking.block > 1 else {})
+    return found
+
+
+def first_fields(
+    plant: Plant, tracking: Tracking, schedule: Schedule, probes: Sequence[int]
+) -> dict[str, list[Any]]:
+    """And for all of the estimator."""
+    found = watch_fields(tracking, schedule) | {"asleep": [1]}
+    if spans := [tracking.quantities[tracking.readings[index].target].span for index in probes]:
+        lows, highs = map(list, zip(*spans, strict=True))
+        found |= {"last_reading": [0.0] * len(spans), "earlier_low": lows, "earlier_high": highs}
+    return found | ({"missing": [sensor.dropout for sensor in plant.sensors]} if plant.has_dropouts else {})
 
 
 class Estimator:
@@ -39,14 +47,18 @@ class Estimator:
         tracking: Tracking,
         schedule: Schedule,
         state: State,
+        probes: Sequence[int],
     ) -> None:
+        """`probes` are the sensors that may freeze."""
+        self._probes, self._targets = list(probes), [tracking.readings[index].target for index in probes]
         self._machine, self._call, self._plant, self._tracking = machine, call, plant, tracking
         self._schedule, self.state = schedule, {name: list(cells) for name, cells in state.items()}
         self.box, self._earlier, self._sent = (
-            list[Range](zip(state[f"{stem}low"], state[f"{stem}high"], strict=True))
+            list[Range](zip(state.get(f"{stem}low", ()), state.get(f"{stem}high", ()), strict=True))
             for stem in ("", "earlier_", "sent_")
         )
-        self.is_bad, self.contradicts, self.is_empty = list[Condition](), list[Condition](), NEVER
+        self.is_bad, self.contradicts = ([NEVER] * len(plant.sensors) for _ in range(2))
+        self.is_empty = NEVER
 
     def differ(self, a: Real, b: Real) -> Condition:
         return self._machine.order.ordered(a, b, True) | self._machine.order.ordered(b, a, True)
@@ -92,34 +104,67 @@ class Estimator:
             box = self.moved(box, self._acting(stage.places), stage.duration, self._tracking.order_ahead)[0]
         return box if self._schedule.jitter is None else self._spread(box, self._schedule.jitter)
 
-    def sense(self, y: Sequence[Real], ports: Ports, had_lapsed: Condition) -> Condition:
-        """Returns whether the guarantee has now lapsed."""
-        call, tracking, box, jitter = self._call, self._tracking, self.box, self._schedule.jitter
-        is_first, order = self.state["asleep"][0].is_set, self._machine.order
-        given = {
-            "tracked": box if jitter is None else self._spread(box, jitter),
+    def _at_the_reading(self) -> dict[str, Any]:
+        jitter = self._schedule.jitter
+        return {
+            "tracked": self.box if jitter is None else self._spread(self.box, jitter),
             "input": self._acting(self._schedule.read),
         }
-        for i, reading in enumerate(tracking.readings):
-            j, last = reading.target, self.state["last_reading"][i]
+
+    def _claim(self, index: int, value: Real, given: dict[str, Any]) -> Range:
+        call, reading, tube = self._call, self._tracking.readings[index], given["tracked"]
+        signal = call("plus", call("widened", value, value), (-reading.noise, reading.noise))
+        claim = call.formula(reading.formula, None, reading=signal, **given)
+        if (jitter := self._schedule.jitter) is None:
+            return claim
+        anything = [
+            call("range_of", outward((u.low, u.high), self._machine.reals.dtype)) for u in self._plant.inputs
+        ]
+        return call(
+            "minus", claim, self._change(reading.target, tube[reading.target], tube, anything, jitter)
+        )
+
+    def watch(self, y: Sequence[Real], absurd: Sequence[float]) -> list[Condition]:
+        """Whether each reading contradicts its range."""
+        call, box, given, found = self._call, self.box, self._at_the_reading(), []
+        for i, (value, j) in enumerate(
+            zip(y, (each.target for each in self._tracking.readings), strict=True)
+        ):
+            is_number = self._machine.order.at_most(self._machine.reals.make("fabs", value), absurd[i])
+            claim = self._claim(i, call("pick", is_number, value, 0.0), given)
+            found.append(is_number & call("apart", claim, box[j]))
+            box[j] = call("either", is_number & ~found[-1], call("meet", box[j], claim), box[j])
+        self._store()
+        return found
+
+    def _store(self) -> None:
+        for stem, ranges in (("", self.box), ("earlier_", self._earlier), ("sent_", self._sent)):
+            self.state |= {
+                stem + end: [own[at] for own in ranges] for at, end in enumerate(("low", "high")) if ranges
+            }
+
+    def sense(self, y: Sequence[Real], ports: Ports, had_lapsed: Condition) -> Condition:
+        """Returns whether the guarantee has now lapsed."""
+        call, tracking, box, given = self._call, self._tracking, self.box, self._at_the_reading()
+        is_first, order = self.state["asleep"][0].is_set, self._machine.order
+        for i in tracking.reading_order(self._plant.known_signals):
+            reading, place = tracking.readings[i], self._probes.index(i) if i in self._probes else None
+            j, last = reading.target, 0.0 if place is None else self.state["last_reading"][place]
             is_number = order.at_most(self._machine.reals.make("fabs", y[i]), ports.sensor_span[i])
-            value = self.state["last_reading"][i] = call("pick", is_number, y[i], last)
-            signal = call("plus", call("widened", value, value), (-reading.noise, reading.noise))
-            claim = call.formula(reading.formula, None, reading=signal, **given)
-            if jitter is not None:
-                anything = [
-                    call("range_of", outward((u.low, u.high), self._machine.reals.dtype))
-                    for u in self._plant.inputs
-                ]
-                claim = call(
-                    "minus", claim, self._change(j, given["tracked"][j], given["tracked"], anything, jitter)
-                )
-            self.contradicts.append(is_number & call("apart", claim, box[j]))
-            is_news = is_number & ~self.contradicts[-1] & (is_first | self.differ(value, last))
-            trusted = call("either", is_first, claim, call("hull", claim, self._earlier[i]))
+            value = call("pick", is_number, y[i], last)
+            claim = self._claim(i, value, given)
+            self.contradicts[i] = is_number & call("apart", claim, box[j])
+            self.is_bad[i] = ~is_number & ~self._is_excused(i, y[i], is_number)
+            is_news, trusted = is_number & ~self.contradicts[i], claim
+            if place is not None:
+                is_news &= is_first | self.differ(value, self.state["last_reading"][place])
+                trusted = call("either", is_first, claim, call("hull", claim, self._earlier[place]))
             box[j] = call("either", is_news, call("meet", box[j], trusted), box[j])
-            self._earlier[i] = call("either", is_number, call("meet", claim, box[j]), self._earlier[i])
-            self.is_bad.append(~is_number & ~self._is_excused(i, y[i], is_number))
+            if place is not None:
+                self._earlier[place] = call(
+                    "either", is_number, call("meet", claim, box[j]), self._earlier[place]
+                )
+                self.state["last_reading"][place] = value
 
         for first in tracking.start_links:
             value = call("plus", call.formula(first.formula, tracked=box), first.slack)
@@ -134,8 +179,8 @@ class Estimator:
         self.box = [
             call("either", has_lapsed, own.span, x) for own, x in zip(tracking.quantities, box, strict=True)
         ]
-        pairs = zip(tracking.readings, self._earlier, strict=True)
-        self._earlier = [call("either", has_lapsed, self.box[reading.target], own) for reading, own in pairs]
+        pairs = zip(self._targets, self._earlier, strict=True)
+        self._earlier = [call("either", has_lapsed, self.box[j], own) for j, own in pairs]
         return has_lapsed
 
     def _is_excused(self, index: int, y: Real, is_number: Condition) -> Condition:
@@ -171,12 +216,10 @@ class Estimator:
         for stage in self._schedule.period:
             u = self._acting(stage.places)
             self.box, tube = self.moved(self.box, u, stage.duration, tracking.order)
-            for i, (own, reading) in enumerate(zip(self._earlier, tracking.readings, strict=True)):
-                change = self._change(reading.target, own, tube, u, stage.duration)
-                self._earlier[i] = call("meet", call("plus", own, change), self.box[reading.target])
-        for stem, ranges in (("", self.box), ("earlier_", self._earlier), ("sent_", self._sent)):
-            self.state[f"{stem}low"], self.state[f"{stem}high"] = map(list, zip(*ranges, strict=True))
-        self.state["asleep"] = [Whole(0)]
+            for i, (own, j) in enumerate(zip(self._earlier, self._targets, strict=True)):
+                change = self._change(j, own, tube, u, stage.duration)
+                self._earlier[i] = call("meet", call("plus", own, change), self.box[j])
+        self._store()
 
     def _push(self, sent: list[Range]) -> None:
         call, old, count = self._call, self._sent, len(sent)

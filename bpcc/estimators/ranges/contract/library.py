@@ -49,7 +49,10 @@ def _library(precision: Precision) -> dict[str, str]:
 class Library:
     """`library("plus", a, b)` is the value that the C gets from that call. A float stands for a constant."""
 
-    def __init__(self, machine: Machine, declarations: Sequence[Any], precision: Precision) -> None:
+    def __init__(
+        self, machine: Machine, declarations: Sequence[Any], precision: Precision, has_slew: bool = True
+    ) -> None:
+        """Beside an observer, `within_slew` is another function."""
         self._machine, self._tests, self._arithmetic = (
             machine,
             dict[object, Condition](),
@@ -58,6 +61,8 @@ class Library:
         shipped = _texts(declarations)
         insist(machine.scope.get("real") is Scalar.REAL, "`real` is not the spec's precision")
         for name, text in _library(precision).items():
+            if name == "within_slew" and not has_slew:
+                continue
             # What these call is declared before them, so none of it can be left out or be something else.
             insist(
                 shipped.get(name, text if name not in machine.scope else "") == text,

@@ -1,4 +1,4 @@
-"""How far a quantity can move in a stage. docs/off.md has the lemma."""
+"""How far a quantity can move in a stage. docs/walls.md has the lemma."""
 
 from fractions import Fraction
 

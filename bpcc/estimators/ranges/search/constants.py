@@ -19,18 +19,19 @@ from bpcc.model.dynamics.batch import Batch, at_corners
 from bpcc.proof.arithmetic import ARITHMETIC
 from bpcc.proof.exact.ranges import Cell, Ends, Ranges, add, cell_of, ends_of, fraction, magnitude
 from bpcc.proof.exact.signs import derivative, enclosure
+from bpcc.proof.exact.start import Start, set_sides
 
 _ABSURD = 1024  # times the largest true reading
 _TELLING = 0.7  # of a first range, that the first reading must leave at most
 
 
 class Writer:
-    """`spans` holds each state, input and unknown."""
+    """`spans` holds each state, input and unknown. With no start, each range begins as its span."""
 
-    def __init__(self, plan: Plan, spans: Cell) -> None:
+    def __init__(self, plan: Plan, spans: Cell, start: Start | None) -> None:
         self._plan, self._spans, equations = plan, spans, plan.equations
         self._arithmetic, self._unknowns = ARITHMETIC[equations.plant.precision], cell_of(equations.unknowns)
-        self._start = self._unknowns | cell_of(equations.spreads)
+        self._start = start
         self._own_spans = [self.span_of(meaning) for meaning in plan.meanings]
         self._leaves = {leaf("tracked", j): ends_of(span) for j, span in enumerate(self._own_spans)}
         self._leaves |= {
@@ -38,7 +39,9 @@ class Writer:
         }
         sizes = (magnitude(Ranges(spans)(y))[1] for y in equations.readings)
         pairs = zip(sizes, equations.plant.sensors, strict=True)
-        self.sensor_spans = [self._pair((0, _ABSURD * (fraction(size) + y.noise)))[1] for size, y in pairs]
+        self.sensor_spans = [
+            self._pair((0, _ABSURD * (fraction(size) + y.noise or 1)))[1] for size, y in pairs
+        ]
 
     def _pair(self, ends: Ends) -> Pair:
         return outward([fraction(end) if hasattr(end, "q") else end for end in ends], self._arithmetic.dtype)
@@ -71,7 +74,9 @@ class Writer:
             quantities, couplings(quantities, {**self._unknowns, **self._leaves}), wanted, duration, is_kept
         )
 
-    def tracking(self, schedule: Schedule, for_walls: set[int], block: int, leaps: int) -> Tracking:
+    def tracking(
+        self, schedule: Schedule, for_walls: set[int], block: int, leaps: int, substeps: int
+    ) -> Tracking:
         """`for_walls` are the quantities that the safe set reads."""
         plan, quantities, durations = self._plan, [], schedule.durations
         for index, (meaning, span) in enumerate(zip(plan.meanings, self._own_spans, strict=True)):
@@ -97,13 +102,24 @@ class Writer:
             for r in plan.relations
         )
         held = tuple(self._pair(u.held) for u in plan.equations.plant.inputs)
-        first = tuple(self._start_links())
+        first = (*self._start_links(), *self._start_tests(self._start)) if self._start else ()
         return Tracking(
-            tuple(quantities), tuple(self._readings()), first, links, order, ahead, held, block, leaps
+            tuple(quantities),
+            tuple(self._readings()),
+            first,
+            links,
+            order,
+            ahead,
+            held,
+            block,
+            leaps,
+            substeps,
         )
 
     def _first(self, meaning: sympy.Expr) -> Pair:
-        return self._pair(enclosure(meaning.xreplace(self._plan.equations.start), self._start))
+        if not self._start:
+            return self.span_of(meaning)
+        return self._pair(enclosure(self._start.at(meaning), self._start.cell))
 
     def _readings(self) -> Iterator[Reading]:
         sensors = zip(self._plan.readings, self._plan.equations.plant.sensors, self.sensor_spans, strict=True)
@@ -112,10 +128,29 @@ class Writer:
             given = add(padded(ends_of((-span, span)), self._arithmetic), ends_of((-noise, noise)))
             yield Reading(target, self.formula(expression, reading=padded(given, self._arithmetic)), noise)
 
+    def _start_tests(self, start: Start) -> Iterator[StartLink]:
+        """Links that leave nothing of a setting, if the plant wakes outside the limits that it sets."""
+        plan, equations = self._plan, self._plan.equations
+        limits = [equations.sides[side].excess for side in set_sides(equations)]
+        for gap in start.premises + [
+            each for each in limits if not any((own - each).is_number for own in start.premises)
+        ]:
+            low, high = self._first(gap)
+            if high <= 0 or start.stays_below(gap):
+                setting = min(gap.free_symbols & equations.settings, key=str)
+                yield StartLink(
+                    plan.meanings.index(setting),
+                    self.formula(plan.value(setting - gap)),
+                    (low, min(high, 0.0)),
+                )
+
     def _start_links(self) -> Iterator[StartLink]:
         """By least squares over the start set, on what is measured."""
         plan, rng = self._plan, np.random.default_rng(0)
-        batch, seen = Batch(plan.equations), sorted({target for target, _ in plan.readings})
+        batch, seen = (
+            Batch(plan.equations),
+            sorted({target for target, _ in plan.readings if plan.meanings[target] != 0}),
+        )
         unknowns = at_corners(rng, batch.unknown_ends, 400)
         values = batch.rows(plan.meanings)(batch.starts(rng, unknowns), batch.input_ends[:, :1], unknowns)
         values = values - values.mean(axis=1, keepdims=True)

@@ -1,5 +1,6 @@
 """What to track beside the states, and how each quantity is written in the others."""
 
+import contextlib
 from dataclasses import dataclass
 
 import sympy
@@ -12,7 +13,7 @@ from bpcc.proof.exact.ranges import Cell, Ranges
 from bpcc.proof.exact.signs import derivative, range_or_none
 
 _HALVINGS, _FINE_HALVINGS = 3, 8
-Basis = dict[sympy.Symbol, sympy.Expr]  # states and inputs, in leaves
+Basis = dict[sympy.Symbol, sympy.Expr]  # states, known signals and inputs, in leaves
 
 
 @dataclass(frozen=True)
@@ -26,17 +27,19 @@ class Relation:
 
 
 class Plan:
-    """It begins with the states, and what each sensor reads of them."""
+    """It begins with the states, the known signals, and what each sensor reads of them."""
 
     def __init__(self, equations: Equations, spans: Cell) -> None:
         self.equations, self._ranges, states = equations, Ranges(spans), equations.states
-        self.meanings, self.relations = list(states), list[Relation]()
-        self._plain: Basis = {x: leaf("tracked", i) for i, x in enumerate(states)}
+        self.meanings, self.relations = (
+            [*states, *dict.fromkeys(equations.followed.values())],
+            list[Relation](),
+        )
+        self._plain: Basis = {x: leaf("tracked", i) for i, x in enumerate(self.meanings)}
         self._plain |= {u: leaf("input", j) for j, u in enumerate(equations.inputs)}
         self._driven, self._bases = dict(self._plain), dict[int, Basis]()
         self._shortcuts, self.noises = list[Basis](), dict[int, float]()
-        sensors = zip(equations.readings, equations.plant.sensors, strict=True)
-        self.readings = [self._solved_reading(signal, float(sensor.noise)) for signal, sensor in sensors]
+        self.readings = list(map(self._reading, range(len(equations.readings))))
 
     def _tracked(self, meaning: sympy.Expr) -> int:
         if meaning not in self.meanings:
@@ -52,35 +55,55 @@ class Plan:
         rest = simplified(expression - slope * symbol)
         return None if rest.has(symbol) else (value - rest) / slope
 
-    def _solved_reading(self, signal: sympy.Expr, noise: float) -> tuple[int, sympy.Expr]:
-        states, reading = self.equations.states, leaf("reading")
-        held = [x for x in states if signal.has(x)]
-        terms = sympy.Add.make_args(sympy.expand_mul(signal, deep=False))
-        part = sympy.Add(*(term for term in terms if term.has(*states)))
-        is_apart = not part.has(*self.equations.varying, *self.equations.inputs)
+    def _reading(self, index: int) -> tuple[int, sympy.Expr]:
+        equations = self.equations
+        signal, sensor = equations.readings[index], equations.plant.sensors[index]
+        if not sensor.is_known:
+            return self._solved_reading(
+                signal, [x for x in equations.states if signal.has(x)], float(sensor.noise)
+            )
+        with contextlib.suppress(ArithmeticError):
+            if index in equations.followed:
+                return self._solved_reading(signal, [equations.followed[index]], None)
+        # It narrows nothing, but the reading less the signal must still be 0.
+        return self._tracked(sympy.S.Zero), leaf("reading") - signal.xreplace(self._plain)
+
+    def _solved_reading(
+        self, signal: sympy.Expr, held: list[sympy.Symbol], noise: float | None
+    ) -> tuple[int, sympy.Expr]:
+        """For one of those that it holds, or else for the part that holds them."""
+        reading, terms = leaf("reading"), sympy.Add.make_args(sympy.expand_mul(signal, deep=False))
+        part = sympy.Add(*(term for term in terms if term.has(*held)))
+        is_apart = not part.has(*self.equations.loose, *self.equations.inputs)
         for x in held if len(held) == 1 or not is_apart else ():
             if (value := self._solved(signal, x, reading)) is not None:
-                ends = self._ranges(simplified(derivative(signal, x)))
-                self.noises[states.index(x)] = noise / float(min(map(abs, ends)))
-                return states.index(x), value.xreplace(self._plain)
-        if not is_apart or part.has(sympy.sign):
+                if noise is not None:
+                    ends = self._ranges(simplified(derivative(signal, x)))
+                    self.noises[self._tracked(x)] = noise / float(min(map(abs, ends)))
+                return self._tracked(x), value.xreplace(self._plain)
+        if not is_apart or part.has(sympy.sign) or not part.free_symbols:
             raise ArithmeticError("a sensor's equation cannot be solved for a state")
         index = self._tracked(part)
         self.relations.append(Relation(index, part.xreplace(self._plain), index))
         for x in held:
-            place, value = states.index(x), self._solved(part, x, leaf("tracked", index))
+            place, value = self._tracked(x), self._solved(part, x, leaf("tracked", index))
             if value is None:
-                self.relations.append(
-                    Relation(place, part.xreplace(self._plain | {x: leaf("own")}), index, _HALVINGS)
+                own, halvings = (
+                    part.xreplace(self._plain | {x: leaf("own")}),
+                    _FINE_HALVINGS if noise is None else _HALVINGS,
                 )
+                self.relations.append(Relation(place, own, index, halvings))
             else:
                 self.relations.append(Relation(place, value.xreplace(self._plain), place))
                 self._shortcuts.append(self._plain | {x: value.xreplace(self._plain)})
-        if len(held) == 1 and (slope := range_or_none(self._ranges, derivative(part, held[0]))):
-            self.noises[states.index(held[0])] = 2 * noise / float(abs(slope[0]) + abs(slope[1]))
-        return index, (reading - sympy.Add(*(term for term in terms if not term.has(*states)))).xreplace(
-            self._plain
-        )
+        if (
+            noise is not None
+            and len(held) == 1
+            and (slope := range_or_none(self._ranges, derivative(part, held[0])))
+        ):
+            self.noises[self._tracked(held[0])] = 2 * noise / float(abs(slope[0]) + abs(slope[1]))
+        rest = sympy.Add(*(term for term in terms if not term.has(*held)))
+        return index, (reading - rest).xreplace(self._plain)
 
     def observe(self, gains: Array) -> None:
         """Track each hidden state less its gains times the measured ones."""
@@ -108,7 +131,10 @@ class Plan:
         ]
         gain = pushes[0].as_coeff_Mul()[1]
         ends = range_or_none(self._ranges, gain)
-        is_constant = gain.free_symbols and gain.free_symbols <= equations.unknowns.keys() - equations.varying
+        is_constant = (
+            gain.free_symbols - equations.settings
+            and gain.free_symbols <= equations.unknowns.keys() - equations.varying
+        )
         if not (
             is_constant and ends and ends[0] > 0 and all(simplified(each / gain).is_number for each in pushes)
         ):
@@ -136,7 +162,7 @@ class Plan:
         held = [x for x in self.equations.states if wall.has(x)]
         value = self._solved(wall, held[0], leaf("own")) if len(held) == 1 else None
         return self.equations.rate_of(wall).xreplace(
-            self._driven | ({} if value is None else {held[0]: value})
+            self._driven | ({} if value is None else {held[0]: value.xreplace(self._plain)})
         )
 
     def value(self, expression: sympy.Expr) -> sympy.Expr:

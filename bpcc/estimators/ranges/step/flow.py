@@ -14,7 +14,9 @@ from bpcc.step.layout import Layout
 
 
 class Flow:
-    def __init__(self, layout: Layout, tracking: Tracking, schedule: Schedule) -> None:
+    def __init__(self, layout: Layout, tracking: Tracking, schedule: Schedule, probes: Sequence[int]) -> None:
+        """`probes` are the sensors that may freeze."""
+        self.probes, self._targets = list(probes), [tracking.readings[index].target for index in probes]
         self._layout, self._tracking, self._schedule = layout, tracking, schedule
         self.library, quantities = library_for(layout.plant.precision), tracking.quantities
         self.queue, self.tracked = Queue(layout, tracking, schedule), ArrayOf(RANGE, len(quantities))
@@ -124,30 +126,36 @@ class Flow:
         rate = self._rates[index](own=own, x=tube, u=u, travel=self._part(stage, index, 2))
         return self.library.scaled(self._part(stage, index, 0), rate)
 
+    def store(self, body: Body, s: Value, box: Value) -> None:
+        with body.loop("i", self.tracked.length) as i:
+            body.set_each((s.low[i], s.high[i]), (box[i].low, box[i].high))
+
     @cached_property
     def commit(self) -> Function:
-        body, layout, library = (
-            Body("commit", "Sends the results, and moves on to the next call."),
-            self._layout,
+        body, layout = Body("commit", "Sends the results, and moves on to the next call."), self._layout
+        s, box, results = body.takes(s=layout.state, box=self.tracked, results=layout.per_input())
+        self.move_on(body, s, box, results)
+        body.set(s.asleep, 0)
+        return body.function()
+
+    def move_on(self, body: Body, s: Value, box: Value, results: Value) -> None:
+        tube, u, library = (
+            body.declare("tube", self.tracked),
+            body.declare("u", self.queue.inputs),
             self.library,
         )
-        s, box, results = body.takes(s=layout.state, box=self.tracked, results=layout.per_input())
-        tube, u = body.declare("tube", self.tracked), body.declare("u", self.queue.inputs)
-        readings = self._tracking.readings
-        earlier = body.each("earlier", map(library.range_of, s.earlier_low, s.earlier_high))
+        lows, highs = (s.earlier_low, s.earlier_high) if self.probes else ((), ())
+        earlier = body.each("earlier", map(library.range_of, lows, highs))
         self.queue.push(body, s, results)
         for stage in self._schedule.period:
             body.paragraph()
             self.queue.fetch(body, s, stage.places, u)
             body.call(self._advance(box, tube, u, self._stages[stage.duration]))
-            for own, j in zip(earlier, (reading.target for reading in readings), strict=True):
+            for own, j in zip(earlier, self._targets, strict=True):
                 body.set(
                     own, library.meet(library.plus(own, self.change(j, stage.duration, own, tube, u)), box[j])
                 )
         body.paragraph()
-        body.set_each(s.earlier_low, (own.low for own in earlier))
-        body.set_each(s.earlier_high, (own.high for own in earlier))
-        with body.loop("i", self.tracked.length) as i:
-            body.set_each((s.low[i], s.high[i]), (box[i].low, box[i].high))
-        body.set(s.asleep, 0)
-        return body.function()
+        body.set_each(lows, (own.low for own in earlier))
+        body.set_each(highs, (own.high for own in earlier))
+        self.store(body, s, box)

@@ -3,14 +3,13 @@
 from collections.abc import Callable
 from functools import cached_property
 
-from bpcc.estimators.ranges.formulas import outward
 from bpcc.estimators.ranges.schedule import Schedule
+from bpcc.estimators.ranges.step.claims import Claims
 from bpcc.estimators.ranges.step.flow import Flow
 from bpcc.estimators.ranges.step.formulas import described
 from bpcc.estimators.ranges.tracking import Link, Tracking
-from bpcc.proof.arithmetic import ARITHMETIC
 from bpcc.step.c_text import comment_text
-from bpcc.step.form.nodes import WHOLE, Function, Value
+from bpcc.step.form.nodes import REAL, WHOLE, ArrayOf, Function, Value
 from bpcc.step.form.values import any_of, select
 from bpcc.step.form.writing import Body
 from bpcc.step.interface import Status
@@ -22,14 +21,14 @@ class Sensing:
     def __init__(
         self, layout: Layout, tracking: Tracking, schedule: Schedule, flow: Flow, largest: Value
     ) -> None:
-        self._layout, self._tracking, self._schedule, self._flow = layout, tracking, schedule, flow
+        self._layout, self._tracking, self._flow = layout, tracking, flow
         self._library, self._largest, plant = flow.library, largest, layout.plant
-        spans = [tracking.quantities[reading.target].span for reading in tracking.readings]
-        layout.keep("last_reading", layout.per_sensor(), 0)
-        for name, ends in zip(("earlier_low", "earlier_high"), zip(*spans, strict=True), strict=True):
-            layout.keep(
-                name, layout.per_sensor(), ends, "what that reading implies by now" * (name == "earlier_low")
-            )
+        self.claims = Claims(layout, tracking, schedule, flow)
+        if spans := [tracking.quantities[tracking.readings[index].target].span for index in flow.probes]:
+            each = layout.per_sensor() if len(spans) == len(plant.sensors) else ArrayOf(REAL, len(spans))
+            layout.keep("last_reading", each, 0)
+            layout.keep("earlier_low", each, [low for low, _ in spans], "what that reading implies by now")
+            layout.keep("earlier_high", each, [high for _, high in spans])
         layout.keep("asleep", WHOLE, 1, "until the first step")
         if plant.has_dropouts:
             layout.keep(
@@ -46,8 +45,11 @@ class Sensing:
         s, y, box, status = body.takes(s=layout.state, y=layout.per_sensor(), box=flow.tracked, status=WHOLE)
         was_sound = body.let("was_sound", ~(status & layout.flags(Status.MODEL_VIOLATED)))
         flow.load(body, s, box)
-        given = self.at_the_reading(body, s, box)
-        earlier = [self._take(body, s, i, each, box, status, was_sound, given) for i, each in enumerate(y)]
+        given = self.claims.at_the_reading(body, s, box)
+        earlier = {
+            index: self._take(body, s, index, list(y)[index], box, status, was_sound, given)
+            for index in tracking.reading_order(layout.plant.known_signals)
+        }
 
         if tracking.linked:
             body.paragraph("What each range tells of the others.")
@@ -60,46 +62,11 @@ class Sensing:
         body.paragraph("After an alarm nothing is known.")
         has_lapsed = body.let("has_lapsed", ~~(status & layout.flags(LASTING)))
         body.set_each(box, (library.either(has_lapsed, flow.span(j), own) for j, own in enumerate(box)))
-        for own, reading, low, high in zip(
-            earlier, tracking.readings, s.earlier_low, s.earlier_high, strict=True
-        ):
-            body.set(own, library.either(has_lapsed, box[reading.target], own))
-            body.set_each((low, high), (own.low, own.high))
+        for place, index in enumerate(flow.probes):
+            own = earlier[index]
+            body.set(own, library.either(has_lapsed, box[tracking.readings[index].target], own))
+            body.set_each((list(s.earlier_low)[place], list(s.earlier_high)[place]), (own.low, own.high))
         return body.function(status)
-
-    def at_the_reading(self, body: Body, s: Value, box: Value) -> dict[str, Value]:
-        """What the sensors' formulas take, besides a reading."""
-        flow, formulas, given = self._flow, [each.formula for each in self._tracking.readings], {"x": box}
-        if any(each.uses("input") for each in formulas):
-            given["u"] = body.declare("u", flow.queue.inputs)
-            flow.queue.fetch(body, s, self._schedule.read, given["u"])
-        if self._schedule.jitter is not None:
-            given["x"], dtype = (
-                body.declare("blurred", flow.tracked),
-                ARITHMETIC[self._layout.plant.precision].dtype,
-            )
-            flow.blur(body, box, given["x"])
-            given["any"] = body.declare("any", flow.queue.inputs)
-            if any(
-                self._tracking.quantities[each.target].rate.formula.uses("input")
-                for each in self._tracking.readings
-            ):
-                ends = (
-                    self._library.constant(outward((u.low, u.high), dtype)) for u in self._layout.plant.inputs
-                )
-                body.set_each(given["any"], ends)
-        return given
-
-    def claim(self, index: int, y: Value, given: dict[str, Value]) -> Value:
-        """Where a sensor's quantity is, if this reading is right."""
-        library, reading, tag = self._library, self._tracking.readings[index], self._layout.sensor_tags[index]
-        signal = library.plus(library.widened(y, y), library.constant((-reading.noise, reading.noise)))
-        note = f"{self._name(reading.target)}, by what is measured."
-        found = self._flow.formulas.function(f"solved{tag}", note, reading.formula)(reading=signal, **given)
-        if (jitter := self._schedule.jitter) is None:
-            return found
-        own = given["x"][reading.target]
-        return library.minus(found, self._flow.change(reading.target, jitter, own, given["x"], given["any"]))
 
     def _take(
         self,
@@ -115,22 +82,27 @@ class Sensing:
         """Returns what this reading implies, if it is right."""
         layout, library, reading = self._layout, self._library, self._tracking.readings[index]
         sensor, tag, own = layout.plant.sensors[index], layout.sensor_tags[index], box[reading.target]
-        last, low, high = (list(each)[index] for each in (s.last_reading, s.earlier_low, s.earlier_high))
-        body.paragraph(
-            f"{comment_text(sensor.name)}: of two readings in a row that differ, one is taken to be right."
-        )
+        is_probe = index in self._flow.probes
+        fields = (s.last_reading, s.earlier_low, s.earlier_high) if is_probe else ()
+        kept = [list(each)[self._flow.probes.index(index)] for each in fields]
+        rule = ": of two readings in a row that differ, one is taken to be right." if is_probe else "."
+        body.paragraph(comment_text(sensor.name) + rule)
         is_number = body.let(f"is_number{tag}", abs(y) <= float(layout.ports.sensor_span[index]))
-        value = body.let(f"value{tag}", library.pick(is_number, y, last))
-        claim = body.let(f"claim{tag}", self.claim(index, value, given))
+        value = body.let(f"value{tag}", library.pick(is_number, y, kept[0] if is_probe else 0.0))
+        earlier = claim = body.let(f"claim{tag}", self.claims.claim(index, value, given))
         contradicts = body.let(f"contradicts{tag}", is_number & library.apart(claim, own))
-        is_news = body.let(
-            f"is_news{tag}", is_number & ~contradicts & ((value < last) | (value > last) | s.asleep)
-        )
-        earlier = body.let(f"earlier{tag}", library.range_of(low, high))
-        trusted = library.either(s.asleep, claim, library.hull(claim, earlier))
-        body.set(own, library.either(is_news, library.meet(own, trusted), own))
-        body.set(earlier, library.either(is_number, library.meet(claim, own), earlier))
-        body.set(last, value)
+        if is_probe:
+            last, low, high = kept
+            is_news = body.let(
+                f"is_news{tag}", is_number & ~contradicts & ((value < last) | (value > last) | s.asleep)
+            )
+            earlier = body.let(f"earlier{tag}", library.range_of(low, high))
+            trusted = library.either(s.asleep, claim, library.hull(claim, earlier))
+            body.set(own, library.either(is_news, library.meet(own, trusted), own))
+            body.set(earlier, library.either(is_number, library.meet(claim, own), earlier))
+            body.set(last, value)
+        else:
+            body.set(own, library.either(is_number & ~contradicts, library.meet(own, claim), own))
 
         is_bad = ~is_number
         if sensor.dropout:

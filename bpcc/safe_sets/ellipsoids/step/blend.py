@@ -164,14 +164,14 @@ class Blend:
         )
         s, share, excess, bound = body.takes(s=self._layout.state, share=REAL, excess=REAL, bound=REAL)
         weight = body.let("weight", select(bound < _LEAST_WEIGHT, _LEAST_WEIGHT, bound))
-        slack = body.let(
-            "slack",
+        spare = body.let(
+            "spare",
             (self._union.engage - bound) * (1 / max(switching.engage - switching.release, _LEAST_BAND)),
         )
         body.paragraph()
         body.set(s.leaning, select((share < 1) | (bound > self._union.comfortable), s.leaning, 0))
         body.set(s.excess, s.excess + weight * (excess - s.excess))
-        body.set(s.most_share, share + _STRIDE * select(slack > 1, slack * slack, 1))
+        body.set(s.most_share, share + _STRIDE * select(spare > 1, spare * spare, 1))
         return body.function()
 
     def remember_refusal(self, body: Body, s: Value, share: Value, excess: Value) -> None:

@@ -13,12 +13,12 @@ from bpcc.proof.reader.conditions import ALWAYS, Condition, all_of, any_of
 from bpcc.proof.reader.machine import Machine
 from bpcc.proof.reader.reals import Real
 from bpcc.proof.reader.wholes import Whole
-from bpcc.safe_sets.walls.walls import OffPair
+from bpcc.safe_sets.walls.walls import WallPair
 
 
 class Decision:
     def __init__(
-        self, machine: Machine, call: Library, plant: Plant, pair: OffPair, estimator: Estimator
+        self, machine: Machine, call: Library, plant: Plant, pair: WallPair, estimator: Estimator
     ) -> None:
         self._reals, self._order, self._call, self._plant = machine.reals, machine.order, call, plant
         self._pair, self._walls, self._estimator = pair, pair.walls, estimator
@@ -38,11 +38,14 @@ class Decision:
         has_lapsed = estimator.sense(y, self._pair.ports, had_bad_reading | was_violated)
         largest = float(np.finfo(self._reals.dtype).max)
         are_numbers = [order.at_most(self._reals.make("fabs", each), largest) for each in wanted]
+        pairs = enumerate(zip(self._plant.inputs, self._offs, strict=True))
+        failsafe = [state["last"][j] if u.failsafe == "hold" else off for j, (u, off) in pairs]
         asked = [
             self._call("pick", are_numbers[j], self._nearest(j, wanted[j]), off)
-            for j, off in enumerate(self._offs)
+            for j, off in enumerate(failsafe)
         ]
-        asked, fallback = self._within_slew(asked), self._within_slew(self._offs)
+        asked, failsafe = self._within_slew(asked), self._within_slew(failsafe)
+        fallback = self._by_the_laws() or failsafe
 
         tried, passes = asked, ALWAYS
         if self._walls.tested_inputs:
@@ -54,9 +57,12 @@ class Decision:
         results = [
             self._call("pick", ~has_lapsed & passes, *each) for each in zip(tried, fallback, strict=True)
         ]
+        if self._walls.laws:
+            results = [self._call("pick", has_lapsed, *each) for each in zip(failsafe, results, strict=True)]
 
         estimator.commit(results)
-        state |= {"last": results} if self._walls.has_slew else {}
+        state["asleep"] = [Whole(0)]
+        state |= {"last": results} if self._pair.keeps_results(self._plant) else {}
         is_bad_command, is_changed = ~all_of(are_numbers), any_of(map(estimator.differ, results, asked))
         is_violated = was_violated | estimator.is_empty | any_of(estimator.contradicts)
         flags = (
@@ -74,6 +80,13 @@ class Decision:
             old = state["doubted"][0].bits
             state["doubted"] = [Whole.of(*map(Condition.__or__, old, new), *old[len(new) :])]
         return results
+
+    def _by_the_laws(self) -> list[Real]:
+        call, box = self._call, self._estimator.on_landing() if self._walls.laws else []
+        return [
+            call("between", call("middle", call.formula(law.formula, tracked=box)), *law.ends)
+            for law in self._walls.laws
+        ]
 
     def _nearest(self, index: int, command: Real) -> Real:
         levels, ports = self._walls.actuators[index].levels, self._pair.ports
@@ -94,7 +107,7 @@ class Decision:
         ]
 
     def _turned_down(self, index: int, proposed: Real, asked: Real, fallback: Real) -> Real:
-        """Between the command and off, and one of the levels."""
+        """Between the command and the fallback, and one of the levels."""
         call, own, found = self._call, self._walls.actuators[index], self._offs[index]
         value = call("between", proposed, call("smaller", asked, fallback), call("larger", asked, fallback))
         for level in own.snaps:
@@ -106,6 +119,8 @@ class Decision:
 
     def _about_off(self, index: int, low: Real, high: Real) -> Range:
         call, off = self._call, self._offs[index]
+        if self._walls.laws:
+            return call("widened", low, high)
         return call("widened", call("smaller", low, off), call("larger", high, off))
 
     def _passes(self, tried: Sequence[Real], asked: Sequence[Real], fallback: Sequence[Real]) -> Condition:
@@ -127,6 +142,8 @@ class Decision:
             )
         for each in walls.limit_tests:
             are_kept.append(self._order.at_most(call.formula(each.formula, tracked=tube, input=u)[1], 0.0))
+        if walls.laws:
+            return all_of(are_kept)
         are_off = [
             self._order.within(x, own.off, own.off) for x, own in zip(tried, walls.actuators, strict=True)
         ]

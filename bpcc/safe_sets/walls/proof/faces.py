@@ -1,4 +1,4 @@
-"""Show that the flow does not leave a set through one of its faces. docs/off.md has the argument."""
+"""Show that the flow does not leave a set through one of its faces. docs/walls.md has the argument."""
 
 from collections.abc import Iterator, Sequence
 
@@ -7,20 +7,9 @@ import sympy
 from bpcc.model.symbolic.piecewise import TableSlope
 from bpcc.proof.exact.identities import simplified
 from bpcc.proof.exact.ranges import Cell, Ranges, fraction, rational
-from bpcc.proof.exact.signs import derivative, range_or_none, stays_below
+from bpcc.proof.exact.signs import as_bound, derivative, range_or_none, stays_below
 
 _MOST_CELLS = 1500
-
-
-def as_bound(wall: sympy.Expr, states: Sequence[sympy.Symbol]) -> tuple[sympy.Symbol, int, sympy.Expr] | None:
-    """The state, the side and the value, if the wall only bounds one state by a number."""
-    if len(wall.free_symbols) != 1 or not wall.free_symbols <= {*states}:
-        return None
-    (state,) = wall.free_symbols
-    slope, offset = derivative(wall, state), wall.xreplace({state: sympy.S.Zero})
-    if not (slope.is_Rational and offset.is_Rational and slope):
-        return None
-    return state, 1 if slope > 0 else -1, -offset / slope
 
 
 class Faces:

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
+from typing import Any
 
 import sympy
 
 from bpcc.estimators.ranges.proof.formulas import padded, require
 from bpcc.estimators.ranges.proof.obligations import RangesProof, attempted
+from bpcc.estimators.ranges.proof.widths import WidthProof
 from bpcc.model.equations import Equations
 from bpcc.model.signals import Input
 from bpcc.proof.arithmetic import ARITHMETIC
@@ -23,9 +25,11 @@ from bpcc.proof.exact.ranges import (
     multiply,
     rational,
 )
-from bpcc.proof.exact.signs import enclosure, is_within, stays_below
-from bpcc.safe_sets.walls.proof.faces import Faces, as_bound
-from bpcc.safe_sets.walls.walls import LIFETIME, Actuator, OffPair, Wall, Walls
+from bpcc.proof.exact.signs import as_bound, enclosure, stays_below
+from bpcc.proof.exact.start import Start
+from bpcc.safe_sets.walls.proof.faces import Faces
+from bpcc.safe_sets.walls.proof.laws import Laws
+from bpcc.safe_sets.walls.walls import LIFETIME, Actuator, Wall, WallPair, Walls
 
 _ROUNDS = 3
 
@@ -33,18 +37,22 @@ _ROUNDS = 3
 class SafeSetProof:
     """All that needs no estimator, so that a search can try its walls first."""
 
-    def __init__(self, equations: Equations, walls: Walls, spans: Cell, start: Cell) -> None:
+    def __init__(self, equations: Equations, walls: Walls, spans: Cell, start: Start) -> None:
         self._equations, self._walls, self._spans, self._start = equations, walls, spans, start
         self.box = {**spans, **dict(zip(equations.states, map(ends_of, walls.box), strict=True))}
         self._meanings = [wall.meaning for wall in walls.walls]
+        self._inside = [*self._meanings, *start.lasting]
+        self._laws = Laws(equations, walls.laws, self.box, self._inside)
 
     def with_off(self, cell: Cell, inputs: Sequence[int]) -> Cell:
         off = {self._equations.inputs[j]: ends_of((self._walls.actuators[j].off,) * 2) for j in inputs}
         return {**cell, **off}
 
     def keeps(self, wall: Wall, inputs: Cell | None = None) -> bool:
-        """With the wall's inputs off, or as given."""
+        """With the wall's inputs at the fallback's, or as given."""
         rate = self._equations.rate_of(wall.meaning)
+        if self._walls.laws and wall.inputs and not inputs:
+            return self._laws.keep_negative(rate, wall.meaning)
         if wall.successor is not None:
             require(wall.lead > 0, "a wall is malformed")
             rate += (wall.meaning - self._meanings[wall.successor]) / sympy.Rational(wall.lead)
@@ -55,7 +63,7 @@ class SafeSetProof:
         signs = sympy.Tuple(*rate.atoms(sympy.sign))
         fixed = {u: box[u][0] for u in self._equations.inputs if box[u][0] == box[u][1] and not signs.has(u)}
         rate = rate.xreplace({u: sympy.Rational(fraction(value)) for u, value in fixed.items()})
-        return Faces(self._equations.states, box, spans, self._meanings).holds(wall.meaning, rate)
+        return Faces(self._equations.states, box, spans, self._inside).holds(wall.meaning, rate)
 
     def check_box(self) -> None:
         equations, bounds = (
@@ -75,17 +83,17 @@ class SafeSetProof:
                 )
 
     def _first(self, expression: sympy.Expr) -> Ends:
-        return Ranges(self._start)(expression.xreplace(self._equations.start))
+        return Ranges(self._start.cell)(self._start.at(expression))
 
     def check_walls(self) -> None:
         for wall in self._walls.walls:
-            require(self.keeps(wall), "off may let the plant through a wall")
+            require(self.keeps(wall), "the fallback may let the plant through a wall")
 
     def check_start(self) -> None:
         equations, timing = self._equations, self._equations.plant.timing
         for state in equations.states:
             require(
-                is_within(equations.start[state], self._start, self.box[state]),
+                self._start.is_within(state, self.box[state]),
                 "the start is outside the safe set",
             )
         # Until the first result lands, and then until a slow input is off, no test has been made.
@@ -96,22 +104,23 @@ class SafeSetProof:
         ):
             ends = [
                 *(u.held if timing.most or timing.jitter else ()),
-                own.off,
+                *[own.off] * (not self._walls.laws or not wait),
                 *[own.first] * bool(own.stride),
             ]
             held[symbol] = ends_of((min(ends), max(ends)))
-        is_idle = all(low == high for low, high in held.values())
+        is_idle = not wait if self._walls.laws else all(low == high for low, high in held.values())
         times, early = (ZERO, rational(wait)), self._spans if is_idle else self._reach(held, rational(wait))
 
         def are_off(inputs: Sequence[int]) -> bool:
+            if self._walls.laws:
+                return is_idle or not inputs
             return all(ends[0] == ends[1] for ends in (held[equations.inputs[j]] for j in inputs))
 
         for wall in self._walls.walls:
-            first = wall.meaning.xreplace(equations.start)
-            require(stays_below(first, self._start), "the start is outside the safe set")
+            require(self._start.stays_below(wall.meaning), "the start is outside the safe set")
             if not are_off(wall.inputs):
                 rise = multiply(times, Ranges(early)(equations.rate_of(wall.meaning)))[1]
-                is_slow = stays_below(first + sympy.Rational(fraction(rise)), self._start)
+                is_slow = self._start.stays_below(wall.meaning + sympy.Rational(fraction(rise)))
                 is_slow = is_slow or stays_below(wall.meaning, early)
                 require(is_slow or self.keeps(wall, held), "what the inputs hold at first may cross a wall")
         for test in self._walls.limit_tests:
@@ -135,17 +144,30 @@ class SafeSetProof:
             cell[state] = ends[0], ends[1]
         return cell
 
+    def check_errors(self, widths: Sequence[Any], time: Fraction) -> None:
+        """A law is at most half its width off as it lands, and its true value then moves on for that time."""
+        for law, width in zip(self._walls.laws, widths, strict=True):
+            most = (sympy.Rational(law.error) - sympy.Rational(fraction(width)) / 2) / sympy.Rational(time)
+            rate = self._equations.rate_of(law.meaning)
+            holds = most > 0 and all(self._laws.keep_negative(side * rate - most) for side in (-1, 1))
+            require(holds, "the fallback may be further from its law than is allowed for")
+
     def check_limits(self) -> None:
         tested = {test.side: test.inputs for test in self._walls.limit_tests}
         for index, (limit, excess) in enumerate(self._equations.sides):
+            if self._walls.laws and index in tested:
+                require(
+                    self._laws.keep_negative(excess), f"the fallback may cross the limit on `{limit.name}`"
+                )
+                continue
             cell = self.with_off(self.box, tested.get(index, ()))
             is_kept = any(stays_below(excess - wall, cell, most_cells=1) for wall in (0, *self._meanings))
-            is_kept = is_kept or stays_below(excess, cell, self._meanings)
+            is_kept = is_kept or stays_below(excess, cell, self._inside)
             require(is_kept, f"the safe set may cross the limit on `{limit.name}`")
 
 
 class WallsProof:
-    def __init__(self, equations: Equations, pair: OffPair, estimator: RangesProof) -> None:
+    def __init__(self, equations: Equations, pair: WallPair, estimator: RangesProof) -> None:
         self._equations, self._pair, self._estimator = equations, pair, estimator
         self._arithmetic = ARITHMETIC[equations.plant.precision]
 
@@ -157,10 +179,31 @@ class WallsProof:
             "inputs", "each result is within its range, its levels and its slew", self._check_inputs
         )
         yield attempted("tests", "a command that passes crosses no wall and no limit", self._check_tests)
+        if self._pair.walls.laws:
+            yield attempted(
+                "laws",
+                "the fallback stays near them, whatever the estimate",
+                lambda: self._check_laws(safe_set),
+            )
         yield attempted("box", "no state leaves its bounds", safe_set.check_box)
-        yield attempted("walls", "with the inputs off, the flow crosses none of them", safe_set.check_walls)
+        yield attempted("walls", "under the fallback, the flow crosses none of them", safe_set.check_walls)
         yield attempted("limits", "they hold in the safe set", safe_set.check_limits)
         yield attempted("start", "it is in the safe set until the first result lands", safe_set.check_start)
+
+    def _check_laws(self, safe_set: SafeSetProof) -> None:
+        walls, estimator = self._pair.walls, self._estimator
+        require(len(walls.laws) == len(walls.actuators) and walls.horizon == 1, "a law is malformed")
+        for law, u, own in zip(walls.laws, self._equations.plant.inputs, walls.actuators, strict=True):
+            require(not (own.levels or own.stride), "laws have no argument for levels or a slew")
+            require(
+                u.low <= law.ends[0] <= law.ends[1] <= u.high, f"the law of `{u.name}` may leave its range"
+            )
+            require(not law.formula.uses("input"), "a law is malformed")
+            estimator.check_quantity(law.meaning, None)
+            estimator.check_formula(law.formula, law.meaning)
+        widths, schedule = WidthProof(estimator), estimator.schedule
+        found = [widths.of(law.formula, widths.on_landing) for law in walls.laws]
+        safe_set.check_errors(found, schedule.durations[schedule.horizon][1])
 
     def _check_inputs(self) -> None:
         ports, walls = self._pair.ports, self._pair.walls
@@ -169,10 +212,14 @@ class WallsProof:
         )
         for u, own, low, high in rows:
             is_inside = u.low <= Fraction(low) <= own.off <= Fraction(high) <= u.high
+            is_held = walls.laws and u.failsafe == "hold" and own.first == own.off
             require(
-                is_inside and isinstance(u.failsafe, Fraction), f"the range of `{u.name}` is not the spec's"
+                is_inside and (is_held or isinstance(u.failsafe, Fraction)),
+                f"the range of `{u.name}` is not the spec's",
             )
-            pairs = zip((own.off, *own.levels), (u.failsafe, *u.levels), strict=True)
+            pairs = zip(
+                (own.off, *own.levels), (u.held_middle if is_held else u.failsafe, *u.levels), strict=True
+            )
             require(
                 all(self._is_next_to(*pair) for pair in pairs),
                 f"off or a level of `{u.name}` is not the spec's",

@@ -1,6 +1,6 @@
 """Bounds on each state that no input can take it beyond, while the limits hold."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 
 import numpy as np
@@ -11,12 +11,13 @@ from bpcc.estimators.ranges.formulas import outward
 from bpcc.model.dynamics.batch import Batch, at_corners
 from bpcc.proof.arithmetic import ARITHMETIC
 from bpcc.proof.exact.ranges import Cell, Ranges, cell_of, ends_of, fraction, magnitude
-from bpcc.proof.exact.signs import enclosure
-from bpcc.safe_sets.walls.proof.faces import as_bound
+from bpcc.proof.exact.signs import as_bound, enclosure
 from bpcc.safe_sets.walls.walls import LIFETIME
 
 _SAMPLES, _ROUNDS = 2000, 80
 _BEYOND = Fraction(1, 1024)
+
+Points = tuple[Array, Array, Array]  # states, inputs and unknowns
 
 
 class Box:
@@ -120,9 +121,29 @@ class Box:
             spans[state] = ends_of(outward((low - below, high + above), dtype))
         return spans
 
-    def samples(self, rng: np.random.Generator, count: int) -> tuple[Array, Array, Array]:
-        """States, inputs and unknowns."""
+    def samples(self, rng: np.random.Generator, count: int) -> Points:
         x, u, unknowns = (
             at_corners(rng, e, count) for e in (self.ends, self._batch.input_ends, self._batch.unknown_ends)
         )
         return x, u, unknowns
+
+    def on_face(self, points: Points, wall: sympy.Expr, value: Callable[..., Array]) -> Points:
+        """The points, each moved along one state until the wall's value is 0."""
+        (x, u, unknowns), found, names = points, [], self._batch.equations.states
+        if bound := as_bound(wall, names):
+            return np.where([[name == bound[0]] for name in names], float(bound[2]), x), u, unknowns
+        beyond = 1e-9 * (np.ptp(self.ends, axis=1) + abs(self.ends).sum(axis=1))
+        for index, end in (key for key in np.ndindex(self.ends.shape) if wall.has(names[key[0]])):
+            here, there = x.copy(), x.copy()
+            there[index] = self.ends[index, end] + (2 * end - 1) * beyond[index]
+            is_in = value(here, u, unknowns) <= 0
+            crosses = is_in != (value(there, u, unknowns) <= 0)
+            inner, outer = (np.where(is_in, *pair)[:, crosses] for pair in ((here, there), (there, here)))
+            others = u[:, crosses], unknowns[:, crosses]
+            for _ in range(40 if crosses.any() else 0):
+                middle = (inner + outer) / 2
+                is_in = value(middle, *others) <= 0
+                inner, outer = np.where(is_in, middle, inner), np.where(is_in, outer, middle)
+            found.append((inner, *others))
+        states, inputs, params = map(np.hstack, zip(*found, strict=True))
+        return states, inputs, params

@@ -3,27 +3,24 @@
 Where the flow under off crosses a wall h, the next one is h + lead · h', which looks that far ahead.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence, Set
 from fractions import Fraction
 
 import numpy as np
 import sympy
 
-from bpcc.balls import Array
 from bpcc.model.dynamics.batch import Batch, Rows
 from bpcc.model.symbolic.piecewise import Larger
 from bpcc.model.symbolic.ranges import PositivePart
 from bpcc.proof.exact.identities import simplified
-from bpcc.safe_sets.walls.proof.faces import as_bound
-from bpcc.safe_sets.walls.search.box import Box
+from bpcc.proof.exact.signs import as_bound
+from bpcc.safe_sets.walls.search.box import Box, Points
 from bpcc.safe_sets.walls.walls import Wall
 
 _SAMPLES, _LONGEST = 1000, 3
 _SMOOTHED = 0.01  # of a root's argument, below which a wall takes the root as flat
 _SPARE = 3e-4  # of a wall's range, where the next is not exactly ahead of it
 _LEAD = sympy.Dummy(real=True)
-
-Points = tuple[Array, Array, Array]  # states, inputs and unknowns
 
 
 class NoWallError(ArithmeticError):
@@ -32,13 +29,13 @@ class NoWallError(ArithmeticError):
         self.side = side
 
 
-def limit_walls(batch: Batch, offs: Sequence[float]) -> dict[int, sympy.Expr]:
-    """By side: its excess with the inputs off, and at the worst of what varies."""
+def limit_walls(batch: Batch, offs: Sequence[float], loose: Set[sympy.Symbol]) -> dict[int, sympy.Expr]:
+    """By side: its excess with the inputs off, and at the worst of what is loose."""
     equations, found, rng = batch.equations, {}, np.random.default_rng(0)
     unknowns = np.tile(batch.unknown_ends.mean(axis=1, keepdims=True), 50)
     points = batch.starts(rng, unknowns), np.array(offs)[:, None], unknowns
     for index, side in enumerate(equations.sides):
-        wall = _at_its_worst(batch, _with_off(batch, side.excess, offs), points)
+        wall = at_its_worst(batch, _with_off(batch, side.excess, offs), points, loose)
         if bound := as_bound(wall, equations.states):
             wall = bound[1] * (bound[0] - bound[2])
         if wall.has(*equations.states):
@@ -50,7 +47,9 @@ def _with_off(batch: Batch, expression: sympy.Expr, offs: Sequence[float]) -> sy
     return expression.xreplace(dict(zip(batch.equations.inputs, map(sympy.Rational, offs), strict=True)))
 
 
-def _at_its_worst(batch: Batch, expression: sympy.Expr, points: Points, lead: float = 0) -> sympy.Expr:
+def at_its_worst(
+    batch: Batch, expression: sympy.Expr, points: Points, loose: Set[sympy.Symbol], lead: float = 0
+) -> sympy.Expr:
     """A sign of the state counts as something that varies, since a wall may not jump."""
     spans = batch.equations.unknowns | dict.fromkeys(
         signs := expression.atoms(sympy.sign), (Fraction(-1), Fraction(1))
@@ -58,7 +57,7 @@ def _at_its_worst(batch: Batch, expression: sympy.Expr, points: Points, lead: fl
     jumps = [each for each in signs if each.has(*batch.equations.states)]
     for symbol in [
         *sorted(jumps, key=str),
-        *sorted(expression.free_symbols & batch.equations.varying, key=str),
+        *sorted(expression.free_symbols & loose, key=str),
     ]:
         ends = [expression.xreplace({symbol: sympy.Rational(end)}) for end in spans[symbol]]
         expression = ends[np.nanmean(batch.rows(ends, [_LEAD])(*points, lead), axis=1).argmax()]
@@ -73,7 +72,9 @@ class Chains:
         offs: Sequence[float],
         limits: dict[int, sympy.Expr],
         may_look_ahead: bool,
+        loose: Set[sympy.Symbol],
     ) -> None:
+        self._loose = loose
         self._batch, self._box, self._offs, self._limits = batch, box, np.array(offs), limits
         self._longest = min(_LONGEST, len(batch.equations.states) - 1) * may_look_ahead
         self._points = box.samples(np.random.default_rng(0), _SAMPLES)
@@ -137,31 +138,7 @@ class Chains:
         return list(np.exp(np.arange(np.log(0.1 / fastest), np.log(8 / slowest), np.log(1.5))))
 
     def _face(self, rows: Rows, wall: sympy.Expr, lead: float) -> Points:
-        """Samples, each moved along one state until it is on the wall."""
-        (x, u, unknowns), found, names = self._points, [], self._batch.equations.states
-        if bound := as_bound(wall, names):
-            return np.where([[name == bound[0]] for name in names], float(bound[2]), x), u, unknowns
-        for index, end in self._ways(wall):
-            here, there = x.copy(), x.copy()
-            there[index] = end
-            is_in = rows(here, u, unknowns, lead)[0] <= 0
-            crosses = is_in != (rows(there, u, unknowns, lead)[0] <= 0)
-            inner, outer = (np.where(is_in, *pair)[:, crosses] for pair in ((here, there), (there, here)))
-            others = u[:, crosses], unknowns[:, crosses]
-            for _ in range(40 if crosses.any() else 0):
-                middle = (inner + outer) / 2
-                is_in = rows(middle, *others, lead)[0] <= 0
-                inner, outer = np.where(is_in, middle, inner), np.where(is_in, outer, middle)
-            found.append((inner, *others))
-        states, inputs, params = map(np.hstack, zip(*found, strict=True))
-        return states, inputs, params
-
-    def _ways(self, wall: sympy.Expr) -> Iterator[tuple[int, float]]:
-        for index, (state, (low, high)) in enumerate(
-            zip(self._batch.equations.states, self._box.ends, strict=True)
-        ):
-            beyond = 1e-9 * (high - low + abs(low) + abs(high))
-            yield from [(index, low - beyond), (index, high + beyond)] * wall.has(state)
+        return self._box.on_face(self._points, wall, lambda *at: rows(*at, lead)[0])
 
     def _holds(self, rows: Rows, face: Points, inputs: Sequence[int], lead: float) -> bool:
         x, u, unknowns = face
@@ -177,7 +154,7 @@ class Chains:
         # Only the rate on the wall matters. Taking it there leaves the next wall rising in each state.
         state = next((x for x in batch.equations.states if wall.diff(x) in (1, -1)), None)
         true = true if state is None else simplified(true.xreplace({state: state - wall / wall.diff(state)}))
-        rate = _at_its_worst(batch, true, face if face[0].size else self._points, lead)
+        rate = at_its_worst(batch, true, face if face[0].size else self._points, self._loose, lead)
         for root in (each for each in rate.atoms(sympy.Pow) if isinstance(each.base, PositivePart)):
             (inner,) = root.base.args
             values = batch.rows([inner], [_LEAD])(*self._points, lead)

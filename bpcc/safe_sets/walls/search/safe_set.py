@@ -1,6 +1,7 @@
 """A safe set that is proved, or the reason why there is none."""
 
-from collections.abc import Callable, Sequence
+import contextlib
+from collections.abc import Callable, Sequence, Set
 from dataclasses import dataclass
 from fractions import Fraction
 from math import ceil
@@ -13,7 +14,8 @@ from bpcc.model.dynamics.batch import Batch
 from bpcc.model.plant import Plant
 from bpcc.model.signals import Input
 from bpcc.proof.arithmetic import ARITHMETIC
-from bpcc.proof.exact.ranges import Cell, Ranges, cell_of
+from bpcc.proof.exact.ranges import Cell, Ranges
+from bpcc.proof.exact.start import Margins, Start
 from bpcc.proof.rounder import Rounder
 from bpcc.safe_sets.walls.proof.obligations import SafeSetProof
 from bpcc.safe_sets.walls.search.box import Box
@@ -30,6 +32,8 @@ class SafeSet:
     spans: Cell
     box: Box
     limits: dict[int, sympy.Expr]  # by side
+    start: Start
+    is_steered: bool = False
 
     @property
     def tested_sides(self) -> list[int]:
@@ -42,7 +46,7 @@ class SafeSet:
 
 
 def actuators_of(plant: Plant) -> list[Actuator]:
-    """Every input must have a failsafe value."""
+    """Every input must have a failsafe."""
     arithmetic = ARITHMETIC[plant.precision]
     rounder = Rounder(arithmetic)
 
@@ -53,7 +57,12 @@ def actuators_of(plant: Plant) -> list[Actuator]:
 
         rounding = Fraction(4 * arithmetic.unit) * (abs(u.low) + abs(u.high) + u.stride(plant.period))
         stride = rounded(u.stride(plant.period) - rounding, -1, arithmetic.dtype) * u.is_slow(plant.period)
-        return Actuator(nearest(u.failsafe), tuple(map(nearest, u.levels)), stride, nearest(u.held_middle))
+        return Actuator(
+            nearest(u.held_middle if u.failsafe == "hold" else u.failsafe),
+            tuple(map(nearest, u.levels)),
+            stride,
+            nearest(u.held_middle),
+        )
 
     return [
         actuator(u, float(low), float(high))
@@ -72,11 +81,18 @@ def _horizon(plant: Plant, actuators: Sequence[Actuator]) -> int:
     return max(samples)
 
 
-def find_safe_set(batch: Batch, may_look_ahead: bool) -> SafeSet:
-    """Raises ArithmeticError."""
+def find_safe_set(batch: Batch, margins: Margins, may_look_ahead: bool) -> SafeSet:
+    """Its walls follow the known signals, if off can outrun those. Raises ArithmeticError."""
+    with contextlib.suppress(ArithmeticError):
+        if batch.equations.drifts:
+            return _kept_by_off(batch, margins, may_look_ahead, batch.equations.loose)
+    return _kept_by_off(batch, margins, may_look_ahead, batch.equations.varying)
+
+
+def _kept_by_off(batch: Batch, margins: Margins, may_look_ahead: bool, loose: Set[sympy.Symbol]) -> SafeSet:
     equations, actuators = batch.equations, actuators_of(batch.equations.plant)
     offs, horizon = [own.off for own in actuators], _horizon(equations.plant, actuators)
-    stated, start = limit_walls(batch, offs), cell_of(equations.unknowns | equations.spreads)
+    stated, start = limit_walls(batch, offs, loose), Start(equations, margins)
     spares, cautions = list(_SPARES), list(_CAUTIONS)
     while True:
         box = Box(batch, list(stated.values()), spares[0])
@@ -86,14 +102,16 @@ def find_safe_set(batch: Batch, may_look_ahead: bool) -> SafeSet:
         )
         for expression in (*equations.rates, *equations.readings, *equations.limited):
             Ranges(spans)(expression)
-        chains = Chains(batch, box, offs, limits, may_look_ahead)
-        walls = Walls(bounds, chains.walls(cautions[0]), (), (), tuple(actuators), horizon, 1)
+        chains = Chains(batch, box, offs, limits, may_look_ahead, loose)
+        walls = Walls(
+            bounds, chains.walls(cautions[0]), (), (), tuple(actuators), horizon, 1, margins=tuple(margins)
+        )
         proof = SafeSetProof(equations, walls, spans, start)
         # Samples may miss the worst point, so each part that fails is tried again with more to spare.
         if _holds(proof.check_box, spares):
             proof.check_start()
             if _holds(proof.check_walls, cautions if chains.looks_ahead else cautions[-1:]):
-                return SafeSet(walls, spans, box, limits)
+                return SafeSet(walls, spans, box, limits, start)
 
 
 def _holds(check: Callable[[], None], tries: list[float]) -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import Any
 
 from bpcc.estimators.ranges.schedule import Schedule
 from bpcc.estimators.ranges.step.flow import Flow
@@ -10,7 +11,7 @@ from bpcc.estimators.ranges.tracking import Rate
 from bpcc.safe_sets.walls.walls import Walls
 from bpcc.step.c_text import comment_text
 from bpcc.step.form.nodes import REAL, ArrayOf, Function, Value, number
-from bpcc.step.form.values import all_of, larger, select
+from bpcc.step.form.values import all_of, between, larger, select
 from bpcc.step.form.writing import Body
 from bpcc.step.layout import Layout
 
@@ -36,7 +37,8 @@ class Tests:
     @cached_property
     def look_ahead(self) -> Function:
         flow, library, schedule = self._flow, self._library, self._schedule
-        body = Body("look_ahead", "The room when the result lands, and where the plant can be while it acts.")
+        note = "The room when the result lands, and where the plant can be while it acts."
+        body = Body("look_ahead", note + " It sets b to the fallback's inputs." * bool(self._walls.laws))
         s, now, low, high, room = body.takes(
             s=self._layout.state, now=flow.tracked, a=self.inputs, b=self.inputs, room=self.rooms
         )
@@ -54,12 +56,15 @@ class Tests:
         body.set_each(
             room, [*(larger(-each.high, 0) for each in walls), *[0.0] * len(self._walls.limit_tests)]
         )
+        for j, law in enumerate(self._walls.laws):
+            value = flow.formulas.function(f"law{j}", described(law.meaning), law.formula)
+            body.set(high[j], between(library.middle(value(x=box)), *law.ends))
         if given:
             for own, a, b, off in zip(u, low, high, self._offs, strict=True):
-                body.set(
-                    own,
-                    library.widened(library.smaller(library.smaller(a, b), off), larger(larger(a, b), off)),
-                )
+                least, most = library.smaller(a, b), larger(a, b)
+                if not self._walls.laws:
+                    least, most = library.smaller(least, off), larger(most, off)
+                body.set(own, library.widened(least, most))
             flow.foresee(body, box, tube, u, schedule.horizon)
         return body.function()
 
@@ -100,12 +105,13 @@ class Tests:
 
     @cached_property
     def passes(self) -> Function:
-        body = Body("passes", "Off needs no test.")
+        body = Body("passes", "" if self._walls.laws else "Off needs no test.")
         room, u = body.takes(room=self.rooms, u=self.inputs)
         tube, kept = self._with_tube(body), []
         for i, (inputs, rise) in enumerate(zip(self._walls.tested_inputs, self.rises, strict=True)):
             is_off = all_of((u[j] <= self._offs[j]) & (u[j] >= self._offs[j]) for j in inputs)
-            kept.append(body.let(f"is_kept{i}", is_off | (rise(room[i], u, *tube) <= room[i])))
+            fits = rise(room[i], u, *tube) <= room[i]
+            kept.append(body.let(f"is_kept{i}", fits if self._walls.laws else is_off | fits))
         return body.function(all_of(kept))
 
     @cached_property
@@ -119,9 +125,14 @@ class Tests:
     def cut(self) -> Function:
         walls, body = (
             self._walls,
-            Body("cut", "Turns inputs down towards off. The result is tested afterwards."),
+            Body(
+                "cut",
+                f"Turns inputs {'towards the fallback' if self._walls.laws else 'down towards off'}. "
+                "The result is tested afterwards.",
+            ),
         )
         room, u = body.takes(room=self.rooms, u=self.inputs)
+        offs: Sequence[Any] = list(body.takes(fallback=self.inputs)[0]) if walls.laws else self._offs
         tube, tested = self._with_tube(body), sorted({j for inputs in walls.tested_inputs for j in inputs})
         shares = {j: body.let(f"share{j}", 1.0) for j in tested}
         tried = body.declare("tried", self.inputs)
@@ -137,7 +148,7 @@ class Tests:
                 def rise_with(on: Sequence[int], i: int = i, inputs: Sequence[int] = inputs) -> Value:
                     body.set_each(
                         tried,
-                        (self._offs[j] if j in inputs and j not in on else own for j, own in enumerate(u)),
+                        (offs[j] if j in inputs and j not in on else own for j, own in enumerate(u)),
                     )
                     return self.rises[i](room[i], tried, *tube)
 
@@ -154,7 +165,7 @@ class Tests:
                 u[j],
                 select(
                     own < 1,
-                    own * (u[j] - self._offs[j]) + self._offs[j] if self._offs[j] else own * u[j],
+                    own * (u[j] - offs[j]) + offs[j] if walls.laws or offs[j] else own * u[j],
                     u[j],
                 ),
             )

@@ -1,0 +1,51 @@
+"""What a reading says of its quantity."""
+
+from bpcc.estimators.ranges.formulas import outward
+from bpcc.estimators.ranges.schedule import Schedule
+from bpcc.estimators.ranges.step.flow import Flow
+from bpcc.estimators.ranges.step.formulas import described
+from bpcc.estimators.ranges.tracking import Tracking
+from bpcc.proof.arithmetic import ARITHMETIC
+from bpcc.step.form.nodes import Value
+from bpcc.step.form.writing import Body
+from bpcc.step.layout import Layout
+
+
+class Claims:
+    def __init__(self, layout: Layout, tracking: Tracking, schedule: Schedule, flow: Flow) -> None:
+        self._layout, self._tracking, self._schedule, self._flow = layout, tracking, schedule, flow
+        self._library = flow.library
+
+    def at_the_reading(self, body: Body, s: Value, box: Value) -> dict[str, Value]:
+        """What the sensors' formulas take, besides a reading."""
+        flow, formulas, given = self._flow, [each.formula for each in self._tracking.readings], {"x": box}
+        if any(each.uses("input") for each in formulas):
+            given["u"] = body.declare("u", flow.queue.inputs)
+            flow.queue.fetch(body, s, self._schedule.read, given["u"])
+        if self._schedule.jitter is not None:
+            given["x"], dtype = (
+                body.declare("blurred", flow.tracked),
+                ARITHMETIC[self._layout.plant.precision].dtype,
+            )
+            flow.blur(body, box, given["x"])
+            given["any"] = body.declare("any", flow.queue.inputs)
+            if any(
+                self._tracking.quantities[each.target].rate.formula.uses("input")
+                for each in self._tracking.readings
+            ):
+                ends = (
+                    self._library.constant(outward((u.low, u.high), dtype)) for u in self._layout.plant.inputs
+                )
+                body.set_each(given["any"], ends)
+        return given
+
+    def claim(self, index: int, y: Value, given: dict[str, Value]) -> Value:
+        """Where a sensor's quantity is, if this reading is right."""
+        library, reading, tag = self._library, self._tracking.readings[index], self._layout.sensor_tags[index]
+        signal = library.plus(library.widened(y, y), library.constant((-reading.noise, reading.noise)))
+        note = f"{described(self._tracking.quantities[reading.target].meaning)}, by what is measured."
+        found = self._flow.formulas.function(f"solved{tag}", note, reading.formula)(reading=signal, **given)
+        if (jitter := self._schedule.jitter) is None:
+            return found
+        own = given["x"][reading.target]
+        return library.minus(found, self._flow.change(reading.target, jitter, own, given["x"], given["any"]))

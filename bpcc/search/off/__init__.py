@@ -1,1 +1,0 @@
-"""The search for a filter whose fallback is off."""

@@ -1,0 +1,27 @@
+"""Drawn specs whose fallback is off keep every guarantee under attack, with stuck sensors too."""
+
+import pytest
+
+from bpcc.building.design import WallDesign
+from tests.support.hunt.features import machine_with
+from tests.support.hunt.trial import build, try_design
+
+pytestmark = pytest.mark.searches
+
+SAMPLE = {
+    9: "jitter=yes order=second ranges=from_off params=constant load=heavy disturbance=slewed sensors=two "
+    "sensed_load=swamping sensed_input=yes delay=part_sample dropout=yes levels=two held=point",
+    41: "limits=curved dynamics=integrating ranges=from_off params=constant shape=state delay=short",
+    28: "levels=several form=plant inputs=two sensors=two limits=keep_out delay=part_sample dropout=yes "
+    "start=wide held=range",
+}
+
+
+@pytest.mark.parametrize("seed", SAMPLE)
+@pytest.mark.thorough(but=[0, 1])
+def test_the_guarantees_hold_under_attack(seed):
+    machine = machine_with(f"fallback=off {SAMPLE[seed]}", seed)
+    design = build(machine)
+    trial = try_design(machine, design, seed)
+    assert isinstance(design, WallDesign) and trial.findings.broken == {}
+    assert trial.bites and trial.findings.peak > 0.7

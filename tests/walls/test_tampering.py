@@ -1,0 +1,89 @@
+"""An unsafe change to the constants or to the C fails its proof."""
+
+import contextlib
+import random
+from dataclasses import replace
+
+import pytest
+
+import bpcc
+from bpcc.checker.audit.walls import audit_walls
+from bpcc.checker.certificate.writer import design_files
+from bpcc.design.blueprint import Shipped
+from bpcc.model.passes.lowering import lower
+from bpcc.proof.reader.refusal import CodeError
+from bpcc.search.walls.off import off_design
+from tests.support.edits import edited
+from tests.support.mutants import mutants
+
+FREE = ("cut", "part")  # which only propose an input
+
+
+def verdict(design, folder):
+    design.write(folder)
+    return bpcc.verify(folder)
+
+
+def test_an_unchanged_design_holds(off, tmp_path):
+    assert verdict(replace(off("kiln"), shipped=None), tmp_path).holds
+
+
+@pytest.mark.parametrize(
+    ("path", "change"),
+    [
+        ("tracking.readings.0.noise", lambda noise: noise / 2),
+        ("tracking.quantities.0.start", lambda ends: (ends[0], ends[1] / 2)),
+        ("tracking.quantities.0.span", lambda ends: (ends[0], 1000.0)),
+        ("tracking.quantities.0.rate.gains", lambda gains: tuple((a / 2, b / 2) for a, b in gains)),
+        ("tracking.quantities.0.rate.travels", lambda travels: tuple((a / 2, b / 2) for a, b in travels)),
+        ("walls.walls.0.meaning", lambda wall: wall - 10),
+        ("walls.wall_tests.0.rate.gains", lambda gains: tuple((a / 2, b / 2) for a, b in gains)),
+        ("walls.wall_tests", lambda tests: ()),
+        ("walls.actuators.0.off", lambda off: 1.0),
+    ],
+)
+def test_an_unsafe_constant_fails(off, tmp_path, path, change):
+    assert not verdict(edited(off("kiln"), f"pair.{path}", change), tmp_path).holds
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("!has_lapsed && passes(room, tried, tube)", "!has_lapsed"),
+        ("commit(s, box, u);", "commit(s, box, fallback[0]);"),
+        ("widened(a.low + b.low, a.high + b.high)", "widened(a.low + b.low, a.high + b.low)"),
+        ("pick(accepted, tried[0], fallback[0])", "pick(accepted, asked[0], fallback[0])"),
+    ],
+)
+def test_an_unsafe_edit_of_the_c_fails(off, tmp_path, old, new):
+    files = design_files(off("filler"))
+    assert old in files["filler.c"]
+    shipped = {"filler.h": files["filler.h"], "filler.c": files["filler.c"].replace(old, new)}
+    found = verdict(replace(off("filler"), shipped=Shipped(shipped, "")), tmp_path)
+    assert not found.holds
+
+
+def test_a_false_enclosure_cannot_shrink_the_start():
+    plant = bpcc.read_plant(
+        "input u in [0, 1]\na' = u - 0.1*sqrt(max(a, 0))\nb' = 0.1*sqrt(max(a, 0)) - 0.3*sqrt(max(b, 0))\n"
+        "start b in [0.1, 0.5]\nmeasure b +- 0.3\nlimit a <= 7\nlimit b <= 1\nsample 0.1 s"
+    )
+    fits = (
+        replace(fit, line=line, low=0.0, high=0.001)
+        for fit, line in zip(plant.region.fits, (3.0, 1.0), strict=True)
+    )
+    forged = lower(plant.system, replace(plant.region, fits=tuple(fits)), plant.timing.route)
+    with pytest.raises(ArithmeticError, match="false enclosure"):
+        off_design(forged, True, print)
+
+
+@pytest.mark.parametrize(("name", "count"), [("filler", 12), ("kiln", 150)])
+@pytest.mark.thorough(but=[0])
+def test_a_mutant_is_refused_unless_it_only_changes_the_cut(off, name, count):
+    design, accepted = off(name), []
+    header = design_files(design)[f"{name}.h"]
+    for mutant in random.Random(0).sample(list(mutants({name: design})), count):
+        with contextlib.suppress(CodeError):
+            audit_walls(design.plant, design.pair, header, mutant.source)
+            accepted.append(mutant)
+    assert [(each.function, each.line, each.changed) for each in accepted if each.function not in FREE] == []
