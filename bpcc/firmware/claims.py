@@ -2,6 +2,8 @@
 
 from fractions import Fraction
 
+import sympy
+
 from bpcc.design.blueprint import Blueprint, Built
 from bpcc.design.walls.blueprint import WallBlueprint
 from bpcc.model.analysis.start_ranges import start_ranges
@@ -31,9 +33,14 @@ def start_text(design: Built) -> str | None:
     """Of what the spec leaves to bpcc."""
     parts = [_states_text(design.plant)]
     if isinstance(design, WallBlueprint):
+        rooms = []
         for sides, size in design.pair.walls.margins:
-            room = formula(-excess_of(design.equations, sides))
-            parts.append(f"with {room} at least {float(size):g}, or else there is an alarm")
+            terms = sympy.Add.make_args(sympy.expand(-excess_of(design.equations, sides)))
+            room = " + ".join(sorted(map(formula, terms), key=lambda term: term[0] == "-")).replace(
+                "+ -", "- "
+            )
+            rooms.append(f"{room} at least {float(size):g}")
+        parts.append(f"with {', '.join(rooms)}, or else there is an alarm" * bool(rooms))
     return "; ".join(filter(None, parts)) or None
 
 

@@ -17,7 +17,7 @@ from tests.support.filter_cost import Cost
 
 CORTEX_M0 = ("-mcpu=cortex-m0plus", "-mthumb", "-mfloat-abi=soft")
 _AVR = ("avr-gcc", "-mmcu=atmega328p", "-Os", "-std=c99", "-Wall", "-Wextra", "-Werror")
-_AVR_CALLS = 400  # whose arguments fit in flash beside the filter
+_AVR_ARGUMENTS = 800  # which fit in flash beside the filter
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ def cortex_cost(design: bpcc.Design, rows: Array, target: tuple[str, ...] = TARG
 
 def avr_cost(design: bpcc.Design, rows: Array) -> AvrCost:
     """On an ATmega328P under simavr. Flash and RAM include the small program that makes the calls."""
-    rows = rows[:_AVR_CALLS]
+    rows = rows[: _AVR_ARGUMENTS // rows.shape[1]]
     rows = rows[np.isfinite(rows).all(axis=1)]
     table = ",\n".join("{" + ", ".join(f"{value:.9e}f" for value in row) + "}" for row in rows)
     sizes = [f"-DSENSORS={len(design.plant.sensors)}", f"-DINPUTS={len(design.plant.inputs)}"]

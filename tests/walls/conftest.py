@@ -10,12 +10,12 @@ EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
 @pytest.fixture(scope="session")
-def off():
-    """off("kiln") is the design that a user gets, whose fallback must be off."""
+def walled():
+    """walled("kiln") is the design that a user gets for that example or text. It must have walls."""
 
     @cache
     def design(name):
-        found = bpcc.compile(next(EXAMPLES.rglob(f"{name}.bpc")))
+        found = bpcc.compile(name if "\n" in name else next(EXAMPLES.rglob(f"{name}.bpc")))
         assert isinstance(found, WallDesign)
         return found
 

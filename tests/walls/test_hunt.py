@@ -1,4 +1,4 @@
-"""Drawn specs whose fallback is off keep every guarantee under attack, with stuck sensors too."""
+"""Drawn specs with walls keep every guarantee under attack, with stuck sensors too."""
 
 import pytest
 
@@ -24,4 +24,19 @@ def test_the_guarantees_hold_under_attack(seed):
     design = build(machine)
     trial = try_design(machine, design, seed)
     assert isinstance(design, WallDesign) and trial.findings.broken == {}
+    assert trial.bites and trial.findings.peak > 0.7
+
+
+KNOWN = {
+    24: "known=limits dynamics=integrating start=wide params=constant jitter=yes dropout=yes failsafe=hold",
+    32: "known=params dynamics=unstable params=slewed disturbance=slewed delay=short start=point held=point",
+}
+
+
+@pytest.mark.parametrize("seed", KNOWN)
+@pytest.mark.thorough(but=[0])
+def test_laws_keep_the_guarantees_under_attack(seed):
+    machine = machine_with(f"fallback=laws {KNOWN[seed]}", seed)
+    trial = try_design(machine, build(machine), seed)
+    assert trial.methods["laws"] and trial.findings.broken == {}
     assert trial.bites and trial.findings.peak > 0.7

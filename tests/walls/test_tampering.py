@@ -24,8 +24,8 @@ def verdict(design, folder):
     return bpcc.verify(folder)
 
 
-def test_an_unchanged_design_holds(off, tmp_path):
-    assert verdict(replace(off("kiln"), shipped=None), tmp_path).holds
+def test_an_unchanged_design_holds(walled, tmp_path):
+    assert verdict(replace(walled("kiln"), shipped=None), tmp_path).holds
 
 
 @pytest.mark.parametrize(
@@ -42,8 +42,8 @@ def test_an_unchanged_design_holds(off, tmp_path):
         ("walls.actuators.0.off", lambda off: 1.0),
     ],
 )
-def test_an_unsafe_constant_fails(off, tmp_path, path, change):
-    assert not verdict(edited(off("kiln"), f"pair.{path}", change), tmp_path).holds
+def test_an_unsafe_constant_fails(walled, tmp_path, path, change):
+    assert not verdict(edited(walled("kiln"), f"pair.{path}", change), tmp_path).holds
 
 
 @pytest.mark.parametrize(
@@ -55,11 +55,11 @@ def test_an_unsafe_constant_fails(off, tmp_path, path, change):
         ("pick(accepted, tried[0], fallback[0])", "pick(accepted, asked[0], fallback[0])"),
     ],
 )
-def test_an_unsafe_edit_of_the_c_fails(off, tmp_path, old, new):
-    files = design_files(off("filler"))
+def test_an_unsafe_edit_of_the_c_fails(walled, tmp_path, old, new):
+    files = design_files(walled("filler"))
     assert old in files["filler.c"]
     shipped = {"filler.h": files["filler.h"], "filler.c": files["filler.c"].replace(old, new)}
-    found = verdict(replace(off("filler"), shipped=Shipped(shipped, "")), tmp_path)
+    found = verdict(replace(walled("filler"), shipped=Shipped(shipped, "")), tmp_path)
     assert not found.holds
 
 
@@ -79,8 +79,8 @@ def test_a_false_enclosure_cannot_shrink_the_start():
 
 @pytest.mark.parametrize(("name", "count"), [("filler", 12), ("kiln", 150)])
 @pytest.mark.thorough(but=[0])
-def test_a_mutant_is_refused_unless_it_only_changes_the_cut(off, name, count):
-    design, accepted = off(name), []
+def test_a_mutant_is_refused_unless_it_only_changes_the_cut(walled, name, count):
+    design, accepted = walled(name), []
     header = design_files(design)[f"{name}.h"]
     for mutant in random.Random(0).sample(list(mutants({name: design})), count):
         with contextlib.suppress(CodeError):

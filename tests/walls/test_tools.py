@@ -1,4 +1,4 @@
-"""The commands, and the targets, take a design whose fallback is off."""
+"""The commands, and the targets, take a design with walls."""
 
 import subprocess
 from pathlib import Path
@@ -22,8 +22,8 @@ def said(*arguments):
 
 @pytest.mark.parametrize("name", ["charger", "kiln"])
 @pytest.mark.thorough(but=[0])
-def test_check_replay_and_fit_take_levels_and_tables(off, name, tmp_path):
-    spec, design, log = EXAMPLES / f"{name}.bpc", off(name), tmp_path / "log.csv"
+def test_check_replay_and_fit_take_levels_and_tables(walled, name, tmp_path):
+    spec, design, log = EXAMPLES / f"{name}.bpc", walled(name), tmp_path / "log.csv"
     design.write(tmp_path / name)
     assert name in said("check", spec)
     run = bpcc.simulate(design, 3.0 * (np.arange(200) % 50 < 25))
@@ -41,10 +41,18 @@ def test_the_report_lists_the_walls(tmp_path):
     assert "x - 2" in page.read_text("utf-8")
 
 
-@pytest.mark.parametrize("name", ["kiln", "barrel", "charger"])
-@pytest.mark.thorough(but=[0])
+@pytest.mark.parametrize("name", ["kiln", "traction", "printer", "homed_axis", "barrel", "charger"])
+@pytest.mark.thorough(but=[0, 1])
 def test_the_self_test_passes_with_no_warning_and_the_sketch_verifies(name, tmp_path):
-    said("build", EXAMPLES / f"{name}.bpc", "-o", tmp_path, "--self-test", "--arduino", "--cmake")
+    said(
+        "build",
+        next(EXAMPLES.parent.rglob(f"{name}.bpc")),
+        "-o",
+        tmp_path,
+        "--self-test",
+        "--arduino",
+        "--cmake",
+    )
     said("verify", tmp_path)
     main = tmp_path / "main.c"
     main.write_text(f"int {name}_self_test(void);\nint main(void) {{ return !!{name}_self_test(); }}\n")
@@ -53,9 +61,10 @@ def test_the_self_test_passes_with_no_warning_and_the_sketch_verifies(name, tmp_
     assert subprocess.run([tmp_path / "run"], check=False).returncode == 0
 
 
-@pytest.mark.parametrize("name", ["kiln", "hot_end"])
-def test_the_emulators_run_it_and_it_fits_an_atmega328p(off, name):
-    rows = calls(off(name))[:20]
-    assert cortex_cost(off(name), rows).worst < cortex_cost(off(name), rows, CORTEX_M0).worst
-    cost = avr_cost(off(name), rows)
+@pytest.mark.parametrize("name", ["kiln", "printer", "hot_end"])
+@pytest.mark.thorough(but=[0, 1])
+def test_the_emulators_run_it_and_it_fits_an_atmega328p(walled, name):
+    rows = calls(walled(name))[:20]
+    assert cortex_cost(walled(name), rows).worst < cortex_cost(walled(name), rows, CORTEX_M0).worst
+    cost = avr_cost(walled(name), rows)
     assert cost.flash < 32 * 1024 and cost.ram < 2048

@@ -4,6 +4,7 @@ import re
 import types
 import typing
 from fractions import Fraction
+from math import ceil
 from typing import Any
 
 import sympy
@@ -69,7 +70,7 @@ def unpack_walls(content: Document, plant: Plant, realisation: Realisation) -> W
     plant = plant if stored.get("laws") else with_off_holds(plant)
     decoder = _Decoder(Equations(plant, realisation), content["estimator"]["curves"])
     tracking, walls = decoder(Tracking, content["estimator"]), decoder(Walls, stored)
-    _require_counts(tracking, walls.rounds, min(walls.horizon, 1))
+    _require_counts(plant, tracking, walls.rounds, min(walls.horizon, 1))
     pair = WallPair(records.decode(Ports, content["ports"]), tracking, walls)
     search, drill = records.decode(Search, content["search"]), decoder(Drill, content["trial"])
     return WallBlueprint(plant=plant, realisation=realisation, search=search, pair=pair, drill=drill)
@@ -77,12 +78,17 @@ def unpack_walls(content: Document, plant: Plant, realisation: Realisation) -> W
 
 def unpack_watch(stored: Document, plant: Plant) -> Watch:
     watch = _Decoder(watched_equations(plant, has_states=True), stored["curves"])(Watch, stored)
-    _require_counts(watch.tracking)
+    _require_counts(plant, watch.tracking)
     return watch
 
 
-def _require_counts(tracking: Tracking, *others: int) -> None:
-    counts = [tracking.leaps, tracking.substeps, *others, *(link.halvings + 1 for link in tracking.links)]
+def _require_counts(plant: Plant, tracking: Tracking, *others: int) -> None:
+    counts = [
+        tracking.leaps or ceil(plant.timing.least / plant.period) or 1,
+        tracking.substeps,
+        *others,
+        *(link.halvings + 1 for link in tracking.links),
+    ]
     if min(tracking.block, *counts) < 1 or max(counts) > _MOST_STEPS:
         raise ValueError("a count is out of range")
 

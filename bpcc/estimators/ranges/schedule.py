@@ -4,14 +4,14 @@ The result of call k lands between k T + least and k T + most + jitter, and acts
 Its age at call k + a is a.
 """
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from fractions import Fraction
 from itertools import pairwise
 from math import ceil, floor
 
 from bpcc.model.timing import Timing
 
-_MOST_PLACES, _MOST_LEAPS = 20, 4
+_MOST_PLACES, _MOST_LEAPS, _MOST_APART = 20, 4, 8
 
 Duration = tuple[Fraction, Fraction]  # the least and the most
 
@@ -22,16 +22,29 @@ class Stage:
     places: range  # of the queue
 
 
-def queue_shape(timing: Timing) -> tuple[int, int]:
-    """The `block` and `leaps` that keep a step's work bounded."""
-    block = ceil((timing.most + timing.jitter) / timing.period / _MOST_PLACES) or 1
-    return block, min(ceil(timing.least / timing.period), _MOST_LEAPS) or 1
+@dataclass(frozen=True)
+class Grain:
+    """How finely time is cut."""
+
+    block: int  # how many results share one place in the queue
+    leaps: int  # even stages of the sure part of the dead time, or 0 to cut it at each landing
+    substeps: int = 1  # the least number of stages in a period
+
+    @staticmethod
+    def of(timing: Timing, is_exact: bool = False, substeps: int = 1) -> "Grain":
+        """It keeps a step's work bounded. An exact one tells the results apart, if they are few."""
+        block = ceil((timing.most + timing.jitter) / timing.period / _MOST_PLACES) or 1
+        samples = ceil(timing.least / timing.period)
+        return Grain(
+            block, 0 if is_exact and samples <= _MOST_APART else min(samples, _MOST_LEAPS) or 1, substeps
+        )
 
 
 class Schedule:
     """`horizon` is for how many samples a result that is accepted may keep an input from off."""
 
-    def __init__(self, timing: Timing, block: int, leaps: int, horizon: int, substeps: int) -> None:
+    def __init__(self, timing: Timing, grain: Grain, horizon: int) -> None:
+        block, leaps, substeps = astuple(grain)
         period, jitter, least, latest = (
             timing.period,
             timing.jitter,
@@ -61,7 +74,11 @@ class Schedule:
         if unsure := timing.most - least:
             places = before_the_result(acting(-timing.most, -least, jitter))
             self.wait.append(Stage(self._timed(zero, unsure), places))
-        for a, b in pairwise(least * (Fraction(at, leaps) - 1) for at in range(leaps + 1)) if least else ():
+        landings = (
+            late - age * period for age in range(1, ceil(least / period) + 1) for late in (zero, jitter)
+        )
+        inner = (least * (Fraction(at, leaps) - 1) for at in range(leaps)) if leaps else landings
+        for a, b in pairwise(sorted({-least, zero, *(time for time in inner if time > -least)})):
             self.wait.append(Stage(self._timed(b - a, b - a), before_the_result(acting(a, b, jitter))))
 
         # A reading sees the input from just before it.

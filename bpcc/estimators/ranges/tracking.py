@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import sympy
 
 from bpcc.estimators.ranges.formulas import Formula, Pair
+from bpcc.estimators.ranges.schedule import Grain
 
 
 @dataclass(frozen=True)
@@ -72,9 +73,13 @@ class Tracking:
     order: tuple[int, ...]  # in which the quantities are moved; one may come twice
     order_ahead: tuple[int, ...]  # the same, where only the safe set needs them
     held: tuple[Pair, ...]  # each input, until the first result lands
-    block: int  # how many results share one place in the queue
-    leaps: int  # the stages into which the sure part of the dead time is cut
-    substeps: int = 1  # and the least into which a period is
+    block: int  # see `Grain`, as for the next two
+    leaps: int
+    substeps: int = 1
+
+    @property
+    def grain(self) -> Grain:
+        return Grain(self.block, self.leaps, self.substeps)
 
     def reading_order(self, known: Sequence[int]) -> list[int]:
         """Known signals are read first, since the other readings may hold them."""

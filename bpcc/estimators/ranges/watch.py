@@ -24,8 +24,7 @@ class Watch:
         return list(range(len(plant.sensors))) if self.has_states else plant.known_signals
 
     def schedule(self, plant: Plant) -> Schedule:
-        own = self.tracking
-        return Schedule(watched_plant(plant, self.has_states).timing, own.block, own.leaps, 1, own.substeps)
+        return Schedule(watched_plant(plant, self.has_states).timing, self.tracking.grain, 1)
 
 
 def watched_plant(plant: Plant, has_states: bool) -> Plant:

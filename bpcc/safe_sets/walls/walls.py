@@ -108,8 +108,7 @@ class WallPair:
     walls: Walls
 
     def schedule(self, plant: Plant) -> Schedule:
-        own = self.tracking
-        return Schedule(plant.timing, own.block, own.leaps, self.walls.horizon, own.substeps)
+        return Schedule(plant.timing, self.tracking.grain, self.walls.horizon)
 
     def probes(self, plant: Plant) -> list[int]:
         """The sensors that may freeze. A law must trust what it reads."""

@@ -11,7 +11,7 @@ from bpcc.balls import Array
 from bpcc.estimators.ranges.formulas import Formula
 from bpcc.estimators.ranges.proof.obligations import RangesProof
 from bpcc.estimators.ranges.proof.widths import WidthProof
-from bpcc.estimators.ranges.schedule import Schedule, queue_shape
+from bpcc.estimators.ranges.schedule import Grain, Schedule
 from bpcc.estimators.ranges.search.constants import Writer
 from bpcc.estimators.ranges.search.plan import Plan
 from bpcc.model.equations import Equations
@@ -31,8 +31,8 @@ class Joined:
         equations, plant, walls = plan.equations, plan.equations.plant, safe_set.walls
         timing, self._writer = plant.timing, (writer := Writer(plan, safe_set.spans, safe_set.start))
         self._plan, self._start = plan, safe_set.start
-        block, leaps = queue_shape(timing)
-        schedule, tests = Schedule(timing, block, leaps, walls.horizon, substeps), []
+        grain = Grain.of(timing, safe_set.is_steered, substeps)
+        schedule, tests = Schedule(timing, grain, walls.horizon), []
         for (index, wall), size in zip(
             ((i, w) for i, w in enumerate(walls.walls) if w.inputs), sizes, strict=True
         ):
@@ -52,7 +52,7 @@ class Joined:
         ]
         ahead = set().union(*(f.uses("tracked") for f in formulas))
         ahead |= {*range(len(equations.states) * safe_set.is_steered)}
-        tracking = writer.tracking(schedule, ahead, block, leaps, substeps)
+        tracking = writer.tracking(schedule, ahead, grain)
         offs, spans = np.array([own.off for own in walls.actuators]), np.array(writer.sensor_spans)
         ports = Ports(*Rounder(ARITHMETIC[plant.precision]).input_ends(plant), offs, 0 * spans, spans)
         self.pair = WallPair(ports, tracking, replace(walls, rounds=_rounds(equations, walls)))

@@ -74,7 +74,9 @@ def _gain_strides(setting: Setting, gain: Array, axes: Array, least_speed: float
     """Changes of the gain that are each about as telling as the gain itself."""
     s = setting.sampled
     speeds = np.maximum(abs(np.diag(s.sensor @ gain)), least_speed)
-    units = speeds / (np.linalg.norm(s.sensor @ axes, axis=1) + 1e-300)
+    units = speeds / np.where(
+        s.sensor.any(axis=1), np.linalg.norm(s.sensor @ axes, axis=1) + 1e-300, 30 * s.sensor_size
+    )
     if gain.size <= _MOST_FREE_GAINS or len(units) == 1:
         return np.array([np.outer(axis, column) for column in np.diag(units) for axis in axes.T])
     # Trusting one sensor less, or expecting more disturbance along one axis of the error.
@@ -139,6 +141,13 @@ def best_kalman_gain(setting: Setting, known: Tuning | None, shares: Array) -> T
     sharpest = (errors / s.sensor_size).min()
     scale, noise = sharpest / errors, np.eye(len(errors))
     sensor = s.sensor * scale[:, None]
+    # A sensor that reads no state is given the gain that takes out what its signal does.
+    seen = np.hstack([s.source_to_sensor * s.source_sizes, s.channel_to_sensor * s.channel_sizes / 3])
+    cancelling = (
+        inputs
+        @ np.linalg.pinv(seen / s.sensor_size[:, None] * ~s.sensor.any(axis=1)[:, None])
+        / s.sensor_size
+    )
     options = [replace(known, tracked=tracked)] if known else []
     for factor in 10.0 ** np.arange(-4, 7, 1.5):
         with contextlib.suppress(np.linalg.LinAlgError, ValueError):
@@ -146,7 +155,7 @@ def best_kalman_gain(setting: Setting, known: Tuning | None, shares: Array) -> T
             gain = (
                 s.transition @ covariance @ sensor.T @ np.linalg.inv(sensor @ covariance @ sensor.T + noise)
             )
-            options.append(Tuning(gain * scale, np.zeros((s.order, 0)), 0.0, tracked))
+            options.append(Tuning(gain * scale + cancelling, np.zeros((s.order, 0)), 0.0, tracked))
     return _cheapest(setting, options, shares)
 
 

@@ -1,7 +1,7 @@
 """From a plan to the formulas and numbers of an estimator."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import astuple, replace
 from fractions import Fraction
 
 import numpy as np
@@ -10,7 +10,7 @@ import sympy
 from bpcc.estimators.ranges.formulas import Formula, Pair, leaf, outward, rounded
 from bpcc.estimators.ranges.proof.formulas import padded, reach
 from bpcc.estimators.ranges.proof.rates import gain_of, travel_of
-from bpcc.estimators.ranges.schedule import Duration, Schedule
+from bpcc.estimators.ranges.schedule import Duration, Grain, Schedule
 from bpcc.estimators.ranges.search.arranging import Arranger
 from bpcc.estimators.ranges.search.plan import Plan
 from bpcc.estimators.ranges.search.sweeps import couplings, sweep_order
@@ -74,9 +74,7 @@ class Writer:
             quantities, couplings(quantities, {**self._unknowns, **self._leaves}), wanted, duration, is_kept
         )
 
-    def tracking(
-        self, schedule: Schedule, for_walls: set[int], block: int, leaps: int, substeps: int
-    ) -> Tracking:
+    def tracking(self, schedule: Schedule, for_walls: set[int], grain: Grain) -> Tracking:
         """`for_walls` are the quantities that the safe set reads."""
         plan, quantities, durations = self._plan, [], schedule.durations
         for index, (meaning, span) in enumerate(zip(plan.meanings, self._own_spans, strict=True)):
@@ -111,9 +109,7 @@ class Writer:
             order,
             ahead,
             held,
-            block,
-            leaps,
-            substeps,
+            *astuple(grain),
         )
 
     def _first(self, meaning: sympy.Expr) -> Pair:

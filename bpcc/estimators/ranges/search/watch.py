@@ -4,7 +4,7 @@ import contextlib
 from dataclasses import replace
 
 from bpcc.estimators.ranges.formulas import outward
-from bpcc.estimators.ranges.schedule import Schedule, queue_shape
+from bpcc.estimators.ranges.schedule import Grain, Schedule
 from bpcc.estimators.ranges.search.constants import Writer
 from bpcc.estimators.ranges.search.plan import Plan
 from bpcc.estimators.ranges.watch import Watch, stated_bounds, watched_equations
@@ -41,7 +41,7 @@ def _watch(equations: Equations) -> Watch:
         (*bounds, *((u.low, u.high) for u in plant.inputs)),
         strict=True,
     )
-    spans, (block, leaps) = cell_of(equations.unknowns | dict(ranges)), queue_shape(plant.timing)
+    spans, grain = cell_of(equations.unknowns | dict(ranges)), Grain.of(plant.timing)
     writer = Writer(Plan(equations, spans), spans, None)
-    tracking = writer.tracking(Schedule(plant.timing, block, leaps, 1, 1), set(), block, leaps, 1)
+    tracking = writer.tracking(Schedule(plant.timing, grain, 1), set(), grain)
     return Watch(replace(tracking, links=()), bool(equations.states), tuple(writer.sensor_spans))

@@ -14,8 +14,16 @@ from bpcc.step.layout import Layout
 
 
 class Flow:
-    def __init__(self, layout: Layout, tracking: Tracking, schedule: Schedule, probes: Sequence[int]) -> None:
+    def __init__(
+        self,
+        layout: Layout,
+        tracking: Tracking,
+        schedule: Schedule,
+        probes: Sequence[int],
+        mover: str = "advance",
+    ) -> None:
         """`probes` are the sensors that may freeze."""
+        self._mover_name = mover
         self.probes, self._targets = list(probes), [tracking.readings[index].target for index in probes]
         self._layout, self._tracking, self._schedule = layout, tracking, schedule
         self.library, quantities = library_for(layout.plant.precision), tracking.quantities
@@ -97,7 +105,7 @@ class Flow:
     @cached_property
     def _advance(self) -> Function:
         note = "Moves the box through one stage. The tube holds the plant all through it."
-        return self._mover("advance", note, self._tracking.order)
+        return self._mover(self._mover_name, note, self._tracking.order)
 
     @cached_property
     def _foresee(self) -> Function:

@@ -13,7 +13,7 @@ from bpcc.step.layout import Layout
 class WatchStep:
     def __init__(self, layout: Layout, watch: Watch) -> None:
         self._layout, self._watch, schedule = layout, watch, watch.schedule(layout.plant)
-        self._flow = Flow(layout, watch.tracking, schedule, probes=())
+        self._flow = Flow(layout, watch.tracking, schedule, probes=(), mover="watch_stage")
         self._claims = Claims(layout, watch.tracking, schedule, self._flow)
 
     @cached_property

@@ -32,7 +32,8 @@ class Linearisation:
         self.balance = self.iterate.weights**0.25
         self.input_scale = survey.input_rooms.mean(axis=0)
         self.sensor_scale = (
-            np.linalg.norm(s.sensor / self.balance, axis=1, keepdims=True) + 1e-12 * s.sensor_size[:, None]
+            np.linalg.norm(s.sensor / self.balance, axis=1, keepdims=True)
+            + np.where(s.sensor.any(axis=1), 1e-12, 1)[:, None] * s.sensor_size[:, None]
         )
         to_z = np.linalg.inv(self.iterate.frame.basis)
         self.line_states, self.line_inputs = np.split(lines, [s.order])

@@ -1,0 +1,108 @@
+"""The steps of the proof that laws add."""
+
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+import pytest
+import sympy
+
+import bpcc
+from bpcc.checker.obligations import check_walls
+from bpcc.estimators.ranges.proof.obligations import RangesProof
+from bpcc.estimators.ranges.proof.widths import WidthProof
+from bpcc.model.symbolic.numerical import compiled
+from bpcc.model.symbolic.ranges import PositivePart
+from bpcc.proof.exact.margins import is_negative
+from bpcc.proof.exact.ranges import cell_of
+from bpcc.proof.exact.start import Start
+from tests.support.edits import edited
+from tests.walls.test_known_signals import SLIDE
+
+X, Y, Z = sympy.symbols("x y z", real=True)
+CELL = cell_of(dict.fromkeys((X, Y, Z), (-1, 1)))
+
+
+@pytest.mark.parametrize(
+    ("path", "change", "obligation"),
+    [
+        ("walls.laws.0.error", lambda error: error / 2, "laws"),
+        ("walls.laws.0.error", lambda error: error * 20, "walls"),
+        ("walls.laws.0.meaning", lambda law: 2 * law, "laws"),
+        ("walls.laws.0.ends", lambda ends: (-1.0, 1.0), "walls"),
+        ("walls.laws.0.ends", lambda ends: (-500.0, 500.0), "laws"),
+        ("walls.laws", lambda laws: (), "walls"),
+        ("walls.walls.0.inputs", lambda inputs: (), "walls"),
+        ("tracking.readings.0.noise", lambda noise: 100 * noise, "laws"),
+        ("tracking.quantities.2.rate.formula", lambda formula: formula.__class__("own"), "flow"),
+    ],
+)
+def test_an_unsafe_law_fails(walled, path, change, obligation):
+    design = edited(walled("traction"), f"pair.{path}", change)
+    assert obligation in [each.name for each in check_walls(design.equations, design.pair) if not each.holds]
+
+
+def test_a_margin_cannot_take_from_a_stated_start(walled):
+    design = walled(SLIDE)
+    with pytest.raises(ValueError, match="narrower than the spec's"):
+        Start(design.equations, [((0,), Fraction(1, 10))])
+    without = replace(design.pair, walls=replace(design.pair.walls, margins=()))
+    assert not all(each.holds for each in check_walls(design.equations, without))
+
+
+class Recorder:
+    """The C, with the widths of its ranges after each call."""
+
+    def __init__(self, guard):
+        self._guard, self.widths = guard, []
+
+    def __getattr__(self, name):
+        return getattr(self._guard, name)
+
+    def step(self, y, wanted):
+        result, state = self._guard.step(y, wanted), self._guard.state()
+        self.widths.append(state["high"] - state["low"])
+        return result
+
+
+def test_no_range_of_the_c_is_wider_than_its_bound(walled):
+    """With a delay of one sample, what a call leaves is what its result lands on."""
+    design = walled("traction")
+    pair, equations = design.pair, design.equations
+    proof = RangesProof(
+        equations, pair.tracking, pair.schedule(design.plant), pair.ports.sensor_span, Start(equations)
+    )
+    bound = np.array([float(each) for each in WidthProof(proof).on_landing])
+    bpcc.simulate(
+        design, "hostile", params="corner", steps=1500, filter=(recorder := Recorder(design.c_filter()))
+    )
+    shares = np.max(recorder.widths, axis=0) / bound
+    assert (shares <= 1).all() and (shares > 0.3).all()
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_bound_is_shown_with_a_margin_and_never_when_it_is_false(seed):
+    rng = np.random.default_rng(seed)
+    parts = [
+        X,
+        Y,
+        Z,
+        X * Y,
+        Y * Z**2,
+        sympy.sin(3 * X),
+        abs(Y - Z),
+        sympy.sign(X - Y) / 4,
+        PositivePart(Z) ** 2,
+        1 / (2 + X),
+    ]
+
+    def drawn():
+        return sum(sympy.Rational(int(rng.integers(-9, 10)), 7) * parts[i] for i in rng.choice(len(parts), 4))
+
+    expression, condition, x, y = drawn(), X * X + Y - sympy.Rational(1, 3), *rng.uniform(-1, 1, (2, 40_000))
+    on = Z - X * Y if seed % 2 else None
+    z = x * y if seed % 2 else rng.uniform(-1, 1, len(x))
+    values, excess = compiled([expression + 0 * X, condition], [X, Y, Z])(x, y, z)
+    most = sympy.Rational(f"{values[excess <= 0].max():.4f}")
+    assert not is_negative(expression - most + sympy.Rational(1, 100), CELL, [condition], on)
+    assert is_negative(expression - most - 1, CELL, [condition], on)
