@@ -78,6 +78,11 @@ class Built(abc.ABC):
     @abc.abstractmethod
     def hand_back_band(self) -> float | tuple[float, ...] | None: ...
 
+    @property
+    def margins(self) -> list[str]:
+        """What the design asks of limits that are set at run time."""
+        return []
+
     def may_start(self, state: Array, params: Mapping[str, float]) -> bool:
         """For a start of the spec's: whether the limits that are set at run time leave it room."""
         return True

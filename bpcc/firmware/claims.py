@@ -2,17 +2,13 @@
 
 from fractions import Fraction
 
-import sympy
-
 from bpcc.design.blueprint import Blueprint, Built
 from bpcc.design.walls.blueprint import WallBlueprint
 from bpcc.model.analysis.start_ranges import start_ranges
 from bpcc.model.passes.rests import readings_at_rest
 from bpcc.model.plant import Plant
 from bpcc.model.signals import Input
-from bpcc.model.symbolic.refusals import formula
 from bpcc.plain_text import duration, span, value_text
-from bpcc.proof.exact.start import excess_of
 from bpcc.step.interface import failsafe_inputs
 
 
@@ -29,22 +25,8 @@ def timing_text(plant: Plant) -> str:
     return f"apply each result {when}; a reading or a result may be {late}{dead_time}"
 
 
-def start_text(design: Built) -> str | None:
+def start_text(plant: Plant) -> str | None:
     """Of what the spec leaves to bpcc."""
-    parts = [_states_text(design.plant)]
-    if isinstance(design, WallBlueprint):
-        rooms = []
-        for sides, size in design.pair.walls.margins:
-            terms = sympy.Add.make_args(sympy.expand(-excess_of(design.equations, sides)))
-            room = " + ".join(sorted(map(formula, terms), key=lambda term: term[0] == "-")).replace(
-                "+ -", "- "
-            )
-            rooms.append(f"{room} at least {float(size):g}")
-        parts.append(f"with {', '.join(rooms)}, or else there is an alarm" * bool(rooms))
-    return "; ".join(filter(None, parts)) or None
-
-
-def _states_text(plant: Plant) -> str | None:
     if plant.rests:
         within = " and ".join(f"{name} in {span(*ends)}" for name, ends in readings_at_rest(plant).items())
         return f"at the origin, or at rest{' within the region' * bool(plant.terms)} with {within}"

@@ -80,6 +80,11 @@ class Declarations:
         return [part for limit in self.limits for part in limit.parts or (limit.name,)]
 
     @property
+    def side_names(self) -> list[str]:
+        """Of the limit that each side belongs to. A low side comes before a high one."""
+        return [each.name for each in self.limits for end in (each.low, each.high) if end is not None]
+
+    @property
     def is_single_loop(self) -> bool:
         """One input and one sensor, so that `step` takes numbers and not arrays."""
         return len(self.inputs) == len(self.sensors) == 1

@@ -109,7 +109,7 @@ def test_one_build_serves_each_pair_of_limits_to_its_ends(walled, left, right):
 def test_limits_that_cross_or_leave_no_room_never_move_the_machine(walled, reading):
     guard, results = stepped(walled(SLIDE), [reading] * 3, 1.0)
     assert guard.status & Status.MODEL_VIOLATED and not results.any()
-    assert "with right - left at least 0.02" in walled(SLIDE).files()["filter.h"]
+    assert "the limits on x - left and x - right are at least 0.02 apart" in walled(SLIDE).files()["filter.h"]
 
 
 @pytest.mark.parametrize("watts", [700, 2000])
@@ -158,3 +158,15 @@ def test_a_fit_needs_a_sensor_on_the_plant(tmp_path):
 def test_a_known_signal_may_hold_no_input():
     with pytest.raises(bpcc.SpecError, match="with no input in it"):
         bpcc.read_plant(WINDING.replace("measure air", "measure air*amps"))
+
+
+def test_a_limit_that_is_read_through_a_curve_or_a_sum_is_still_watched(walled):
+    lines = "param top in [0.5, 1]|param a in [0.9, 1.1]|param b in [0, 0.1]|input u in [-1, 1]|x' = a*u + b"
+    lines += "|measure x +- 0.001|measure top^2|measure a + b|limit x in [-1, top]|sample 10 ms"
+    design = walled(lines.replace("|", "\n"))
+    for rows, alarms in (
+        ([[0.6, 0.49, 1]], False),
+        ([[0.72, 0.49, 1]], True),
+        ([[0, 0.49, 1], [0, 0.49, 1.01]], True),
+    ):
+        assert bool(stepped(design, rows)[0].status & Status.MODEL_VIOLATED) == alarms

@@ -8,17 +8,31 @@ import pytest
 import sympy
 
 import bpcc
+from bpcc.checker.audit.walls import audit_walls
 from bpcc.checker.obligations import check_walls
 from bpcc.estimators.ranges.proof.obligations import RangesProof
 from bpcc.estimators.ranges.proof.widths import WidthProof
+from bpcc.model.equations import Equations
 from bpcc.model.symbolic.numerical import compiled
 from bpcc.model.symbolic.ranges import PositivePart
 from bpcc.proof.exact.margins import is_negative
 from bpcc.proof.exact.ranges import cell_of
 from bpcc.proof.exact.start import Start
+from bpcc.proof.reader.refusal import CodeError
 from tests.support.edits import edited
 from tests.walls.test_known_signals import SLIDE
 
+HELD = """param g in [0.9, 1.1]
+input u in [-1, 1]
+x' = g*u + 0.1*x
+measure x +- 0.001
+measure g
+limit |x| <= 1
+limit |u + 0.5*x| <= 1.2
+start x in [0, 0.6], u = 0
+sample 10 ms
+delay 2 samples
+"""
 X, Y, Z = sympy.symbols("x y z", real=True)
 CELL = cell_of(dict.fromkeys((X, Y, Z), (-1, 1)))
 
@@ -106,3 +120,21 @@ def test_a_bound_is_shown_with_a_margin_and_never_when_it_is_false(seed):
     most = sympy.Rational(f"{values[excess <= 0].max():.4f}")
     assert not is_negative(expression - most + sympy.Rational(1, 100), CELL, [condition], on)
     assert is_negative(expression - most - 1, CELL, [condition], on)
+
+
+def test_a_margin_must_be_stated_and_tested_and_leave_a_start(walled):
+    design = walled(SLIDE)
+    with pytest.raises(ValueError, match="leaves no start"):
+        Start(design.equations, [((0, 1), Fraction(2))])
+    wider, files = edited(design.pair, "walls.margins", lambda _: (((0, 1), Fraction(1, 2)),)), design.files()
+    assert "a margin is not tested" in [each.statement for each in check_walls(design.equations, wider)]
+    with pytest.raises(CodeError, match="does not state its margins"):
+        audit_walls(design.plant, wider, files["filter.h"], files["filter.c"])
+
+
+def test_a_limit_on_what_an_input_holds_at_first_is_always_checked(walled):
+    design, plant = walled(HELD), bpcc.read_plant(HELD.replace("u = 0", "u = 1"))
+    pair = edited(design.pair, "tracking.held", lambda _: ((1.0, 1.0),))
+    pair = edited(pair, "walls.limit_tests", lambda tests: tuple(replace(each, inputs=()) for each in tests))
+    failed = [each.name for each in check_walls(Equations(plant, plant.realisation), pair) if not each.holds]
+    assert failed == ["start"]

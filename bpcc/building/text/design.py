@@ -155,7 +155,8 @@ def summary_text(design: Built, paths: list[Path]) -> str:
     facts = [
         *_usable_rows(design),
         ["full input", step_text(design)],
-        *([["start", start]] if (start := start_text(design)) else []),
+        *([["start", start]] if (start := start_text(plant)) else []),
+        *(["" if index else "margins", text] for index, text in enumerate(design.margins)),
         ["timing", timing_text(plant)],
         ["fallback", fallback_text(design)],
         ["on an alarm", failsafe_text(plant)],

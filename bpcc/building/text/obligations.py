@@ -24,7 +24,7 @@ def obligations_text(design: Built) -> str:
     ]
     if design.hand_back_band is None:
         rows.append(["hand-back", "not proved", "", "safety does not depend on it"])
-    text = f"{design.name}, for these ranges:\n{ranges_text(design.plant)}\n\n{table(rows)}"
+    text = f"{design.name}, for these ranges:\n{ranges_text(design.plant, design.margins)}\n\n{table(rows)}"
     return "\n".join([text, *_other_reading(design.plant)])
 
 

@@ -1,5 +1,6 @@
 """The ranges that a spec states, as a table."""
 
+from collections.abc import Sequence
 from fractions import Fraction
 
 from bpcc.model.analysis.start_ranges import start_ranges
@@ -30,7 +31,7 @@ def _values_text(u: Input) -> str:
     )
 
 
-def ranges_text(plant: Plant) -> str:
+def ranges_text(plant: Plant, margins: Sequence[str] = ()) -> str:
     rows = [
         ["param", p.name, span(p.low, p.high) + f", {change_text(p)}" * p.varies] for p in plant.parameters
     ]
@@ -65,6 +66,7 @@ def ranges_text(plant: Plant) -> str:
             ]
         )
     rows += [["or at rest", name, span(*ends)] for name, ends in readings_at_rest(plant).items()]
+    rows += [["start", "margin", text] for text in margins]
     rows += [["start", actuator.name, held_text(actuator)] for actuator in plant.held_inputs]
     for u in plant.inputs:
         value = failsafe_value(u)

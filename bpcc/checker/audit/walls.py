@@ -10,6 +10,7 @@ from bpcc.checker.audit.files import declarations
 from bpcc.estimators.ranges.contract.estimator import Estimator, State, first_fields
 from bpcc.estimators.ranges.contract.library import Library
 from bpcc.model.plant import Plant
+from bpcc.proof.exact.start import margin_lines
 from bpcc.proof.reader.machine import Function
 from bpcc.proof.reader.memory import Value, as_pointer
 from bpcc.proof.reader.reals import Real
@@ -17,6 +18,7 @@ from bpcc.proof.reader.refusal import CodeError, insist
 from bpcc.proof.reader.wholes import Whole
 from bpcc.safe_sets.walls.contract.decision import Decision
 from bpcc.safe_sets.walls.walls import WallPair
+from bpcc.step.c_text import comment_text
 from bpcc.step.interface import Status
 
 
@@ -24,6 +26,11 @@ def audit_walls(plant: Plant, pair: WallPair, header: str, source: str) -> None:
     """Raises CodeError unless this C is the program of the proof."""
     try:
         code = declarations(plant, header, source)
+        for line in margin_lines(plant, pair.walls.margins):
+            insist(
+                f"\n *   - at the start, {comment_text(line)};\n" in header,
+                f"{plant.name}.h does not state its margins",
+            )
         _Caller(plant, pair, code).check_init()
         _Caller(plant, pair, code).check_accessors()
         _Caller(plant, pair, code).check_step()

@@ -12,7 +12,7 @@ import sympy
 from bpcc.balls import Array
 from bpcc.design.blueprint import Built
 from bpcc.model.equations import Equations
-from bpcc.proof.exact.start import Start
+from bpcc.proof.exact.start import Start, margin_lines
 from bpcc.safe_sets.walls.walls import WallPair
 from bpcc.step.constants import Ports
 
@@ -75,6 +75,10 @@ class WallBlueprint(Built):
     def premises(self) -> list[sympy.Expr]:
         """What is at most 0 at the start, besides what the spec says."""
         return Start(self.equations, self.pair.walls.margins).premises
+
+    @property
+    def margins(self) -> list[str]:
+        return margin_lines(self.plant, self.pair.walls.margins)
 
     def may_start(self, state: Array, params: Mapping[str, float]) -> bool:
         from bpcc.design.walls.geometry import evaluated

@@ -76,6 +76,7 @@ class Tracking:
     block: int  # see `Grain`, as for the next two
     leaps: int
     substeps: int = 1
+    start_tests: tuple[Formula, ...] = ()  # each is at most 0 on the start set
 
     @property
     def grain(self) -> Grain:

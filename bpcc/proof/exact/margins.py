@@ -29,6 +29,8 @@ def is_negative(
     signs = {each: sympy.Dummy(real=True) for each in sorted(expression.atoms(sympy.sign), key=str)}
     conditions, smooth = [*where, *([] if on is None else [on, -on])], expression.xreplace(signs)
     symbols = sorted(expression.free_symbols.union(*(each.free_symbols for each in conditions)), key=str)
+    if not symbols:
+        return bool(Intervals({})(expression)[1] < 0)
     whole = np.array([*(in_floats(cell[each]) for each in symbols), *[(-1, 1)] * len(signs)], float).reshape(
         -1, 2
     )

@@ -7,9 +7,10 @@ from itertools import combinations
 import sympy
 
 from bpcc.model.equations import Equations
+from bpcc.model.plant import Plant
 from bpcc.proof.exact.identities import simplified
 from bpcc.proof.exact.margins import is_negative
-from bpcc.proof.exact.ranges import Ends, cell_of, fraction
+from bpcc.proof.exact.ranges import Ends, Ranges, cell_of, fraction
 from bpcc.proof.exact.signs import stays_below
 
 # One side of a limit, and how far within it the plant starts; or two sides, and the least room between them.
@@ -41,6 +42,17 @@ def set_pairs(equations: Equations) -> list[tuple[int, int]]:
     ]
 
 
+def margin_lines(plant: Plant, margins: Margins) -> list[str]:
+    """In the words of the header, which the audit holds it to."""
+    names = plant.side_names
+    return [
+        f"{names[sides[0]]} is at least {float(size):.9g} within its limit"
+        if len(sides) == 1
+        else f"the limits on {names[sides[0]]} and {names[sides[1]]} are at least {float(size):.9g} apart"
+        for sides, size in margins
+    ]
+
+
 class Start:
     """Raises ValueError for margins that would take anything else from the spec's start."""
 
@@ -51,6 +63,8 @@ class Start:
         self._states, self.cell = equations.start, cell_of(equations.unknowns | equations.spreads)
         # Each of these is at most 0: at the start, and the second ones for ever.
         self.premises = [excess_of(equations, sides) + sympy.Rational(size) for sides, size in margins]
+        if any(Ranges(self.cell)(self.at(each))[0] >= 0 for each in self.premises):
+            raise ValueError("a margin leaves no start")
         self.lasting = [each for each in self.premises if not each.has(*equations.states)]
 
     def at(self, expression: sympy.Expr) -> sympy.Expr:

@@ -105,7 +105,7 @@ def report_html(design: Design) -> str:
             loose=loose_sensor_texts(design),
             timing_costs=timing_costs(design),
             timing=timing_text(design.plant),
-            start=start_text(design),
+            start="; ".join(filter(None, [start_text(design.plant), *design.margins])),
             failsafe=failsafe_text(design.plant),
             advice=[note for note in advice(design) if "`bpcc report`" not in note],
             ran_c=compiler is not None,

@@ -174,6 +174,8 @@ class Estimator:
         for link in tracking.links:
             box[link.target] = self._linked(link)
         self.is_empty = any_of(call("apart", box[j], box[j]) for j in tracking.linked)
+        for test in tracking.start_tests:
+            self.is_empty |= is_first & ~order.at_most(call.formula(test, tracked=box)[0], 0.0)
 
         has_lapsed = had_lapsed | self.is_empty | any_of([*self.is_bad, *self.contradicts])
         self.box = [

@@ -163,6 +163,14 @@ class RangesProof:
                 is_plain and self.start.is_within(gap, ends_of(link.slack)),
                 "a link does not hold at the start",
             )
+        tested = [self.meaning(test) for test in tracking.start_tests]
+        for test, meaning in zip(tracking.start_tests, tested, strict=True):
+            self.check_formula(test, None)
+            require(
+                not test.uses("input") and self.start.stays_below(meaning), "a true start may raise the alarm"
+            )
+        for premise in self.start.premises:
+            require(any(are_same(premise, each) for each in tested), "a margin is not tested")
         self._check_held()
 
     def _check_held(self) -> None:

@@ -1,7 +1,7 @@
 """From a plan to the formulas and numbers of an estimator."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import astuple, replace
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -100,7 +100,9 @@ class Writer:
             for r in plan.relations
         )
         held = tuple(self._pair(u.held) for u in plan.equations.plant.inputs)
-        first = (*self._start_links(), *self._start_tests(self._start)) if self._start else ()
+        first, tests = (
+            (tuple(self._start_links()), tuple(self._start_tests(self._start))) if self._start else ((), ())
+        )
         return Tracking(
             tuple(quantities),
             tuple(self._readings()),
@@ -109,7 +111,10 @@ class Writer:
             order,
             ahead,
             held,
-            *astuple(grain),
+            grain.block,
+            grain.leaps,
+            grain.substeps,
+            tests,
         )
 
     def _first(self, meaning: sympy.Expr) -> Pair:
@@ -124,21 +129,17 @@ class Writer:
             given = add(padded(ends_of((-span, span)), self._arithmetic), ends_of((-noise, noise)))
             yield Reading(target, self.formula(expression, reading=padded(given, self._arithmetic)), noise)
 
-    def _start_tests(self, start: Start) -> Iterator[StartLink]:
-        """Links that leave nothing of a setting, if the plant wakes outside the limits that it sets."""
-        plan, equations = self._plan, self._plan.equations
-        limits = [equations.sides[side].excess for side in set_sides(equations)]
-        for gap in start.premises + [
-            each for each in limits if not any((own - each).is_number for own in start.premises)
-        ]:
-            low, high = self._first(gap)
-            if high <= 0 or start.stays_below(gap):
-                setting = min(gap.free_symbols & equations.settings, key=str)
-                yield StartLink(
-                    plan.meanings.index(setting),
-                    self.formula(plan.value(setting - gap)),
-                    (low, min(high, 0.0)),
-                )
+    def _start_tests(self, start: Start) -> Iterator[Formula]:
+        """That the plant wakes within its margins, or where it has none, within the limits that are set."""
+        equations = self._plan.equations
+        limits = (equations.sides[side].excess for side in set_sides(equations))
+        others = (
+            each for each in limits if not any((own - each).expand().is_number for own in start.premises)
+        )
+        return (
+            self.formula(self._plan.value(each))
+            for each in (*start.premises, *filter(start.stays_below, others))
+        )
 
     def _start_links(self) -> Iterator[StartLink]:
         """By least squares over the start set, on what is measured."""

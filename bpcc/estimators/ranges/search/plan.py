@@ -63,6 +63,18 @@ class Plan:
                 signal, [x for x in equations.states if signal.has(x)], float(sensor.noise)
             )
         with contextlib.suppress(ArithmeticError):
+            if (
+                len(signal.free_symbols) > 1
+                and index in equations.followed
+                and not signal.has(*equations.loose)
+            ):
+                # Kept whole, a change in it shows, whatever the others are.
+                whole, symbol = self._tracked(signal), equations.followed[index]
+                if (value := self._solved(signal, symbol, leaf("tracked", whole))) is not None:
+                    self.relations.append(
+                        Relation(place := self._tracked(symbol), value.xreplace(self._plain), place)
+                    )
+                return whole, leaf("reading")
             if index in equations.followed:
                 return self._solved_reading(signal, [equations.followed[index]], None)
         # It narrows nothing, but the reading less the signal must still be 0.

@@ -51,10 +51,16 @@ class Sensing:
             for index in tracking.reading_order(layout.plant.known_signals)
         }
 
-        if tracking.linked:
+        if tracking.linked or tracking.start_tests:
             body.paragraph("What each range tells of the others.")
             self._narrow(body, s, box)
-            with body.when(any_of(library.apart(box[j], box[j]) for j in tracking.linked)):
+            faults = [library.apart(box[j], box[j]) for j in tracking.linked]
+            for count, test in enumerate(tracking.start_tests):
+                value = flow.formulas.function(
+                    f"margin{count}", "At most 0 wherever the plant may wake.", test
+                )
+                faults.append(~~s.asleep & ~(body.let(f"excess{count}", value(x=box)).low <= 0))
+            with body.when(any_of(faults)):
                 layout.raise_flags(body, status, Status.MODEL_VIOLATED)
                 if not layout.plant.is_single_loop:
                     body.set(s.doubted, select(was_sound, s.doubted | 2 ** len(earlier) - 1, s.doubted))

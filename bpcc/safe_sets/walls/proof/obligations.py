@@ -124,7 +124,8 @@ class SafeSetProof:
                 is_slow = is_slow or stays_below(wall.meaning, early)
                 require(is_slow or self.keeps(wall, held), "what the inputs hold at first may cross a wall")
         for test in self._walls.limit_tests:
-            is_kept = are_off(test.inputs) or stays_below(equations.sides[test.side].excess, early)
+            is_kept = is_idle if self._walls.laws else are_off(test.inputs)
+            is_kept = is_kept or stays_below(equations.sides[test.side].excess, early)
             require(is_kept, "what the inputs hold at first may cross a limit")
 
     def _reach(self, held: Cell, time: object) -> Cell:

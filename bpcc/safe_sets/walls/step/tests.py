@@ -85,13 +85,10 @@ class Tests:
             found.append(self._rise(i, "The most that this wall can rise under these inputs.", rise))
         for i, each in enumerate(walls.limit_tests, len(found)):
             excess = function(f"excess{i}", "", each.formula)
-            note = f"How far these inputs can pass the limit on {comment_text(self._limit_name(each.side))}."
+            name = comment_text(self._layout.plant.side_names[each.side])
+            note = f"How far these inputs can pass the limit on {name}."
             found.append(self._rise(i, note, lambda _, excess=excess, **given: excess(**given)))
         return found
-
-    def _limit_name(self, side: int) -> str:
-        limits = self._layout.plant.limits
-        return [each.name for each in limits for end in (each.low, each.high) if end is not None][side]
 
     def _rise(self, index: int, note: str, value: Callable[..., Value]) -> Function:
         body, library = Body(f"rise{index}", note), self._library
