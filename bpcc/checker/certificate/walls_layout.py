@@ -85,7 +85,7 @@ def unpack_watch(stored: Document, plant: Plant) -> Watch:
 def _require_counts(plant: Plant, tracking: Tracking, *others: int) -> None:
     counts = [
         tracking.leaps or ceil(plant.timing.least / plant.period) or 1,
-        tracking.substeps,
+        tracking.substeps or 1,
         *others,
         *(link.halvings + 1 for link in tracking.links),
     ]

@@ -28,7 +28,7 @@ class Grain:
 
     block: int  # how many results share one place in the queue
     leaps: int  # even stages of the sure part of the dead time, or 0 to cut it at each landing
-    substeps: int = 1  # the least number of stages in a period
+    substeps: int = 1  # the least number of stages in a period, or 0 for just one, whatever lands in it
 
     @staticmethod
     def of(timing: Timing, is_exact: bool = False, substeps: int = 1) -> "Grain":
@@ -58,9 +58,9 @@ class Schedule:
             return floor(-end / period) + 1, ceil((period + spread - start) / period) - 1
 
         # From one call to the next, once this call's result is in the queue.
-        is_cut = block == 1 and latest - least < period
-        even = (period * at / substeps for at in range(substeps + 1))
-        cuts = sorted({*even, *([least % period, latest % period] if is_cut else [])})
+        is_cut = substeps and block == 1 and latest - least < period
+        even = (period * at / substeps for at in range(1, substeps))
+        cuts = sorted({zero, period, *even, *([least % period, latest % period] if is_cut else [])})
         self.period = [
             Stage(self._timed(b - a, b - a), self._places(*acting(a - least, b - least, latest - least)))
             for a, b in pairwise(cuts)

@@ -41,7 +41,9 @@ def find_clock(table: Table, name: str | None, option: str, signals: Set[str]) -
     """A usual name for the time does not count where it is that of one of `signals`."""
     if name == "none":
         return None
-    return table.find(name, f"the time ({option})", [usual for usual in _NAMES if usual not in signals])
+    # A column is found whatever its case, so `T` would pass for `t`.
+    taken = {each.lower() for each in signals if each.lower() not in table.names} | signals
+    return table.find(name, f"the time ({option})", [usual for usual in _NAMES if usual not in taken])
 
 
 def find_counter(table: Table, signals: Set[str]) -> int | None:

@@ -111,12 +111,14 @@ class Estimator:
             "input": self._acting(self._schedule.read),
         }
 
-    def _claim(self, index: int, value: Real, given: dict[str, Any]) -> Range:
+    def _claim(self, index: int, value: Real, given: dict[str, Any], is_rough: bool = False) -> Range:
         call, reading, tube = self._call, self._tracking.readings[index], given["tracked"]
         signal = call("plus", call("widened", value, value), (-reading.noise, reading.noise))
         claim = call.formula(reading.formula, None, reading=signal, **given)
         if (jitter := self._schedule.jitter) is None:
             return claim
+        if is_rough:
+            return call("minus", claim, self._tracking.quantities[reading.target].rate.travels[jitter])
         anything = [
             call("range_of", outward((u.low, u.high), self._machine.reals.dtype)) for u in self._plant.inputs
         ]
@@ -131,7 +133,7 @@ class Estimator:
             zip(y, (each.target for each in self._tracking.readings), strict=True)
         ):
             is_number = self._machine.order.at_most(self._machine.reals.make("fabs", value), absurd[i])
-            claim = self._claim(i, call("pick", is_number, value, 0.0), given)
+            claim = self._claim(i, call("pick", is_number, value, 0.0), given, is_rough=True)
             found.append(is_number & call("apart", claim, box[j]))
             box[j] = call("either", is_number & ~found[-1], call("meet", box[j], claim), box[j])
         self._store()

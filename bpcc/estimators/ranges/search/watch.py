@@ -41,7 +41,12 @@ def _watch(equations: Equations) -> Watch:
         (*bounds, *((u.low, u.high) for u in plant.inputs)),
         strict=True,
     )
-    spans, grain = cell_of(equations.unknowns | dict(ranges)), Grain.of(plant.timing)
+    spans, grain = cell_of(equations.unknowns | dict(ranges)), Grain.of(plant.timing, substeps=0)
     writer = Writer(Plan(equations, spans), spans, None)
     tracking = writer.tracking(Schedule(plant.timing, grain, 1), set(), grain)
-    return Watch(replace(tracking, links=()), bool(equations.states), tuple(writer.sensor_spans))
+    # One pass is enough for an alarm.
+    return Watch(
+        replace(tracking, links=(), order=tuple(dict.fromkeys(tracking.order))),
+        bool(equations.states),
+        tuple(writer.sensor_spans),
+    )

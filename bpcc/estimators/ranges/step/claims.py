@@ -12,7 +12,11 @@ from bpcc.step.layout import Layout
 
 
 class Claims:
-    def __init__(self, layout: Layout, tracking: Tracking, schedule: Schedule, flow: Flow) -> None:
+    def __init__(
+        self, layout: Layout, tracking: Tracking, schedule: Schedule, flow: Flow, is_rough: bool = False
+    ) -> None:
+        """A rough one allows for jitter by the most that a quantity can ever move."""
+        self._is_rough = is_rough
         self._layout, self._tracking, self._schedule, self._flow = layout, tracking, schedule, flow
         self._library = flow.library
 
@@ -22,21 +26,17 @@ class Claims:
         if any(each.uses("input") for each in formulas):
             given["u"] = body.declare("u", flow.queue.inputs)
             flow.queue.fetch(body, s, self._schedule.read, given["u"])
-        if self._schedule.jitter is not None:
-            given["x"], dtype = (
-                body.declare("blurred", flow.tracked),
-                ARITHMETIC[self._layout.plant.precision].dtype,
-            )
-            flow.blur(body, box, given["x"])
-            given["any"] = body.declare("any", flow.queue.inputs)
-            if any(
-                self._tracking.quantities[each.target].rate.formula.uses("input")
-                for each in self._tracking.readings
-            ):
-                ends = (
-                    self._library.constant(outward((u.low, u.high), dtype)) for u in self._layout.plant.inputs
-                )
-                body.set_each(given["any"], ends)
+        if self._schedule.jitter is None or (
+            self._is_rough and not any(each.uses("tracked") for each in formulas)
+        ):
+            return given
+        flow.blur(body, box, blurred := body.declare("blurred", flow.tracked))
+        given |= {"x": blurred, "any": body.declare("any", flow.queue.inputs)}
+        rates = (self._tracking.quantities[each.target].rate.formula for each in self._tracking.readings)
+        if not self._is_rough and any(each.uses("input") for each in rates):
+            plant = self._layout.plant
+            ends = (outward((u.low, u.high), ARITHMETIC[plant.precision].dtype) for u in plant.inputs)
+            body.set_each(given["any"], map(self._library.constant, ends))
         return given
 
     def claim(self, index: int, y: Value, given: dict[str, Value]) -> Value:
@@ -47,5 +47,9 @@ class Claims:
         found = self._flow.formulas.function(f"solved{tag}", note, reading.formula)(reading=signal, **given)
         if (jitter := self._schedule.jitter) is None:
             return found
+        if self._is_rough:
+            return library.minus(
+                found, library.constant(self._tracking.quantities[reading.target].rate.travels[jitter])
+            )
         own = given["x"][reading.target]
         return library.minus(found, self._flow.change(reading.target, jitter, own, given["x"], given["any"]))

@@ -14,7 +14,7 @@ class WatchStep:
     def __init__(self, layout: Layout, watch: Watch) -> None:
         self._layout, self._watch, schedule = layout, watch, watch.schedule(layout.plant)
         self._flow = Flow(layout, watch.tracking, schedule, probes=(), mover="watch_stage")
-        self._claims = Claims(layout, watch.tracking, schedule, self._flow)
+        self._claims = Claims(layout, watch.tracking, schedule, self._flow, is_rough=True)
 
     @cached_property
     def read(self) -> Function:
