@@ -12,7 +12,7 @@ EXAMPLES = Path(__file__).parent.parent / "examples"
 
 
 def every_example() -> list[Path]:
-    folders = ("*.bpc", "machines/*.bpc", "nonlinear/*.bpc", "timed/*.bpc", "off/*.bpc")
+    folders = ("*.bpc", "machines/*.bpc", "nonlinear/*.bpc", "timed/*.bpc", "off/*.bpc", "known/*.bpc")
     return [spec for folder in folders for spec in sorted(EXAMPLES.glob(folder))]
 
 
@@ -27,5 +27,5 @@ def design_of(spec: Path) -> Design:
 
 
 def with_ellipsoids(specs: Iterable[Path]) -> Iterator[EllipsoidDesign]:
-    """The designs of those specs whose fallback is not off."""
+    """The designs of those specs that have no walls."""
     return (design for design in map(design_of, specs) if isinstance(design, EllipsoidDesign))

@@ -9,6 +9,13 @@ def resource_folder(name: str) -> Path:
     return package / name if (package / name).is_dir() else package.parent / name
 
 
+# Inlined, arithmetic on ranges takes a fifth more of an AVR's flash and stack.
+NO_INLINING = """#if defined(__AVR__) && defined(__GNUC__)
+#define inline __attribute__((noinline))
+#endif
+"""
+
+
 def c_origins() -> dict[str, str]:
     """The text of all that decides what the C says: its templates, and the code that writes a step."""
     found = {f"c/{path.name}": path for path in (resource_folder("templates") / "c").glob("*.j2")}

@@ -7,7 +7,7 @@ from bpcc.design.blueprint import Blueprint, Built
 from bpcc.design.walls.blueprint import WallBlueprint
 from bpcc.firmware.claims import failsafe_text, hand_back_text, lost_sensor_text, start_text, timing_text
 from bpcc.model.signals import Input
-from bpcc.resources import arithmetic_guards
+from bpcc.resources import NO_INLINING, arithmetic_guards
 from bpcc.step.c_names import index_macros, places, timing_macros
 from bpcc.step.c_text import literal
 from bpcc.step.form.c_printer import FunctionText, declaration, named_real
@@ -41,7 +41,7 @@ def c_context(design: Built) -> dict[str, Any]:
     return basic_context(design) | {
         "has_walls": isinstance(design, WallBlueprint),
         "is_plain": isinstance(design, Blueprint) and design.constants.is_plain,
-        "guard": arithmetic_guards(plant.precision)[-1],
+        "guard": arithmetic_guards(plant.precision)[-1] + NO_INLINING * isinstance(design, WallBlueprint),
         "state": program.layout.state,
         "sizes": sorted((each for each in named if isinstance(each.value, int)), key=lambda each: each.name),
         "constants": sorted(

@@ -41,7 +41,7 @@ def hill(shared_design):
     return shared_design(bpcc.read_plant(HILL))
 
 
-@pytest.mark.parametrize(("volts", "samples"), [(1, 75), (-1, 75), (0.4, 140)])
+@pytest.mark.parametrize(("volts", "samples"), [(1, 76), (-1, 76), (0.4, 143)])
 def test_the_starter_motor_notices_an_unplugged_encoder(motor, volts, samples):
     guard = motor.c_filter()
     results = [guard.step(0.2, volts) for _ in range(samples + 1)]

@@ -50,7 +50,12 @@ def step_cases() -> dict[str, Design]:
         "two single pairs": _doubled(real["servo_joint"]),
         "idle centres": _with(real["axis"], pairs=(_idle(real["axis"].constants.pairs[0]),)),
     }
-    return real | shaped
+    watched = _STORED.with_name("format3") / "hill/hill.cert.json"
+    return (
+        real
+        | shaped
+        | {"watched": Design.of(read_design(json.loads(watched.read_text("utf-8")), watched.name))}
+    )
 
 
 def _with(design: Design, **constants: Any) -> Design:

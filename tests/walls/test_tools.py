@@ -67,4 +67,4 @@ def test_the_emulators_run_it_and_it_fits_an_atmega328p(walled, name):
     rows = calls(walled(name))[:20]
     assert cortex_cost(walled(name), rows).worst < cortex_cost(walled(name), rows, CORTEX_M0).worst
     cost = avr_cost(walled(name), rows)
-    assert cost.flash < 32 * 1024 and cost.ram < 2048
+    assert cost.flash <= 20_000 and cost.ram <= 1024

@@ -7,7 +7,7 @@ from bpcc.checker.audit.words import require_known_words
 from bpcc.model.plant import Plant
 from bpcc.proof.reader.refusal import CodeError, insist
 from bpcc.proof.reader.syntax import Line, code_lines, parse
-from bpcc.resources import arithmetic_guards
+from bpcc.resources import NO_INLINING, arithmetic_guards
 from bpcc.step.c_names import index_macros, timing_macros
 from bpcc.step.c_text import comment_text, literal
 from bpcc.step.interface import Status
@@ -33,6 +33,8 @@ def declarations(plant: Plant, header: str, source: str) -> list[Any]:
     guards = [[line.text for line in code_lines("", text)] for text in arithmetic_guards(plant.precision)]
     written = [line.text for line in in_source]
     guard = next((each for each in guards if written[: len(each)] == each), guards[-1])
+    smaller = [line.text for line in code_lines("", NO_INLINING)]
+    guard = guard + smaller * (written[len(guard) :][: len(smaller)] == smaller)
     files = {f"{name}.h": in_header, f"{name}.c": _after(f"{name}.c", in_source, guard)}
 
     insist(_limits_comment(plant) in header, f"{name}.h does not state the spec's limits")

@@ -70,7 +70,7 @@ class Arranger:
 
     def _sum(self, terms: list[sympy.Expr]) -> Formula:
         """Horner's rule. A param comes out first, since what it multiplies may nearly cancel."""
-        parts = list[tuple[bool, Formula]]()
+        parts, scales = list[tuple[bool, Formula]](), dict[sympy.Expr, list[sympy.Expr]]()
         while (
             len(terms) > 1
             and any(map(self._moves, terms))
@@ -81,9 +81,17 @@ class Arranger:
             if any(map(self._moves, inner)):
                 scale = Counter(term.as_coeff_Mul()[0] for term in inner if self._moves(term))
                 most = max(scale, key=lambda each: (scale[each] + scale[-each], each.p > 0, abs(each)))
-                parts.append(self._product(most * shared, self._sum([term / most for term in inner])))
+                own = sympy.Add(*(term / most for term in inner))
+                sign = -1 if -own in scales else 1
+                scales.setdefault(sign * own, []).append(sign * most * shared)
             else:
                 parts.append(self._product(shared, None, sympy.Add(*inner)))
+        for own, factors in scales.items():
+            inner_sum = self._sum(list(sympy.Add.make_args(own)))
+            if len(factors) == 1:
+                parts.append(self._product(factors[0], inner_sum))
+            else:
+                parts.append((False, Formula("times", (self._sum(factors), inner_sum))))
         parts += [self._product(term) for term in terms if self._moves(term)]
         if (still := sympy.Add(*(term for term in terms if not self._moves(term)))) != 0 or not parts:
             parts.append((False, self._known(still)))

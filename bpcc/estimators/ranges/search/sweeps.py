@@ -41,7 +41,7 @@ def sweep_order(
     reaches = np.linalg.matrix_power(np.eye(len(slopes), dtype=bool) | (slopes > 0), len(slopes))
     needed = np.flatnonzero(reaches[list(wanted)].any(axis=0)).tolist()
     order = sorted(
-        (j for j in needed if quantities[j].rate.formula.meaning != 0), key=lambda j: reaches[j].sum()
+        (j for j in needed if quantities[j].rate.formula.kind != "known"), key=lambda j: reaches[j].sum()
     )
     gains, excess = np.array(
         [(q.rate.gains[duration][1], max(map(abs, q.rate.travels[duration]))) for q in quantities]

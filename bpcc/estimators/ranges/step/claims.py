@@ -1,12 +1,14 @@
 """What a reading says of its quantity."""
 
+from functools import cached_property
+
 from bpcc.estimators.ranges.formulas import outward
 from bpcc.estimators.ranges.schedule import Schedule
 from bpcc.estimators.ranges.step.flow import Flow
 from bpcc.estimators.ranges.step.formulas import described
 from bpcc.estimators.ranges.tracking import Tracking
 from bpcc.proof.arithmetic import ARITHMETIC
-from bpcc.step.form.nodes import Value
+from bpcc.step.form.nodes import REAL, Function, Value
 from bpcc.step.form.writing import Body
 from bpcc.step.layout import Layout
 
@@ -39,10 +41,16 @@ class Claims:
             body.set_each(given["any"], map(self._library.constant, ends))
         return given
 
+    @cached_property
+    def _signal(self) -> Function:
+        body, library = Body("signal", "What a reading is of."), self._library
+        y, noise = body.takes(y=REAL, noise=REAL)
+        return body.function(library.plus(library.widened(y, y), library.range_of(-noise, noise)))
+
     def claim(self, index: int, y: Value, given: dict[str, Value]) -> Value:
         """Where a sensor's quantity is, if this reading is right."""
         library, reading, tag = self._library, self._tracking.readings[index], self._layout.sensor_tags[index]
-        signal = library.plus(library.widened(y, y), library.constant((-reading.noise, reading.noise)))
+        signal = self._signal(y, reading.noise)
         note = f"{described(self._tracking.quantities[reading.target].meaning)}, by what is measured."
         found = self._flow.formulas.function(f"solved{tag}", note, reading.formula)(reading=signal, **given)
         if (jitter := self._schedule.jitter) is None:

@@ -1,14 +1,14 @@
 """Move the ranges on in time."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cache, cached_property
 
 from bpcc.estimators.ranges.schedule import Schedule
 from bpcc.estimators.ranges.step.formulas import Formulas, described
 from bpcc.estimators.ranges.step.library import RANGE, library_for
 from bpcc.estimators.ranges.step.queue import Queue
 from bpcc.estimators.ranges.tracking import Tracking
-from bpcc.step.form.nodes import REAL, ArrayOf, Function, Named, Value, number
+from bpcc.step.form.nodes import INDEX, REAL, ArrayOf, Function, Named, Value, number
 from bpcc.step.form.writing import Body
 from bpcc.step.layout import Layout
 
@@ -23,7 +23,7 @@ class Flow:
         mover: str = "advance",
     ) -> None:
         """`probes` are the sensors that may freeze."""
-        self._mover_name = mover
+        self._mover_name, self._moves = mover, cache(self._move)
         self.probes, self._targets = list(probes), [tracking.readings[index].target for index in probes]
         self._layout, self._tracking, self._schedule = layout, tracking, schedule
         self.library, quantities = library_for(layout.plant.precision), tracking.quantities
@@ -40,7 +40,9 @@ class Flow:
             number(
                 Named(
                     f"stage{at}",
-                    tuple(e for q in quantities for e in (*q.rate.gains[at], *q.rate.travels[at])),
+                    tuple(
+                        (*q.rate.gains[at], *q.rate.travels[at])[row] for row in range(4) for q in quantities
+                    ),
                 ),
                 self._table,
             )
@@ -59,17 +61,27 @@ class Flow:
     def span(self, index: int) -> Value:
         return self.library.constant(self._tracking.quantities[index].span)
 
-    def _part(self, stage: Value, index: int, first: int) -> Value:
-        return self.library.range_of(stage[4 * index + first], stage[4 * index + first + 1])
+    def _part(self, stage: Value, index: Value | int, first: int) -> Value:
+        """The table has a row for each end of the gains, and then of the travels."""
+        offsets = (row * self.tracked.length for row in (first, first + 1))
+        return self.library.range_of(*(stage[index + offset if offset else index] for offset in offsets))
 
+    # What is done for each quantity is a function, since an 8-bit core needs 100 bytes for each call with
+    # ranges.
     @cached_property
     def _spread(self) -> Function:
-        body = Body("spread", "Wherever the plant can get to in a stage, whatever its inputs.")
+        one, library = Body("loosen"), self.library
+        box, tube, stage, j, span = one.takes(
+            box=self.tracked, tube=self.tracked, stage=self._table, j=INDEX, span=RANGE
+        )
+        one.set(tube[j], library.meet(library.plus(box[j], self._part(stage, j, 2)), span))
+        body, loosen = (
+            Body("spread", "Wherever the plant can get to in a stage, whatever its inputs."),
+            one.function(),
+        )
         box, tube, stage = body.takes(box=self.tracked, tube=self.tracked, stage=self._table)
-        for j, own in enumerate(box):
-            body.set(
-                tube[j], self.library.meet(self.library.plus(own, self._part(stage, j, 2)), self.span(j))
-            )
+        for index in range(self.tracked.length):
+            body.call(loosen(box, tube, stage, index, self.span(index)))
         return body.function()
 
     def blur(self, body: Body, box: Value, into: Value) -> None:
@@ -77,29 +89,53 @@ class Flow:
         assert self._schedule.jitter is not None
         body.call(self._spread(box, into, self._stages[self._schedule.jitter]))
 
+    @cached_property
+    def _settle(self) -> Function:
+        body, library = Body("settle", "Moves each end of one range by the rate at that end."), self.library
+        box, tube, end, stage, j, fall, rise = body.takes(
+            box=self.tracked,
+            tube=self.tracked,
+            end=self.tracked,
+            stage=self._table,
+            j=INDEX,
+            fall=RANGE,
+            rise=RANGE,
+        )
+        gain = body.let("gain", self._part(stage, j, 0))
+        body.set(
+            end[j],
+            library.meet(
+                library.shifted(box[j], library.scaled(gain, fall), library.scaled(gain, rise)), tube[j]
+            ),
+        )
+        body.set(tube[j], library.hull(box[j], end[j]))
+        return body.function()
+
+    def _move(self, j: int) -> Function:
+        body, library, rate = Body(f"move{j}"), self.library, self._tracking.quantities[j].rate.formula
+        box, tube, end, u, stage = body.takes(
+            box=self.tracked, tube=self.tracked, end=self.tracked, u=self.queue.inputs, stage=self._table
+        )
+        given = {"x": tube, "u": u, "travel": self._part(stage, j, 2)}
+        if rate.uses("own") or rate.uses("near"):
+            faces = (self._rates[j](own=library.point(face), **given) for face in (box[j].low, box[j].high))
+            body.call(self._settle(box, tube, end, stage, j, *body.each("face", faces)))
+        else:
+            change = library.scaled(self._part(stage, j, 0), self._rates[j](**given))
+            body.set(end[j], library.meet(library.plus(box[j], change), tube[j]))
+            body.set(tube[j], library.hull(box[j], end[j]))
+        return body.function()
+
     def _mover(self, name: str, note: str, order: Sequence[int]) -> Function:
-        body, library = Body(name, note), self.library
+        body = Body(name, note)
         box, tube, u, stage = body.takes(
             box=self.tracked, tube=self.tracked, u=self.queue.inputs, stage=self._table
         )
         body.call(self._spread(box, tube, stage))
-        ends = dict[int, Value]()
-        for count, j in enumerate(order):
-            body.paragraph()
-            rate, gain = (
-                self._tracking.quantities[j].rate.formula,
-                body.let(f"gain{count}", self._part(stage, j, 0)),
-            )
-            given = {"x": tube, "u": u, "travel": self._part(stage, j, 2)}
-            if rate.uses("own") or rate.uses("near"):
-                faces = (self._rates[j](own=library.point(end), **given) for end in (box[j].low, box[j].high))
-                end = library.shifted(box[j], *(library.scaled(gain, each) for each in faces))
-            else:
-                end = library.plus(box[j], library.scaled(gain, self._rates[j](**given)))
-            ends[j] = body.let(f"end{count}", library.meet(end, tube[j]))
-            body.set(tube[j], library.hull(box[j], ends[j]))
-        body.paragraph()
-        body.set_each(box, (ends.get(j, own) for j, own in enumerate(tube)))
+        end = body.declare("end", self.tracked)
+        for j in order:
+            body.call(self._moves(j)(box, tube, end, u, stage))
+        body.set_each(box, ((end if j in order else tube)[j] for j in range(self.tracked.length)))
         return body.function()
 
     @cached_property

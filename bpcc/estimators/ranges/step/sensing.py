@@ -7,9 +7,10 @@ from bpcc.estimators.ranges.schedule import Schedule
 from bpcc.estimators.ranges.step.claims import Claims
 from bpcc.estimators.ranges.step.flow import Flow
 from bpcc.estimators.ranges.step.formulas import described
+from bpcc.estimators.ranges.step.library import RANGE
 from bpcc.estimators.ranges.tracking import Link, Tracking
 from bpcc.step.c_text import comment_text
-from bpcc.step.form.nodes import REAL, WHOLE, ArrayOf, Function, Value
+from bpcc.step.form.nodes import INDEX, REAL, TRUTH, WHOLE, ArrayOf, Function, Value
 from bpcc.step.form.values import any_of, select
 from bpcc.step.form.writing import Body
 from bpcc.step.interface import Status
@@ -67,12 +68,31 @@ class Sensing:
 
         body.paragraph("After an alarm nothing is known.")
         has_lapsed = body.let("has_lapsed", ~~(status & layout.flags(LASTING)))
-        body.set_each(box, (library.either(has_lapsed, flow.span(j), own) for j, own in enumerate(box)))
+        for j in range(flow.tracked.length):
+            body.call(self._forget(box, j, has_lapsed, flow.span(j)))
         for place, index in enumerate(flow.probes):
             own = earlier[index]
             body.set(own, library.either(has_lapsed, box[tracking.readings[index].target], own))
             body.set_each((list(s.earlier_low)[place], list(s.earlier_high)[place]), (own.low, own.high))
         return body.function(status)
+
+    @cached_property
+    def _forget(self) -> Function:
+        body = Body("forget")
+        box, j, test, span = body.takes(box=self._flow.tracked, j=INDEX, test=TRUTH, span=RANGE)
+        body.set(box[j], self._library.either(test, span, box[j]))
+        return body.function()
+
+    @cached_property
+    def _believe(self) -> Function:
+        body, library = (
+            Body("believe", "Narrows a range by a claim, or else returns that they are apart."),
+            self._library,
+        )
+        box, j, is_number, claim = body.takes(box=self._flow.tracked, j=INDEX, is_number=TRUTH, claim=RANGE)
+        contradicts = body.let("contradicts", is_number & library.apart(claim, box[j]))
+        body.set(box[j], library.either(is_number & ~contradicts, library.meet(box[j], claim), box[j]))
+        return body.function(contradicts)
 
     def _take(
         self,
@@ -96,8 +116,8 @@ class Sensing:
         is_number = body.let(f"is_number{tag}", abs(y) <= float(layout.ports.sensor_span[index]))
         value = body.let(f"value{tag}", library.pick(is_number, y, kept[0] if is_probe else 0.0))
         earlier = claim = body.let(f"claim{tag}", self.claims.claim(index, value, given))
-        contradicts = body.let(f"contradicts{tag}", is_number & library.apart(claim, own))
         if is_probe:
+            contradicts = body.let(f"contradicts{tag}", is_number & library.apart(claim, own))
             last, low, high = kept
             is_news = body.let(
                 f"is_news{tag}", is_number & ~contradicts & ((value < last) | (value > last) | s.asleep)
@@ -108,7 +128,7 @@ class Sensing:
             body.set(earlier, library.either(is_number, library.meet(claim, own), earlier))
             body.set(last, value)
         else:
-            body.set(own, library.either(is_number & ~contradicts, library.meet(own, claim), own))
+            contradicts = body.let(f"contradicts{tag}", self._believe(box, reading.target, is_number, claim))
 
         is_bad = ~is_number
         if sensor.dropout:
