@@ -1,4 +1,4 @@
-"""Single steps that between them take the paths of a filter whose fallback is off."""
+"""Single steps that between them take the paths of a filter with walls."""
 
 import math
 from collections.abc import Iterator
@@ -38,21 +38,23 @@ class _Placer:
     def at(self, title: str, x: Array, wanted: Array) -> Case:
         design, batch = self._design, self._batch
         state, tracking = design.reference_filter().state(), design.pair.tracking
+        probes = design.pair.probes(design.plant)
         values, spans = (
             self._quantities(x, self._off, self._unknowns)[:, 0],
             np.array([q.span for q in tracking.quantities]),
         )
         y, targets = (
             batch.rows(batch.equations.readings)(x, self._off, self._unknowns)[:, 0],
-            [r.target for r in tracking.readings],
+            [tracking.readings[index].target for index in probes],
         )
-        placed = {"asleep": 0, "last_reading": y + abs(y) / 64 + 1 / 64}
+        placed = {"asleep": 0, "last_reading": (y + abs(y) / 64 + 1 / 64)[probes], "missing": 0}
         for side, end in ((-1, "low"), (1, "high")):
             ends = (values + side * (self._widths + 2.0**-13 * abs(values))).clip(*spans.T)
             placed |= {end: ends, f"earlier_{end}": ends[targets], f"sent_{end}": self._off[:, 0]}
-        placed |= {"missing": 0} if "missing" in state else {}
         state |= {
-            name: round_to_bits(np.resize(own, state[name].shape), _BITS) for name, own in placed.items()
+            name: round_to_bits(np.resize(own, state[name].shape), _BITS)
+            for name, own in placed.items()
+            if name in state
         }
         return Case(title, state, round_to_bits(y, 22), wanted)
 
@@ -66,11 +68,9 @@ def wall_cases(design: WallBlueprint) -> Iterator[Case]:
     )
     yield calm
     yield replace(calm, title="The first reading", before=design.reference_filter().state())
-    yield replace(
-        calm,
-        title="A repeated reading",
-        before=calm.before | {"last_reading": calm.y.reshape(calm.before["last_reading"].shape)},
-    )
+    if probes := design.pair.probes(design.plant):
+        repeated = calm.y[probes].reshape(calm.before["last_reading"].shape)
+        yield replace(calm, title="A repeated reading", before=calm.before | {"last_reading": repeated})
     edge = place.near_the_edge()
     for name, wanted in (("Off", off), ("The highest command", high), ("The lowest command", low)):
         yield place.at(f"{name}, near a wall", edge, wanted)

@@ -85,8 +85,9 @@ def test_a_pi_controller_that_leans_on_the_plates_limit_gets_smooth_power(built)
     assert abs(np.diff(applied[600:])).max() < 25
 
 
+@pytest.mark.chooses
 def test_the_plate_is_off_from_the_alarm_on(built):
-    guard = built("plate").c_filter()
+    guard = bpcc.compile(built("plate").plant).c_filter()
     assert guard.step(22, 100) == 100
     assert [guard.step(0, 100) for _ in range(5)] == [0] * 5 and guard.status & Status.MODEL_VIOLATED
 

@@ -133,10 +133,10 @@ def test_an_input_with_no_failsafe_goes_on():
 
 
 def test_the_claim_about_a_dead_sensor_is_made_only_for_a_fallback_that_needs_none(example, stored):
-    assert lost_sensor_text(example("bath")).startswith("proved if its first wrong reading is NaN")
+    assert lost_sensor_text(stored("bath")).startswith("proved if its first wrong reading is NaN")
     assert lost_sensor_text(example("axis")) == "not proved"
     assert "stay so" in lost_sensor_text(stored("cruise"))
-    other = edited(example("bath"), "plant.inputs.0.failsafe", lambda _: 0.5)
+    other = edited(stored("bath"), "plant.inputs.0.failsafe", lambda _: 0.5)
     assert lost_sensor_text(other).startswith("not proved")
 
 

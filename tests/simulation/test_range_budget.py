@@ -8,11 +8,12 @@ from bpcc.step.constants import ErrorSet
 from tests.support.edits import edited
 
 
-def test_the_shares_add_up_and_agree_with_the_searchs_forecast(each_example):
-    budget = range_budget(each_example)
+@pytest.mark.parametrize("name", ["buck", "cruise", "maglev", "mass_spring", "qube_servo"])
+def test_the_shares_add_up_and_agree_with_the_searchs_forecast(example, name):
+    budget = range_budget(example(name))
     assert all(loss.share >= 0 for loss in budget.losses)
     assert budget.usable + sum(loss.share for loss in budget.losses) == pytest.approx(1)
-    assert budget.usable == pytest.approx(min(each_example.search.hold, 1), abs=0.1)
+    assert budget.usable == pytest.approx(min(example(name).search.hold, 1), abs=0.1)
 
 
 @pytest.mark.parametrize(("name", "y", "u"), [("heater", 40.0, 30.0), ("motor_speed", 0.1, 2.5)])
