@@ -57,6 +57,7 @@ def test_limits_with_no_steady_state_are_named():
     assert ":6: no constant `u`" in explanation(BASE, u=(1.5, 2))
 
 
+@pytest.mark.thorough
 def test_rounding_is_named(example):
     message = explanation(example("mass_spring").plant, sample="1 us")
     assert "rounding in float" in message and "builds with `precision double`" in message

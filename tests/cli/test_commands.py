@@ -158,6 +158,7 @@ def test_an_interrupt_waits_until_the_set_is_whole(tmp_path):
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == dict.fromkeys("abc", "new")
 
 
+@pytest.mark.thorough
 def test_surprises_come_with_advice(run, spec):
     assert "No firmware computes in no time" in run("build", "lag.bpc").stdout.splitlines()[-1]
     assert "No firmware" not in run("build", "lag.bpc", "--set", "jitter=1%").stdout

@@ -64,6 +64,7 @@ def test_the_bound_is_exact_for_few_directions_and_never_low(directions):
     assert found.min() > -1e-12 and (found.max() < 1e-12) == (directions <= 3)
 
 
+@pytest.mark.thorough(but=[0, 3, 6])
 def test_the_array_form_matches_the_reference(each_machine):
     assert compare_step_by_step(each_machine, steps=1200).engagements
 

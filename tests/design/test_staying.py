@@ -142,6 +142,7 @@ def test_the_claim_about_a_dead_sensor_is_made_only_for_a_fallback_that_needs_no
 
 @pytest.mark.parametrize("name", ["bath", "cruise"])
 @pytest.mark.parametrize("share", [0.3, 0.6])
+@pytest.mark.thorough(but=[0, 3])
 def test_the_limits_hold_when_the_sensor_dies(stored, name, share):
     design = stored(name)
     when = share * bpcc.simulate(design, "hostile").time[-1]

@@ -80,6 +80,7 @@ def configure(emit, run, require, tmp_path):
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.thorough(but=[0, 4, 8])
 def test_a_hard_float_firmware_links(layout, configure, run, require):
     require("arm-none-eabi-gcc")
     words = configure(HEAD + LAYOUTS[layout], *ARM, "-DCMAKE_TRY_COMPILE_TARGET_TYPE=STATIC_LIBRARY")

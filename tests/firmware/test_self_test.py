@@ -115,6 +115,7 @@ def test_the_vectors_pass_engage_release_and_raise_every_flag(each_example):
     assert all(any(after & flag for before, after in moves if not before) for flag in Status)
 
 
+@pytest.mark.thorough(but=[0, 2, 5])
 def test_every_machine_passes_on_every_target(each_machine, emit, on_host, on_cortex_m4, on_atmega328p):
     name = emit(each_machine, "self_test")
     assert (on_host(name), on_cortex_m4(name)) == (0, 0)

@@ -34,7 +34,7 @@ def relative_gaps(product, paper):
     return np.array([abs(np.subtract(left, right)).max() / np.abs(right).max() for left, right in pairs])
 
 
-@pytest.mark.thorough(but=[0])
+@pytest.mark.thorough
 def test_the_estimators_differ_by_the_order_of_the_period(spec, paper_design, name):
     fine = bpcc.compile(spec(name))
     coarse = bpcc.compile(spec(name), {"sample": "4 ms"}, previous=fine)

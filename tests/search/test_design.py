@@ -110,7 +110,7 @@ def test_the_range_is_kept(example_plant, name):
 
 
 @pytest.mark.parametrize("kind", AWKWARD)
-@pytest.mark.thorough(but=[0, 2, 4])
+@pytest.mark.thorough(but=[0])
 def test_awkward_plants_build_and_hold(kind):
     design = bpcc.compile(AWKWARD[kind], explain=False)
     assert design.search.hold > 0.75
@@ -129,6 +129,7 @@ def test_awkward_plants_build_and_hold(kind):
         ("buck", {"Vin": "29.5 +- 5%"}),
     ],
 )
+@pytest.mark.thorough(but=[0, 1])
 def test_a_small_change_takes_at_most_half_the_solves(example, name, change):
     cold = example(name)
     warm = bpcc.compile(cold.plant, change, previous=cold)
@@ -185,12 +186,14 @@ delay 1 sample
 """
 
 
+@pytest.mark.thorough
 def test_an_unsure_start_does_not_lock_the_controller_out():
     design = bpcc.compile(TANKS.format(spread=0.5))
     run = bpcc.simulate(design, [5.0], steps=100, start="corner")
     assert design.search.waking == run.interventions == 0
 
 
+@pytest.mark.thorough
 def test_a_wait_after_init_is_measured_and_mentioned():
     design = bpcc.compile(TANKS.format(spread=5))
     run = bpcc.simulate(design, [5.0], steps=400, start="nominal", noise="none")

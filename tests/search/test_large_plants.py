@@ -42,6 +42,7 @@ def test_the_second_solver_says_no_to_the_impossible(monkeypatch):
     assert not solver.solve(cp.Problem(cp.Minimize(p[0, 1]), [p >> np.eye(2), cp.trace(p) <= 1]))
 
 
+@pytest.mark.thorough
 def test_the_output_does_not_depend_on_which_search_ends_first(monkeypatch):
     class OneAfterAnother(searches.ThreadPoolExecutor):
         def submit(self, work, *arguments):

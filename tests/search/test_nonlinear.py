@@ -14,6 +14,7 @@ sample 2 ms
 """
 
 
+@pytest.mark.thorough
 def test_a_region_is_narrowed_until_the_terms_are_tame_and_the_summary_says_so(tmp_path):
     design = bpcc.compile(WEAK_PENDULUM)
     assert design.plant.region.high[0] < 1.2 and design.limit_use()[0].reached_high > 0.4

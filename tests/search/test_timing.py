@@ -32,11 +32,13 @@ def test_only_the_queue_grows_with_the_dead_time():
     assert bpcc.simulate(long, "hostile", steps=5000, params="corner").keeps_guarantee
 
 
+@pytest.mark.thorough
 def test_a_dead_time_far_longer_than_the_lag_leaves_as_much_as_a_clamp():
     design = bpcc.compile(LAG.format(dead=1, lag=0.1, period=0.05))
     assert design.search.hold > 0.9 / 1.1 and compare_step_by_step(design, steps=400).engagements
 
 
+@pytest.mark.thorough
 def test_a_very_unsure_dead_time_leaves_the_sensor_out():
     design = bpcc.compile("param L in [1, 5]\n" + LAG.format(dead="L", lag=0.5, period=0.1))
     assert design.search.hold > 0.75

@@ -127,6 +127,7 @@ def test_each_of_two_pairs_adds_range(example):
         assert np.max(design.search.axes[0, :2] - alone.axes[0, :2]) > 0.03
 
 
+@pytest.mark.thorough
 def test_a_start_near_a_limit_does_not_make_the_range_look_small():
     spec = "input u in [-0.1, 2]\nx' = u - x\nmeasure x +- 0.02\nlimit x <= 1\nsample 50 ms\nstart x = "
     near, far = (bpcc.compile(spec + start).search.hold for start in ("0.85", "0.5"))

@@ -13,6 +13,7 @@ MACHINES = ["kiln", "filler", "charger", "barrel", "hot_end"]
 
 
 @pytest.mark.parametrize("name", MACHINES)
+@pytest.mark.thorough(but=[0, 1, 4])
 def test_a_hostile_command_is_only_turned_down_and_crosses_no_limit(walled, name):
     run = bpcc.simulate(walled(name), "hostile", params="corner", seed=1)
     assert run.keeps_guarantee and run.worst_share > 0.85

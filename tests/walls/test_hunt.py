@@ -18,7 +18,7 @@ SAMPLE = {
 
 
 @pytest.mark.parametrize("seed", SAMPLE)
-@pytest.mark.thorough(but=[0, 1])
+@pytest.mark.thorough(but=[0])
 def test_the_guarantees_hold_under_attack(seed):
     machine = machine_with(f"fallback=off {SAMPLE[seed]}", seed)
     design = build(machine)

@@ -20,6 +20,7 @@ def spec(input="[0, 1]", rate="u - x/4", limit="x <= 2", more=""):
         spec(input="{0, 0.5, 1}", limit="x + x^3 <= 10"),
     ],
 )
+@pytest.mark.thorough(but=[0, 1])
 def test_each_form_builds_and_holds_most_of_its_range(text):
     run = bpcc.simulate(bpcc.compile(text), "step", steps=200)
     assert run.keeps_guarantee and run.worst_share > 0.9

@@ -43,7 +43,7 @@ def said(fit):
 
 
 @pytest.mark.parametrize("name", [name for name in MACHINES if name != "arm"])
-@pytest.mark.thorough(but=[0, 5])
+@pytest.mark.thorough(but=[0])
 def test_ranges_hold_the_truth_and_are_near_it(name, log):
     machine = MACHINES[name]
     fit = bpcc.fit(machine.spec, log(machine, seed=7))
