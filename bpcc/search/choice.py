@@ -10,7 +10,12 @@ from bpcc.search.effort import LEAST_SHARE, LOCKED_OUT, Effort, NotFoundError
 
 _NO_BETTER = 0.95  # a hold, with no need to act early, that no steering would add much to
 _USABLE = 0.25  # a hold below which off all but locks its user out
-_WELL_STEERED = 0.85  # a hold that ellipsoids, which make less of a known signal, seldom beat
+_WELL_STEERED, _LIVELY = (
+    0.87,
+    0.75,
+)  # a hold, and a share of quick motions, that need no other kind to be tried
+_MOST_STEERED = 3  # states, beyond which laws are seldom found
+_WORTH_LAWS = 0.05  # a gain in range, for a step that costs several times as much
 
 
 @dataclass(frozen=True)
@@ -79,30 +84,53 @@ class _WallSearches:
         return self._attempt(lambda: steered_design(self._plant, self._effort))
 
 
+def _with_ellipsoids(plant: Plant, effort: Effort, previous: Built | None) -> Built:
+    from bpcc.estimators.ranges.search.watch import watch_for
+    from bpcc.search import routes
+
+    found = routes.synthesise(plant, effort, previous if isinstance(previous, Blueprint) else None)
+    return replace(found, watch=watch_for(found.plant))
+
+
+def _may_gain_by_laws(plant: Plant, best: Built | None) -> bool:
+    """One ellipsoid fits a curve badly, and a limit on a fast state beside one on a slow state."""
+    if plant.order > _MOST_STEERED or not (plant.terms or len(plant.limits) > 1):
+        return False
+    if best is None or best.search.hold < _WELL_STEERED:
+        return True
+    return bool(plant.terms) and min(best.search.swing, best.search.move or 1) < _LIVELY
+
+
+def _is_better(steered: Built, other: Built | None) -> bool:
+    if other is None:
+        return True
+    gains = steered.search.hold - other.search.hold, steered.search.swing - other.search.swing
+    return steered.search.waking is not None and gains[0] >= 0 and max(gains) > _WORTH_LAWS
+
+
 def synthesise(plant: Plant, effort: Effort, previous: Built | None = None) -> Built:
     """Raises NotFoundError."""
     is_first_choice, walls = is_one_signed(plant) or needs_walls(plant), _WallSearches(plant, effort)
     off = walls.off(may_look_ahead=is_first_choice)
     if off and off.search.hold >= (_USABLE if is_first_choice else _NO_BETTER):
         return off
-    steered = walls.steered() if plant.known_signals or needs_walls(plant) else None
+    are_laws_first = bool(plant.known_signals) or needs_walls(plant)
+    steered = walls.steered() if are_laws_first else None
     steering_failure = walls.failures[-1:] if plant.known_signals else []
     # Ellipsoids keep only the tightest of the limits that may be set.
-    if steered and (
-        steered.search.hold >= _WELL_STEERED or plant.realisation.signals.free_symbols & plant.system.settings
-    ):
+    has_set_limits = plant.realisation.signals.free_symbols & plant.system.settings
+    if steered and (steered.search.hold >= _WELL_STEERED or has_set_limits):
         return steered
     found, causes = [off if is_first_choice else None, steered], walls.causes
-    if not needs_walls(plant):
-        from bpcc.estimators.ranges.search.watch import watch_for
-        from bpcc.search import routes
-
-        try:
-            steering = routes.synthesise(plant, effort, previous if isinstance(previous, Blueprint) else None)
-            found.append(replace(steering, watch=watch_for(steering.plant)))
-        except NotFoundError as failure:
-            causes = failure.causes
-    if best := max(filter(None, found), key=lambda each: each.search.hold, default=None):
+    try:
+        found += [] if needs_walls(plant) else [_with_ellipsoids(plant, effort, previous)]
+    except NotFoundError as failure:
+        causes = failure.causes
+    best = max(filter(None, found), key=lambda each: each.search.hold, default=None)
+    if not (are_laws_first or effort.is_trial) and _may_gain_by_laws(plant, best):
+        steered = walls.steered()
+        best = steered if steered and _is_better(steered, best) else best
+    if best:
         return best
     if last := off or (None if is_first_choice else walls.off(may_look_ahead=True)):
         return last

@@ -56,6 +56,14 @@ def test_an_unsafe_law_fails(walled, path, change, obligation):
     assert obligation in [each.name for each in check_walls(design.equations, design.pair) if not each.holds]
 
 
+@pytest.mark.parametrize("name", ["dc_drive", "bought_drive"])
+def test_a_fast_limit_or_a_saturating_drive_gets_laws_and_its_range(walled, name):
+    design = walled(name)
+    run = bpcc.simulate(design, "hostile", params="corner", steps=1500)
+    assert design.pair.walls.laws and min(design.search.hold, design.search.swing) >= 0.95
+    assert run.keeps_guarantee and run.worst_share > 0.95
+
+
 def test_a_margin_cannot_take_from_a_stated_start(walled):
     design = walled(SLIDE)
     with pytest.raises(ValueError, match="narrower than the spec's"):

@@ -67,7 +67,7 @@ class Law:
     meaning: sympy.Expr
     formula: Formula
     ends: Pair
-    error: float  # before the clamp, it stays nearer than this to the true value of its meaning
+    error: float  # before the clamp, it is this near to its meaning, less its age times the rate of that
 
 
 @dataclass(frozen=True)

@@ -75,10 +75,11 @@ class Filters:
         return np.array([[own + zero for own in room], *rises])
 
     def cut(self, box: list[Any], u: Array, shares: Array | float = 1) -> Array:
-        """With those shares of the room, besides the walls' own."""
+        """With those shares of the room, by test and case, besides the walls' own."""
         (room, fallback, tube), tried = self.outlook(box, u), list(u)
+        rooms = list(shares * np.array([own + 0 * u[0] for own in room]))
         for _ in range(self._walls.rounds):
-            self._run(self._program.tests.cut, [shares * own for own in room], tried, *fallback, *tube)
+            self._run(self._program.tests.cut, rooms, tried, *fallback, *tube)
         return np.array(np.broadcast_arrays(*tried))
 
 

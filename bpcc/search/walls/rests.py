@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import sympy
 
 from bpcc.balls import Array
 from bpcc.model.analysis.numeric import corners
@@ -50,6 +51,10 @@ class Rests:
             np.ptp(self._ends, axis=1) + 1e-300,
             batch.rows([side.excess for side in equations.sides]),
         )
+        # Dry friction has no slope, and may be 0 at rest.
+        self._smooth = batch.rows(
+            [each.xreplace(dict.fromkeys(each.atoms(sympy.sign), sympy.S.Zero)) for each in equations.rates]
+        )
         starts = batch.starts(rng, at_corners(rng, batch.unknown_ends, 200)).mean(axis=1)
         self._guess = np.append(starts, batch.input_ends.mean(axis=1))[:, None]
         self._chosen = self._free_states()
@@ -65,7 +70,7 @@ class Rests:
         )
 
     def _rates(self, points: Array, unknowns: Array) -> Array:
-        return self.batch.rates(points[: self.order], points[self.order :], unknowns)
+        return self._smooth(points[: self.order], points[self.order :], unknowns)
 
     def _free_states(self) -> list[int]:
         from scipy.linalg import null_space, qr

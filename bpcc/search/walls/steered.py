@@ -30,7 +30,7 @@ from bpcc.search.walls.starts import margins_to_try, wider_starts
 from bpcc.search.walls.steered_trial import SteeredTrial
 
 _REST_SHARES = (1, 0.97, 0.93, 0.85, 0.7)
-_SPARES = (0.008, 0.02, 0.05)  # of the inputs' range, for each try at a proof
+_SPARES = (0.01, 0.025, 0.06)  # of the inputs' range, for each try at a proof
 _SUBSTEPS = 4  # where a hidden state is read off a measured one, whose motion within a stage then blurs it
 _MOST_ESTIMATORS = 8
 

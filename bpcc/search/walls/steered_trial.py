@@ -1,6 +1,6 @@
 """Run the step's own parts at rests and along sines, to set its smoothing and to measure what it leaves."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -67,16 +67,14 @@ class SteeredTrial:
         return np.array(alarms)
 
     def _needed(self, points: Callable[[float], Array], unknowns: Array) -> tuple[Array, Array]:
-        """The least share of the room at which the inputs of these motions pass, and how much of B is
-        hidden.
-        """
+        """By test, the least share at which the inputs of these motions pass; and how much of B is hidden."""
         needed, hidden = [], []
 
         def planned(k: int, filters: Filters, box: list[Any], x: Array) -> Array:
             u = points((k + 0.5) * self._period + self._delay)[self._rests.order :]
             if k >= _SETTLING:
                 rooms, rises = filters.tests(box, u)
-                needed.append(np.where(rises <= 0, 0, np.where(rooms > 0, rises / rooms, np.inf)).max(axis=0))
+                needed.append(np.where(rises <= 0, 0, np.where(rooms > 0, rises / rooms, np.inf)))
                 gains = np.array([[test.gain] for test in self._pair.walls.wall_tests])
                 hidden.append(
                     (gains * (-self._walls(x, u, unknowns) - rooms[: len(gains)])).max(axis=0, initial=0)
@@ -93,12 +91,17 @@ class SteeredTrial:
             axis.state, (axis.middle + axis.radius * levels.T).T.ravel(), unknowns
         ), unknowns
 
-    def _holds(self, axis: Axis) -> tuple[Array, float]:
-        """By corner, side and share."""
+    def _holds(self, axis: Axis) -> tuple[Array, Array, float]:
+        """By corner, side and share; which tests end a steady range; and how much of B is hidden."""
         points, unknowns = self._at_levels(axis, np.tile([-_LEVELS, _LEVELS], (self._corners, 1, 1)))
-        needed, hidden = self._needed(lambda _: points, unknowns)
+        by_test, hidden = self._needed(lambda _: points, unknowns)
+        needed, at_ends = by_test.max(axis=0), by_test[:, len(_LEVELS) - 1 :: len(_LEVELS)]
         passes = (needed.reshape(self._corners, 2, 1, -1) <= _SHARES[:, None]).cumprod(axis=3)
-        return np.append(0, _LEVELS)[passes.sum(axis=3)], float(hidden[needed <= 1].max(initial=0))
+        return (
+            np.append(0, _LEVELS)[passes.sum(axis=3)],
+            (at_ends >= at_ends.max(axis=0)).any(axis=1),
+            float(hidden[needed <= 1].max(initial=0)),
+        )
 
     def _pushes(self, axis: Axis, sides: Array) -> Array:
         """Each input at the end that first takes the axis that way, or at its rest if it does little for
@@ -112,17 +115,23 @@ class SteeredTrial:
         pushes = np.where(np.outer(first, sides) > 0, ends[:, 1:], ends[:, :1])
         return np.where(abs(first[:, None]) > 0.3 * abs(first).max(), pushes, middle[rests.order :])
 
-    def _roughness(self, axis: Axis, holds: Array) -> Array:
-        """By share, of a command that leans on each end."""
-        sides, shares = (np.broadcast_to(each, holds.shape) for each in (np.c_[[-1, 1]], _SHARES))
-        (points, unknowns), pushes, results = (
-            self._at_levels(axis, sides * holds),
-            self._pushes(axis, sides.ravel()),
-            [],
+    def _smooth_share(self, starts: Sequence[Array], others: Array) -> int:
+        """The place of the largest share that is smooth, under a command that leans on each end of each axis.
+
+        `starts` are levels by corner, side and share. It is tried for the tests whose `others` are NaN.
+        """
+        rough = np.max(
+            [self._roughness(*each, others) for each in zip(self._rests.axes, starts, strict=True)], axis=0
         )
+        return int((rough <= max(ROUGH, 1.3 * rough.min())).argmax())
+
+    def _roughness(self, axis: Axis, levels: Array, others: Array) -> Array:
+        sides, tried = (np.broadcast_to(each, levels.shape) for each in (np.c_[[-1, 1]], _SHARES))
+        (points, unknowns), pushes = self._at_levels(axis, sides * levels), self._pushes(axis, sides.ravel())
+        shares, results = np.where(np.isnan(others), tried.ravel(), others), []
 
         def leaning(k: int, filters: Filters, box: list[Any], x: Array) -> Array:
-            results.append(filters.cut(box, pushes, shares.ravel()))
+            results.append(filters.cut(box, pushes, shares))
             return results[-1]
 
         self._run(points, unknowns, _SETTLING + _LEANING, leaning)
@@ -132,7 +141,7 @@ class SteeredTrial:
         )
         return np.nan_to_num(steps.max(axis=0), nan=1).reshape(-1, len(_SHARES)).max(axis=0)
 
-    def _swing(self, axis: Axis, frequency: float, share: float) -> float:
+    def _swing(self, axis: Axis, frequency: float, shares: Array) -> float:
         rests = self._rests
         turns, sizes = np.exp(2j * np.pi * np.arange(_PHASES) / _PHASES), rests.largest_sines(axis, frequency)
         waves = np.einsum("ic,c,a,p->icap", rests.phasors(axis, frequency), sizes, _AMPLITUDES, turns)
@@ -140,28 +149,35 @@ class SteeredTrial:
         needed, _ = self._needed(
             lambda t: middles + (waves.reshape(len(waves), -1) * np.exp(1j * frequency * t)).real, unknowns
         )
-        passes = (needed.reshape(waves.shape[1:]) <= share).all(axis=(0, 2))
+        passes = (needed <= shares).all(axis=0).reshape(waves.shape[1:]).all(axis=(0, 2))
         return float(np.append(0, _AMPLITUDES)[passes.cumprod().sum()])
 
     def tried(self) -> tuple[Tried, Array]:
         """And the frequency of each axis."""
         axes, walls = self._rests.axes, self._pair.walls
-        holds, hidden = zip(*map(self._holds, axes), strict=True)
-        rough = np.max([self._roughness(*each) for each in zip(axes, holds, strict=True)], axis=0)
-        chosen = int((rough <= max(ROUGH, 1.3 * rough.min())).argmax())
-        share, choices = float(_SHARES[chosen]), list(np.geomspace(1e-4, 0.3, 25) / self._period)
+        holds, are_ends, hidden = zip(*map(self._holds, axes), strict=True)
+        is_end, choices = np.any(are_ends, axis=0)[:, None], list(np.geomspace(1e-4, 0.3, 25) / self._period)
+        chosen = self._smooth_share(holds, np.where(is_end, np.nan, 1.0))
+        is_wall = np.c_[: len(is_end)] < len(walls.wall_tests)  # a limit that holds an input has no share
+        shares = np.where(is_wall, np.where(is_end, _SHARES[chosen], np.nan), 1.0)
+        if np.isnan(shares).any():
+            # The others, such as a limit on speed, are met on the way from the far side.
+            shares[np.isnan(shares)] = _SHARES[self._smooth_share([-0.5 + 0 * own for own in holds], shares)]
         frequencies = [self._rests.halving_frequency(axis, choices) for axis in axes]
-        swings = [self._swing(*each, share) for each in zip(axes, frequencies, strict=True)]
-        tests = tuple(replace(own, share=share) for own in walls.wall_tests)
+        swings = [self._swing(*each, shares) for each in zip(axes, frequencies, strict=True)]
+        tests = tuple(
+            replace(own, share=share)
+            for own, share in zip(walls.wall_tests, shares[:, 0].tolist(), strict=False)
+        )
         pair, least = (
             replace(self._pair, walls=replace(walls, wall_tests=tests)),
             [own[..., chosen].min() for own in holds],
         )
-        return Tried(pair, np.array(least), np.array(swings), self._waking(share), max(hidden)), np.array(
+        return Tried(pair, np.array(least), np.array(swings), self._waking(shares), max(hidden)), np.array(
             frequencies
         )
 
-    def _waking(self, share: float) -> int | None:
+    def _waking(self, shares: Array) -> int | None:
         """From init, at the rests that are nearest to some starts."""
         rests, axis, rng, touched = self._rests, self._rests.axes[0], np.random.default_rng(0), []
         unknowns, filters = np.tile(rests.unknowns, 8), Filters(self._plant, self._pair)
@@ -171,7 +187,7 @@ class SteeredTrial:
         for _ in range(_SETTLING):
             box, alarm = filters.sense(self._bench.read(x, u, unknowns))
             is_start &= ~alarm
-            touched.append((filters.cut(box, u, share) != u).any(axis=0))
+            touched.append((filters.cut(box, u, shares) != u).any(axis=0))
             filters.commit(box, u)
             x = step(x, u) if self._plant.timing.most else x
         refused = (np.array(touched) & is_start).any(axis=1)
@@ -179,11 +195,8 @@ class SteeredTrial:
 
     def drill(self, tried: Tried) -> Drill:
         """Full input from the middle: with no filter, with it, and with each sensor hanging in the air."""
-        axis, plant, share = (
-            self._rests.axes[0],
-            self._plant,
-            min((own.share for own in tried.pair.walls.wall_tests), default=1),
-        )
+        axis, plant, walls = self._rests.axes[0], self._plant, tried.pair.walls
+        shares = np.c_[[own.share for own in walls.wall_tests] + [1.0] * len(walls.limit_tests)]
         probes = [index for index, sensor in enumerate(plant.sensors) if not sensor.is_known]
         kind = np.tile(np.arange(2 + len(probes)), self._corners)
         points, unknowns = self._at_levels(axis, np.zeros((self._corners, 2 + len(probes))))
@@ -201,7 +214,7 @@ class SteeredTrial:
 
         def pushing(k: int, filters: Filters, box: list[Any], x: Array) -> Array:
             ways.append((x[axis.state] - points[axis.state]) / np.repeat(axis.radius, 2 + len(probes)))
-            return np.where(kind == 1, filters.cut(box, pushes, share), pushes)
+            return np.where(kind == 1, filters.cut(box, pushes, shares), pushes)
 
         alarms, reached = (
             self._run(points, unknowns, _DRILLING, pushing, misread),

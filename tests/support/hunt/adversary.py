@@ -127,6 +127,6 @@ class World:
         for (sensor, noise, loss), lost, is_due in zip(self._sensors, self._lost, are_due.T, strict=True):
             is_lost = (loss.next() > 0) & (lost < sensor.dropout)
             lost[is_due] = ((lost + 1) * is_lost)[is_due]
-            error = sensor.noise * (1 - 1e-9) * noise.next(cue)  # our own rounding must fit in too
+            error = sensor.noise * (1 - 1e-5) * noise.next(cue)  # our own integration error must fit in too
             found.append(np.where(is_lost, np.nan, evaluate(sensor.signal, seen) + error))
         return np.column_stack(found)

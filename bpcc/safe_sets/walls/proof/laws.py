@@ -1,56 +1,132 @@
-"""What holds in the safe set while each input is its law, give or take its error, and then clamped."""
+"""What holds in the safe set while each input is the fallback's. docs/walls.md has the argument."""
 
 from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from functools import cached_property
 from itertools import product
 
 import sympy
 
 from bpcc.estimators.ranges.proof.formulas import require
 from bpcc.model.equations import Equations
+from bpcc.proof.exact.identities import simplified
 from bpcc.proof.exact.margins import is_negative
-from bpcc.proof.exact.ranges import Cell, ends_of
+from bpcc.proof.exact.ranges import Cell, Ends, ends_of
+from bpcc.proof.exact.signs import derivative
 from bpcc.safe_sets.walls.walls import Law
 
-Case = tuple[sympy.Expr, list[sympy.Expr]]  # a value, and what is at most 0 wherever it is the true one
+Case = tuple[dict[sympy.Symbol, sympy.Expr], list[sympy.Expr]]  # the inputs, and what is then at most 0
+_AGE = sympy.Symbol("the age", real=True)  # of the result that acts. No name in a spec can hold a space.
+
+
+def bend_of(equations: Equations, rate: sympy.Expr) -> sympy.Expr:
+    """How a rate changes as the plant moves, while its inputs and all that is loose stay put."""
+    moving = [*zip(equations.states, equations.rates, strict=True), *equations.drifts.items()]
+    return sympy.Add(*(derivative(rate, symbol) * own for symbol, own in moving))
 
 
 class Laws:
-    """In the safe set, the state is in the box and each of `inside` is at most 0."""
+    """In the safe set, the state is in the box and each of `inside` is at most 0.
+
+    A result acts for up to `time`.
+    """
 
     def __init__(
-        self, equations: Equations, laws: Sequence[Law], box: Cell, inside: Sequence[sympy.Expr]
+        self,
+        equations: Equations,
+        laws: Sequence[Law],
+        box: Cell,
+        inside: Sequence[sympy.Expr],
+        time: Fraction,
     ) -> None:
-        self._equations, self._inside = equations, list(inside)
-        self._laws = dict(zip(equations.inputs, laws, strict=False))
-        # No name in a spec can hold a space.
-        self._errors = {u: sympy.Symbol(f"error of {u.name}", real=True) for u in self._laws}
-        self._box = {
-            **box,
-            **{self._errors[u]: ends_of((-law.error, law.error)) for u, law in self._laws.items()},
+        self._equations, self._inside, self._time = equations, list(inside), time
+        self._laws, self._box = (
+            dict(zip(equations.inputs, laws, strict=False)),
+            {**box, _AGE: ends_of((0, time))},
+        )
+        self._rates = {
+            u: self._at_other_times(u, equations.rate_of(law.meaning)) for u, law in self._laws.items()
+        }
+        # What each input is before its clamp.
+        self._unclamped = {
+            u: law.meaning
+            - _AGE * self._rates[u]
+            + self._within(f"error of {u}", ends_of((-law.error, law.error)))
+            for u, law in self._laws.items()
         }
 
-    def _values(self, u: sympy.Symbol) -> list[Case]:
-        """Within its ends, and at each that it can be clamped to."""
-        law = self._laws[u]
-        (low, high), error = map(sympy.Rational, law.ends), sympy.Rational(law.error)
-        ends = [(low, law.meaning - error - low), (high, high - law.meaning - error)]
-        within = [low - law.meaning - error, law.meaning - error - high]
-        return [(law.meaning + self._errors[u], within), *((end, [beyond]) for end, beyond in ends)]
+    def _within(self, name: str, ends: Ends) -> sympy.Symbol:
+        self._box[symbol := sympy.Symbol(name, real=True)] = ends
+        return symbol
 
-    def _cases(self, expression: sympy.Expr) -> Iterator[Case]:
-        inputs = [u for u in self._laws if expression.has(u)]
-        # sympy would take sign(0) for 0.
-        require(
-            not sympy.Tuple(*expression.atoms(sympy.sign)).has(*inputs),
-            "laws have no argument for the sign of an input",
+    def _at_other_times(self, u: sympy.Symbol, rate: sympy.Expr) -> sympy.Expr:
+        """With a symbol of its own for each thing that can jump."""
+        signs = enumerate(sorted(rate.atoms(sympy.sign), key=str))
+        rate = rate.xreplace(
+            {each: self._within(f"sign {at} for {u}", ends_of((-1, 1))) for at, each in signs}
         )
-        for chosen in product(*map(self._values, inputs)):
-            values = {u: value for u, (value, _) in zip(inputs, chosen, strict=True)}
-            yield expression.xreplace(values), [each for _, where in chosen for each in where]
+        loose = sorted(rate.free_symbols & self._equations.loose, key=str)
+        return rate.xreplace({each: self._within(f"{each} for {u}", self._box[each]) for each in loose})
+
+    def stay_within_errors(self, widths: Sequence[Fraction]) -> bool:
+        """Each is at most half its width off as it lands, and its rate then changes only so fast."""
+        for (u, law), width in zip(self._laws.items(), widths, strict=True):
+            most, bend = (
+                sympy.Rational((2 * Fraction(law.error) - width) / self._time**2),
+                bend_of(self._equations, self._rates[u]),
+            )
+            if not all(is_negative(side * bend - most, self._box, self._inside) for side in (-1, 1)):
+                return False
+        return True
+
+    def _cases(self) -> Iterator[Case]:
+        """Each input is at one of its ends, or else is what it is before the clamp."""
+        inputs = list(self._laws)
+        gains = {
+            (u, other): simplified(derivative(own, other))
+            for u, own in self._unclamped.items()
+            for other in inputs
+        }
+        require(
+            not sympy.Tuple(*gains.values()).has(*inputs),
+            "laws have an argument only for inputs that act in proportion",
+        )
+        for sides in product((None, 0, 1), repeat=len(inputs)):
+            ends = {
+                u: sympy.Rational(self._laws[u].ends[side])
+                for u, side in zip(inputs, sides, strict=True)
+                if side is not None
+            }
+            free = [u for u in inputs if u not in ends]
+            matrix = sympy.eye(len(free)) - sympy.Matrix(
+                len(free), len(free), [gains[u, other] for u in free for other in free]
+            )
+            determinant = matrix.det(method="berkowitz")
+            require(is_negative(-determinant, self._box, self._inside), "a law is too stiff for the period")
+            rests = sympy.Matrix(
+                [self._unclamped[u].xreplace(ends | dict.fromkeys(free, sympy.S.Zero)) for u in free]
+            )
+            solved = matrix.adjugate(method="berkowitz") * rests if free else []
+            values = ends | {u: each / determinant for u, each in zip(free, solved, strict=True)}
+            clamped = ((u, side) for u, side in zip(inputs, sides, strict=True) if side is not None)
+            yield (
+                values,
+                [(1 - 2 * side) * (self._unclamped[u].xreplace(values) - ends[u]) for u, side in clamped],
+            )
+
+    @cached_property
+    def _every_case(self) -> list[Case]:
+        return list(self._cases())
 
     def keep_negative(self, expression: sympy.Expr, wall: sympy.Expr | None = None) -> bool:
         """All over the safe set, or on the face of that wall."""
+        # sympy would take sign(0) for 0.
+        require(
+            not sympy.Tuple(*expression.atoms(sympy.sign)).has(*self._laws),
+            "laws have no argument for the sign of an input",
+        )
         inside = [each for each in self._inside if each != wall]
         return all(
-            is_negative(value, self._box, [*inside, *where], wall) for value, where in self._cases(expression)
+            is_negative(expression.xreplace(values), self._box, [*inside, *where], wall)
+            for values, where in self._every_case
         )

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
-from typing import Any
 
 import sympy
 
@@ -42,7 +41,13 @@ class SafeSetProof:
         self.box = {**spans, **dict(zip(equations.states, map(ends_of, walls.box), strict=True))}
         self._meanings = [wall.meaning for wall in walls.walls]
         self._inside = [*self._meanings, *start.lasting]
-        self._laws = Laws(equations, walls.laws, self.box, self._inside)
+        self.laws = Laws(
+            equations,
+            walls.laws,
+            self.box,
+            self._inside,
+            equations.plant.period + equations.plant.timing.jitter,
+        )
 
     def with_off(self, cell: Cell, inputs: Sequence[int]) -> Cell:
         off = {self._equations.inputs[j]: ends_of((self._walls.actuators[j].off,) * 2) for j in inputs}
@@ -52,7 +57,7 @@ class SafeSetProof:
         """With the wall's inputs at the fallback's, or as given."""
         rate = self._equations.rate_of(wall.meaning)
         if self._walls.laws and wall.inputs and not inputs:
-            return self._laws.keep_negative(rate, wall.meaning)
+            return self.laws.keep_negative(rate, wall.meaning)
         if wall.successor is not None:
             require(wall.lead > 0, "a wall is malformed")
             rate += (wall.meaning - self._meanings[wall.successor]) / sympy.Rational(wall.lead)
@@ -145,20 +150,12 @@ class SafeSetProof:
             cell[state] = ends[0], ends[1]
         return cell
 
-    def check_errors(self, widths: Sequence[Any], time: Fraction) -> None:
-        """A law is at most half its width off as it lands, and its true value then moves on for that time."""
-        for law, width in zip(self._walls.laws, widths, strict=True):
-            most = (sympy.Rational(law.error) - sympy.Rational(fraction(width)) / 2) / sympy.Rational(time)
-            rate = self._equations.rate_of(law.meaning)
-            holds = most > 0 and all(self._laws.keep_negative(side * rate - most) for side in (-1, 1))
-            require(holds, "the fallback may be further from its law than is allowed for")
-
     def check_limits(self) -> None:
         tested = {test.side: test.inputs for test in self._walls.limit_tests}
         for index, (limit, excess) in enumerate(self._equations.sides):
             if self._walls.laws and index in tested:
                 require(
-                    self._laws.keep_negative(excess), f"the fallback may cross the limit on `{limit.name}`"
+                    self.laws.keep_negative(excess), f"the fallback may cross the limit on `{limit.name}`"
                 )
                 continue
             cell = self.with_off(self.box, tested.get(index, ()))
@@ -202,9 +199,12 @@ class WallsProof:
             require(not law.formula.uses("input"), "a law is malformed")
             estimator.check_quantity(law.meaning, None)
             estimator.check_formula(law.formula, law.meaning)
-        widths, schedule = WidthProof(estimator), estimator.schedule
-        found = [widths.of(law.formula, widths.on_landing) for law in walls.laws]
-        safe_set.check_errors(found, schedule.durations[schedule.horizon][1])
+        widths = WidthProof(estimator)
+        found = [fraction(widths.of(law.formula, widths.on_landing)) for law in walls.laws]
+        require(
+            safe_set.laws.stay_within_errors(found),
+            "the fallback may be further from its law than is allowed for",
+        )
 
     def _check_inputs(self) -> None:
         ports, walls = self._pair.ports, self._pair.walls

@@ -266,13 +266,13 @@ static inline range times(range x, range y)
     return widened(smaller(smaller(a, b), smaller(c, d)), larger(larger(a, b), larger(c, d)));
 }
 
-/* -0.04079*(-left - right + 2*x)/max(-left + right, 0.02) */
+/* -0.04339*(-left - right + 2*x)/max(-left + right, 0.02) */
 static inline range law0(const range *x)
 {
     const range part0 = greater(minus(x[2], x[1]), range_of(0.02f, 0.020000001f));
     const range part1 = minus(plus(x[1], x[2]), scaled(range_of(2.0f, 2.0f), x[0]));
     const range part2 = times(inverse(part0), part1);
-    return scaled(range_of(0.0407938f, 0.040793803f), part2);
+    return scaled(range_of(0.0433864f, 0.043386403f), part2);
 }
 
 static inline real middle(range x)

@@ -322,11 +322,11 @@ static inline range negated(range x)
     return range_of(-x.high, -x.low);
 }
 
-/* -0.1407*id - 0.00329*iq*speed */
+/* -0.1095*id - 0.003284*iq*speed */
 static inline range law0(const range *x)
 {
-    const range part0 = negated(scaled(range_of(0.140728f, 0.14072801f), x[0]));
-    const range part1 = scaled(range_of(0.00329f, 0.0032900001f), times(x[1], x[2]));
+    const range part0 = negated(scaled(range_of(0.10949899f, 0.109499f), x[0]));
+    const range part1 = scaled(range_of(0.00328443f, 0.0032844301f), times(x[1], x[2]));
     return minus(part0, part1);
 }
 
@@ -335,11 +335,11 @@ static inline real middle(range x)
     return between(0.5f * (x.low + x.high), x.low, x.high);
 }
 
-/* -0.1807*iq + 0.1983*speed */
+/* -0.1656*iq + 0.198*speed */
 static inline range law1(const range *x)
 {
-    return minus(scaled(range_of(0.19827999f, 0.19828f), x[2]), scaled(range_of(0.18070899f,
-        0.180709f), x[1]));
+    return minus(scaled(range_of(0.197975f, 0.19797501f), x[2]), scaled(range_of(0.165648f,
+        0.16564801f), x[1]));
 }
 
 /*
