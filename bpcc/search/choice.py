@@ -58,13 +58,13 @@ class _WallSearches:
         self._plant, self._effort = plant, effort
         self.failures, self.causes = list[ArithmeticError](), list[str]()
 
-    def _attempt(self, search: Callable[[], Built]) -> Built | None:
+    def _attempt(self, search: Callable[[], Built], is_steered: bool = False) -> Built | None:
         try:
             found = None if why_not_walls(self._plant) else search()
         except ArithmeticError as failure:
             self.failures.append(failure)
             return None
-        if found and found.search.hold < LEAST_SHARE:
+        if found and min(found.search.hold, found.search.swing if is_steered else 1) < LEAST_SHARE:
             self.causes.append(LOCKED_OUT)
             return None
         return found
@@ -81,7 +81,7 @@ class _WallSearches:
     def steered(self) -> Built | None:
         from bpcc.search.walls.steered import steered_design
 
-        return self._attempt(lambda: steered_design(self._plant, self._effort))
+        return self._attempt(lambda: steered_design(self._plant, self._effort), is_steered=True)
 
 
 def _with_ellipsoids(plant: Plant, effort: Effort, previous: Built | None) -> Built:

@@ -15,6 +15,7 @@ from bpcc.estimators.ranges.proof.widths import WidthProof
 from bpcc.model.equations import Equations
 from bpcc.model.symbolic.numerical import compiled
 from bpcc.model.symbolic.ranges import PositivePart
+from bpcc.proof.exact.identities import are_same
 from bpcc.proof.exact.margins import is_negative
 from bpcc.proof.exact.ranges import cell_of
 from bpcc.proof.exact.start import Start
@@ -146,3 +147,9 @@ def test_a_limit_on_what_an_input_holds_at_first_is_always_checked(walled):
     pair = edited(pair, "walls.limit_tests", lambda tests: tuple(replace(each, inputs=()) for each in tests))
     failed = [each.name for each in check_walls(Equations(plant, plant.realisation), pair) if not each.holds]
     assert failed == ["start"]
+
+
+def test_a_square_of_an_exponential_is_the_one_that_sympy_makes_of_it():
+    squared = sympy.Pow(sympy.exp(-5 / X), 2, evaluate=False)
+    assert are_same(sympy.exp(-10 / X) + sympy.exp(-5 / X), squared + sympy.exp(-5 / X))
+    assert not are_same(sympy.exp(-15 / X), squared)

@@ -8,6 +8,7 @@ import sympy
 from bpcc.language.diagnostics import Refusal
 from bpcc.model.symbolic.algebra import Algebra, Ratio
 
+_POWERS = range(1, 9)
 _ODD, _EVEN = (sympy.sin, sympy.tanh, sympy.atan, sympy.sign), (sympy.cos, sympy.Abs)
 
 
@@ -15,7 +16,8 @@ def are_same(one: sympy.Expr, other: sympy.Expr) -> bool:
     """As ratios of polynomials, in which calls of one function on the same arguments are one symbol."""
     lift = _Lifting()
     try:
-        return not lift(one) - lift(other)
+        # Only the second time are all the exponents known, of which others may be multiples.
+        return any(not lift(one) - lift(other) for _ in range(1 + one.has(sympy.exp)))
     except (Refusal, ZeroDivisionError):
         return False
 
@@ -32,6 +34,7 @@ def simplified(expression: sympy.Expr) -> sympy.Expr:
 class _Lifting:
     def __init__(self) -> None:
         self._algebra, self._calls = Algebra(), dict[object, sympy.Dummy]()
+        self._exponents = list[Ratio]()
 
     def __call__(self, expression: sympy.Expr) -> Ratio:
         if not expression.args:
@@ -42,10 +45,20 @@ class _Lifting:
             base = self(expression.base)
             return (base if expression.exp.q == 1 else self._call(sympy.sqrt, base)) ** expression.exp.p
         parts = [self(part) for part in expression.args]
+        if expression.func is sympy.exp and parts[0]:
+            return self._power_of_e(parts[0])
         if expression.func in (*_ODD, *_EVEN) and parts[0] and parts[0].top.leading_coefficient() < 0:
             mirrored = self._call(expression.func, -parts[0])
             return -mirrored if expression.func in _ODD else mirrored
         return self._call(expression.func, *parts)
+
+    def _power_of_e(self, exponent: Ratio) -> Ratio:
+        """sympy makes exp(2 a) of exp(a) · exp(a)."""
+        self._exponents.append(exponent)
+        times = ((each, (exponent / each).rational) for each in self._exponents)
+        whole = ((each, int(count)) for each, count in times if count and count in _POWERS)
+        base, count = max(whole, key=lambda pair: pair[1])
+        return self._call(sympy.exp, base) ** count
 
     def _call(self, function: object, *parts: Ratio) -> Ratio:
         key = function, *(f"{part.top} over {part.bottom}" for part in parts)

@@ -17,11 +17,10 @@ from bpcc.search.walls.trial import ROUGH, Tried
 _LEVELS = np.append(np.arange(0, 0.8, 0.05), 1 - np.geomspace(0.2, 0.002, 24))
 _AMPLITUDES, _PHASES = np.arange(0.05, 1, 0.05), 6
 _SHARES = np.array([1, 0.5, 0.25, 0.125, 0.0625, 0.03125, 0.015625, 2.0**-7, 2.0**-8])
-_SETTLING, _WATCHED, _LEANING, _DRILLING = 40, 8, 120, 400  # samples
+_SETTLING, _MOST_SETTLING, _WATCHED, _LEANING, _DRILLING = 40, 400, 8, 120, 400  # samples
 
-Control = Callable[
-    [int, Filters, list[Any], Array], Array
-]  # of the sample, the filters, the box and the states
+# Of the sample, the filters, the box and the states. None ends the run.
+Control = Callable[[int, Filters, list[Any], Array], Array | None]
 
 
 class SteeredTrial:
@@ -44,6 +43,7 @@ class SteeredTrial:
         samples: int,
         control: Control,
         misread: Callable[[Array], Array] = np.array,
+        is_at_rest: bool = False,
     ) -> Array:
         """With an estimator that knows where it sets out from. Gives the alarms by sample and case."""
         filters, (x, u) = Filters(self._plant, self._pair), np.split(points, [self._rests.order])
@@ -58,30 +58,39 @@ class SteeredTrial:
         sent = [u] * (int(whole) + 2)
         for k in range(samples):
             box, alarm = filters.sense(misread(self._bench.read(x, sent[0 if part else 1], unknowns)))
+            if (result := control(k, filters, box, x)) is None:
+                break
             sent, alarms = (
-                [*sent[1:], control(k, filters, box, x)],
+                [*sent[1:], result],
                 [*alarms, alarm | np.zeros(x.shape[1], bool)],
             )
             filters.commit(box, sent[-1])
-            x = step(x, sent[0] * part + sent[1] * (1 - part))
+            x = x if is_at_rest else step(x, sent[0] * part + sent[1] * (1 - part))
         return np.array(alarms)
 
-    def _needed(self, points: Callable[[float], Array], unknowns: Array) -> tuple[Array, Array]:
+    def _needed(
+        self, points: Callable[[float], Array], unknowns: Array, is_at_rest: bool = False
+    ) -> tuple[Array, Array]:
         """By test, the least share at which the inputs of these motions pass; and how much of B is hidden."""
-        needed, hidden = [], []
+        needed, hidden, widths = list[Array](), list[Array](), list[Array]()
 
-        def planned(k: int, filters: Filters, box: list[Any], x: Array) -> Array:
+        def planned(k: int, filters: Filters, box: list[Any], x: Array) -> Array | None:
             u = points((k + 0.5) * self._period + self._delay)[self._rests.order :]
-            if k >= _SETTLING:
+            widths.append(np.array([np.nanmean(own.high - own.low) for own in box]))
+            if (
+                needed
+                or k >= (_MOST_SETTLING if is_at_rest else _SETTLING)
+                or (k >= _SETTLING and (widths[-1] <= 1.01 * widths[-_SETTLING // 2]).all())
+            ):
                 rooms, rises = filters.tests(box, u)
                 needed.append(np.where(rises <= 0, 0, np.where(rooms > 0, rises / rooms, np.inf)))
                 gains = np.array([[test.gain] for test in self._pair.walls.wall_tests])
                 hidden.append(
                     (gains * (-self._walls(x, u, unknowns) - rooms[: len(gains)])).max(axis=0, initial=0)
                 )
-            return u
+            return u if len(needed) < _WATCHED else None
 
-        self._run(points(0), unknowns, _SETTLING + _WATCHED, planned)
+        self._run(points(0), unknowns, _MOST_SETTLING + _WATCHED, planned, is_at_rest=is_at_rest)
         return np.nan_to_num(np.max(needed, axis=0), nan=np.inf), np.mean(hidden, axis=0)
 
     def _at_levels(self, axis: Axis, levels: Array) -> tuple[Array, Array]:
@@ -94,7 +103,7 @@ class SteeredTrial:
     def _holds(self, axis: Axis) -> tuple[Array, Array, float]:
         """By corner, side and share; which tests end a steady range; and how much of B is hidden."""
         points, unknowns = self._at_levels(axis, np.tile([-_LEVELS, _LEVELS], (self._corners, 1, 1)))
-        by_test, hidden = self._needed(lambda _: points, unknowns)
+        by_test, hidden = self._needed(lambda _: points, unknowns, is_at_rest=True)
         needed, at_ends = by_test.max(axis=0), by_test[:, len(_LEVELS) - 1 :: len(_LEVELS)]
         passes = (needed.reshape(self._corners, 2, 1, -1) <= _SHARES[:, None]).cumprod(axis=3)
         return (
