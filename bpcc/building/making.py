@@ -9,7 +9,7 @@ from bpcc.building.verdict import verify_files
 from bpcc.errors import NoDesignError
 from bpcc.model.plant import Plant
 
-_SECONDS_TO_FAIL = 50
+_SECONDS_TO_FAIL = 45
 _LEAST_EXPLAINING_SECONDS = 15
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import re
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -45,14 +46,31 @@ set_option = click.option(
 
 
 @contextlib.contextmanager
-def progress_display() -> Iterator[Callable[[str], None]]:
-    """A spinner on a terminal. Elsewhere, a line for each stage, and more within a long one."""
-    if sys.stderr and sys.stderr.isatty():
-        from rich.console import Console
-        from rich.text import Text
+def _bar() -> Iterator[Callable[[str], None]]:
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
-        with Console(stderr=True).status("reading") as status:
-            yield lambda message: status.update(Text(message))
+    columns = BarColumn(20), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
+    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("reading", total=None)
+
+        def show(message: str) -> None:
+            done = re.fullmatch(r"[^:]*: ([0-9]+)%", message)
+            bar.tasks[0].total = 101 if done else None  # at its total, the clock would stop
+            bar.update(task, description=message, completed=int(done[1]) if done else 0)
+
+        yield show
+
+
+@contextlib.contextmanager
+def progress_display() -> Iterator[Callable[[str], None]]:
+    """A bar on a terminal, which fills where a stage says how far it is.
+
+    Elsewhere, a line for each stage, and more within a long one.
+    """
+    if sys.stderr and sys.stderr.isatty():
+        with _bar() as shown_on_the_bar:
+            yield shown_on_the_bar
         return
     shown: dict[str, float] = {}
 

@@ -14,7 +14,8 @@ _WELL_STEERED, _LIVELY = (
     0.87,
     0.75,
 )  # a hold, and a share of quick motions, that need no other kind to be tried
-_MOST_STEERED = 3  # states, beyond which laws are seldom found
+_PLAINLY_STEERED = 0.78  # the same hold for a linear plant with one limit, which an ellipsoid fits well
+_MOST_STEERED = 4  # states, beyond which laws are seldom found
 _WORTH_LAWS = 0.05  # a gain in range, for a step that costs several times as much
 
 
@@ -78,10 +79,12 @@ class _WallSearches:
             else None
         )
 
-    def steered(self) -> Built | None:
+    def steered(self, is_last_resort: bool = True) -> Built | None:
         from bpcc.search.walls.steered import steered_design
 
-        return self._attempt(lambda: steered_design(self._plant, self._effort), is_steered=True)
+        return self._attempt(
+            lambda: steered_design(self._plant, self._effort, is_last_resort), is_steered=True
+        )
 
 
 def _with_ellipsoids(plant: Plant, effort: Effort, previous: Built | None) -> Built:
@@ -94,9 +97,10 @@ def _with_ellipsoids(plant: Plant, effort: Effort, previous: Built | None) -> Bu
 
 def _may_gain_by_laws(plant: Plant, best: Built | None) -> bool:
     """One ellipsoid fits a curve badly, and a limit on a fast state beside one on a slow state."""
-    if plant.order > _MOST_STEERED or not (plant.terms or len(plant.limits) > 1):
+    if plant.order > _MOST_STEERED:
         return False
-    if best is None or best.search.hold < _WELL_STEERED:
+    is_plain = not plant.terms and len(plant.limits) == 1
+    if best is None or best.search.hold < (_PLAINLY_STEERED if is_plain else _WELL_STEERED):
         return True
     return bool(plant.terms) and min(best.search.swing, best.search.move or 1) < _LIVELY
 
@@ -127,13 +131,14 @@ def synthesise(plant: Plant, effort: Effort, previous: Built | None = None) -> B
     except NotFoundError as failure:
         causes = failure.causes
     best = max(filter(None, found), key=lambda each: each.search.hold, default=None)
+    if not is_first_choice and (best is None or (plant.terms and best.search.hold < _WELL_STEERED)):
+        off = off if off and off.search.hold >= _WELL_STEERED else walls.off(may_look_ahead=True) or off
+        best = off if off and _is_better(off, best) else best
     if not (are_laws_first or effort.is_trial) and _may_gain_by_laws(plant, best):
-        steered = walls.steered()
+        steered = walls.steered(is_last_resort=best is None)
         best = steered if steered and _is_better(steered, best) else best
-    if best:
+    if best := best or off:
         return best
-    if last := off or (None if is_first_choice else walls.off(may_look_ahead=True)):
-        return last
     raise NotFoundError(
         causes, *(walls.failures[:1] if is_first_choice else steering_failure or walls.failures[-1:])
     )

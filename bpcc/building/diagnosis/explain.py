@@ -5,7 +5,8 @@ import time
 from collections.abc import Callable, Sequence
 
 from bpcc.building.diagnosis.findings import Finding, findings
-from bpcc.building.diagnosis.levers import Change, Lever, last_resort, levers, term_levers
+from bpcc.building.diagnosis.levers import Change, Lever, last_resort, levers
+from bpcc.building.diagnosis.rests import rest_findings
 from bpcc.building.diagnosis.walls import off_findings
 from bpcc.building.text.design import reached_text
 from bpcc.errors import BpccError
@@ -93,7 +94,8 @@ def explain_failure(
 ) -> str:
     """Spends up to `seconds` on trying changes."""
     causes, trials = failure.causes, _Trials(plant, progress, seconds)
-    found = ([] if needs_walls(plant) else findings(plant)) + off_findings(plant, failure.with_off)
+    found = ([] if needs_walls(plant) else findings(plant)) + rest_findings(plant)
+    found += off_findings(plant, failure.with_off)
     headline = f"{plant.filename}: no design found. That does not prove that none exists."
     if "sampling" in causes:
         found.append(Finding(plant.lines.get("sample", plant.inputs[0].line), _SAMPLING))
@@ -101,17 +103,8 @@ def explain_failure(
         headline += " A safe filter was found, but it would pass next to no command."
     if seconds > 0 and not any(finding.settles_it for finding in found):
         offers = _offers(plant, causes, trials)
-        found += offers or _suspects(plant)
+        found += offers
         if not offers:
             tried = "in the time allowed" if trials.out_of_time else "to its ranges, rate or precision"
             headline += f" No change {tried} gave a design."
     return "\n".join([headline, *_by_line(plant, found)])
-
-
-def _suspects(plant: Plant) -> list[Finding]:
-    start = "the start may be too near a limit, too fast or too unsure"
-    limits = [Finding(limit.line, "this limit may be too tight") for limit in plant.limits]
-    for lever in list(term_levers(plant))[:1]:
-        tamer = "".join(f". Try {change.text}" for change in lever.changes[2:3])
-        limits.append(Finding(lever.line, lever.cause.replace(" is too", " may be too", 1) + tamer))
-    return [Finding(plant.lines.get("start", plant.limits[0].line), start), *limits]

@@ -9,7 +9,7 @@ from bpcc.model.front_end.read import read_system
 from bpcc.model.passes.lowering import lower
 from bpcc.model.plant import Plant
 from bpcc.plain_text import table
-from bpcc.version import READING
+from bpcc.version import LAST_MEANING
 
 
 def margin_text(margin: float | None) -> str:
@@ -30,11 +30,12 @@ def obligations_text(design: Built) -> str:
 
 def _other_reading(plant: Plant) -> list[str]:
     """A warning, where an earlier bpcc may have misread the spec."""
-    if plant.reading == READING:
+    if plant.reading >= LAST_MEANING:
         return []
     try:
-        system = read_system(plant.text, plant.filename, dict(plant.overrides))
-        # The region's terms are those of the stored arrangement. No reading changes a nonlinearity.
+        system = read_system(plant.text, plant.filename, dict(plant.overrides), LAST_MEANING)
+        # The region's terms are those of the stored arrangement. No reading up to that one changes a
+        # nonlinearity.
         today = lower(replace(system, nonlinearities=plant.system.nonlinearities), plant.region)
         is_alike = today.realisation.start == plant.realisation.start
         change = None if is_alike else "it starts at rest."

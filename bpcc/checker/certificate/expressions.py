@@ -14,6 +14,7 @@ from bpcc.language.diagnostics import Refusal
 from bpcc.language.size_limits import MAX_DEGREE, MAX_EXPONENT
 from bpcc.model.symbolic.algebra import Algebra
 from bpcc.model.symbolic.piecewise import Larger, Points, Table, TableSlope
+from bpcc.model.symbolic.polynomials import Polynomial
 from bpcc.model.symbolic.ranges import PositivePart
 
 _OPERATORS = {sympy.Add: "+", sympy.Mul: "*", sympy.Pow: "^", PositivePart: "positive_part"}
@@ -21,6 +22,7 @@ _FUNCTIONS = {"positive_part": PositivePart, "^": sympy.Pow, "abs": sympy.Abs} |
     own.__name__.lower(): own
     for own in (
         Larger,
+        Polynomial,
         Table,
         TableSlope,
         sympy.exp,

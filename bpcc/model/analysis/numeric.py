@@ -12,6 +12,7 @@ from flint import fmpq, fmpq_mat
 from bpcc.balls import Array, high_precision
 from bpcc.model.plant import Plant, Realisation
 from bpcc.model.symbolic.piecewise import Table
+from bpcc.model.symbolic.polynomials import Polynomial
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,8 @@ def evaluate(expression: sympy.Expr, values: Mapping[sympy.Symbol, float]) -> fl
         return float(expression)
     if isinstance(expression, Table):
         return float(expression.args[1].at(Fraction(evaluate(expression.args[0], values))))
+    if isinstance(expression, Polynomial):
+        return float(Polynomial(sympy.Float(evaluate(expression.args[0], values)), expression.args[1]))
     parts = [evaluate(part, values) for part in expression.args]
     if expression.is_Add or expression.is_Mul:
         return float(np.sum(parts) if expression.is_Add else np.prod(parts))

@@ -18,6 +18,7 @@ from bpcc.model.front_end.dead_time import read_timing
 from bpcc.model.front_end.equations import from_equations
 from bpcc.model.front_end.failsafe import with_failsafes
 from bpcc.model.front_end.scope import Scope
+from bpcc.model.front_end.spelling import respelt
 from bpcc.model.front_end.state_space import StateSpace
 from bpcc.model.signals import Quantity, Switch
 from bpcc.model.symbolic import forms, refusals
@@ -144,7 +145,7 @@ def read_system(
         ),
     )
     report.raise_if_any()
-    return system
+    return respelt(system) if reading >= 4 and system.nonlinearities else system
 
 
 def _present(results: Iterable[Result | None]) -> list[Result]:

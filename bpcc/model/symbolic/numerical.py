@@ -17,6 +17,7 @@ _FOR_NUMBERS = {
     "PositivePart": lambda x: max(x, 0.0),
     "sign": lambda x: math.copysign(bool(x), x),
     "Larger": max,
+    "Polynomial": lambda x, points: float(np.polyval(points[1][::-1], x)),
     "Table": lambda x, points: float(np.interp(x, *points[:2])),
     "TableSlope": lambda x, points: points[2][bisect_right(points[0], x)],
 }
@@ -24,6 +25,7 @@ _FOR_ARRAYS = {
     "quotient": lambda rise, run: rise / np.where(run == 0, np.inf, run),
     "PositivePart": lambda x: np.maximum(x, 0.0),
     "Larger": np.maximum,
+    "Polynomial": lambda x, points: np.polyval(points[1][::-1], x),
     "DiracDelta": lambda x, *_: 0 * x,
     "Table": lambda x, points: np.interp(x, *points[:2]),
     "TableSlope": lambda x, points: points[2][np.searchsorted(points[0], x, "right")],

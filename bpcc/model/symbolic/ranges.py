@@ -13,6 +13,7 @@ from bpcc.balls import high_precision
 from bpcc.model.symbolic import intervals
 from bpcc.model.symbolic.intervals import Interval
 from bpcc.model.symbolic.piecewise import Larger, Table, TableSlope
+from bpcc.model.symbolic.polynomials import Polynomial, values_over
 
 Range = tuple[Fraction, Fraction]
 Box = Mapping[sympy.Symbol, Range]
@@ -141,6 +142,8 @@ def _evaluate(expression: sympy.Expr, box: Box) -> Interval:
         return _between(*box[expression])
     if expression is sympy.pi or expression is sympy.E:
         return intervals.hull(arb.pi() if expression is sympy.pi else arb.const_e())
+    if isinstance(expression, Polynomial):
+        return values_over(expression.args[1], _evaluate(expression.args[0], box))
     if isinstance(expression, Table | TableSlope):
         return _tabled(expression, *_evaluate(expression.args[0], box).fractions())
     if not (expression.is_Add or expression.is_Mul or expression.is_Pow or expression.func in _FUNCTIONS):

@@ -9,7 +9,7 @@ from bpcc.language.diagnostics import Refusal
 from bpcc.language.spans import Span
 from bpcc.model.symbolic.ranges import PositivePart
 
-_SPELLINGS = {"Abs": "abs", "Larger": "max", "Table": "table"}
+_SPELLINGS = {"Abs": "abs", "Larger": "max", "Table": "table", "Polynomial": "polynomial"}
 
 
 def idle_input(name: str, span: Span) -> Refusal:
@@ -61,5 +61,5 @@ def formula(expression: sympy.Expr, as_factor: bool = False) -> str:
     plain = expression.replace(PositivePart, lambda x: sympy.Symbol(f"({x})" if x.args else str(x)))
     plain = plain.xreplace({n: sympy.Float(n, 4) for n in plain.atoms(sympy.Rational) if n.q > 16})
     text = str(sympy.sstr(plain, full_prec=False)).replace("**", "^")
-    text = re.sub(r"\b(Abs|Larger|Table)\(", lambda call: f"{_SPELLINGS[call[1]]}(", text)
+    text = re.sub(r"\b(Abs|Larger|Table|Polynomial)\(", lambda call: f"{_SPELLINGS[call[1]]}(", text)
     return f"({text})" if as_factor and expression.is_Add else text

@@ -48,6 +48,18 @@ def _magnitude(a: Bounds) -> Bounds:
     return np.maximum(np.maximum(a[0], -a[1]), 0), np.maximum(-a[0], a[1])
 
 
+def _power(base: Bounds, exponent: int) -> Bounds:
+    count = abs(exponent)
+    found = reduce(times, [_magnitude(base)] * (count - count % 2) + [base] * (count % 2))
+    return inverse(found) if exponent < 0 else found
+
+
+def _root(a: Bounds) -> Bounds:
+    unless_negative = np.where(a[0] >= 0, 1, nan)
+    low, high = outside(unless_negative * np.sqrt(a[0]), unless_negative * np.sqrt(a[1]))
+    return np.maximum(low, 0), high
+
+
 _RULES: dict[object, Any] = {
     PositivePart: lambda a: (np.maximum(a[0], 0), np.maximum(a[1], 0)),
     Larger: lambda a, b: (np.maximum(a[0], b[0]), np.maximum(a[1], b[1])),
@@ -91,10 +103,9 @@ class Intervals:
         if expression.is_Add or expression.is_Mul:
             return reduce(plus if expression.is_Add else times, map(self, expression.args))
         if expression.is_Pow and expression.exp.is_Integer:
-            base, power = self(expression.base), abs(int(expression.exp))
-            even = [_magnitude(base)] * (power - power % 2)
-            found = reduce(times, even + [base] * (power % 2))
-            return inverse(found) if expression.exp < 0 else found
+            return _power(self(expression.base), int(expression.exp))
+        if expression.is_Pow and expression.exp.is_Rational and expression.exp.q == 2:
+            return _power(_root(self(expression.base)), expression.exp.p)
         if rule := _RULES.get(expression.func):
             return rule(*map(self, expression.args))
         function, symbols, parts = outermost(expression)

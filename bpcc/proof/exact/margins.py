@@ -5,21 +5,27 @@
 
 from collections.abc import Sequence
 from functools import reduce
+from typing import Any
 
 import numpy as np
 import sympy
 
 from bpcc.balls import Array
 from bpcc.proof.exact.floats import Bounds, Intervals, in_floats, inverse, outside, plus, times
-from bpcc.proof.exact.ranges import Cell
+from bpcc.proof.exact.ranges import Cell, Ends, ends_of
 from bpcc.proof.exact.signs import derivative
 
-_MOST_CELLS, _AT_ONCE, _FINEST = 300_000, 4096, 1e-5
+_AT_ONCE, _FINEST = 4096, 1e-5
+_COVER_CELLS, _COVER_ROUNDS = 1000, 16
 
 
 @np.errstate(all="ignore")
 def is_negative(
-    expression: sympy.Expr, cell: Cell, where: Sequence[sympy.Expr] = (), on: sympy.Expr | None = None
+    expression: sympy.Expr,
+    cell: Cell,
+    where: Sequence[sympy.Expr] = (),
+    on: sympy.Expr | None = None,
+    most_cells: int = 300_000,
 ) -> bool:
     """At each point of the cell at which every one of `where` is at most 0, and `on` is 0.
 
@@ -39,16 +45,17 @@ def is_negative(
     is_free = np.array([each not in tied for each in symbols], bool)[:, None]
     (low, high), sizes, count = whole.T[..., None], np.ptp(whole, axis=1)[:, None] + 1e-300, 0
     while low.shape[1]:
-        if (count := count + min(low.shape[1], _AT_ONCE)) > _MOST_CELLS:
+        if (count := count + min(low.shape[1], _AT_ONCE)) > most_cells:
             return False
         cells = _Cells(symbols, low[:, -_AT_ONCE:].copy(), high[:, -_AT_ONCE:].copy())
+        first_shares = (cells.high - cells.low) / sizes
         for sign, symbol in signs.items():
             cells.meet(symbol, cells.whole(sign))
         for each in conditions:
             cells.require(each)
         is_open = cells.may_reach_zero(smooth, on, is_free)
         shares = (cells.high - cells.low) / sizes
-        if (is_open & (shares.max(axis=0, initial=0) < _FINEST)).any() or (
+        if (is_open & (first_shares.max(axis=0, initial=0) < _FINEST)).any() or (
             on is None and cells.is_refuted(expression, where)
         ):
             return False
@@ -59,6 +66,39 @@ def is_negative(
             np.hstack([old[:, :-_AT_ONCE], new]) for old, new in zip((low, high), halves, strict=True)
         )
     return True
+
+
+class Cover:
+    """Some cells that hold each point of a larger one at which every one of `where` is at most 0."""
+
+    @np.errstate(all="ignore")
+    def __init__(self, cell: Cell, where: Sequence[sympy.Expr]) -> None:
+        symbols = sorted(sympy.Tuple(*where).free_symbols, key=str)
+        low, high = np.array([in_floats(cell[each]) for each in symbols], float).reshape(-1, 2).T[..., None]
+        sizes = high - low + 1e-300
+        for _ in range(_COVER_ROUNDS if symbols else 0):
+            cells = _Cells(symbols, low.copy(), high.copy())
+            for each in where:
+                cells.require(each)
+            if not (is_live := cells.are_live()).any() or is_live.sum() > _COVER_CELLS:
+                break
+            low, high = cells.halves(
+                is_live, ((cells.blame + 0.3) * (cells.high - cells.low) / sizes).argmax(axis=0)
+            )
+        whole: dict[sympy.Symbol, Any] = {
+            symbol: tuple(np.full(low.shape[1], end) for end in in_floats(ends))
+            for symbol, ends in cell.items()
+        }
+        self._intervals = Intervals(whole | dict(zip(symbols, zip(low, high, strict=True), strict=True)))
+
+    @np.errstate(all="ignore")
+    def narrowed(self, expression: sympy.Expr, ends: Ends) -> Ends:
+        """From some that are known to hold it."""
+        low, high = self._intervals(expression)
+        if not np.isfinite(found := (np.min(low), np.max(high))).all():
+            return ends
+        low, high = ends_of((float(found[0]), float(found[1])))
+        return max(low, ends[0]), min(high, ends[1])
 
 
 class _Cells:
@@ -136,7 +176,10 @@ class _Cells:
         self._offsets = outside(self.low - self._middle, self.high - self._middle)
         reaches = self._reaches(slopes, np.ones(1))
         most = np.fmin(self.whole(expression)[1], reduce(plus, zip(*reaches, strict=True), middle)[1])
-        return ~(self._is_out | (self.low > self.high).any(axis=0) | (most < 0))
+        return self.are_live() & ~(most < 0)
+
+    def are_live(self) -> Array:
+        return ~(self._is_out | (self.low > self.high).any(axis=0))
 
     def is_refuted(self, expression: sympy.Expr, where: Sequence[sympy.Expr]) -> bool:
         is_inside = reduce(np.logical_and, (self._at_middle(each)[1] <= 0 for each in where), np.True_)

@@ -66,7 +66,8 @@ class Joined:
         return WidthProof(
             RangesProof(
                 equations, pair.tracking, pair.schedule(equations.plant), pair.ports.sensor_span, self._start
-            )
+            ),
+            [*(wall.meaning for wall in pair.walls.walls), *self._start.lasting],
         )
 
     def widths(self, formulas: Iterable[Formula]) -> Array:

@@ -1,7 +1,8 @@
 """From a plant to a design whose walls are kept by laws."""
 
 from dataclasses import replace
-from itertools import islice, takewhile
+from itertools import product, takewhile
+from typing import NamedTuple
 
 import numpy as np
 import sympy
@@ -16,101 +17,205 @@ from bpcc.estimators.ranges.search.plan import Plan
 from bpcc.model.dynamics.batch import Batch
 from bpcc.model.equations import Equations
 from bpcc.model.plant import Plant
-from bpcc.proof.exact.start import Margins, set_sides
+from bpcc.proof.exact.ranges import Ranges
+from bpcc.proof.exact.start import Margins, Start, set_sides
 from bpcc.safe_sets.walls.search.box import Box
-from bpcc.safe_sets.walls.search.laws import LawSearch, features_of
-from bpcc.safe_sets.walls.search.safe_set import SafeSet
-from bpcc.safe_sets.walls.search.steering import steered_limits, steered_sets
-from bpcc.safe_sets.walls.walls import Law, WallPair
+from bpcc.safe_sets.walls.search.duties import Features
+from bpcc.safe_sets.walls.search.laws import features_of, scheduled
+from bpcc.safe_sets.walls.search.outline import Outline, steered_limits
+from bpcc.safe_sets.walls.search.safe_set import SafeSet, actuators_of
+from bpcc.safe_sets.walls.search.shaping import Shaper
+from bpcc.safe_sets.walls.walls import Law, WallPair, Walls
 from bpcc.search.effort import Effort
 from bpcc.search.walls.filters import Bench
+from bpcc.search.walls.motions import motions_of
 from bpcc.search.walls.pairs import Joined
 from bpcc.search.walls.rests import Rests, allowed_corners
 from bpcc.search.walls.starts import margins_to_try, wider_starts
 from bpcc.search.walls.steered_trial import SteeredTrial
 
 _REST_SHARES = (1, 0.97, 0.93, 0.85, 0.7)
-_SPARES = (0.01, 0.025, 0.06)  # of the inputs' range, for each try at a proof
-_SUBSTEPS = 4  # where a hidden state is read off a measured one, whose motion within a stage then blurs it
-_MOST_ESTIMATORS = 8
-
-
-class _StartError(UnprovedError):
-    """A narrower start may do."""
+_SPARES = (0.01, 0.025, 0.05)  # of the inputs' range, for each try at a proof
+_STEPS = (20, 20, 20)  # of growth. Between them, the estimator is made anew if the law leans on it.
+_FEW_STATES = 3
+_BOX_SPARE = 0.06
+# Stages in a period, and a factor on the gains that read a hidden state off a measured one. The motion of
+# that
+# within a stage blurs it, and most so far from rest, where the gains were not chosen.
+_TUNINGS = ((4, 1.0), (16, 1.0), (16, 1.5), (16, 2.0))
+_WORTH = (0.95, 0.8)  # of the last width: at the same cost, and at more
+_SHARP, _BLIND = 0.1, 0.7  # of a state's range
+_OUTSETS = (
+    (20, True),
+    (45, False),
+    (10, False),
+    (100, True),
+)  # the first lead in samples, and whether to grow at once
+_NO_LAW = "no law was found that keeps the limits"
 
 
 @np.errstate(all="ignore")
-def steered_design(plant: Plant, effort: Effort) -> WallBlueprint:
+def steered_design(plant: Plant, effort: Effort, is_last_resort: bool = True) -> WallBlueprint:
     """Raises ArithmeticError."""
     effort.progress("looking for laws")
-    first, failure = Batch(Equations(plant, plant.realisation)), ArithmeticError()
-    limits = list(steered_limits(first).values())
-    for margins in takewhile(lambda _: not effort.give_up(), margins_to_try(first, limits)):
-        # An input that steers needs room to do so in.
-        shares = _REST_SHARES[not set_sides(first.equations) :] if plant.wakes_anywhere else ()
-        wider = wider_starts(plant, first, Box(first, limits, 0.01), limits, margins, shares, lambda own: own)
-        for batch in (*islice(wider, 1), first):
-            try:
-                return _designed(batch, margins)
-            except _StartError as error:
-                failure = error
-            except (ArithmeticError, np.linalg.LinAlgError) as error:
-                failure = (
-                    error if isinstance(error, ArithmeticError) else ArithmeticError("its equations overflow")
-                )
-                break
+    if plant.slow_inputs or any(u.levels for u in plant.inputs):
+        raise ArithmeticError("a law cannot steer an input with levels or a slew")
+    batch, failure = Batch(Equations(plant, plant.realisation)), ArithmeticError(_NO_LAW)
+    limits, sample = steered_limits(batch), float(plant.period + plant.timing.most)
+    tries = product(_OUTSETS[: None if is_last_resort else 2], margins_to_try(batch, [*limits.values()]))
+    # The proof's work grows fast with the states, and falls as the margin grows.
+    spares = list(_SPARES[-1:] if plant.order > _FEW_STATES else _SPARES)
+    for (samples, is_eager), margins in takewhile(lambda _: spares and not effort.give_up(), tries):
+        try:
+            return _Steering(batch, limits, margins, samples * sample, effort).design(is_eager, spares)
+        except ArithmeticError as error:
+            failure = error
+        except np.linalg.LinAlgError:
+            failure = ArithmeticError("its equations overflow")
     raise failure
 
 
-def _designed(batch: Batch, margins: Margins) -> WallBlueprint:
-    equations, spares, estimators = batch.equations, list(_SPARES), 0
-    failure, widths = ArithmeticError("no law was found that keeps the limits"), dict[sympy.Expr, float]()
-    for safe_set in steered_sets(batch, margins):
-        features = features_of(equations, safe_set)
-        search = LawSearch(batch, safe_set, features)
-        # The last estimator is much like the next, and far quicker to ask.
-        if search.laws(0.8 * np.array([widths.get(each, 0) for each in features]), spares[0]) is None:
-            continue
-        rests, estimators = (
-            Rests(batch, safe_set.box.ends, allowed_corners(batch, safe_set.start)),
-            estimators + 1,
+class _Steering:
+    def __init__(
+        self, batch: Batch, limits: dict[int, sympy.Expr], margins: Margins, lead: float, effort: Effort
+    ) -> None:
+        self._batch, self._limits, self._margins = batch, limits, margins
+        start, self._tuning = Start(batch.equations, margins), _TUNINGS[0]
+        self._box, self._corners = (
+            Box(batch, [*limits.values(), *start.lasting], _BOX_SPARE),
+            allowed_corners(batch, start),
         )
-        joined = _joined(rests, safe_set)
-        widths = dict(zip(features, joined.widths(map(joined.formula, features)), strict=True))
-        while spares and (weights := search.laws(np.array([*widths.values()]), spares[0])) is not None:
-            pair = _with_laws(joined, search, weights, features)
-            if not (failed := [each for each in check_walls(equations, pair) if not each.holds]):
+        self._start, self._effort = start, effort
+        motions = motions_of(rests := Rests(batch, self._box.ends, self._corners), self._box, start, lead)
+        self._outline = Outline(batch, limits, self._box, motions)
+        features = features_of(batch, [*limits.values()], self._box.narrowed(motions.ends).bounds()[1])
+        features += scheduled(batch, rests.axes[0].state, motions.nudged[:, 0])
+        # Nothing bounds the rounding of a state that has no bound.
+        unbounded = [batch.equations.states[index] for index, _ in self._box.harmless_ends]
+        self._features = [each for each in features if not each.has(*unbounded)]
+        self._shaper = Shaper(
+            batch, start, self._box, motions, self._outline, Features(batch, self._features)
+        )
+
+    def design(self, is_eager: bool, spares: list[float]) -> WallBlueprint:
+        """Each proof that fails uses up a spare."""
+        shaper, failure = self._shaper, ArithmeticError(_NO_LAW)
+        shaper.spare = spares[0]
+        self._estimator(may_tune=True)
+        if not shaper.settle(is_eager):
+            raise failure
+        for done, steps in enumerate(_STEPS):
+            self._tell(0.2 + 0.15 * done)
+            if shaper.leans_on_estimate and done:
+                self._estimator(may_tune=done == 1)
+            if not shaper.grow(steps):
+                break
+        if shaper.leans_on_estimate:
+            self._estimator()
+        while spares:
+            self._tell(0.65)
+            shaper.spare = spares[0]
+            if not (shaper.polish() and shaper.simplify()):
+                break
+            rests, joined = self._estimator()
+            self._tell(0.75)
+            pair = self._with_laws(joined)
+            if not (failed := [each for each in check_walls(rests.batch.equations, pair) if not each.holds]):
+                self._tell(0.9)
                 return _tried(rests, joined, pair)
-            if failed[0].name == "start":
-                raise _StartError(failed[0].statement)
             failure = UnprovedError(failed[0].statement)
             del spares[0]
-        if not spares or estimators == _MOST_ESTIMATORS:
-            break
-    raise failure
+        raise failure
+
+    def _tell(self, done: float) -> None:
+        if self._effort.give_up():
+            raise ArithmeticError(_NO_LAW)
+        self._effort.progress(f"looking for laws: {done:.0%}")
+
+    def _estimator(self, may_tune: bool = False) -> tuple[Rests, Joined]:
+        """For the walls as they now are, and the widest start that they hold.
+
+        The shaper is told its widths.
+        """
+        shaper, plant, margins = self._shaper, self._batch.equations.plant, self._margins
+        walls = shaper.walls
+        meanings = [wall.meaning for wall in walls]
+        box = self._box.narrowed(shaper.extents(), [*meanings, *self._start.lasting])
+        # An input that steers needs room to do so in.
+        shares = _REST_SHARES[not set_sides(self._batch.equations) :] if plant.wakes_anywhere else ()
+        bounds, spans = box.bounds()
+        batch = next(
+            wider_starts(plant, self._batch, box, meanings, margins, shares, lambda own: own), self._batch
+        )
+        equations = batch.equations
+        for expression in (*equations.rates, *equations.readings, *equations.limited):
+            Ranges(spans)(expression)
+        shape = Walls(bounds, walls, (), (), tuple(actuators_of(plant)), 1, 1, margins=tuple(margins))
+        safe_set = SafeSet(shape, spans, box, self._limits, Start(equations, margins), is_steered=True)
+        rests = Rests(batch, self._box.ends, self._corners)
+        best = _estimator_of(rests, safe_set, self._features, self._tuning)
+        for tuning in _TUNINGS[_TUNINGS.index(self._tuning) + 1 :] if may_tune else ():
+            if not _SHARP < best.vagueness < _BLIND or best.joined.pair.tracking.substeps == 1:
+                break
+            if (tried := _estimator_of(rests, safe_set, self._features, tuning)).vagueness > _WORTH[
+                tuning[0] > self._tuning[0]
+            ] * best.vagueness:
+                break
+            best, self._tuning = tried, tuning
+        joined, widths = best.joined, best.widths
+        shaper.expect(widths[: rests.order], widths[rests.order :])
+        return rests, joined
+
+    def _with_laws(self, joined: Joined) -> WallPair:
+        ports = joined.pair.ports
+        meanings = [
+            sympy.Add(*(sympy.Rational(f"{w:.6g}") * f for w, f in zip(row, self._features, strict=True)))
+            for row in self._shaper.weights
+        ]
+        formulas = list(map(joined.formula, meanings))
+        errors = self._shaper.errors(joined.widths(formulas))
+        ends = zip(ports.input_low.tolist(), ports.input_high.tolist(), strict=True)
+        laws = tuple(map(Law, meanings, formulas, ends, errors.tolist()))
+        return replace(joined.pair, walls=replace(joined.pair.walls, laws=laws))
 
 
-def _joined(rests: Rests, safe_set: SafeSet) -> Joined:
-    batch, plan = rests.batch, Plan(rests.batch.equations, safe_set.spans)
+class _Estimator(NamedTuple):
+    joined: Joined
+    widths: Array  # of the states, and then of the features
+    vagueness: float  # the largest of a state's, as a share of its range
+
+
+def _estimator_of(
+    rests: Rests, safe_set: SafeSet, features: list[sympy.Expr], tuning: tuple[int, float]
+) -> _Estimator:
+    batch, plan, (substeps, haste) = rests.batch, Plan(rests.batch.equations, safe_set.spans), tuning
     points = safe_set.box.samples(np.random.default_rng(0), 400)
     sizes = (
         np.ptp(batch.rows([wall.meaning for wall in safe_set.walls.walls if wall.inputs])(*points), axis=1)
         / 2
     )
-    period, spans = float(batch.equations.plant.period), rests.sizes[: rests.order]
-    gains = best_gains(_at_work(rests, period / _SUBSTEPS), plan.noises, spans, period / _SUBSTEPS)
-    plan.observe(gains)
-    return Joined(plan, safe_set, sizes + 1e-300, _SUBSTEPS if gains.any() else 1)
+    seconds, spans = float(batch.equations.plant.period) / _TUNINGS[0][0], np.ptp(safe_set.box.ends, axis=1)
+    gains = best_gains(_at_work(rests, spans, seconds), plan.noises, spans, seconds)
+    plan.observe(np.vectorize(lambda gain: float(f"{haste * gain:.2g}"), otypes=[float])(gains))
+    joined = Joined(plan, safe_set, sizes + 1e-300, substeps if gains.any() else 1)
+    widths = joined.widths(map(joined.formula, [*batch.equations.states, *features]))
+    return _Estimator(
+        joined,
+        widths,
+        np.delete(widths[: rests.order] / spans, [index for index, _ in safe_set.box.open_ends]).max(
+            initial=0
+        ),
+    )
 
 
-def _at_work(rests: Rests, seconds: float) -> list[Operating]:
+def _at_work(rests: Rests, spans: Array, seconds: float) -> list[Operating]:
     """At each corner of the params, a little way from the middle rest in each state, and far from it in
     each input.
     """
     axis, batch, found = rests.axes[0], rests.batch, []
     equations, shift = (
         batch.equations,
-        np.where(np.arange(len(rests.sizes)) < rests.order, 0.1, 0.3) * rests.sizes,
+        np.append(0.1 * spans, 0.4 * rests.sizes[rests.order :]),
     )
     widths = np.ptp(batch.unknown_ends, axis=1)
     for index, symbol in equations.followed.items():
@@ -124,25 +229,8 @@ def _at_work(rests: Rests, seconds: float) -> list[Operating]:
         rates = batch.rates(x, u, unknowns[:, None])
         nudged = batch.rates(np.tile(x, len(widths)), u, unknowns[:, None] + 1e-3 * np.diag(widths))
         doubts = np.hstack([1e3 * (nudged - rates), slopes[:, rests.order :] * late]) / 2
-        found.append(
-            Operating(
-                slopes[:, : rests.order], doubts, 1 / rests.sizes[: rests.order], abs(rates[:, 0]) * seconds
-            )
-        )
+        found.append(Operating(slopes[:, : rests.order], doubts, 1 / spans, abs(rates[:, 0]) * seconds))
     return found
-
-
-def _with_laws(joined: Joined, search: LawSearch, weights: Array, features: list[sympy.Expr]) -> WallPair:
-    ports = joined.pair.ports
-    meanings = [
-        sympy.Add(*(sympy.Rational(f"{w:.6g}") * f for w, f in zip(row, features, strict=True)))
-        for row in weights
-    ]
-    formulas = list(map(joined.formula, meanings))
-    errors = search.errors(weights, joined.widths(formulas))
-    ends = zip(ports.input_low.tolist(), ports.input_high.tolist(), strict=True)
-    laws = tuple(map(Law, meanings, formulas, ends, errors.tolist()))
-    return replace(joined.pair, walls=replace(joined.pair.walls, laws=laws))
 
 
 def _tried(rests: Rests, joined: Joined, pair: WallPair) -> WallBlueprint:

@@ -1,8 +1,8 @@
 """Run the step's own parts at rests and along sines, to set its smoothing and to measure what it leaves."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,11 +16,28 @@ from bpcc.search.walls.trial import ROUGH, Tried
 
 _LEVELS = np.append(np.arange(0, 0.8, 0.05), 1 - np.geomspace(0.2, 0.002, 24))
 _AMPLITUDES, _PHASES = np.arange(0.05, 1, 0.05), 6
-_SHARES = np.array([1, 0.5, 0.25, 0.125, 0.0625, 0.03125, 0.015625, 2.0**-7, 2.0**-8])
-_SETTLING, _MOST_SETTLING, _WATCHED, _LEANING, _DRILLING = 40, 400, 8, 120, 400  # samples
+_SHARES = np.array([float(f"{share:.2g}") for share in np.geomspace(1, 0.004, 17)], np.float32).astype(float)
+_SETTLING, _MOST_SETTLING, _WATCHED, _LEANING, _DRILLING = 40, 400, 10, 150, 400  # samples
+_ECHO = 1.5  # a jump in one result also moves the room for the next
+_COSTS = (0.01, 0.02, 0.03, 0.05, 0.07, 0.1, 0.13)
 
 # Of the sample, the filters, the box and the states. None ends the run.
 Control = Callable[[int, Filters, list[Any], Array], Array | None]
+
+
+class _Seen(NamedTuple):
+    """Each by sample, test and case."""
+
+    rooms: Array
+    rises: Array
+    gains: Array  # of the rise, over an input's range
+    unseen: Array  # the true room that the filter cannot count on
+
+    @property
+    def needed(self) -> Array:
+        """By test and case, the least share at which all pass."""
+        found = np.where(self.rises <= 0, 0, np.where(self.rooms > 0, self.rises / self.rooms, np.inf))
+        return np.nan_to_num(found.max(axis=0), nan=np.inf, posinf=np.inf)
 
 
 class SteeredTrial:
@@ -68,30 +85,28 @@ class SteeredTrial:
             x = x if is_at_rest else step(x, sent[0] * part + sent[1] * (1 - part))
         return np.array(alarms)
 
-    def _needed(
-        self, points: Callable[[float], Array], unknowns: Array, is_at_rest: bool = False
-    ) -> tuple[Array, Array]:
-        """By test, the least share at which the inputs of these motions pass; and how much of B is hidden."""
-        needed, hidden, widths = list[Array](), list[Array](), list[Array]()
+    def _watched(self, points: Callable[[float], Array], unknowns: Array, is_at_rest: bool = False) -> _Seen:
+        """The tests of the inputs of these motions, once the estimate has settled."""
+        seen, widths, ends = list[Array](), list[Array](), self._batch.input_ends
 
         def planned(k: int, filters: Filters, box: list[Any], x: Array) -> Array | None:
             u = points((k + 0.5) * self._period + self._delay)[self._rests.order :]
             widths.append(np.array([np.nanmean(own.high - own.low) for own in box]))
             if (
-                needed
+                seen
                 or k >= (_MOST_SETTLING if is_at_rest else _SETTLING)
                 or (k >= _SETTLING and (widths[-1] <= 1.01 * widths[-_SETTLING // 2]).all())
             ):
-                rooms, rises = filters.tests(box, u)
-                needed.append(np.where(rises <= 0, 0, np.where(rooms > 0, rises / rooms, np.inf)))
-                gains = np.array([[test.gain] for test in self._pair.walls.wall_tests])
-                hidden.append(
-                    (gains * (-self._walls(x, u, unknowns) - rooms[: len(gains)])).max(axis=0, initial=0)
+                nudged = u + 0.1 * np.diag(np.ptp(ends, axis=1))[..., None]
+                rooms, rises, *others = filters.tests(box, u, *nudged)
+                true = np.pad(-self._walls(x, u, unknowns), [(0, len(self._pair.walls.limit_tests)), (0, 0)])
+                seen.append(
+                    np.array([rooms, rises, 10 * abs(np.array(others) - rises).max(axis=0), true - rooms])
                 )
-            return u if len(needed) < _WATCHED else None
+            return u if len(seen) < _WATCHED else None
 
         self._run(points(0), unknowns, _MOST_SETTLING + _WATCHED, planned, is_at_rest=is_at_rest)
-        return np.nan_to_num(np.max(needed, axis=0), nan=np.inf), np.mean(hidden, axis=0)
+        return _Seen(*np.swapaxes(seen, 0, 1))
 
     def _at_levels(self, axis: Axis, levels: Array) -> tuple[Array, Array]:
         """Points and unknowns. `levels` is by corner first."""
@@ -100,17 +115,66 @@ class SteeredTrial:
             axis.state, (axis.middle + axis.radius * levels.T).T.ravel(), unknowns
         ), unknowns
 
-    def _holds(self, axis: Axis) -> tuple[Array, Array, float]:
-        """By corner, side and share; which tests end a steady range; and how much of B is hidden."""
+    def _at_rests(self, axis: Axis) -> _Seen:
         points, unknowns = self._at_levels(axis, np.tile([-_LEVELS, _LEVELS], (self._corners, 1, 1)))
-        by_test, hidden = self._needed(lambda _: points, unknowns, is_at_rest=True)
-        needed, at_ends = by_test.max(axis=0), by_test[:, len(_LEVELS) - 1 :: len(_LEVELS)]
-        passes = (needed.reshape(self._corners, 2, 1, -1) <= _SHARES[:, None]).cumprod(axis=3)
-        return (
-            np.append(0, _LEVELS)[passes.sum(axis=3)],
-            (at_ends >= at_ends.max(axis=0)).any(axis=1),
-            float(hidden[needed <= 1].max(initial=0)),
-        )
+        return self._watched(lambda _: points, unknowns, is_at_rest=True)
+
+    def _hold(self, seen: _Seen, shares: Array) -> float:
+        passes = (seen.needed <= shares).all(axis=0).reshape(-1, len(_LEVELS))
+        return float(np.append(0, _LEVELS)[passes.cumprod(axis=1).sum(axis=1).min()])
+
+    def _quiet_shares(self, seen: _Seen) -> Array:
+        """For each test, the largest that keeps noise out of the results where a command leans on it."""
+        jumps = abs(np.diff(_SHARES[:, None, None, None] * seen.rooms - seen.rises, axis=1)).mean(axis=1)
+        rough, shares = jumps / seen.gains.mean(axis=0), np.ones(len(seen.needed))  # by share, test and case
+        for test, own in enumerate(seen.needed[: len(self._pair.walls.wall_tests)]):
+            nearest = np.argsort(-np.where(np.isfinite(own), own, -1))[: 2 * self._corners]
+            found = np.nan_to_num(np.median(rough[:, test, nearest], axis=1))
+            shares[test] = _SHARES[(found <= max(ROUGH / _ECHO, 1.3 * found.min())).argmax()]
+        return shares
+
+    def _shares(self, seen: _Seen) -> Array:
+        """The quiet ones, or less for those on which a command that leans on an end still chatters.
+
+        Each halving may cost only so much of the steady range.
+        """
+        needed, quiet = seen.needed, self._quiet_shares(seen)[:, None]
+        hold, levels = self._hold(seen, 1 + 0 * quiet), np.resize(_LEVELS, needed.shape[1])
+        least = np.array([needed[:, levels <= hold - cost].max(axis=1, initial=0) for cost in _COSTS]).T
+
+        def rounded(shares: Array) -> Array:
+            return _SHARES[(np.maximum(shares, 1.3 * least)[..., None] <= _SHARES[1:]).sum(axis=-1)]
+
+        rough, leans = self._leaning(tried := rounded(quiet), hold)
+        leans[len(self._pair.walls.wall_tests) :] = False  # a limit that holds an input has no share
+        if rough.min() > ROUGH:
+            tried = np.where(leans, rounded(quiet * 0.5 ** np.arange(len(_COSTS))), tried[:, :1])
+            rough = self._leaning(tried, hold)[0]
+        return tried[:, [(rough <= max(ROUGH, 1.3 * rough.min())).argmax()]]
+
+    def _leaning(self, shares: Array, level: float) -> tuple[Array, Array]:
+        """How rough each column of shares is, under full input at each end; and which tests that meets."""
+        found = [self._leaning_along(axis, shares, level) for axis in self._rests.axes]
+        return np.max([rough for rough, _ in found], axis=0), np.any([leans for _, leans in found], axis=0)
+
+    def _leaning_along(self, axis: Axis, shares: Array, level: float) -> tuple[Array, Array]:
+        sides = np.broadcast_to(np.c_[[-1, 1]], (self._corners, 2, shares.shape[1]))
+        (points, unknowns), pushes = self._at_levels(axis, sides * level), self._pushes(axis, sides.ravel())
+        tiled, results, leans = np.tile(shares, 2 * self._corners), [], []
+
+        def leaning(k: int, filters: Filters, box: list[Any], x: Array) -> Array:
+            results.append(filters.cut(box, pushes, tiled))
+            if k >= _LEANING - 4:
+                rooms, rises = filters.tests(box, results[-1] + 0.3 * (pushes - results[-1]))
+                leans.append(
+                    ((rises > tiled * rooms) & (abs(results[-1] - pushes) > 0).any(axis=0)).any(axis=1)
+                )
+            return results[-1]
+
+        self._run(points, unknowns, _LEANING, leaning)
+        steps = abs(np.diff(results[-_LEANING // 3 :], axis=0)).mean(axis=0)
+        steps = np.nan_to_num((steps / np.ptp(self._batch.input_ends, axis=1)[:, None]).max(axis=0), nan=1)
+        return steps.reshape(-1, shares.shape[1]).max(axis=0), np.any(leans, axis=0)[:, None]
 
     def _pushes(self, axis: Axis, sides: Array) -> Array:
         """Each input at the end that first takes the axis that way, or at its rest if it does little for
@@ -124,54 +188,26 @@ class SteeredTrial:
         pushes = np.where(np.outer(first, sides) > 0, ends[:, 1:], ends[:, :1])
         return np.where(abs(first[:, None]) > 0.3 * abs(first).max(), pushes, middle[rests.order :])
 
-    def _smooth_share(self, starts: Sequence[Array], others: Array) -> int:
-        """The place of the largest share that is smooth, under a command that leans on each end of each axis.
-
-        `starts` are levels by corner, side and share. It is tried for the tests whose `others` are NaN.
-        """
-        rough = np.max(
-            [self._roughness(*each, others) for each in zip(self._rests.axes, starts, strict=True)], axis=0
-        )
-        return int((rough <= max(ROUGH, 1.3 * rough.min())).argmax())
-
-    def _roughness(self, axis: Axis, levels: Array, others: Array) -> Array:
-        sides, tried = (np.broadcast_to(each, levels.shape) for each in (np.c_[[-1, 1]], _SHARES))
-        (points, unknowns), pushes = self._at_levels(axis, sides * levels), self._pushes(axis, sides.ravel())
-        shares, results = np.where(np.isnan(others), tried.ravel(), others), []
-
-        def leaning(k: int, filters: Filters, box: list[Any], x: Array) -> Array:
-            results.append(filters.cut(box, pushes, shares))
-            return results[-1]
-
-        self._run(points, unknowns, _SETTLING + _LEANING, leaning)
-        steps = (
-            abs(np.diff(results[-_LEANING // 2 :], axis=0)).mean(axis=0)
-            / np.ptp(self._batch.input_ends, axis=1)[:, None]
-        )
-        return np.nan_to_num(steps.max(axis=0), nan=1).reshape(-1, len(_SHARES)).max(axis=0)
-
     def _swing(self, axis: Axis, frequency: float, shares: Array) -> float:
         rests = self._rests
         turns, sizes = np.exp(2j * np.pi * np.arange(_PHASES) / _PHASES), rests.largest_sines(axis, frequency)
         waves = np.einsum("ic,c,a,p->icap", rests.phasors(axis, frequency), sizes, _AMPLITUDES, turns)
         middles, unknowns = self._at_levels(axis, np.zeros(waves.shape[1:]))
-        needed, _ = self._needed(
+        needed = self._watched(
             lambda t: middles + (waves.reshape(len(waves), -1) * np.exp(1j * frequency * t)).real, unknowns
-        )
+        ).needed
         passes = (needed <= shares).all(axis=0).reshape(waves.shape[1:]).all(axis=(0, 2))
         return float(np.append(0, _AMPLITUDES)[passes.cumprod().sum()])
 
     def tried(self) -> tuple[Tried, Array]:
         """And the frequency of each axis."""
         axes, walls = self._rests.axes, self._pair.walls
-        holds, are_ends, hidden = zip(*map(self._holds, axes), strict=True)
-        is_end, choices = np.any(are_ends, axis=0)[:, None], list(np.geomspace(1e-4, 0.3, 25) / self._period)
-        chosen = self._smooth_share(holds, np.where(is_end, np.nan, 1.0))
-        is_wall = np.c_[: len(is_end)] < len(walls.wall_tests)  # a limit that holds an input has no share
-        shares = np.where(is_wall, np.where(is_end, _SHARES[chosen], np.nan), 1.0)
-        if np.isnan(shares).any():
-            # The others, such as a limit on speed, are met on the way from the far side.
-            shares[np.isnan(shares)] = _SHARES[self._smooth_share([-0.5 + 0 * own for own in holds], shares)]
+        rested, choices = [*map(self._at_rests, axes)], list(np.geomspace(1e-4, 0.3, 25) / self._period)
+        shares = self._shares(
+            seen := _Seen(*(np.concatenate(each, axis=-1) for each in zip(*rested, strict=True)))
+        )
+        gains, passes = np.c_[[test.gain for test in walls.wall_tests]], (seen.needed <= 1).all(axis=0)
+        hidden = float((gains * seen.unseen.mean(axis=0)[: len(gains), passes]).max(initial=0))
         frequencies = [self._rests.halving_frequency(axis, choices) for axis in axes]
         swings = [self._swing(*each, shares) for each in zip(axes, frequencies, strict=True)]
         tests = tuple(
@@ -180,9 +216,9 @@ class SteeredTrial:
         )
         pair, least = (
             replace(self._pair, walls=replace(walls, wall_tests=tests)),
-            [own[..., chosen].min() for own in holds],
+            [self._hold(own, shares) for own in rested],
         )
-        return Tried(pair, np.array(least), np.array(swings), self._waking(shares), max(hidden)), np.array(
+        return Tried(pair, np.array(least), np.array(swings), self._waking(shares), hidden), np.array(
             frequencies
         )
 

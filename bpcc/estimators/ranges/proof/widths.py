@@ -16,6 +16,7 @@ from bpcc.estimators.ranges.proof.obligations import RangesProof
 from bpcc.estimators.ranges.schedule import Stage
 from bpcc.model.symbolic.curves import VARIABLE
 from bpcc.proof.exact.identities import simplified
+from bpcc.proof.exact.margins import Cover
 from bpcc.proof.exact.ranges import ZERO, Ends, Ranges, add, ends_of, magnitude, multiply, rational
 from bpcc.proof.exact.signs import derivative, range_or_none
 
@@ -48,9 +49,13 @@ def _up(value: Any) -> Any:
 
 
 class WidthProof:
-    """Each formula that it is given must have passed `RangesProof.check_formula`."""
+    """Each formula that it is given must have passed `RangesProof.check_formula`.
 
-    def __init__(self, proof: RangesProof) -> None:
+    The widths hold for as long as the plant has kept each of `inside` at most 0.
+    """
+
+    def __init__(self, proof: RangesProof, inside: Sequence[sympy.Expr]) -> None:
+        self._cover = Cover(proof.spans, inside)
         self._proof, self._tracking, self._schedule = proof, proof.tracking, proof.schedule
         self._quantities, self._plant = proof.tracking.quantities, proof.equations.plant
         self._spans = [_width(ends_of(own.span)) for own in self._quantities]
@@ -72,7 +77,8 @@ class WidthProof:
             self._proof.meaning(node, **dict.fromkeys(kinds, about)),
         )
         has_jumps = any(each.kind in ("signs", "near") for each in node.walk()) or meaning.has(sympy.sign)
-        return anything, (not has_jumps and range_or_none(self._true, simplified(meaning))) or anything
+        true = None if has_jumps else range_or_none(self._true, meaning := simplified(meaning))
+        return anything, self._cover.narrowed(meaning, true) if true else anything
 
     def _gap(
         self, node: Formula, leaves: Mapping[str, Any], about: tuple[sympy.Expr, Ends], apart: Any = ZERO

@@ -110,9 +110,12 @@ class Arranger:
     ) -> tuple[bool, Formula]:
         """Whether it is to be subtracted, and the rest."""
         factors = sympy.Mul.make_args(term)
-        parts = [self._power(*each.as_base_exp()) for each in factors if self._moves(each)] + [inner] * bool(
-            inner
-        )
+        powers = [each.as_base_exp() for each in factors if self._moves(each)]
+        parts = [self._power(*each) for each in powers]
+        if len(powers) > 1 and all(power % 2 == 0 for _, power in powers):
+            halves = (self._power(base, power // 2) for base, power in powers)
+            parts = [Formula("squared", (reduce(lambda a, b: Formula("times", (a, b)), halves),))]
+        parts += [inner] if inner else []
         scale *= sympy.Mul(*(each for each in factors if not self._moves(each)))
         known = self._known(scale)
         if is_negative := known.detail.ends[1] <= 0:

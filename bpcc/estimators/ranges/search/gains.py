@@ -12,7 +12,7 @@ import numpy as np
 
 from bpcc.balls import Array
 
-_SIZES = 2.0 ** np.arange(-4, 6.1, 0.5)
+_SIZES = 2.0 ** np.arange(-4, 9.1, 0.5)
 _WORTH_IT = 0.93
 
 
@@ -49,6 +49,14 @@ def best_gains(points: Sequence[Operating], noises: dict[int, float], sizes: Arr
 
     gains = np.zeros((len(hidden), len(seen)))
     least = cost(gains) if hidden and seen else 0
+    if least == np.inf:
+        # No one gain can tame several hidden states. So each begins with the measured one that it moves most.
+        pulls = points[0].slopes[np.ix_(seen, hidden)].T
+        for row, column in enumerate((abs(pulls) / sizes[seen]).argmax(axis=1)):
+            gains[row, column] = (
+                float(f"{0.03 / period / pulls[row, column]:.2g}") if pulls[row, column] else 0
+            )
+        gains *= (least := cost(gains)) < np.inf
     for _, (row, column) in itertools.product(range(3), np.ndindex(gains.shape)) if least else ():
         scale = sizes[hidden[row]] / sizes[seen[column]]
         best, needed = gains[row, column], least * (1 if gains[row, column] else _WORTH_IT)

@@ -124,13 +124,26 @@ class Plan:
         for i, row in zip(hidden, gains, strict=True):
             if row.any():
                 taken = sympy.Add(
-                    *(sympy.Rational(str(k)) * states[j] for k, j in zip(row, self.noises, strict=True))
+                    *(
+                        self._cancelling(i, j, sympy.Rational(str(k))) * states[j]
+                        for k, j in zip(row, self.noises, strict=True)
+                    )
                 )
                 added.append(index := self._tracked(states[i] - taken))
                 basis[states[i]] = leaf("tracked", index) + taken.xreplace(self._plain)
                 self.relations.append(Relation(i, basis[states[i]], i))
                 self.relations.append(Relation(index, self.meanings[index].xreplace(self._plain), index))
         self._bases |= dict.fromkeys(added, basis)
+
+    def _cancelling(self, hidden: int, seen: int, gain: sympy.Rational) -> sympy.Rational:
+        """A gain nearby that leaves out a curved term of both rates, such as a reaction's; or that gain."""
+        states = self.equations.states
+        own, other = (
+            sympy.expand_mul(self.equations.rates[at]).as_coefficients_dict() for at in (hidden, seen)
+        )
+        curved = (term for term in own if term in other and any(term.diff(x).has(*states) for x in states))
+        ratios = (own[term] / other[term] for term in curved)
+        return next((each for each in ratios if abs(each - gain) < abs(gain) / 2), gain)
 
     def learn(self, rest: Array) -> bool:
         """Track the gain that all inputs share, and the state's way from its rest for each unit of that gain.

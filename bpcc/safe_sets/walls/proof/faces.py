@@ -71,7 +71,12 @@ class Faces:
             where = [
                 simplified(each.xreplace({state: value})) for each in (*others, low - state, state - high)
             ]
-            if stays_below(rate.xreplace({state: value}), cell, where, None, is_strict, most // 5):
+            # Where two faces meet, the rate on one may be a multiple of the other, and so be 0.
+            own = rate.xreplace({state: value})
+            ratios = (range_or_none(Ranges(cell), simplified(own / each)) for each in where if each != 0)
+            if not is_strict and any(ends and ends[0] >= 0 for ends in ratios):
+                return True
+            if stays_below(own, cell, where, None, is_strict, most // 5):
                 return True
         return stays_below(rate, cell, others, wall, is_strict, most)
 

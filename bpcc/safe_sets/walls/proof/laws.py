@@ -10,12 +10,14 @@ import sympy
 from bpcc.estimators.ranges.proof.formulas import require
 from bpcc.model.equations import Equations
 from bpcc.proof.exact.identities import simplified
-from bpcc.proof.exact.margins import is_negative
-from bpcc.proof.exact.ranges import Cell, Ends, ends_of
+from bpcc.proof.exact.margins import Cover, is_negative
+from bpcc.proof.exact.ranges import Cell, Ends, Ranges, ends_of, fraction, magnitude
 from bpcc.proof.exact.signs import derivative
 from bpcc.safe_sets.walls.walls import Law
 
-Case = tuple[dict[sympy.Symbol, sympy.Expr], list[sympy.Expr]]  # the inputs, and what is then at most 0
+# The inputs; what is then at most 0; and what follows from that, in fewer symbols.
+Case = tuple[dict[sympy.Symbol, sympy.Expr], list[sympy.Expr], list[sympy.Expr]]
+_QUICK_CELLS = 40_000
 _AGE = sympy.Symbol("the age", real=True)  # of the result that acts. No name in a spec can hold a space.
 
 
@@ -79,6 +81,16 @@ class Laws:
                 return False
         return True
 
+    @cached_property
+    def _strays(self) -> dict[sympy.Symbol, sympy.Expr]:
+        """The furthest that each input can be from its law, before the clamp."""
+        cover, ranges = Cover(self._box, self._inside), Ranges(self._box)
+        ways = {u: own - self._laws[u].meaning for u, own in self._unclamped.items()}
+        return {
+            u: sympy.Rational(fraction(magnitude(cover.narrowed(way, ranges(way)))[1]))
+            for u, way in ways.items()
+        }
+
     def _cases(self) -> Iterator[Case]:
         """Each input is at one of its ends, or else is what it is before the clamp."""
         inputs = list(self._laws)
@@ -103,15 +115,16 @@ class Laws:
             )
             determinant = matrix.det(method="berkowitz")
             require(is_negative(-determinant, self._box, self._inside), "a law is too stiff for the period")
-            rests = sympy.Matrix(
-                [self._unclamped[u].xreplace(ends | dict.fromkeys(free, sympy.S.Zero)) for u in free]
-            )
+            # About a point of their ranges, since only there are the rates known to be affine.
+            lowest = {u: sympy.Rational(self._laws[u].ends[0]) for u in free}
+            rests = sympy.Matrix([self._unclamped[u].xreplace(ends | lowest) - lowest[u] for u in free])
             solved = matrix.adjugate(method="berkowitz") * rests if free else []
-            values = ends | {u: each / determinant for u, each in zip(free, solved, strict=True)}
-            clamped = ((u, side) for u, side in zip(inputs, sides, strict=True) if side is not None)
+            values = ends | {u: lowest[u] + each / determinant for u, each in zip(free, solved, strict=True)}
+            clamped = [(u, side) for u, side in zip(inputs, sides, strict=True) if side is not None]
             yield (
                 values,
                 [(1 - 2 * side) * (self._unclamped[u].xreplace(values) - ends[u]) for u, side in clamped],
+                [(1 - 2 * side) * (self._laws[u].meaning - ends[u]) - self._strays[u] for u, side in clamped],
             )
 
     @cached_property
@@ -127,6 +140,8 @@ class Laws:
         )
         inside = [each for each in self._inside if each != wall]
         return all(
-            is_negative(expression.xreplace(values), self._box, [*inside, *where], wall)
-            for values, where in self._every_case
+            (roughly and is_negative(own, self._box, [*inside, *roughly], wall, _QUICK_CELLS))
+            or is_negative(own, self._box, [*inside, *where], wall)
+            for values, where, roughly in self._every_case
+            for own in [expression.xreplace(values)]
         )

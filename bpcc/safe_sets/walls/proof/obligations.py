@@ -10,8 +10,11 @@ from bpcc.estimators.ranges.proof.obligations import RangesProof, attempted
 from bpcc.estimators.ranges.proof.widths import WidthProof
 from bpcc.model.equations import Equations
 from bpcc.model.signals import Input
+from bpcc.model.symbolic.piecewise import Larger
+from bpcc.model.symbolic.ranges import PositivePart
 from bpcc.proof.arithmetic import ARITHMETIC
 from bpcc.proof.checks import Obligation
+from bpcc.proof.exact.margins import is_negative
 from bpcc.proof.exact.ranges import (
     ZERO,
     Cell,
@@ -40,12 +43,12 @@ class SafeSetProof:
         self._equations, self._walls, self._spans, self._start = equations, walls, spans, start
         self.box = {**spans, **dict(zip(equations.states, map(ends_of, walls.box), strict=True))}
         self._meanings = [wall.meaning for wall in walls.walls]
-        self._inside = [*self._meanings, *start.lasting]
+        self.inside = [*self._meanings, *start.lasting]
         self.laws = Laws(
             equations,
             walls.laws,
             self.box,
-            self._inside,
+            self.inside,
             equations.plant.period + equations.plant.timing.jitter,
         )
 
@@ -68,7 +71,7 @@ class SafeSetProof:
         signs = sympy.Tuple(*rate.atoms(sympy.sign))
         fixed = {u: box[u][0] for u in self._equations.inputs if box[u][0] == box[u][1] and not signs.has(u)}
         rate = rate.xreplace({u: sympy.Rational(fraction(value)) for u, value in fixed.items()})
-        return Faces(self._equations.states, box, spans, self._inside).holds(wall.meaning, rate)
+        return Faces(self._equations.states, box, spans, self.inside).holds(wall.meaning, rate)
 
     def check_box(self) -> None:
         equations, bounds = (
@@ -83,6 +86,8 @@ class SafeSetProof:
             for side, end in ((-1, low), (1, high)):
                 value = sympy.Rational(fraction(end))
                 is_kept = (state, side, value) in bounds or side * (end - drift[side > 0]) >= 0
+                if self._walls.laws and not is_kept:
+                    is_kept = is_negative(side * (state - value), self.box, self.inside)
                 require(
                     is_kept or self.keeps(Wall(side * (state - value), ())), f"no bound on `{state}` is shown"
                 )
@@ -159,9 +164,21 @@ class SafeSetProof:
                 )
                 continue
             cell = self.with_off(self.box, tested.get(index, ()))
-            is_kept = any(stays_below(excess - wall, cell, most_cells=1) for wall in (0, *self._meanings))
-            is_kept = is_kept or stays_below(excess, cell, self._inside)
+            is_kept = any(_is_below(excess, wall, cell) for wall in (sympy.S.Zero, *self._meanings))
+            is_kept = is_kept or stays_below(excess, cell, self.inside)
             require(is_kept, f"the safe set may cross the limit on `{limit.name}`")
+
+
+def _is_below(excess: sympy.Expr, wall: sympy.Expr, cell: Cell) -> bool:
+    """A wall may hold the root of max(g, c) for that of g, which is less by no more than the root of c."""
+    for flat in wall.atoms(sympy.Pow):
+        inner = flat.base.args[0] if isinstance(flat.base, PositivePart) else None
+        if isinstance(inner, Larger) and flat.exp == sympy.S.Half and inner.args[1].is_Rational:
+            root, most = (sympy.sqrt(PositivePart(each)) for each in inner.args)
+            less = sympy.Dummy(real=True)
+            most = rational(most) if most.is_Rational else Ranges({})(most)[1]
+            excess, cell = excess.xreplace({root: flat - less}), {**cell, less: (ZERO, most)}
+    return stays_below(excess - wall, cell, most_cells=1)
 
 
 class WallsProof:
@@ -199,7 +216,7 @@ class WallsProof:
             require(not law.formula.uses("input"), "a law is malformed")
             estimator.check_quantity(law.meaning, None)
             estimator.check_formula(law.formula, law.meaning)
-        widths = WidthProof(estimator)
+        widths = WidthProof(estimator, safe_set.inside)
         found = [fraction(widths.of(law.formula, widths.on_landing)) for law in walls.laws]
         require(
             safe_set.laws.stay_within_errors(found),

@@ -1,6 +1,7 @@
 """Bounds on each state that no input can take it beyond, while the limits hold."""
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from fractions import Fraction
 
 import numpy as np
@@ -10,6 +11,7 @@ from bpcc.balls import Array
 from bpcc.estimators.ranges.formulas import outward
 from bpcc.model.dynamics.batch import Batch, at_corners
 from bpcc.proof.arithmetic import ARITHMETIC
+from bpcc.proof.exact.margins import is_negative
 from bpcc.proof.exact.ranges import Cell, Ranges, cell_of, ends_of, fraction, magnitude
 from bpcc.proof.exact.signs import as_bound, enclosure
 from bpcc.safe_sets.walls.walls import LIFETIME
@@ -30,7 +32,7 @@ class Box:
         self._batch, equations, rng = batch, batch.equations, np.random.default_rng(0)
         start = cell_of(equations.unknowns | equations.spreads)
         self._first = [[fraction(end) for end in enclosure(x, start)] for x in equations.start.values()]
-        self._exact, self._open = [list(ends) for ends in self._first], set[tuple[int, int]]()
+        self._exact, self.open_ends = [list(ends) for ends in self._first], set[tuple[int, int]]()
         self._stated, self._spare = dict[tuple[int, int], Fraction](), spare
         for state, side, value in filter(None, (as_bound(wall, equations.states) for wall in walls)):
             key = equations.states.index(state), int(side > 0)
@@ -39,6 +41,8 @@ class Box:
             )
         self.ends, self._walls = np.array(self._exact, float), batch.rows(walls)
         self._places = at_corners(rng, [(0, 1)] * len(self.ends), _SAMPLES)
+        self._shrinking = (np.arange(_SAMPLES) % 5 == 4) * (1 - np.geomspace(1e-3, 1, _SAMPLES))
+        self._straying = (np.arange(_SAMPLES) % 5 == 3) * np.geomspace(1, 1e60, _SAMPLES)
         self._others = [at_corners(rng, ends, _SAMPLES) for ends in (batch.input_ends, batch.unknown_ends)]
 
         sides = list(np.ndindex(self.ends.shape))
@@ -47,8 +51,54 @@ class Box:
         ):
             raise ArithmeticError("the states have no bounds")
 
+    @property
+    def harmless_ends(self) -> set[tuple[int, int]]:
+        """The open ones of states that no rate depends on, and that no hidden state is read off."""
+        equations = self._batch.equations
+        states, rates, read = (
+            equations.states,
+            sympy.Tuple(*equations.rates),
+            sympy.Tuple(*equations.readings),
+        )
+        hidden = [x for x in states if not read.has(x)]
+        return {
+            (index, end)
+            for index, end in self.open_ends
+            if not (
+                rates.has(states[index]) or (read.has(states[index]) and equations.rates[index].has(*hidden))
+            )
+        }
+
+    def narrowed(self, extents: Array, walls: Sequence[sympy.Expr] = ()) -> "Box":
+        """To a little more than these, which samples show those walls to keep the states within."""
+        found = copy(self)
+        found.ends, found._exact = self.ends.copy(), [list(ends) for ends in self._exact]
+        found.open_ends = self.harmless_ends
+        for index, end in (key for key in np.ndindex(extents.shape) if key not in found.open_ends):
+            side = 2 * end - 1
+            value = extents[index, end] + side * self._spare * np.ptp(extents[index])
+            if (index, end) in self.open_ends or side * value < side * self.ends[index, end]:
+                found._move(index, end, value)
+        # Samples may miss the furthest point.
+        for index, end in np.argwhere(found.ends != self.ends) if walls else ():
+            side, state = 2 * end - 1, self._batch.equations.states[index]
+            for _ in range(3):
+                if is_negative(side * (state - found._exact[index][end]), found.bounds()[1], walls):
+                    break
+                value = found.ends[index, end] + 3 * side * self._spare * np.ptp(found.ends[index])
+                if (index, end) not in self.open_ends and side * value > side * self.ends[index, end]:
+                    found._exact[index][end], found.ends[index, end] = (
+                        self._exact[index][end],
+                        self.ends[index, end],
+                    )
+                    break
+                found._move(index, end, value)
+        return found
+
     def _is_free(self, index: int, end: int) -> bool:
-        return (index, end) not in self._open and self._exact[index][end] != self._stated.get((index, end))
+        return (index, end) not in self.open_ends and self._exact[index][end] != self._stated.get(
+            (index, end)
+        )
 
     def meets(self, wall: sympy.Expr) -> bool:
         """False for a limit on one state that the plant cannot get to."""
@@ -67,6 +117,10 @@ class Box:
 
     def _holds(self, index: int, end: int, value: float) -> bool:
         x = self.ends[:, :1] * (1 - self._places) + self.ends[:, 1:] * self._places
+        for own, side in self.harmless_ends if self.open_ends else ():
+            x[own] += (2 * side - 1) * self._size(own) * self._straying * (self._places[own] == side)
+        # A wall may leave only a sliver of the box, round the start.
+        x += self._shrinking * (np.array(self._first, float).mean(axis=1, keepdims=True) - x)
         x[index] = value
         rates = (2 * end - 1) * self._batch.rates(x, *self._others)[index]
         is_outside = (self._walls(x, *self._others) > 1e-12).any(axis=0)
@@ -84,7 +138,7 @@ class Box:
             self._move(index, end, side * 1e300)
             return True
         if far is None:
-            self._open.add((index, end))
+            self.open_ends.add((index, end))
             self.ends[index, end] += side * 2 * max(self._size(index), 1)
             return True
         near = 0.0
@@ -97,9 +151,9 @@ class Box:
     def bounds(self) -> tuple[tuple[tuple[Fraction, Fraction], ...], Cell]:
         """The box, and the spans: a cell that reaches beyond it, with the inputs and the unknowns."""
         equations, box = self._batch.equations, [list(ends) for ends in self._exact]
-        for _ in range(len(self._open) and len(box)):
+        for _ in range(len(self.open_ends) and len(box)):
             ranges = Ranges(self._spans(box))
-            for index, end in self._open:
+            for index, end in self.open_ends:
                 most = (
                     fraction(magnitude(ranges(equations.rates[index]))[1]) * LIFETIME * equations.plant.period
                 )

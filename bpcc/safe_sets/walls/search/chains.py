@@ -3,7 +3,7 @@
 Where the flow under off crosses a wall h, the next one is h + lead · h', which looks that far ahead.
 """
 
-from collections.abc import Sequence, Set
+from collections.abc import Mapping, Sequence, Set
 from fractions import Fraction
 
 import numpy as np
@@ -21,6 +21,7 @@ _SAMPLES, _LONGEST = 1000, 3
 _SMOOTHED = 0.01  # of a root's argument, below which a wall takes the root as flat
 _SPARE = 3e-4  # of a wall's range, where the next is not exactly ahead of it
 _LEAD = sympy.Dummy(real=True)
+_Chain = tuple[list[sympy.Expr], tuple[int, ...], float]
 
 
 class NoWallError(ArithmeticError):
@@ -35,7 +36,7 @@ def limit_walls(batch: Batch, offs: Sequence[float], loose: Set[sympy.Symbol]) -
     unknowns = np.tile(batch.unknown_ends.mean(axis=1, keepdims=True), 50)
     points = batch.starts(rng, unknowns), np.array(offs)[:, None], unknowns
     for index, side in enumerate(equations.sides):
-        wall = at_its_worst(batch, _with_off(batch, side.excess, offs), points, loose)
+        wall = at_its_worst(batch, _with_off(batch, side.excess, offs), points, loose, {})
         if bound := as_bound(wall, equations.states):
             wall = bound[1] * (bound[0] - bound[2])
         if wall.has(*equations.states):
@@ -48,7 +49,11 @@ def _with_off(batch: Batch, expression: sympy.Expr, offs: Sequence[float]) -> sy
 
 
 def at_its_worst(
-    batch: Batch, expression: sympy.Expr, points: Points, loose: Set[sympy.Symbol], lead: float = 0
+    batch: Batch,
+    expression: sympy.Expr,
+    points: Points,
+    loose: Set[sympy.Symbol],
+    knobs: Mapping[sympy.Symbol, float],
 ) -> sympy.Expr:
     """A sign of the state counts as something that varies, since a wall may not jump."""
     spans = batch.equations.unknowns | dict.fromkeys(
@@ -60,7 +65,7 @@ def at_its_worst(
         *sorted(expression.free_symbols & loose, key=str),
     ]:
         ends = [expression.xreplace({symbol: sympy.Rational(end)}) for end in spans[symbol]]
-        expression = ends[np.nanmean(batch.rows(ends, [_LEAD])(*points, lead), axis=1).argmax()]
+        expression = ends[np.nanmean(batch.rows(ends, [*knobs])(*points, *knobs.values()), axis=1).argmax()]
     return expression
 
 
@@ -79,7 +84,7 @@ class Chains:
         self._longest = min(_LONGEST, len(batch.equations.states) - 1) * may_look_ahead
         self._points = box.samples(np.random.default_rng(0), _SAMPLES)
         self._inside = batch.rows(list(limits.values()))
-        self._found = {side: self._chain(side, wall) for side, wall in limits.items()}
+        self._found = {side: self._either_chain(side, wall) for side, wall in limits.items()}
 
     @property
     def looks_ahead(self) -> bool:
@@ -99,7 +104,17 @@ class Chains:
                 walls.append(Wall(meanings[-1], inputs))
         return tuple(walls)
 
-    def _chain(self, side: int, wall: sympy.Expr) -> tuple[list[sympy.Expr], tuple[int, ...], float]:
+    def _either_chain(self, side: int, wall: sympy.Expr) -> _Chain:
+        """Only the rate on the wall matters, and taking it there leaves the next wall rising in each state.
+
+        That fails where off leaves what drives the wall as it is, such as the charge of a cell.
+        """
+        try:
+            return self._chain(side, wall, is_on_wall=True)
+        except NoWallError:
+            return self._chain(side, wall, is_on_wall=False)
+
+    def _chain(self, side: int, wall: sympy.Expr, is_on_wall: bool) -> _Chain:
         """Its walls, the inputs that the last needs off, and the least lead."""
         equations, chain, every = self._batch.equations, [wall], tuple(range(len(self._offs)))
         leads = [0.0]
@@ -117,11 +132,8 @@ class Chains:
             if len(chain) > self._longest:
                 raise NoWallError(side)
             leads = self._leads()
-            chain.append(
-                self._ahead(
-                    chain[-1], self._face(last, chain[-1], leads[len(leads) // 2]), leads[len(leads) // 2]
-                )
-            )
+            lead = leads[len(leads) // 2]
+            chain.append(self._ahead(chain[-1], self._face(last, chain[-1], lead), lead, is_on_wall))
         bad = good / 1.5
         for _ in range(6 if good else 0):
             bad, good = (bad, middle) if holds(middle := (bad + good) / 2) else (middle, good)
@@ -148,13 +160,12 @@ class Chains:
         usual = np.nanmax(abs(rows(*self._points, lead)[-1]))
         return bool(np.all((rates <= 1e-9 * usual) | is_outside))
 
-    def _ahead(self, wall: sympy.Expr, face: Points, lead: float) -> sympy.Expr:
+    def _ahead(self, wall: sympy.Expr, face: Points, lead: float, is_on_wall: bool) -> sympy.Expr:
         batch = self._batch
         true = simplified(_with_off(batch, batch.equations.rate_of(wall), self._offs.tolist()))
-        # Only the rate on the wall matters. Taking it there leaves the next wall rising in each state.
-        state = next((x for x in batch.equations.states if wall.diff(x) in (1, -1)), None)
+        state = next((x for x in batch.equations.states if is_on_wall and wall.diff(x) in (1, -1)), None)
         true = true if state is None else simplified(true.xreplace({state: state - wall / wall.diff(state)}))
-        rate = at_its_worst(batch, true, face if face[0].size else self._points, self._loose, lead)
+        rate = at_its_worst(batch, true, face if face[0].size else self._points, self._loose, {_LEAD: lead})
         for root in (each for each in rate.atoms(sympy.Pow) if isinstance(each.base, PositivePart)):
             (inner,) = root.base.args
             values = batch.rows([inner], [_LEAD])(*self._points, lead)
