@@ -16,10 +16,12 @@ from bpcc.model.equations import Equations
 from bpcc.model.symbolic.numerical import compiled
 from bpcc.model.symbolic.ranges import PositivePart
 from bpcc.proof.exact.identities import are_same
-from bpcc.proof.exact.margins import is_negative
-from bpcc.proof.exact.ranges import cell_of
+from bpcc.proof.exact.margins import Cover, is_negative
+from bpcc.proof.exact.ranges import Ranges, cell_of, ends_of
 from bpcc.proof.exact.start import Start
 from bpcc.proof.reader.refusal import CodeError
+from bpcc.safe_sets.walls.proof.laws import Laws
+from bpcc.safe_sets.walls.walls import Law
 from tests.support.edits import edited
 from tests.walls.test_known_signals import SLIDE
 
@@ -95,7 +97,9 @@ def test_no_range_of_the_c_is_wider_than_its_bound(walled):
     proof = RangesProof(
         equations, pair.tracking, pair.schedule(design.plant), pair.ports.sensor_span, Start(equations)
     )
-    bound = np.array([float(each) for each in WidthProof(proof).on_landing])
+    bound = np.array(
+        [float(each) for each in WidthProof(proof, [wall.meaning for wall in pair.walls.walls]).on_landing]
+    )
     bpcc.simulate(
         design, "hostile", params="corner", steps=1500, filter=(recorder := Recorder(design.c_filter()))
     )
@@ -153,3 +157,27 @@ def test_a_square_of_an_exponential_is_the_one_that_sympy_makes_of_it():
     squared = sympy.Pow(sympy.exp(-5 / X), 2, evaluate=False)
     assert are_same(sympy.exp(-10 / X) + sympy.exp(-5 / X), squared + sympy.exp(-5 / X))
     assert not are_same(sympy.exp(-15 / X), squared)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_cover_holds_every_point_of_the_set_and_is_tighter_than_the_box(seed):
+    rng = np.random.default_rng(seed)
+    a, b = (sympy.Rational(int(each), 5) for each in rng.integers(1, 5, 2))
+    where, expression = [abs(X - a * Y) - b / 4, X * X + Z - b], sympy.sqrt(2 + Z) * (X - a * Y) + Y * X / 9
+    *excesses, values = compiled([*where, expression], [X, Y, Z])(*rng.uniform(-1, 1, (3, 100_000)))
+    values, plain = values[np.max(excesses, axis=0) <= 0], Ranges(CELL)(expression)
+    low, high = map(float, Cover(CELL, where).narrowed(expression, plain))
+    assert low <= values.min() and values.max() <= high < 0.6 * float(plain[1])
+
+
+def test_a_rate_is_taken_as_affine_only_within_the_range_of_the_input():
+    """The bracket is π/2 over that range, and -π/2 at 0."""
+    text = "input u in [1, 5]\nx' = u - 4.5 + (atan(u - 0.5) + atan(1/(u - 0.5)))\nmeasure x +- 0.001\n"
+    plant = bpcc.read_plant(text + "limit |x| <= 0.5\nsample 100 ms")
+    equations = Equations(plant, plant.realisation)
+    (x,), (u,) = equations.states, equations.inputs
+    box = {x: ends_of((-0.5, 0.5)), u: ends_of((1, 5))}
+    laws = Laws(equations, [Law(3 - 3 * x, None, (1.0, 5.0), 0.0101)], box, [], Fraction(1, 10))
+    face = x + sympy.Rational(1, 5)
+    assert not laws.keep_negative(u + 3 * x - sympy.Rational(16, 5), face)
+    assert laws.keep_negative(u + 3 * x - sympy.Rational(17, 5), face)

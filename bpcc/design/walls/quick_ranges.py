@@ -40,7 +40,7 @@ def quick_machine(program: WallProgram, for_arrays: bool) -> Machine:
     }
 
     def covered(curve: Curve) -> Callable[..., SimpleNamespace]:
-        start, end, value, slope, slack = np.array(curve.pieces(ARITHMETIC[precision].dtype)).T
+        pieces = np.array(curve.pieces(ARITHMETIC[precision].dtype)).T
 
         def function(_: Any, x: Any) -> SimpleNamespace:
             low, high = (np.asarray(each)[..., None] for each in (x.low, x.high))
@@ -48,6 +48,10 @@ def quick_machine(program: WallProgram, for_arrays: bool) -> Machine:
                 turns = 2 * np.pi * np.rint((low + high) / (4 * np.pi))
                 fits = (low - turns >= -5) & (high - turns <= 5)
                 low, high = np.where(fits, low - turns, -4), np.where(fits, high - turns, 4)
+            # Only the pieces that some range reaches.
+            first, last = np.searchsorted(pieces[1], low), np.searchsorted(pieces[0], high, "right")
+            near = first + np.arange(max(np.max(last - first), 1))
+            start, end, value, slope, slack = pieces[:, np.minimum(near, pieces.shape[1] - 1)]
             a, b = (value + slope * (each.clip(start, end) - start) for each in (low, high))
             spare = np.where((low <= end) & (high >= start), slack, -np.inf)
             return of(

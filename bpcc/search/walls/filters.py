@@ -76,7 +76,20 @@ class Filters:
 
     def cut(self, box: list[Any], u: Array, shares: Array | float = 1) -> Array:
         """With those shares of the room, by test and case, besides the walls' own."""
-        (room, fallback, tube), tried = self.outlook(box, u), list(u)
+        return self._cut(self.outlook(box, u), u, shares)
+
+    def results(self, box: list[Any], u: Array, shares: Array) -> Array:
+        """Of a filter with laws, which fall back where what is cut still fails a test."""
+        room, (fallback,), tube = outlook = self.outlook(box, u)
+        tried = self._cut(outlook, u, shares)
+        return np.where(
+            self._run(self._program.tests.passes, room, list(tried), *tube),
+            tried,
+            np.broadcast_arrays(*fallback, u[0])[:-1],
+        )
+
+    def _cut(self, outlook: tuple[list[Any], list[Any], list[Any]], u: Array, shares: Array | float) -> Array:
+        (room, fallback, tube), tried = outlook, list(u)
         rooms = list(shares * np.array([own + 0 * u[0] for own in room]))
         for _ in range(self._walls.rounds):
             self._run(self._program.tests.cut, rooms, tried, *fallback, *tube)

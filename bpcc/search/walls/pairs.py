@@ -55,7 +55,9 @@ class Joined:
         tracking = writer.tracking(schedule, ahead, grain)
         offs, spans = np.array([own.off for own in walls.actuators]), np.array(writer.sensor_spans)
         ports = Ports(*Rounder(ARITHMETIC[plant.precision]).input_ends(plant), offs, 0 * spans, spans)
-        self.pair = WallPair(ports, tracking, replace(walls, rounds=_rounds(equations, walls)))
+        self.pair = WallPair(
+            ports, tracking, replace(walls, rounds=_rounds(equations, walls, safe_set.is_steered))
+        )
 
     def formula(self, expression: sympy.Expr) -> Formula:
         return self._writer.formula(self._plan.value(expression))
@@ -91,12 +93,12 @@ class Joined:
         return replace(pair, tracking=replace(tracking, quantities=timed, order=order))
 
 
-def _rounds(equations: Equations, walls: Walls) -> int:
+def _rounds(equations: Equations, walls: Walls, is_steered: bool) -> int:
     """One cut is enough where each rise is affine in the inputs, and no wall can take another's help away."""
     rises = [equations.rate_of(walls.walls[test.wall].meaning) for test in walls.wall_tests]
     rises += [equations.sides[test.side].excess for test in walls.limit_tests]
     if any(simplified(rise.diff(u)).has(*equations.inputs) for rise in rises for u in equations.inputs):
-        return 3
+        return 5 if is_steered else 3  # a law is further from the command than off is
     tested = [equations.inputs[j] for inputs in walls.tested_inputs for j in inputs]
     is_coupled = any(len({u for u in tested if simplified(rise).has(u)}) > 1 for rise in rises)
     return 2 if is_coupled and len(rises) > 1 else 1

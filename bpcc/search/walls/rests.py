@@ -11,6 +11,7 @@ from bpcc.model.analysis.numeric import corners
 from bpcc.model.dynamics.batch import Batch, at_corners
 from bpcc.proof.exact.start import Start
 
+_CREEPING = 4.0 ** np.arange(-3, 1)
 _CORNERS, _GRID, _NEWTON, _PHASES = 8, 401, 12, 24
 
 
@@ -80,12 +81,23 @@ class Rests:
         return sorted(qr(free.T, pivoting=True)[2][: np.linalg.matrix_rank(free, 1e-6)].tolist())
 
     def at(self, state: int, values: Array, unknowns: Array) -> Array:
-        """By Newton's method. NaN where it finds no rest."""
-        points, others = (
-            self._guess + 0 * values,
-            [i for i in range(len(self.sizes)) if i not in self._chosen],
-        )
+        """NaN where it finds no rest. One that is out of reach at once, as past a clamp, is crept up on."""
+        points, first = self._guess + 0 * values, self._guess[state]
         points[state] = values
+        found = self._nearest(points, unknowns)
+        if (is_missed := np.isnan(found[0])).any():
+            way, own = values[is_missed] - first, unknowns[:, is_missed]
+            home = points = self._nearest(self._guess + 0 * way, own)
+            for share in _CREEPING:
+                points = home + 4 * (points - home)
+                points[state] = first + share * way
+                points = self._nearest(points, own)
+            found[:, is_missed] = points
+        return found
+
+    def _nearest(self, points: Array, unknowns: Array) -> Array:
+        """By Newton's method, with the chosen states as they are."""
+        points, others = points.copy(), [i for i in range(len(self.sizes)) if i not in self._chosen]
         for _ in range(_NEWTON):
             slopes = self.slopes(points, unknowns)[..., others] * self.sizes[others]
             rows = abs(slopes).max(axis=2) + 1e-300
@@ -96,7 +108,7 @@ class Rests:
             )
             if abs(gaps).max() < 1e-10:
                 break
-        return np.where(abs(gaps).max(axis=1) < 1e-7, points, np.nan)
+        return np.where((abs(gaps).max(axis=1) < 1e-7) & np.isfinite(points).all(axis=0), points, np.nan)
 
     def are_allowed(self, points: Array, unknowns: Array) -> Array:
         x, u, ends = points[: self.order], points[self.order :], self.batch.input_ends

@@ -21,10 +21,12 @@ from bpcc.proof.exact.ranges import Ranges
 from bpcc.proof.exact.start import Margins, Start, set_sides
 from bpcc.safe_sets.walls.search.box import Box
 from bpcc.safe_sets.walls.search.duties import Features
+from bpcc.safe_sets.walls.search.faces import Faces
 from bpcc.safe_sets.walls.search.laws import features_of, scheduled
 from bpcc.safe_sets.walls.search.outline import Outline, steered_limits
 from bpcc.safe_sets.walls.search.safe_set import SafeSet, actuators_of
 from bpcc.safe_sets.walls.search.shaping import Shaper
+from bpcc.safe_sets.walls.search.survey import Survey
 from bpcc.safe_sets.walls.walls import Law, WallPair, Walls
 from bpcc.search.effort import Effort
 from bpcc.search.walls.filters import Bench
@@ -32,12 +34,13 @@ from bpcc.search.walls.motions import motions_of
 from bpcc.search.walls.pairs import Joined
 from bpcc.search.walls.rests import Rests, allowed_corners
 from bpcc.search.walls.starts import margins_to_try, wider_starts
-from bpcc.search.walls.steered_trial import SteeredTrial
+from bpcc.search.walls.steered_trial import SteeredTrial, chatter_cost
 
 _REST_SHARES = (1, 0.97, 0.93, 0.85, 0.7)
 _SPARES = (0.01, 0.025, 0.05)  # of the inputs' range, for each try at a proof
-_STEPS = (20, 20, 20)  # of growth. Between them, the estimator is made anew if the law leans on it.
-_FEW_STATES = 3
+_STEPS = (25, 20, 20)  # of growth. Between them, the estimator is made anew if the law leans on it.
+_QUICK_STATES, _FEW_STATES = 2, 3
+_GOOD = (0.9, 0.8)  # the lower where a step is long
 _BOX_SPARE = 0.06
 # Stages in a period, and a factor on the gains that read a hidden state off a measured one. The motion of
 # that
@@ -62,17 +65,30 @@ def steered_design(plant: Plant, effort: Effort, is_last_resort: bool = True) ->
         raise ArithmeticError("a law cannot steer an input with levels or a slew")
     batch, failure = Batch(Equations(plant, plant.realisation)), ArithmeticError(_NO_LAW)
     limits, sample = steered_limits(batch), float(plant.period + plant.timing.most)
-    tries = product(_OUTSETS[: None if is_last_resort else 2], margins_to_try(batch, [*limits.values()]))
+    tries = product(
+        _OUTSETS[: None if is_last_resort or plant.order <= _QUICK_STATES else 2],
+        margins_to_try(batch, [*limits.values()]),
+    )
     # The proof's work grows fast with the states, and falls as the margin grows.
     spares = list(_SPARES[-1:] if plant.order > _FEW_STATES else _SPARES)
+    found = list[tuple[float, WallBlueprint]]()
     for (samples, is_eager), margins in takewhile(lambda _: spares and not effort.give_up(), tries):
         try:
-            return _Steering(batch, limits, margins, samples * sample, effort).design(is_eager, spares)
+            found.append(_Steering(batch, limits, margins, samples * sample, effort).design(is_eager, spares))
         except ArithmeticError as error:
             failure = error
         except np.linalg.LinAlgError:
             failure = ArithmeticError("its equations overflow")
-    raise failure
+        # The search is local, and where it is quick, another outset may well do better.
+        if found and (
+            found[-1][0] >= _GOOD[found[-1][1].pair.tracking.substeps > 1]
+            or plant.order > _QUICK_STATES
+            or effort.is_trial
+        ):
+            break
+    if not found:
+        raise failure
+    return max(found, key=lambda each: each[0])[1]
 
 
 class _Steering:
@@ -87,27 +103,28 @@ class _Steering:
         )
         self._start, self._effort = start, effort
         motions = motions_of(rests := Rests(batch, self._box.ends, self._corners), self._box, start, lead)
-        self._outline = Outline(batch, limits, self._box, motions)
+        outline = Outline(batch, limits, self._box, motions)
         features = features_of(batch, [*limits.values()], self._box.narrowed(motions.ends).bounds()[1])
-        features += scheduled(batch, rests.axes[0].state, motions.nudged[:, 0])
+        if batch.equations.plant.order > _QUICK_STATES:
+            features += scheduled(batch, rests.axes[0].state, motions.nudged[:, 0])
         # Nothing bounds the rounding of a state that has no bound.
         unbounded = [batch.equations.states[index] for index, _ in self._box.harmless_ends]
         self._features = [each for each in features if not each.has(*unbounded)]
-        self._shaper = Shaper(
-            batch, start, self._box, motions, self._outline, Features(batch, self._features)
-        )
+        self._faces = Faces(batch, start, self._box, motions, outline)
+        self._survey = Survey(self._faces, self._box, Features(batch, self._features))
+        self._shaper = Shaper(self._faces, self._survey)
 
-    def design(self, is_eager: bool, spares: list[float]) -> WallBlueprint:
-        """Each proof that fails uses up a spare."""
+    def design(self, is_eager: bool, spares: list[float]) -> tuple[float, WallBlueprint]:
+        """With its worth. Each proof that fails uses up a spare."""
         shaper, failure = self._shaper, ArithmeticError(_NO_LAW)
         shaper.spare = spares[0]
-        self._estimator(may_tune=True)
+        self._estimator(may_tune=self._batch.equations.plant.order > _QUICK_STATES)
         if not shaper.settle(is_eager):
             raise failure
         for done, steps in enumerate(_STEPS):
             self._tell(0.2 + 0.15 * done)
-            if shaper.leans_on_estimate and done:
-                self._estimator(may_tune=done == 1)
+            if done == 1 or (done and shaper.leans_on_estimate):
+                self._estimator(may_tune=done == 1 and shaper.leans_on_estimate)
             if not shaper.grow(steps):
                 break
         if shaper.leans_on_estimate:
@@ -140,7 +157,7 @@ class _Steering:
         shaper, plant, margins = self._shaper, self._batch.equations.plant, self._margins
         walls = shaper.walls
         meanings = [wall.meaning for wall in walls]
-        box = self._box.narrowed(shaper.extents(), [*meanings, *self._start.lasting])
+        box = self._box.narrowed(self._faces.extents(), [*meanings, *self._start.lasting])
         # An input that steers needs room to do so in.
         shares = _REST_SHARES[not set_sides(self._batch.equations) :] if plant.wakes_anywhere else ()
         bounds, spans = box.bounds()
@@ -170,10 +187,10 @@ class _Steering:
         ports = joined.pair.ports
         meanings = [
             sympy.Add(*(sympy.Rational(f"{w:.6g}") * f for w, f in zip(row, self._features, strict=True)))
-            for row in self._shaper.weights
+            for row in self._survey.weights
         ]
         formulas = list(map(joined.formula, meanings))
-        errors = self._shaper.errors(joined.widths(formulas))
+        errors = self._survey.errors(joined.widths(formulas))
         ends = zip(ports.input_low.tolist(), ports.input_high.tolist(), strict=True)
         laws = tuple(map(Law, meanings, formulas, ends, errors.tolist()))
         return replace(joined.pair, walls=replace(joined.pair.walls, laws=laws))
@@ -233,7 +250,7 @@ def _at_work(rests: Rests, spans: Array, seconds: float) -> list[Operating]:
     return found
 
 
-def _tried(rests: Rests, joined: Joined, pair: WallPair) -> WallBlueprint:
+def _tried(rests: Rests, joined: Joined, pair: WallPair) -> tuple[float, WallBlueprint]:
     equations, trial = rests.batch.equations, SteeredTrial(rests, Bench(rests.batch, joined), pair)
     tried, frequencies = trial.tried()
     search = Search(
@@ -244,7 +261,7 @@ def _tried(rests: Rests, joined: Joined, pair: WallPair) -> WallBlueprint:
         axis_names=tuple(equations.states[axis.state].name for axis in rests.axes),
         waking=tried.waking,
     )
-    return WallBlueprint(
+    return search.hold - float(chatter_cost(np.array(trial.roughness))), WallBlueprint(
         plant=equations.plant,
         realisation=equations.realisation,
         search=search,

@@ -18,11 +18,22 @@ _LEVELS = np.append(np.arange(0, 0.8, 0.05), 1 - np.geomspace(0.2, 0.002, 24))
 _AMPLITUDES, _PHASES = np.arange(0.05, 1, 0.05), 6
 _SHARES = np.array([float(f"{share:.2g}") for share in np.geomspace(1, 0.004, 17)], np.float32).astype(float)
 _SETTLING, _MOST_SETTLING, _WATCHED, _LEANING, _DRILLING = 40, 400, 10, 150, 400  # samples
-_ECHO = 1.5  # a jump in one result also moves the room for the next
-_COSTS = (0.01, 0.02, 0.03, 0.05, 0.07, 0.1, 0.13)
+_EASINGS, _EASING_ROUNDS = (
+    np.array([0.71, 0.5, 0.25, 0.13, 0.063, 0.032]),
+    (6, 2),
+)  # the fewer where a step is long
+_FIRMINGS = np.array([1.4, 2, 4, 32])  # like those, factors on a share
+_FIRMNESS = 0.003  # the worth in steady range of a share that is e times as large, for quick motions
+_NEAR = 0.1  # a share that rests need of a test
+_LEAN = 0.5  # of the way to full input
 
 # Of the sample, the filters, the box and the states. None ends the run.
 Control = Callable[[int, Filters, list[Any], Array], Array | None]
+
+
+def chatter_cost(rough: Array) -> Array:
+    """In steady range."""
+    return 0.2 * np.log(np.maximum(rough / ROUGH, 1))
 
 
 class _Seen(NamedTuple):
@@ -48,6 +59,7 @@ class SteeredTrial:
             float(self._plant.period),
             float((self._plant.timing.least + self._plant.timing.most) / 2),
         )
+        self.roughness = 0.0  # once it is tried
         self._quantities = rests.batch.rows([own.meaning for own in pair.tracking.quantities])
         self._walls = rests.batch.rows(
             [pair.walls.walls[test.wall].meaning for test in pair.walls.wall_tests]
@@ -130,61 +142,72 @@ class SteeredTrial:
         for test, own in enumerate(seen.needed[: len(self._pair.walls.wall_tests)]):
             nearest = np.argsort(-np.where(np.isfinite(own), own, -1))[: 2 * self._corners]
             found = np.nan_to_num(np.median(rough[:, test, nearest], axis=1))
-            shares[test] = _SHARES[(found <= max(ROUGH / _ECHO, 1.3 * found.min())).argmax()]
+            shares[test] = _SHARES[(found <= max(ROUGH, 1.3 * found.min())).argmax()]
         return shares
 
-    def _shares(self, seen: _Seen) -> Array:
-        """The quiet ones, or less for those on which a command that leans on an end still chatters.
+    def _shares(self, seen: _Seen) -> tuple[Array, float]:
+        """For each test, and how rough they leave the results.
 
-        Each halving may cost only so much of the steady range.
+        A test that is met on the way, as of a speed, gets a quiet one. Those that end the steady range are
+        eased, one or all at a time, while a command that leans there chatters.
         """
-        needed, quiet = seen.needed, self._quiet_shares(seen)[:, None]
-        hold, levels = self._hold(seen, 1 + 0 * quiet), np.resize(_LEVELS, needed.shape[1])
-        least = np.array([needed[:, levels <= hold - cost].max(axis=1, initial=0) for cost in _COSTS]).T
+        needed, count = seen.needed, len(self._pair.walls.wall_tests)  # a limit that holds an input has none
+        hold, levels = self._hold(seen, np.ones((len(needed), 1))), np.resize(_LEVELS, needed.shape[1])
+        quiet, asked = self._quiet_shares(seen), needed[:, levels <= hold].max(axis=1, initial=0)
+        ends = np.flatnonzero((asked > np.minimum(quiet, _NEAR) / 2)[:count])
+        groups = np.vstack([np.isin(range(len(needed)), ends), np.eye(len(needed), dtype=bool)[ends]])
+        shares = np.where(groups[0], 1, quiet)[:, None]
+        edge = _LEVELS[_LEVELS > hold].min(initial=1)  # from short of which a slow plant would not get there
+        rough = self._leaning(shares, edge)[:, 0]
+        for done in range(_EASING_ROUNDS[self._pair.tracking.substeps > 1] if len(ends) else 0):
+            if rough.max() <= ROUGH and not done:
+                break
+            factors = np.append(_EASINGS, _FIRMINGS[: None if done else 0])
+            eased = np.hstack([np.where(group[:, None], shares * factors, shares) for group in groups])
+            tried = _SHARES[(eased[..., None] <= _SHARES[1:] * 1.1).sum(axis=-1)]
+            found, holds = (
+                self._leaning(tried, edge),
+                np.array([self._hold(seen, each[:, None]) for each in tried.T]),
+            )
+            worths = holds + _FIRMNESS * np.log(tried).sum(axis=0) - chatter_cost(found).sum(axis=0)
+            if (
+                worths.max()
+                <= self._hold(seen, shares) + _FIRMNESS * np.log(shares).sum() - chatter_cost(rough).sum()
+            ):
+                break
+            shares, rough = tried[:, [worths.argmax()]], found[:, worths.argmax()]
+        return shares, float(rough.max())
 
-        def rounded(shares: Array) -> Array:
-            return _SHARES[(np.maximum(shares, 1.3 * least)[..., None] <= _SHARES[1:]).sum(axis=-1)]
+    def _leaning(self, shares: Array, level: float) -> Array:
+        """By end of an axis and column of shares, the mean change of a result under a command that leans on
+        it.
+        """
+        return np.vstack([self._leaning_along(axis, shares, level) for axis in self._rests.axes])
 
-        rough, leans = self._leaning(tried := rounded(quiet), hold)
-        leans[len(self._pair.walls.wall_tests) :] = False  # a limit that holds an input has no share
-        if rough.min() > ROUGH:
-            tried = np.where(leans, rounded(quiet * 0.5 ** np.arange(len(_COSTS))), tried[:, :1])
-            rough = self._leaning(tried, hold)[0]
-        return tried[:, [(rough <= max(ROUGH, 1.3 * rough.min())).argmax()]]
-
-    def _leaning(self, shares: Array, level: float) -> tuple[Array, Array]:
-        """How rough each column of shares is, under full input at each end; and which tests that meets."""
-        found = [self._leaning_along(axis, shares, level) for axis in self._rests.axes]
-        return np.max([rough for rough, _ in found], axis=0), np.any([leans for _, leans in found], axis=0)
-
-    def _leaning_along(self, axis: Axis, shares: Array, level: float) -> tuple[Array, Array]:
+    def _leaning_along(self, axis: Axis, shares: Array, level: float) -> Array:
         sides = np.broadcast_to(np.c_[[-1, 1]], (self._corners, 2, shares.shape[1]))
         (points, unknowns), pushes = self._at_levels(axis, sides * level), self._pushes(axis, sides.ravel())
-        tiled, results, leans = np.tile(shares, 2 * self._corners), [], []
+        pushes = points[self._rests.order :] + _LEAN * (pushes - points[self._rests.order :])
+        tiled, results = np.tile(shares, 2 * self._corners), []
 
         def leaning(k: int, filters: Filters, box: list[Any], x: Array) -> Array:
-            results.append(filters.cut(box, pushes, tiled))
-            if k >= _LEANING - 4:
-                rooms, rises = filters.tests(box, results[-1] + 0.3 * (pushes - results[-1]))
-                leans.append(
-                    ((rises > tiled * rooms) & (abs(results[-1] - pushes) > 0).any(axis=0)).any(axis=1)
-                )
+            results.append(filters.results(box, pushes, tiled))
             return results[-1]
 
         self._run(points, unknowns, _LEANING, leaning)
         steps = abs(np.diff(results[-_LEANING // 3 :], axis=0)).mean(axis=0)
         steps = np.nan_to_num((steps / np.ptp(self._batch.input_ends, axis=1)[:, None]).max(axis=0), nan=1)
-        return steps.reshape(-1, shares.shape[1]).max(axis=0), np.any(leans, axis=0)[:, None]
+        return steps.reshape(sides.shape).max(axis=0)
 
     def _pushes(self, axis: Axis, sides: Array) -> Array:
-        """Each input at the end that first takes the axis that way, or at its rest if it does little for
-        that.
-        """
+        """Each input at the end that takes the axis that way, or at its rest if it does little for that."""
+        from scipy.linalg import expm
+
         rests, ends = self._rests, self._batch.input_ends
         middle = rests.at(axis.state, axis.middle[-1:], rests.unknowns[:, -1:])
-        own, pulls = np.split(rests.slopes(middle, rests.unknowns[:, -1:])[0], [rests.order], axis=1)
-        powers = (np.linalg.matrix_power(own, power)[axis.state] @ pulls for power in range(rests.order))
-        first = next((each for each in powers if each.any()), pulls[0]) * np.ptp(ends, axis=1)
+        slopes = np.pad(rests.slopes(middle, rests.unknowns[:, -1:])[0], [(0, len(ends)), (0, 0)])
+        growth = max(np.linalg.eigvals(slopes).real.max(), 1 / (_LEANING * self._period))
+        first = expm(slopes / growth)[axis.state, rests.order :] * np.ptp(ends, axis=1)
         pushes = np.where(np.outer(first, sides) > 0, ends[:, 1:], ends[:, :1])
         return np.where(abs(first[:, None]) > 0.3 * abs(first).max(), pushes, middle[rests.order :])
 
@@ -203,7 +226,7 @@ class SteeredTrial:
         """And the frequency of each axis."""
         axes, walls = self._rests.axes, self._pair.walls
         rested, choices = [*map(self._at_rests, axes)], list(np.geomspace(1e-4, 0.3, 25) / self._period)
-        shares = self._shares(
+        shares, self.roughness = self._shares(
             seen := _Seen(*(np.concatenate(each, axis=-1) for each in zip(*rested, strict=True)))
         )
         gains, passes = np.c_[[test.gain for test in walls.wall_tests]], (seen.needed <= 1).all(axis=0)
@@ -259,7 +282,7 @@ class SteeredTrial:
 
         def pushing(k: int, filters: Filters, box: list[Any], x: Array) -> Array:
             ways.append((x[axis.state] - points[axis.state]) / np.repeat(axis.radius, 2 + len(probes)))
-            return np.where(kind == 1, filters.cut(box, pushes, shares), pushes)
+            return np.where(kind == 1, filters.results(box, pushes, shares), pushes)
 
         alarms, reached = (
             self._run(points, unknowns, _DRILLING, pushing, misread),

@@ -63,19 +63,18 @@ _STEERED = {
     "residual": "yes",
     "failsafe": "hold none",
 }
-for _needs_walls in ({"fallback": "off"}, {"levels": "two several"}, {"limits": "curved"}):
+for _needs_walls in ({"fallback": "off"}, {"levels": "two several"}):
     never(**_needs_walls, dynamics="integrating", disturbance="free slewed")
     for _name, _options in _STEERED.items():
         never(**_needs_walls, **{_name: _options})
 never(fallback="any laws", levels="two several")
-never(fallback="any laws", limits="curved")
+never(fallback="any", limits="curved")
 for _name, _options in {
     "time": "discrete",
     "switch": "hysteresis",
     "residual": "yes",
     "failsafe": "none",
     "input_slew": "yes",
-    "known": "none",
     "order": "third",
     "delay": "long",
     "sensors": "lagged",
@@ -271,6 +270,23 @@ def nonlinear(m, option, rng):
         _push(m, size / 3, "u0", curve=("sine", "x0"))
     elif option == "sensor":
         m.sensors[0].signal.append(term(size / 6 * m.sensors[0].signal[0].size, curve=(curve, "x0")))
+
+
+never(form="plant", bent="gain product polynomial quotient")
+never(fallback="laws", known="none", bent="none", limits="band one_sided round keep_out")
+often(fallback="laws", bent="gain")
+
+
+@feature(none=8, gain=1, product=0.7, polynomial=0.7, quotient=0.7)
+def bent(m, option, rng):
+    """Curves that are too strong to pass for a disturbance."""
+    sign = _pick(rng, -1, 1)
+    if option == "gain":
+        _push(m, rng.uniform(0.5, 0.9), "u0", curve=("growth", "x0"))
+    elif option == "product":
+        _push(m, sign * rng.uniform(0.2, 0.5), m.chains[0][-1], curve=("sine", "x0"))
+    elif option != "none":
+        _push(m, sign * rng.uniform(0.3, 0.6), curve=(option, "x0"))
 
 
 never(form="plant", shape="state input sensor")

@@ -24,7 +24,17 @@ SHAPES = {
     "atan": ("atan(3*{0})", lambda v: np.arctan(3 * v)),
     "growth": ("(exp({0}/2) - 1)", lambda v: np.expm1(np.minimum(v / 2, 50))),
 }
-FUNCTIONS = CURVES | SHAPES
+FUNCTIONS = (
+    CURVES
+    | SHAPES
+    | {
+        "polynomial": (
+            "(0.5*{0}^5 - 0.2*{0}^4 - 1.6*{0}^3 + 0.3*{0}^2 + {0})",
+            lambda v: np.polyval([0.5, -0.2, -1.6, 0.3, 1, 0], v),
+        ),
+        "quotient": ("({0}/(0.4 + {0}^2))", lambda v: v / (0.4 + v * v)),
+    }
+)
 
 
 @dataclass(frozen=True)

@@ -164,12 +164,12 @@ class SafeSetProof:
                 )
                 continue
             cell = self.with_off(self.box, tested.get(index, ()))
-            is_kept = any(_is_below(excess, wall, cell) for wall in (sympy.S.Zero, *self._meanings))
+            is_kept = any(is_below(excess, wall, cell) for wall in (sympy.S.Zero, *self._meanings))
             is_kept = is_kept or stays_below(excess, cell, self.inside)
             require(is_kept, f"the safe set may cross the limit on `{limit.name}`")
 
 
-def _is_below(excess: sympy.Expr, wall: sympy.Expr, cell: Cell) -> bool:
+def is_below(excess: sympy.Expr, wall: sympy.Expr, cell: Cell) -> bool:
     """A wall may hold the root of max(g, c) for that of g, which is less by no more than the root of c."""
     for flat in wall.atoms(sympy.Pow):
         inner = flat.base.args[0] if isinstance(flat.base, PositivePart) else None

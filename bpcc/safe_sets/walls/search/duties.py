@@ -45,12 +45,9 @@ def harshness(batch: Batch, ends: Array) -> sympy.Expr:
 
 
 class Features:
-    """A sample's `others` are the age of the result, and the unknowns as they were since it landed."""
-
     def __init__(self, batch: Batch, meanings: Sequence[sympy.Expr]) -> None:
         self.meanings, self._batch, equations = meanings, batch, batch.equations
-        self.time = float(equations.plant.period + equations.plant.timing.jitter)
-        self.other_ends = np.vstack([(0, self.time), batch.unknown_ends])
+        self._time = float(equations.plant.period + equations.plant.timing.jitter)
         rates = [equations.rate_of(each) for each in meanings]
         self._values = batch.rows(meanings)
         self._rates = batch.rows(
@@ -71,7 +68,7 @@ class Features:
 
     def bends(self, at: Samples, u: Array) -> Array:
         """How far each strays from a straight line while a result acts."""
-        return _MORE_BEND * self.time**2 / 2 * np.nan_to_num(self._bends(at.x, u, at.unknowns))
+        return _MORE_BEND * self._time**2 / 2 * np.nan_to_num(self._bends(at.x, u, at.unknowns))
 
     def inputs(self, at: Samples, weights: Array, errors: Array) -> Array:
         """Before the clamp, with those errors, by input and sample."""
