@@ -7,6 +7,7 @@ import bpcc
 from bpcc.building.verdict import verify_files
 from bpcc.checker.certificate import document
 from bpcc.errors import VerificationError
+from bpcc.version import READING
 from tests.support.edits import edited
 
 C, H, CERT = "buck.c", "buck.h", "buck.cert.json"
@@ -86,7 +87,7 @@ def test_a_constant_changed_in_both_places_fails_the_proof(example):
     ("path", "value", "message"),
     [
         (["format"], 4, "upgrade bpcc"),
-        (["spec", "reading"], 4, "upgrade bpcc"),
+        (["spec", "reading"], READING + 1, "upgrade bpcc"),
         (["safe_sets"], [], "list of pairs"),
         (["passes", "directions", "varying"], [[0.0, 1.0]], "directions.varying has the wrong size"),
         (["system", "timing", "jitter"], "1/1000", "differ in `timing`"),

@@ -157,7 +157,7 @@ class SteeredTrial:
         ends = np.flatnonzero((asked > np.minimum(quiet, _NEAR) / 2)[:count])
         groups = np.vstack([np.isin(range(len(needed)), ends), np.eye(len(needed), dtype=bool)[ends]])
         shares = np.where(groups[0], 1, quiet)[:, None]
-        edge = _LEVELS[_LEVELS > hold].min(initial=1)  # from short of which a slow plant would not get there
+        edge = _LEVELS[hold < _LEVELS].min(initial=1)  # from short of which a slow plant would not get there
         rough = self._leaning(shares, edge)[:, 0]
         for done in range(_EASING_ROUNDS[self._pair.tracking.substeps > 1] if len(ends) else 0):
             if rough.max() <= ROUGH and not done:

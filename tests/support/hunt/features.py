@@ -74,6 +74,10 @@ for _name, _options in {
     "switch": "hysteresis",
     "residual": "yes",
     "failsafe": "none",
+}.items():
+    never(fallback="laws", **{_name: _options})
+    never(limits="curved", **{_name: _options})
+for _name, _options in {
     "input_slew": "yes",
     "order": "third",
     "delay": "long",
