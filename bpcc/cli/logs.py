@@ -21,7 +21,9 @@ def _log_options(command: Callable[..., None]) -> Callable[..., None]:
         ),
         click.option("--time", metavar="COLUMN", help="The time stamps, or `none` for one row a sample."),
         click.option(
-            "--time-unit", type=click.Choice(["s", "ms", "us", "ns", "min"]), help="The stamps' unit."
+            "--time-unit",
+            type=click.Choice(["s", "ms", "us", "ns", "min", "h", "days"]),
+            help="The stamps' unit.",
         ),
         click.option(
             "--commands", is_flag=True, help="The input was logged when computed, before the spec's delay."
@@ -50,12 +52,17 @@ def _check_outputs(inputs: list[Path], plot: Path | None, other: Path | None) ->
 
 @click.command()
 @spec_argument
-@click.argument("log", type=_FILE)
+@click.argument("log", metavar="LOG", type=_FILE, nargs=-1, required=True)
 @set_option
 @_log_options
 @click.option("--csv", type=_FILE, metavar="FILE", help="Write the findings for each sample.")
 def replay(
-    spec: Path, log: Path, overrides: dict[str, str], plot: Path | None, csv: Path | None, **options: Any
+    spec: Path,
+    log: tuple[Path, ...],
+    overrides: dict[str, str],
+    plot: Path | None,
+    csv: Path | None,
+    **options: Any,
 ) -> None:
     """Check SPEC against a CSV LOG of the real plant.
 
@@ -65,7 +72,7 @@ def replay(
     from bpcc.logs.recordings.columns import LogOptions
     from bpcc.logs.replay.replay import replay_log
 
-    _check_outputs([spec, log], plot, csv)
+    _check_outputs([spec, *log], plot, csv)
     with progress_display() as progress:
         result = replay_log(spec, log, overrides, LogOptions(**options), progress, use_build=True)
     click.echo(result.summary())

@@ -16,8 +16,17 @@ def column_names(given: str | Sequence[str] | None) -> tuple[str, ...]:
     return (given,) if isinstance(given, str) else tuple(map(str, given or ()))
 
 
-def read_log(
-    spec: object, log: object, options: LogOptions, progress: Callable[[str], None], command: str = "replay"
+def read_logs(
+    spec: object, logs: object, options: LogOptions, progress: Callable[[str], None], command: str
+) -> list[Table]:
+    paths = list(logs) if isinstance(logs, list | tuple) else [logs]
+    if not paths:
+        raise InputError("give at least one log")
+    return [_read_log(spec, path, options, progress, command) for path in paths]
+
+
+def _read_log(
+    spec: object, log: object, options: LogOptions, progress: Callable[[str], None], command: str
 ) -> Table:
     """The log's table, once it is clear that the two arguments are in the right order."""
     is_spec = isinstance(log, Design) or _suffix(log) == ".bpc"

@@ -20,8 +20,7 @@ _COMMAND_ROLE = "the command (--column)"
 _STAMP_SLACK = 1e-3  # of a period, for time stamps printed with few digits
 
 
-def _filled(table: Table, index: int, role: str) -> Array:
-    values = table.numbers(index)
+def _filled(table: Table, values: Array, role: str) -> Array:
     if (gaps := ~np.isfinite(values)).any():
         raise InputError(
             f"{table.filename}:{table.lines[gaps.argmax()]}: {role} is not a finite number here."
@@ -50,14 +49,19 @@ def read_commands(plant: Plant, path: Path, columns: Sequence[str], time_column:
     table = read_table(path)
     clock = find_clock(table, time_column, "--time-column", {actuator.name for actuator in plant.inputs})
     chosen = _command_columns(table, plant, columns, clock)
-    commands = np.column_stack([_filled(table, index, "the command") for index in chosen])
+    commands = np.column_stack(
+        [
+            _filled(table, table.inputs(index, float(max(-own.low, own.high))), "the command")
+            for index, own in zip(chosen, plant.inputs, strict=True)
+        ]
+    )
     if clock is None and time_column is None:
         clock = find_other_clock(table, chosen, float(plant.period), "--time-column")
     if clock is None:
         return commands
 
     unit = clock_unit(table, clock, "Use s, ms, us or min.") or "s"
-    times = _filled(table, clock, "the time")
+    times = _filled(table, table.numbers(clock), "the time")
     if (backwards := np.diff(times) < 0).any():
         raise InputError(f"{path}:{table.lines[backwards.argmax() + 1]}: the time runs backwards here.")
     with np.errstate(over="ignore"):

@@ -88,7 +88,7 @@ def test_without_a_time_column_a_row_is_a_sample(example, tmp_path):
         ("t,u\n0,0.4\n1,\n2,0.4\n", "in.csv:3: the command is not a finite number"),
         ("a,b\n0,1\n1,1\n", "cannot tell which column is the command"),
         ("t,u\n0,1\n5000,1\n", "give its unit"),
-        ("t (days),u\n0,1\n1,1\n", "Use s, ms, us or min"),
+        ("t (weeks),u\n0,1\n1,1\n", "Use s, ms, us or min"),
     ],
 )
 def test_a_bad_command_file_names_its_cause(run, text, cause):

@@ -13,7 +13,7 @@ from bpcc.building.subject import Spec, read_plant
 from bpcc.errors import InputError
 from bpcc.language.diagnostics import SpecError, did_you_mean
 from bpcc.language.overrides import noise_settings
-from bpcc.logs.arguments import column_names, read_log
+from bpcc.logs.arguments import column_names, read_logs
 from bpcc.logs.fitting.estimates import Unit, find_units, is_too_short
 from bpcc.logs.fitting.experiments import best_experiments
 from bpcc.logs.fitting.outcome import Check, Doubt
@@ -26,6 +26,7 @@ from bpcc.logs.fitting.wild import Wild, confirmed, suspects, worst_before
 from bpcc.logs.identification.consistency import check_consistency
 from bpcc.logs.identification.search import Progress
 from bpcc.logs.identification.stepping import ADDED_DEAD_TIME
+from bpcc.logs.recordings.channels import joined
 from bpcc.logs.recordings.columns import LogOptions
 from bpcc.logs.recordings.recording import HELD, Recording, read_recording, records_of
 from bpcc.logs.recordings.records import Record
@@ -62,11 +63,8 @@ def fit(
     """
     if not isinstance(margin, Real) or not 0 <= margin <= 1:
         raise InputError(f"the margin is a share from 0 to 1, as in 0.1 for 10%, and not {margin!r}")
-    paths = list(logs) if isinstance(logs, list | tuple) else [logs]
-    if not paths:
-        raise InputError("give at least one log")
     options = LogOptions(column_names(y), column_names(u), time, time_unit, commands, clip, from_start)
-    tables = [read_log(spec, path, options, progress, "fit") for path in paths]
+    tables = read_logs(spec, logs, options, progress, "fit")
     plant, kept = read_plant(spec), set(column_names(keep))
     if len(plant.known_signals) == len(plant.sensors):
         raise InputError(
@@ -77,6 +75,8 @@ def fit(
         fix = did_you_mean(name, names, f"choose from {', '.join(names)}")
         raise InputError(f"there is no range of `{shown(name)}` to keep: {fix}")
 
+    if together := joined(tables, plant, options):
+        tables, options = [together[0]], together[1]
     recordings, plants = [], []
     for table in tables:
         try:

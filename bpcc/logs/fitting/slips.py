@@ -32,7 +32,8 @@ def _short(found: Estimate) -> tuple[Estimate, Array, list[int]]:
 
 def refuse_mixed_rows(log: Recording) -> None:
     """As where two machines print the same labels, each on a line of its own."""
-    for name, readings in zip(log.y_names, log.y[np.isfinite(log.y).all(axis=1)].T, strict=True):
+    for name, column in zip(log.y_names, log.y.T, strict=True):
+        readings = column[np.isfinite(column)]
         counts = range(1, min(_MOST_MIXED, len(readings) // 10) + 1)
         moves = [np.quantile(abs(readings[count:] - readings[:-count]), 0.75) for count in counts]
         for count, move in zip(counts, moves, strict=True):

@@ -28,11 +28,12 @@ class Wild:
 def suspects(log: Recording, known: Sequence[int] = ()) -> Array:
     """The samples that look wild by the readings alone. A known signal may well leap."""
     found = np.zeros(len(log.y), bool)
-    present = np.flatnonzero(np.isfinite(log.y).all(axis=1))
-    for samples in np.split(present, np.searchsorted(present, log.cuts[1:])):
-        for readings in np.delete(log.y[samples], list(known), axis=1).T if len(samples) > 2 * _TREND else ():
-            found[samples] |= _excursions(readings, np.diff(samples))
-    return np.flatnonzero(found & (found.sum() <= _MOST * len(present)))
+    for column in np.delete(log.y, list(known), axis=1).T:
+        present = np.flatnonzero(np.isfinite(column))
+        for samples in np.split(present, np.searchsorted(present, log.cuts[1:])):
+            if len(samples) > 2 * _TREND:
+                found[samples] |= _excursions(column[samples], np.diff(samples))
+    return np.flatnonzero(found & (found.sum() <= _MOST * np.isfinite(log.y).any(axis=1).sum()))
 
 
 def _excursions(readings: Array, gaps: Array) -> Array:
@@ -71,7 +72,7 @@ def confirmed(log: Recording, samples: Array, witness: Estimate) -> Wild:
     for record, path in zip(likelihood.records, witness.trial.paths, strict=True):
         sense = likelihood.stepper.linearised(witness.values, record, path)[1]
         expected[record.samples] = sense.at(path)
-    errors = abs(log.y - expected)[samples]
+    errors = np.nan_to_num(abs(log.y - expected)[samples])
     usual = np.nanquantile(abs(np.vstack(witness.trial.errors)), 0.99, axis=0)
     is_wild = (errors > FAR_OFF * usual).any(axis=1)
     if is_wild.any() and _other_params_explain(log, witness):

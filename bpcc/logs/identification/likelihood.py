@@ -163,11 +163,16 @@ class Likelihood:
 def _roughness(records: Sequence[Record]) -> Array:
     """A first guess at each sensor's noise, from the third differences of its readings."""
     y = np.vstack([record.y for record in records])
-    bends = np.vstack([np.diff(record.y, 3, axis=0) for record in records])
-    if not np.isfinite(bends).any():  # as where the rows are several samples apart
-        bends = np.diff(y[np.isfinite(y).all(axis=1)], 3, axis=0)
-    typical = np.sqrt(np.nansum(bends**2, axis=0) / np.maximum(np.isfinite(bends).sum(axis=0), 1) / 20)
-    return np.maximum(typical, _FINEST * (np.nanmax(y, axis=0) - np.nanmin(y, axis=0))) + 1e-30
+    typical = np.zeros(y.shape[1])
+    for sensor, bends in enumerate(np.vstack([np.diff(record.y, 3, axis=0) for record in records]).T):
+        if not np.isfinite(bends).any():  # as where the readings are several samples apart
+            bends = np.diff(y[np.isfinite(y[:, sensor]), sensor], 3)
+        typical[sensor] = np.sqrt(np.nansum(bends**2) / max(np.isfinite(bends).sum(), 1) / 20)
+    return np.maximum(typical, _FINEST * _travel(y)) + 1e-30
+
+
+def _travel(y: Array) -> Array:
+    return np.nan_to_num(np.fmax.reduce(y) - np.fmin.reduce(y))
 
 
 def _stated(plant: Plant, records: Sequence[Record]) -> Array:
@@ -183,7 +188,7 @@ def _stated(plant: Plant, records: Sequence[Record]) -> Array:
 
 def _fineness(records: Sequence[Record], noise: Array) -> float:
     """The least noise of any sensor, as a share of its travel."""
-    travel = np.nanmax([np.nanmax(r.y, axis=0) - np.nanmin(r.y, axis=0) for r in records], axis=0)
+    travel = np.max([_travel(record.y) for record in records], axis=0)
     return float(np.min(noise / np.maximum(travel, noise)))
 
 
@@ -202,7 +207,7 @@ def _sizes(stepper: Stepper, records: Sequence[Record]) -> Array:
     pushes = drive * np.concatenate(
         [np.maximum(-low, high), [float(max(-d.low, d.high)) for d in plant.disturbances], [1]]
     )
-    logged = np.nanmax([np.nanmax(abs(record.y), axis=0) for record in records], axis=0)
+    logged = np.nanmax(abs(np.vstack([record.y for record in records])), axis=0, initial=0)
     power, reached, steps = flow[:, z.state], pushes, 1
     sizes = abs(reached).sum(axis=1)
     while steps < max(map(len, records)) and (

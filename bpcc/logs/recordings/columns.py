@@ -41,6 +41,7 @@ class Columns:
 def choose_columns(table: Table, plant: Plant, options: LogOptions) -> Columns:
     y, u = (_by_usual_names if plant.is_single_loop else _by_own_names)(table, plant, options)
     signals = {port.name for port in plant.inputs} | {sensor.name for sensor in plant.sensors}
+    signals |= {*options.y, *options.u}
     time = find_clock(table, options.time, "--time", signals)
     # The board's own count is a better clock than the times at which its lines arrived.
     is_unsure = options.time is None and (time is None or table.names[time] == RECEIVED)

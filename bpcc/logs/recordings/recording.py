@@ -33,7 +33,7 @@ class Recording:
     u_names: tuple[str, ...]
     time: Array  # s, on the log's own clock, which counts on where it restarts
     lines: Array
-    y: Array  # a column a sensor; a row is NaN throughout if any of its readings is missing
+    y: Array  # a column a sensor
     u: Array
     holds_commands: bool  # u is logged before the spec's delay
     run_starts: Array  # 0, and each sample at which the log's clock started again
@@ -89,16 +89,23 @@ def counted(lines: Array, what: str) -> str:
 def read_recording(table: Table, plant: Plant, options: LogOptions, may_hold: bool = False) -> Recording:
     """With `may_hold`, the input holds from row to row where the log slows down. Otherwise it is lost."""
     columns, notes, longest = choose_columns(table, plant, options), list[str](), 1
+    if table.first_stray:
+        notes.append(f"Bytes that are no text are passed over, first at line {table.first_stray}.")
     if table.skipped:
         notes.append(counted(np.array(table.skipped), "Lines of text passed over"))
     slots, period = np.arange(len(table.lines)), float(plant.period)
-    rows = _Rows(
-        slots,
-        0 * slots,
-        slots * period,
-        table.lines,
-        *(_side_by_side(table, of) for of in (columns.y, columns.u)),
+    y = np.column_stack([table.numbers(index) for index in columns.y])
+    u = np.column_stack(
+        [
+            table.inputs(at, float(max(-own.low, own.high)))
+            for at, own in zip(columns.u, plant.inputs, strict=True)
+        ]
     )
+    used = [index for index in (*columns.y, *columns.u, columns.time) if index is not None]
+    if garbled := sorted({row for index in used for row in table.garbled[index]}):
+        notes.append(counted(table.lines[garbled], "Garbled rows, whose numbers are left out"))
+        y[garbled] = u[garbled] = np.nan
+    rows = _Rows(slots, 0 * slots, slots * period, table.lines, y, u)
     _require_two(rows, table)
     if columns.time is None:
         notes.append(
@@ -144,16 +151,12 @@ def read_recording(table: Table, plant: Plant, options: LogOptions, may_hold: bo
         u_names=tuple(shown(table.names[index]) for index in columns.u),
         time=np.interp(np.arange(places[-1] + 1), places, rows.time),
         lines=spread_out(rows.lines, 0),
-        y=spread_out(np.where(np.isnan(rows.y).any(axis=1, keepdims=True), np.nan, rows.y), np.nan),
+        y=spread_out(rows.y, np.nan),
         u=u,
         holds_commands=columns.holds_commands,
         run_starts=places[np.diff(rows.runs, prepend=-1) > 0],
         notes=tuple(notes),
     )
-
-
-def _side_by_side(table: Table, columns: list[int]) -> Array:
-    return np.column_stack([table.numbers(index) for index in columns])
 
 
 def _require_two(rows: _Rows, table: Table) -> None:
@@ -167,6 +170,8 @@ def _by_stamps(
     """The rows in their slots, and how many samples apart they are at the log's slowest rate."""
     assert columns.time is not None
     rows, name = replace(rows, time=table.numbers(columns.time)), shown(table.names[columns.time])
+    garbled = [row for index in (*columns.y, *columns.u, columns.time) for row in table.garbled[index]]
+    rows = rows.where(np.delete(rows.slots, garbled))
     if not np.isfinite(rows.time).all():
         notes.append(counted(rows.lines[~np.isfinite(rows.time)], "Rows without a time, left out"))
         rows = rows.where(np.isfinite(rows.time))
@@ -198,7 +203,7 @@ def _by_stamps(
     remedy, unit_note = "Use --time-unit s, ms or us.", ""
     unit = "s" if columns.is_counter else clock_unit(table, columns.time, remedy, options.time_unit)
     if unit is None:
-        unit = timeline.nearest_unit(step, period)
+        unit = timeline.nearest_unit(stamps[0], step, period)
         unit_note = f" if `{name}` is in {unit} (--time-unit)"
         if unit != "s":
             notes.append(f"`{name}` has no unit, and is taken to be in {unit} (--time-unit).")

@@ -31,7 +31,7 @@ class Record:
 
     def says_enough(self, order: int) -> bool:
         """Whether a few readings are left once the first state of such a plant is known."""
-        return bool(np.isfinite(self.y).all(axis=1).sum() > order + 3)
+        return bool(np.isfinite(self.y).any(axis=1).sum() > order + 3)
 
     def part(self, first: int, end: int) -> "Record":
         y, u, u_errors = (None if own is None else own[first:end] for own in (self.y, self.u, self.u_errors))

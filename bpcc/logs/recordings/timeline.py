@@ -90,8 +90,10 @@ def join_runs(stamps: Array, step: float) -> tuple[Array, Array]:
     return stamps + np.cumsum(np.where(restarts, back + step, 0)), np.cumsum(restarts)
 
 
-def nearest_unit(step: float, period: float) -> str:
-    return min(("s", "ms", "us", "ns"), key=lambda unit: abs(np.log(step * SECONDS[unit] / period)))
+def nearest_unit(first: float, step: float, period: float) -> str:
+    """A spreadsheet that shows a date as a number counts the days since 1900."""
+    units = ["s", "ms", "us", "ns"] + ["days"] * bool(30_000 < first < 70_000 and step < 1e-3)
+    return min(units, key=lambda unit: abs(np.log(step * SECONDS[unit] / period)))
 
 
 def is_coarse(stamps: Array) -> bool:

@@ -91,10 +91,10 @@ class _Watch:
         delay, runs = 0 if log.holds_commands else design.plant.delay, np.split(log.u, log.run_starts[1:])
         commands = np.vstack([np.pad(u, [(0, delay), (0, 0)], constant_values=np.nan)[delay:] for u in runs])
         y = np.where(refused[:, None], np.nan, log.y)
-        is_seen = ~np.isnan(y[:, 0])
+        is_seen = ~np.isnan(y)
         is_in_range = (abs(2 * commands - low - high) <= 1.001 * (high - low)).all(axis=1)
 
-        for first, end in itertools.pairwise(_breaks(log, is_seen)):
+        for first, end in itertools.pairwise(_breaks(log, is_seen.any(axis=1))):
             own, settling = slice(first, end), slice(first, min(first + _settling(design), end))
             self._observe(design, y[own], commands[own], first, progress)
             # The monitor is proved for an unbroken run from the start that stays in the safe set. Just beyond
@@ -102,7 +102,7 @@ class _Watch:
             reach = np.maximum.accumulate(np.append(1, self.bound[own][:-1]))
             self.allowed[own] *= reach[:, None]
             stays = np.append(True, is_in_range[own][:-1]) & (reach <= _NEAR_SAFE_SET)
-            self.monitored[own] = np.minimum.accumulate(stays & is_seen[own])
+            self.monitored[own] = np.minimum.accumulate(stays & is_seen[own].all(axis=1))
             # Another start is no excuse if the first reading is the spec's, and no start explains the next.
             early = np.flatnonzero(self.alarms[settling])
             is_elsewhere = len(early) and not from_start and not (early[0] and unexplained[settling].any())

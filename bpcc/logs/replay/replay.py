@@ -8,9 +8,10 @@ import numpy as np
 from bpcc.building.design import Design
 from bpcc.building.subject import Overrides, Spec, read_plant, subject_of
 from bpcc.errors import BpccError, InputError, NoDesignError
-from bpcc.logs.arguments import column_names, read_log
+from bpcc.logs.arguments import column_names, read_logs
 from bpcc.logs.identification.consistency import check_consistency
 from bpcc.logs.identification.search import Progress
+from bpcc.logs.recordings.channels import joined
 from bpcc.logs.recordings.columns import LogOptions
 from bpcc.logs.recordings.recording import Recording, read_recording
 from bpcc.logs.recordings.timeline import RateError
@@ -19,12 +20,14 @@ from bpcc.logs.replay.result import Replay
 from bpcc.logs.tables.table import Table
 from bpcc.model.plant import Plant
 
+Log = str | PathLike[str]
+
 _LEAST_JUDGED = 0.5
 
 
 def replay(
     spec: Design | Spec,
-    log: str | PathLike[str],
+    log: Log | Sequence[Log],
     overrides: Overrides | None = None,
     *,
     y: str | Sequence[str] | None = None,
@@ -45,15 +48,23 @@ def replay(
 
 def replay_log(
     spec: Design | Spec,
-    log: str | PathLike[str],
+    log: Log | Sequence[Log],
     overrides: Overrides | None,
     options: LogOptions,
     progress: Progress = lambda _: None,
     use_build: bool = False,
 ) -> Replay:
     """With `use_build`, a spec's current build stands for it, since that is the C that ships."""
-    table, subject = read_log(spec, log, options, progress), subject_of(spec, overrides, use_build)
+    tables, subject = (
+        read_logs(spec, log, options, progress, "replay"),
+        subject_of(spec, overrides, use_build),
+    )
     plant = subject.plant
+    if not (together := joined(tables, plant, options)) and len(tables) > 1:
+        raise InputError(
+            "replay takes one log, or a file for each reading and each input, with its times (--time)"
+        )
+    table, options = together or (tables[0], options)
     # The log is read first, so that a slip in it shows before the search for a design.
     recording = _recording(table, plant, options)
     design: Design | None

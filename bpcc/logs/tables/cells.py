@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
-from datetime import UTC, datetime
+from dataclasses import dataclass, replace
+from statistics import mode
 
 import numpy as np
 from numpy.typing import NDArray
+
+from bpcc.logs.tables.stamps import is_stamp, read_stamps
 
 _MISSING = frozenset(["", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "—", "?"])
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "’": "'", "\u00a0": " ", "\u202f": " ", "\u2009": " "})
@@ -16,22 +18,25 @@ _NUMBER = re.compile(
     re.IGNORECASE,
 )
 _COULD_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
-_CLOCK = re.compile(r"(?:(\d+):)?(\d\d?):(\d\d(?:[.,]\d+)?)")
-_DATE_AND_CLOCK = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d\S*")
-_OTHER_TIME = re.compile(
-    r"\d:\d\d|^\s*[\d.,]+ ?[mu]?s(?:ec)?\s*$"
-)  # plainly times, though not ones that are read
+UNIT = re.compile(
+    r"(?:[numkµμ]?(?:s|secs?|m|v|a|n|nm|w|g|hz|pa|rad)|(?:milli|micro|nano)?seconds?|millis|micros|min|minutes"
+    r"|h|hr|hours|days|deg|°? ?[cfk]|°|rpm|volts?|amps?|counts?|percent|pct|%|-|cm)(?:[/·*][\w^]+)*",
+    re.IGNORECASE,
+)
+_WITH_UNIT = re.compile(rf"(.*\d) ?(?!-)({UNIT.pattern})", re.IGNORECASE)
 _OTHER_MARK = {".": ",", ",": "."}
-_DAY = 86400
 
 
 @dataclass(frozen=True)
 class Column:
     values: NDArray[np.float64]  # NaN where a cell is empty or unreadable
     mark: str | None = None  # the decimal mark, if some cell proves it
-    doubtful: tuple[int, str] | None = None  # a cell such as 1,234 that nothing in the column settles
-    unreadable: tuple[int, str] | None = None  # row and text of the first cell that is no number
-    is_clock: bool = False  # times of day, given as seconds since the first
+    doubtful: tuple[int, str] | None = (
+        None  # a cell such as 1,234 or 3/4/2025 that nothing in the column settles
+    )
+    unreadable: Sequence[tuple[int, str]] = ()  # row and text of each cell that is no number
+    is_clock: bool = False  # dates or times of day, given as seconds since the first
+    unit: str = ""  # that the cells themselves have, as in 60%
 
 
 def is_missing(cell: str) -> bool:
@@ -40,7 +45,12 @@ def is_missing(cell: str) -> bool:
 
 def is_value(cell: str) -> bool:
     cell = _tidy(cell)
-    return any(pattern.fullmatch(cell) for pattern in (_NUMBER, _CLOCK, _DATE_AND_CLOCK))
+    return bool(_NUMBER.fullmatch(cell)) or bool(_unit_of(cell)) or is_stamp(cell)
+
+
+def _unit_of(cell: str) -> str:
+    found = _WITH_UNIT.fullmatch(cell) if len(cell) < 40 else None
+    return found[2] if found and _NUMBER.fullmatch(found[1]) else ""
 
 
 def printed_step(values: NDArray[np.float64]) -> float:
@@ -65,29 +75,38 @@ def _proved_mark(cell: str) -> str | None:
 
 
 def read_column(cells: Sequence[str]) -> Column:
-    first = next((_tidy(cell) for cell in cells if not is_missing(cell)), "")
-    if _CLOCK.fullmatch(first) or _DATE_AND_CLOCK.fullmatch(first):
-        return _read_clock(cells)
-    if first and all(map(_OTHER_TIME.search, (cells[0], cells[len(cells) // 2]))):
-        return Column(np.full(len(cells), np.nan), unreadable=(0, cells[0]), is_clock=True)
+    some = [_tidy(cell) for cell in cells[:: 1 + len(cells) // 9] if not is_missing(cell)]
+    if 2 * sum(map(is_stamp, some)) > len(some):
+        stamps = ["" if is_missing(cell) else _tidy(cell) for cell in cells]
+        seconds, row = read_stamps(stamps)
+        unread = [(int(at), stamps[at]) for at in np.flatnonzero(np.isnan(seconds)) if stamps[at]]
+        return Column(seconds, None, None if row is None else (row, stamps[row]), unread, True, "s")
+    if unit := mode(map(_unit_of, some or [""])):
+        return replace(_read_numbers([_tidy(cell).removesuffix(unit) for cell in cells]), unit=unit)
+    return replace(
+        _read_numbers(cells), is_clock=bool(some) and all(re.search(r"\d:\d\d", cell) for cell in some)
+    )
+
+
+def _read_numbers(cells: Sequence[str]) -> Column:
     marked = [(row, cell) for row, cell in enumerate(cells) if "." in cell or "," in cell]
     mark = next(filter(None, (_proved_mark(_tidy(cell)) for _, cell in marked)), None)
     doubtful = None
     if mark is None:
-        doubtful = next(((row, cell) for row, cell in marked if is_value(cell)), None)
+        doubtful = next(((row, cell) for row, cell in marked if _NUMBER.fullmatch(_tidy(cell))), None)
     decimal = mark or ("," if doubtful and "," in doubtful[1] else ".")
     if not any(_OTHER_MARK[decimal] in cell for _, cell in marked):
         try:
             return Column(np.array([float(cell.replace(",", ".")) for cell in cells]), mark, doubtful)
         except ValueError:
             pass
-    values, unreadable = np.full(len(cells), np.nan), None
+    values, unreadable = np.full(len(cells), np.nan), []
     for row, cell in enumerate(cells):
         value = _number(_tidy(cell), decimal, grouped=mark is not None)
         if value is not None:
             values[row] = value
-        elif unreadable is None and not is_missing(cell):
-            unreadable = row, cell
+        elif not is_missing(cell):
+            unreadable.append((row, cell))
     return Column(values, mark, doubtful, unreadable)
 
 
@@ -99,27 +118,3 @@ def _number(cell: str, decimal: str, grouped: bool) -> float | None:
         return None
     plain = cell.replace(separator, "").replace("'", "").replace(" ", "").replace(",", ".")
     return float(plain) if plain.count(".") <= 1 else None
-
-
-def _read_clock(cells: Sequence[str]) -> Column:
-    values, unreadable = np.full(len(cells), np.nan), None
-    origin: datetime | None = None
-    for row, cell in enumerate(map(_tidy, cells)):
-        try:
-            if clock := _CLOCK.fullmatch(cell):
-                values[row] = (
-                    3600 * int(clock[1] or 0) + 60 * int(clock[2]) + float(clock[3].replace(",", "."))
-                )
-            elif not is_missing(cell):
-                moment = datetime.fromisoformat(cell)
-                moment = moment if moment.tzinfo else moment.replace(tzinfo=UTC)
-                origin = origin or moment
-                values[row] = (moment - origin).total_seconds()
-        except ValueError:
-            unreadable = unreadable or (row, cell)
-    known = ~np.isnan(values)
-    seconds = values[known]
-    if origin is None and len(seconds):
-        past_midnight = np.cumsum(np.diff(seconds, prepend=seconds[0]) < -0.9 * _DAY)
-        values[known] = seconds - seconds[0] + _DAY * past_midnight
-    return Column(values, unreadable=unreadable, is_clock=True)

@@ -6,20 +6,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bpcc.errors import InputError
-from bpcc.logs.tables.monitor import RECEIVED
+from bpcc.logs.tables.monitor import LEADING, RECEIVED
 from bpcc.logs.tables.table import Table, shown
 
-SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0}
+SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "days": 86400.0}
 _SPELLINGS = {
     "s": ("s", "sec", "secs", "second", "seconds"),
     "ms": ("ms", "msec", "millis", "millisecond", "milliseconds"),
     "us": ("us", "µs", "μs", "usec", "micros", "microsecond", "microseconds"),
     "ns": ("ns", "nsec", "nanosecond", "nanoseconds"),
-    "min": ("min", "minute", "minutes"),
+    "min": ("min", "minute", "minutes", "mins"),
+    "h": ("h", "hr", "hrs", "hour", "hours"),
+    "days": ("day", "days"),
 }
 _NAMES = (
     "time", "t", "timestamp", "elapsed", "elapsed time", "millis", "micros", "seconds", "ms", "us", "zeit",
-    "x-axis", RECEIVED,
+    "x-axis", "x_value", "test time", "total time", "date time", "date/time", RECEIVED,
 )  # fmt: skip
 _COUNTERS = (
     "sample",
@@ -60,6 +62,7 @@ def find_other_clock(table: Table, used: Collection[int | None], period: float, 
     """
     unused = [index for index in range(len(table.names)) if index not in used]
     rising = [index for index in unused if _rises(table.values[:, index])]
+    rising = [index for index in rising if table.names[index] == LEADING] or rising
     timed = [index for index in unused if _unit_called(table.units[index] or table.names[index])]
     if len(both := [index for index in rising if index in timed]) == 1:
         return both[0]

@@ -5,18 +5,18 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
+import clevercsv
+
 from bpcc.errors import InputError
-from bpcc.logs.tables.cells import is_missing, is_value
+from bpcc.logs.tables.cells import UNIT, is_missing, is_value
 
 COMMENT_MARKS = ("#", "%", "//")
-_SEPARATORS = "\t;,| "
-_UNIT = re.compile(
-    r"(?:[numkµμ]?(?:s|secs?|m|v|a|n|nm|w|g|hz|pa|rad)|(?:milli|micro|nano)?seconds?|millis|micros|min|minutes"
-    r"|deg|°?[cfk]|°|rpm|volts?|amps?|counts?|percent|pct|%|-|cm)(?:[/·*][\w^]+)*",
-    re.IGNORECASE,
-)
+_FIGURE = re.compile(r"(?<!\w)[-+]?\d[\d.:]*(?:[eE][-+]?\d+)?")
+_NAMES_THE_TIME = re.compile(r"\s*(date.?)?time(.?stamp)?\s*", re.IGNORECASE)
+_LINES_FOR_LAYOUT, _MOST_TITLES, _MOST_STALE = 1000, 300, 20
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]\s*(?:in )?([^()\[\]]*[^()\[\]\d][^()\[\]]*?|-)\s*[)\]]", re.DOTALL)
 _SUFFIXED = re.compile(r"(.+?)(?:\s+in\s+|\s*[_/ ,]\s*)(\S+)")
 
@@ -32,6 +32,7 @@ class Layout:
     unit_row: tuple[str, ...] | None
     header_line: int = 1
     unit_line: int = 1
+    stale: tuple[int, ...] = ()  # lines of data before the header, which an earlier run left
 
 
 def split_unit(name: str) -> tuple[str, str]:
@@ -39,7 +40,7 @@ def split_unit(name: str) -> tuple[str, str]:
     if match := _BRACKETED.fullmatch(name):
         return match[1], match[2].strip()
     match = _SUFFIXED.fullmatch(name)
-    return (match[1], match[2]) if match and _UNIT.fullmatch(match[2]) else (name, "")
+    return (match[1], match[2]) if match and UNIT.fullmatch(match[2]) else (name, "")
 
 
 def split_rows(lines: Iterable[str], separator: str, first_line: int = 1) -> Iterator[Row]:
@@ -57,9 +58,25 @@ def _is_comment(line: str) -> bool:
     return line.lstrip().startswith(COMMENT_MARKS) and not line.startswith(("#N/A", "#DIV", "#VALUE", "#REF"))
 
 
+def usual_lines(lines: Sequence[str], enough: float = float("inf")) -> list[int]:
+    """The first of those that look alike but for their numbers, as data do and titles and messages do not.
+
+    A look counts if it comes `enough` times, or a tenth as often as any.
+    """
+    looks = {at: _FIGURE.sub("\0", line) for at, line in enumerate(lines) if not _is_comment(line)}
+    counts = Counter(look for look in looks.values() if "\0" in look)
+    least = min(max(counts.values(), default=0) / 10, enough)
+    return [at for at, look in looks.items() if counts[look] and counts[look] >= least][:_LINES_FOR_LAYOUT]
+
+
 def find_layout(lines: Sequence[str], filename: str) -> Layout:
     """`lines` is the top of the file."""
-    separator, rows = _best_split(lines)
+    usual = usual_lines(lines, 50) or [0]
+    skipped = max(0, usual[0] - min(30 + len(usual), _MOST_TITLES))
+    separator = _separator([lines[at].strip(" \n") for at in usual[len(usual) // 2 :][:50] if lines])
+    lines, rows = ["\n"] * skipped + list(lines[skipped : skipped + _LINES_FOR_LAYOUT]), list[Row]()
+    with suppress(csv.Error):  # the rows' reader names the line
+        rows.extend(split_rows(lines, separator))
     body = [cells for _, cells in rows if any(map(is_value, cells))]
     if not body:
         numbered = [number for number, line in enumerate(lines, 1) if re.search(r"\d", line)]
@@ -82,6 +99,11 @@ def find_layout(lines: Sequence[str], filename: str) -> Layout:
     clean = (at for at, (values, words) in enumerate(tallies) if 2 * values > len(numeric) and not words)
     first = next(clean, next(at for at, (values, _) in enumerate(tallies) if values))
     headers = [at for at in range(first) if not tallies[at][0] and tallies[at][1] >= min(2, len(numeric))]
+    stale: tuple[int, ...] = ()
+    for at in range(first, min(first + _MOST_STALE, len(rows) // 2)) if not headers else ():
+        if tallies[at] == (0, len(numeric)) and len(numeric) > 1 and tallies[at + 1][0]:
+            stale, headers, first = tuple(line for line, _ in rows[first:at]), [at], at + 1
+            break
     header = unit_row = None
     header_line = unit_line = 1
 
@@ -100,11 +122,19 @@ def find_layout(lines: Sequence[str], filename: str) -> Layout:
         at = headers[-1]
         if (at - 1 in headers or names_channels(at - 1)) and are_units(at):
             at -= 1
+        # Some loggers put several rows of units and the like under the names.
+        timed = [
+            own
+            for back, own in enumerate(headers[::-1][:4])
+            if own + back == headers[-1] and any(map(_NAMES_THE_TIME.fullmatch, rows[own][1]))
+        ]
+        at = next((own for own in timed[:1] if len(rows[own][1]) > max(numeric)), at)
         header_line, header = rows[at]
-        if at + 1 < first and are_units(at + 1):
-            at += 1
-            unit_line, unit_row = rows[at]
-        first = next(later for later in range(at + 1, first + 1) if any(map(is_value, rows[later][1])))
+        if at + 1 < first and (are_units(at + 1) or at + 1 in headers):
+            unit_line, unit_row = rows[at + 1]
+        first = next(
+            later for later in range(max(at, *headers) + 1, first + 1) if any(map(is_value, rows[later][1]))
+        )
     else:
         while first and is_value(rows[first - 1][1][0]) and len(rows[first - 1][1]) > 1:
             first -= 1
@@ -122,7 +152,7 @@ def find_layout(lines: Sequence[str], filename: str) -> Layout:
     ):
         width = max(width, max(numeric) + 1)
     return Layout(
-        separator, first_line, width, _stripped(header), _stripped(unit_row), header_line, unit_line
+        separator, first_line, width, _stripped(header), _stripped(unit_row), header_line, unit_line, stale
     )
 
 
@@ -130,34 +160,18 @@ def _stripped(cells: list[str] | None) -> tuple[str, ...] | None:
     return None if cells is None else tuple(" ".join(cell.split()) for cell in cells)
 
 
-def _best_split(lines: Sequence[str]) -> tuple[str, list[Row]]:
-    """The separator that turns the largest share of the cells into numbers."""
-    best, best_score = (";", list[Row]()), (False, -1.0)
-    for separator in _SEPARATORS:
-        try:
-            rows = list(split_rows(lines, separator))
-        except csv.Error:
-            continue
-        numbered = [(end, row) for end, row in rows if any(character.isdigit() for character in "".join(row))]
-        numbered = numbered[len(numbered) // 2 :]
-        cells = [cell for _, row in numbered for cell in row if not is_missing(cell)]
-        share = sum(map(is_value, cells)) / max(len(cells), 1)
-        # A row whose last cells are empty is still split, though `split_rows` drops them.
-        wide = [len(row) > 1 or (separator != " " and separator in lines[end - 1]) for end, row in numbered]
-        splits = share > 0 and 2 * sum(wide) > len(wide)
-        # Spaces also occur inside cells, so they separate only where nothing else does.
-        if separator == " " and best_score[0] and share < 1:
-            continue
-        if (splits, share) > best_score:
-            best, best_score = (separator, rows), (splits, share)
-    return best
+def _separator(rows: Sequence[str]) -> str:
+    # The commas of `0,5 1,5` are decimal marks, which the library does not know.
+    are_words = all(len(words := row.split()) > 1 and all(map(is_value, words)) for row in rows)
+    sample = "".join(row[:500] + "\n" for row in rows)
+    choices = [each for each in "\t;,|" if each in sample and not (are_words and each == ",")] or [" "]
+    dialect = clevercsv.Detector().detect(sample, delimiters=choices)
+    return (dialect and dialect.delimiter) or ";"
 
 
 def _are_units(cells: list[str]) -> bool:
     words = [cell.strip() for cell in cells if cell.strip()]
-    known = [
-        _UNIT.fullmatch(word) or is_missing(word) or word[0] + word[-1] in ("()", "[]") for word in words
-    ]
+    known = [UNIT.fullmatch(word) or is_missing(word) or word[0] + word[-1] in ("()", "[]") for word in words]
     return 2 * sum(map(bool, known)) >= len(known) and not any(map(is_value, words))
 
 

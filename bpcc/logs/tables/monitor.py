@@ -1,5 +1,6 @@
 """What serial monitors and plotters print: a prefix on each line, and a label on each value."""
 
+import io
 import itertools
 import re
 from collections import Counter
@@ -7,41 +8,54 @@ from collections.abc import Iterable, Iterator, Sequence
 from statistics import mode
 
 from bpcc.logs.tables.cells import is_value
-from bpcc.logs.tables.layout import Layout
+from bpcc.logs.tables.layout import Layout, usual_lines
 
 RECEIVED = "logged at"  # the column of the times that the monitor put in front
-_LEADING = "line start"  # the column of a number that stands before the first label
+LEADING = "line start"  # the column of a number that stands before the first label
 
 _COLOUR = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
-_CLOCK = r"(?:\d{4}-\d\d-\d\d[T ])?\d\d:\d\d:\d\d(?:\.\d+)?"
+# What Python prints of a tuple, a list or bytes.
+_WRAPPED = re.compile(r"^ *(?:[(\[]([^()\[\]\n]*)[)\]],?|b'([^\\\n]*)(?:\\r)?(?:\\n)?') *$", re.MULTILINE)
+_CLOCK = r"(?:\d{4}-\d\d-\d\d[T ])?\d\d:\d\d:\d\d(?:[.,]\d+)?"
 _PREFIXES = (
     re.compile(rf"({_CLOCK}) ?-?> "),  # the Arduino IDE, and PlatformIO
     re.compile(rf"\[({_CLOCK}(?:,\d{{3}})?)\] ?(?:<\w+> [\w.]+: )?"),  # tio, minicom, and Zephyr's log
     re.compile(r"\[ *(\d+(?:\.\d+)?)\] "),  # the time since boot
     re.compile(r"[EWIDV] \((\d+)\) [\w.-]+: "),  # ESP-IDF, in milliseconds
-    re.compile(rf"({_CLOCK}) +(?=[A-Za-z>{{])"),
+    re.compile(rf"({_CLOCK}) +(?:- )?(?=[A-Za-z>{{])(?![AP]M\b)"),
 )
 _PAIR = re.compile(
-    r"""["']?([^\W\d][\w'.]*(?: [^\W\d]\w*){0,2}(?: ?[(\[][^()\[\]]{1,12}[)\]])?)["']?\s*[:=]\s*"""
+    r"(?:\bok )?"  # as a printer answers
+    r"""["']?((?:@|[^\W\d])[\w'.@]*(?: [^\W\d]\w*){0,2}(?: ?[(\[][^()\[\]]{1,12}[)\]])?)["']?\s*[:=]\s*"""
     r"(?:(\d+):(?=[-+]?\d))?"  # Teleplot's own stamp, in milliseconds
     r"([-+−]?(?:\d+(?:[.,]\d+)*\.?|\.\d+)(?:[eE][-+]?\d+)?|(?i:-?nan|-?inf|ovf|null)\b)"
-    r"(?:/\d+)?"  # as in 120/255
-    r"([^\s\d,;|:=}]+(?![\w'.]*[:=])| ?[^\s\d,;|:=}]{1,6}(?=\s*(?:$|[,;|\t}]))"
+    r"(?: ?/\d[\d.]*)?"  # as in 120/255
+    r"([^\s\d,;|:=}]+(?![\w'.@]*[:=])| ?[^\s\d,;|:=}]{1,6}(?=\s*(?:$|[,;|\t}]))"
     r"| (?:°?[CFK]|[mku]?(?:[sVAWNmg]|rad|rpm|deg|Hz|Pa)(?:/s)?)(?= +[^\s:=]))?"
 )
 _WORD = re.compile(r"[^\W\d]\w*")
 _BARE = (re.compile(_CLOCK), re.compile(r"(?<![\w.])\d+(?:\.\d+)?"))
-_LONGEST_LINE = 2000  # a longer one is no board's print, and would be slow to search
+_LONGEST_LINE = 5000  # a longer one is no board's print, and would be slow to search
+_TOP = 1_000_000  # characters
 
 
 def _mostly(found: Sequence[object], lines: Sequence[str]) -> bool:
     return 2 * sum(map(bool, found)) > sum(any(map(str.isdigit, line)) for line in lines)
 
 
-def without_prefixes(text: str, top: int, may_nest: bool = True) -> tuple[str, dict[int, str]]:
-    """The text as the board printed it, and the time that stood before each line. `top` lines decide."""
-    text = _COLOUR.sub("", text)
-    first = text.split("\n", top)[:top]
+def unwrapped(text: str) -> str:
+    return _WRAPPED.sub(r"\1\2", _COLOUR.sub("", text))
+
+
+def top_of(text: str) -> list[str]:
+    """The lines that decide how a file is laid out."""
+    return io.StringIO(text[:_TOP]).readlines()[: None if len(text) <= _TOP else -1]
+
+
+def without_prefixes(text: str, may_nest: bool = True) -> tuple[str, dict[int, str]]:
+    """The text as the board printed it, and the time that stood before each line."""
+    top = top_of(text)
+    first = [top[at] for at in usual_lines(top)]
     prefix = next((p for p in _PREFIXES if _mostly([p.match(line) for line in first], first)), None)
     if prefix is None:
         return text, {}
@@ -49,9 +63,11 @@ def without_prefixes(text: str, top: int, may_nest: bool = True) -> tuple[str, d
     for number, line in enumerate(lines):
         if found := prefix.match(line):
             lines[number] = line[found.end() :]
-            stamps[number + 1] = found[1].replace(",", "")
+            stamps[number + 1] = found[1].replace(",", "" if "." in found[1] else ".")
     # The board's own prefix may follow the monitor's, and has the better time.
-    text, own = without_prefixes("\n".join(lines), top, False) if may_nest else ("\n".join(lines), {})
+    text, own = unwrapped("\n".join(lines)), dict[int, str]()
+    if may_nest:
+        text, own = without_prefixes(text, False)
     return text, own or stamps
 
 
@@ -77,6 +93,8 @@ def _marked(line: str) -> str:
 
 def labelled_layout(top: Sequence[str]) -> Layout | None:
     """None unless the values are printed as in `temp: 21.5, power=60`."""
+    usual = usual_lines(top)
+    top = [top[at] for at in usual]
     found = [_pairs(line) for line in top]
     # A table with a remark in each row has more bare numbers than labelled ones.
     is_labelled = [
@@ -92,10 +110,18 @@ def labelled_layout(top: Sequence[str]) -> Layout | None:
     units = {label: _tidy(unit) for pairs in reversed(found) for label, _, _, unit in pairs if _tidy(unit)}
     # A label that lines usually hold twice is two columns.
     in_lines = [Counter(label for label, *_ in pairs) for pairs in found]
-    usual = {label: mode(own[label] for own in in_lines if label in own) for label in labels}
-    names = [label for label in labels for _ in range(usual[label])]
-    names += [_LEADING] * _mostly([_leading(line) for line in top], top)
-    return Layout("\t", 1, len(names), tuple(names), tuple(units.get(name, "") for name in names))
+    times = {label: mode(own[label] for own in in_lines if label in own) for label in labels}
+    names = [label for label in labels for _ in range(times[label])]
+    # A sample's first lines may look unusual.
+    first = max(1, usual[0] + 1 - max(0, len(names) - max(map(len, found))))
+    names += [LEADING] * _mostly([_leading(line) for line in top], top)
+    return Layout(
+        "\t",
+        first,
+        len(names),
+        tuple(names),
+        tuple(units.get(name, "") for name in names),
+    )
 
 
 def _tidy(unit: str) -> str:
@@ -108,12 +134,12 @@ def labelled_rows(lines: Iterable[str], layout: Layout, stamps: dict[int, str]) 
     Stamps that come with the values are added to `stamps`.
     """
     labels = dict(zip(layout.header or (), layout.unit_row or (), strict=True))
-    widths, has_leading = Counter(layout.header), labels.pop(_LEADING, None) is not None
+    widths, has_leading = Counter(layout.header), labels.pop(LEADING, None) is not None
     row: dict[str, list[str]] = {}
     leading: list[str] = []
     later: list[str] = []  # what stands for the lines since the row began
     for number, line in enumerate(itertools.chain(lines, [None]), 1):
-        pairs = [pair for pair in _pairs(line or "") if pair[0] in labels]
+        pairs = [pair for pair in _pairs(line or "") if pair[0] in labels and number >= layout.first_line]
         is_whole = len(row) == len(labels) or len({label for label, *_ in pairs}) == len(labels)
         if row and (line is None or (pairs and is_whole) or any(label in row for label, *_ in pairs)):
             # With more or fewer values than usual, there is no telling which is which.

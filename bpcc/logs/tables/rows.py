@@ -12,6 +12,12 @@ from bpcc.logs.tables.layout import Layout, Row, split_rows
 
 _ROWS_AT_ONCE = 20_000
 _LONGEST_FOOTER = 100  # lines
+_GARBLED = "\ufffd"
+
+
+def is_rare(count: int, rows: int) -> bool:
+    """Whether so many bad rows are a fault of the link, and not of the way in which the file is read."""
+    return rows >= 50 and count <= max(1, rows // 100)
 
 
 @dataclass
@@ -25,7 +31,7 @@ def read_cells(
     text: Iterable[str], layout: Layout, filename: str, is_cut: bool, progress: Callable[[int], None]
 ) -> Cells:
     """`is_cut` says that the last line has no end, so that a number there may lack digits."""
-    found = Cells([[] for _ in range(layout.width)])
+    found, overlong = Cells([[] for _ in range(layout.width)], [], list(layout.stale)), list[Row]()
     rows = _data(text, layout, filename, found.skipped)
     batch = list(itertools.islice(rows, _ROWS_AT_ONCE))
     while batch:
@@ -40,19 +46,24 @@ def read_cells(
                 and len(batch[-1][1]) < min(len(r[1]) for r in batch[-3:-1])
             ):
                 found.skipped.append(batch.pop()[0])
-        for line, cells in batch:
-            if len(cells) > layout.width:
-                raise InputError(
-                    f"{filename}:{line}: this row has {len(cells)} cells, but the table has "
-                    f"{layout.width} columns. Give every column a name, and if numbers have decimal "
-                    "commas, separate the columns with semicolons."
-                )
+        overlong += [row for row in batch if len(row[1]) > layout.width]
         found.lines += [line for line, _ in batch]
-        padded = (cells + [""] * (layout.width - len(cells)) for _, cells in batch)
+        padded = (
+            [_GARBLED] * layout.width
+            if len(cells) > layout.width
+            else cells + [""] * (layout.width - len(cells))
+            for _, cells in batch
+        )
         for parts, column in zip(found.packed, zip(*padded, strict=True), strict=True):
             parts.append("\0".join(column))
         if batch := coming:
             progress(found.lines[-1])
+    if overlong and not is_rare(len(overlong), len(found.lines)):
+        raise InputError(
+            f"{filename}:{overlong[0][0]}: this row has {len(overlong[0][1])} cells, but the table has "
+            f"{layout.width} columns. Give every column a name, and if numbers have decimal "
+            "commas, separate the columns with semicolons."
+        )
     found.skipped.sort()
     return found
 

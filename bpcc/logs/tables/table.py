@@ -5,7 +5,7 @@ import itertools
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 
@@ -16,12 +16,19 @@ from bpcc.errors import InputError
 from bpcc.language.source import as_text
 from bpcc.logs.tables.cells import Column, is_missing, read_column
 from bpcc.logs.tables.layout import find_layout, split_unit
-from bpcc.logs.tables.monitor import RECEIVED, labelled_layout, labelled_rows, without_prefixes
-from bpcc.logs.tables.rows import read_cells
+from bpcc.logs.tables.monitor import (
+    RECEIVED,
+    labelled_layout,
+    labelled_rows,
+    top_of,
+    unwrapped,
+    without_prefixes,
+)
+from bpcc.logs.tables.rows import is_rare, read_cells
 
 MAX_LOG_BYTES = 500 * 2**20
 COMMAND_NAMES = ("command", "cmd", "u_cmd", "u_command")
-_LINES_FOR_LAYOUT = 1000
+_CONTROL = re.compile(r"\x00+|[\x01-\x08\x0e-\x1f]")  # such as a board sends when it resets
 
 
 @dataclass(frozen=True)
@@ -33,9 +40,11 @@ class Table:
     values: NDArray[np.float64]  # rows by columns; NaN for an empty cell or text
     lines: NDArray[np.int64]  # the file line of each row
     problems: tuple[str | None, ...]  # why a column cannot be used, raised only if it is asked for
+    garbled: tuple[tuple[int, ...], ...]  # each column's few rows that hold no number
     has_header: bool
     skipped: tuple[int, ...]  # lines of text among the data
     clocks: frozenset[int]  # columns written as times, whether or not they could be read
+    first_stray: int | None = None  # the first line that holds bytes which are no text
 
     def column(self, name: str | None, role: str, aliases: Sequence[str] = ()) -> NDArray[np.float64]:
         """The column with this name or 1-based number, or without one the first alias that occurs.
@@ -48,6 +57,15 @@ class Table:
         if problem := self.problems[index]:
             raise InputError(problem)
         return self.values[:, index]
+
+    def inputs(self, index: int, reach: float) -> NDArray[np.float64]:
+        """Percentages are shares, for an input whose size is at most 1."""
+        values = self.numbers(index)
+        return (
+            values / 100
+            if self.units[index] == "%" and reach <= 1 and np.nanmax(abs(values)) > 1.5
+            else values
+        )
 
     def require(self, name: str | None, role: str, aliases: Sequence[str] = ()) -> int:
         index = self.find(name, role, aliases)
@@ -125,13 +143,24 @@ def read_table(
     `numbers` are columns that will be asked for by number. They count the cells as those stand in the
     file, prefixes and labels too, if each then holds numbers.
     """
-    text, filename = _read_text(Path(path)), str(path)
+    text = _read_text(Path(path))
+    stray = next((text.count("\n", 0, found.start()) + 1 for found in _CONTROL.finditer(text)), None)
+    # Within a line they may stand where digits were.
+    text = _CONTROL.sub(
+        lambda found: "" if text[found.start() - 1] < " " or not found.start() else "\ufffd", text
+    )
+    return replace(_by_numbers_or_labels(text, str(path), progress, numbers), first_stray=stray)
+
+
+def _by_numbers_or_labels(
+    text: str, filename: str, progress: Callable[[str], None], numbers: Sequence[str]
+) -> Table:
     if numbers:
         with suppress(InputError):
             table = _table(text, {}, False, filename, progress)
             if all(len(table.column(number, "")) for number in numbers):
                 return table
-    text, stamps = without_prefixes(text, _LINES_FOR_LAYOUT)
+    text, stamps = without_prefixes(text)
     return _table(text, stamps, True, filename, progress)
 
 
@@ -144,8 +173,7 @@ def _table(
 ) -> Table:
     length, file = printed.count("\n") + 1, io.StringIO(printed)
     is_cut = not printed.endswith("\n")
-    top = list(itertools.islice(file, _LINES_FOR_LAYOUT))
-    file.seek(0)
+    top = top_of(printed)
     text: Iterable[str] = file
     if layout := labelled_layout(top) if may_have_labels else None:
         text = labelled_rows(file, layout, stamps)
@@ -170,7 +198,7 @@ def _table(
         filename=filename,
         names=names,
         units=tuple(
-            "s" if column.is_clock else unit or _unit(split_unit(name)[1])
+            column.unit or unit or _unit(split_unit(name)[1])
             for name, unit, column in zip(names, unit_row, columns, strict=True)
         ),
         unit_lines=tuple(layout.unit_line if unit else layout.header_line for unit in unit_row),
@@ -180,6 +208,7 @@ def _table(
             _problem(column, name, marks, lines, filename)
             for name, column in zip(names, columns, strict=True)
         ),
+        garbled=tuple(tuple(row for row, _ in column.unreadable) for column in columns),
         has_header=layout.header is not None,
         skipped=tuple(cells.skipped),
         clocks=frozenset(index for index, column in enumerate(columns) if column.is_clock),
@@ -211,7 +240,8 @@ def _read_text(path: Path) -> str:
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{path}: this is a workbook or an archive. Save the sheet as CSV.")
     # A logger pads its last block with zeros, and files that were joined keep their byte-order marks.
-    if "\0" in (text := as_text(data).rstrip("\0\x1a").replace("\ufeff", "")):
+    text = unwrapped(as_text(data).rstrip("\0\x1a").replace("\ufeff", ""))
+    if len(_CONTROL.findall(text)) > 5 + len(text) // 50:
         raise InputError(
             f"{path}: this is a binary file, or text in an unknown encoding. Save it as UTF-8 CSV."
         )
@@ -219,14 +249,20 @@ def _read_text(path: Path) -> str:
 
 
 def _problem(column: Column, name: str, marks: set[str], lines: list[int], filename: str) -> str | None:
-    if column.unreadable:
-        row, cell = column.unreadable
+    if column.unreadable and not is_rare(len(column.unreadable), len(lines)):
+        row, cell = column.unreadable[0]
         return (
             f"{filename}:{lines[row]}: `{shown(cell)}` in column `{shown(name)}` is not a number like the "
             "others. Write plain numbers with one kind of decimal mark, and leave a missing one empty."
         )
     if column.doubtful:
         row, cell = column.doubtful[0], column.doubtful[1].strip()
+        if column.is_clock:
+            return (
+                f"{filename}:{lines[row]}: `{shown(cell)}` in column `{shown(name)}` could have its day or "
+                "its month first, and the time since the first row depends on which. Save the dates year "
+                "first, as in 2025-03-04."
+            )
         mark = "," if "," in cell else "."
         if (marks or {"."}) != {mark}:
             return (

@@ -105,7 +105,7 @@ def test_a_column_in_units_of_time_is_the_time(saved, name):
     assert recording(saved(run([1] * 9 + [5] + [1] * 9), f"{name},temp,heat")).time[-1] == 23
 
 
-@pytest.mark.parametrize("stamp", ["3/14/2025 9:00:{0:02.0f} AM", "{0:.0f}s"])
+@pytest.mark.parametrize("stamp", ["31/31/2025 9:00:{0:02.0f}", "tick 9:00:{0:02.0f}"])
 def test_times_that_cannot_be_read_are_not_ignored(saved, stamp):
     with pytest.raises(bpcc.InputError, match=r":2: .* seems to be the time"):
         recording(saved(run([3] * 15), "when,temp,heat", stamp + ",{1:.2f},{2:g}"))

@@ -39,6 +39,7 @@ SAME_TABLE = {
     "tabs and decimal commas": EUROPEAN.replace(";", "\t"),
     "quoted decimal commas": "".join('"' + row.replace(";", '","') + '"\n' for row in EUROPEAN.splitlines()),
     "spaces": PLAIN.replace(",", "   "),
+    "spaces and decimal commas": EUROPEAN.replace(";", " "),
     "padding": PLAIN.replace(",", " , "),
     "titles": "Rig 4, second run\nRate,1000\n2024,,\n\n" + PLAIN,
     "comments": "# a, b, c\n" + PLAIN.replace("\n1,", '\n// a 5" disc\n1,'),
