@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALLED := .venv/installed
 COMMITTED := mass_spring cruise maglev
 
-.PHONY: setup demo test test-all designs lint rigs examples generated bench
+.PHONY: setup demo test test-all designs lint rigs examples generated simulators bench
 
 setup: $(INSTALLED)
 
@@ -50,7 +50,11 @@ generated: $(INSTALLED)
 	$(BIN)/bpcc simulate out/plate.bpc -s trapezoid --plot docs/images/plate.png
 	$(BIN)/bpcc fit out/rough.bpc examples/logs/turntable.csv --keep noise --plot docs/images/fit.png
 
-bench: $(INSTALLED)
+simulators: $(INSTALLED)
+	$(BIN)/python -m pip install --quiet --editable ".[simulators]"
+	$(BIN)/python -m benchmarks.simulators
+
+bench: simulators
 	for name in usable_range random_range cost processors scaling switching monitor tightness \
-			dead_time fitting mutations checker_size build_time hunt; do \
+			dead_time fitting mutations checker_size build_time long_log hunt; do \
 		$(BIN)/python -m benchmarks.$$name || exit 1; done

@@ -62,8 +62,8 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    if name == "paper":
-        return import_module("bpcc.paper")
+    if name in ("gym", "paper"):
+        return import_module(f"bpcc.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'bpcc' has no attribute {name!r}")
     return getattr(import_module(_HOMES[name]), name)

@@ -15,7 +15,7 @@ from bpcc.building.copies import copy_faults, library_in
 from bpcc.building.destinations import require_writable
 from bpcc.building.freshness import staleness
 from bpcc.building.output import write_files
-from bpcc.building.sketches import SKETCH_JITTER, needs_jitter
+from bpcc.building.sketches import SKETCH_JITTER, needs_jitter, require_sketch
 from bpcc.checker.certificate.document import SUFFIX, read_built_file
 from bpcc.errors import BpccError, InputError, StaleError, VerificationError
 from bpcc.language.source import read_text
@@ -89,12 +89,14 @@ def _load(folder: Path, name: str) -> Design:
     return verify_folder(folder, name, with_copies=False).require()
 
 
-def _extra_files(design: Design, extras: frozenset[str]) -> dict[str, str]:
+def _extra_files(design: Design, extras: frozenset[str], folder: Path) -> dict[str, str]:
     if not extras:
         return {}
     from bpcc.firmware.projects import firmware_files
 
-    return firmware_files(design, extras, design.files())
+    return firmware_files(
+        design, extras, design.files(), (path.stem for path in folder.glob("*.cmake") if _is_ours(path))
+    )
 
 
 def _extras_in(folder: Path, name: str) -> set[str]:
@@ -140,14 +142,16 @@ def run_build(request: Request, progress: Progress, cold: bool = False) -> Built
     elif not cold:
         with contextlib.suppress(BpccError):
             previous = _load(folder, plant.name)
+    # Extras from an earlier build are kept in step: the Arduino library holds a copy of the filter.
+    extras = request.extras | _extras_in(folder, plant.name)
+    if "arduino" in extras:
+        require_sketch(plant)
     current = previous if request.current_name(text) else None
     if not current:
         require_writable(folder / (plant.name + SUFFIX))
     design = current or make_design(plant, previous, progress)
-    # Extras from an earlier build are kept in step: the Arduino library holds a copy of the filter.
-    extras = request.extras | _extras_in(folder, plant.name)
-    extra = _extra_files(design, extras)
-    as_written = _extra_files(previous, extras) if previous and previous is not design else {}
+    extra = _extra_files(design, extras, folder)
+    as_written = _extra_files(previous, extras, folder) if previous and previous is not design else {}
     edited = [name for name in extra if _is_edited(folder / name, extra[name], as_written.get(name))]
     extra = {name: text for name, text in extra.items() if name not in edited}
     # A copy in our own library is ours to restore, whatever is left of its text.
@@ -164,7 +168,7 @@ def _stale_extras(request: Request, name: str) -> str | None:
     if not (extras := request.extras | _extras_in(folder, name)):
         return None
     design = _load(folder, name)
-    for filename, expected in _extra_files(design, extras).items():
+    for filename, expected in _extra_files(design, extras, folder).items():
         with contextlib.suppress(VerificationError):
             if read_built_file(folder / filename) == expected or filename.endswith(".ino"):
                 continue

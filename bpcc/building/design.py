@@ -38,13 +38,10 @@ class Design(Built):
     def c_filter(self) -> CompiledFilter:
         """A fresh instance of the real C. Needs a C compiler."""
         from bpcc.firmware.c_source import c_sources
-        from bpcc.firmware.compiled import CompiledFilter, load_library
+        from bpcc.firmware.compiled import CompiledFilter
 
         files = c_sources(self)
-        sizes = None if self.plant.is_single_loop else (len(self.plant.sensors), len(self.plant.inputs))
-        return CompiledFilter(
-            load_library(self.name, files[f"{self.name}.h"], files[f"{self.name}.c"], sizes)
-        )
+        return CompiledFilter(self.plant, files[f"{self.name}.h"], files[f"{self.name}.c"])
 
 
 @dataclass(frozen=True, kw_only=True)

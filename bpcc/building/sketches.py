@@ -6,11 +6,33 @@ import re
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from bpcc.errors import InputError
+
 if TYPE_CHECKING:
     from bpcc.model.plant import Plant
 
 # No polled loop is exact, so a spec that says nothing of it is built with this.
 SKETCH_JITTER = {"jitter": "5%"}
+_LONGEST_PERIOD = 2**30  # microseconds; the sketch compares times modulo 2^32
+# Those that come with the Arduino IDE or with the usual cores.
+_LIBRARIES = """
+    bluetoothserial eeprom ethernet firmata fs hid i2s keyboard liquidcrystal littlefs mouse preferences
+    sd servo softwareserial spi spiffs stepper tft ticker update wifi wire
+"""
+
+
+def require_sketch(plant: Plant) -> None:
+    """Raises InputError if the spec can have no Arduino library."""
+    if not 1 <= plant.period * 10**6 <= _LONGEST_PERIOD:
+        raise InputError(
+            f"the Arduino sketch keeps time with micros(), for periods from 1 us to "
+            f"{_LONGEST_PERIOD // 10**6} s: change `sample`, or build without --arduino"
+        )
+    if plant.name.lower() in _LIBRARIES.split():
+        raise InputError(
+            f"{plant.name}.h would hide the header of Arduino's own library of that name, as Windows and "
+            f"macOS ignore case: add `controller {plant.name}_guard` to the spec"
+        )
 
 
 def needs_jitter(plant: Plant) -> bool:

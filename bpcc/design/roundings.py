@@ -13,7 +13,7 @@ from bpcc.design.assembly import assemble
 from bpcc.design.fullest import Shape, fullest_constants
 from bpcc.model.plant import Plant
 from bpcc.step.constants import Constants
-from bpcc.step.counts import Count, Counts, Step
+from bpcc.step.counts import ROOT_ROUNDINGS, Count, Counts, Step
 from bpcc.step.form.nodes import REAL
 from bpcc.step.form.running import Machine, filled
 from bpcc.step.form.uncertain import UNKNOWN, Undecided
@@ -41,7 +41,7 @@ class _Rounded:
         return _Rounded(self.worst + other.worst + 1, size=self.size + other.size * (other is not self) + 1)
 
     def root(self) -> "_Rounded":
-        return _Rounded(1 + self.worst / 2, size=self.size + 1)
+        return _Rounded(ROOT_ROUNDINGS + self.worst / 2, size=self.size + 1)
 
     def joined(self, other: "_Rounded") -> "_Rounded":
         fuses = self.may_fuse or other.may_fuse

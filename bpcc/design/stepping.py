@@ -4,14 +4,15 @@ import abc
 from collections.abc import Mapping
 from dataclasses import dataclass
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from bpcc.balls import Array
-from bpcc.step.form.running import Machine
-from bpcc.step.interface import Signal, Status, checked_signal
-from bpcc.step.public import LASTING, Public
+from bpcc.step.form.nodes import Function
+from bpcc.step.form.running import Machine, filled
+from bpcc.step.interface import Filter, Signal, Status, checked_signal
+from bpcc.step.public import Public
 
 
 @dataclass(frozen=True)
@@ -24,15 +25,17 @@ class Observation:
     overruled: bool  # whether the filter would have refused the input
 
 
-class Reference(abc.ABC):
-    def __init__(self, program: Public, run: Machine) -> None:
-        self._program, self._run, plant = program, run, program.layout.plant
+class Reference(Filter):
+    def __init__(self, program: Public, run: Machine, *recipe: Any) -> None:
+        """`recipe` is the arguments that make another like it."""
+        self._recipe = type(self), recipe
+        self.program, self._run, plant = program, run, program.layout.plant
         self._sensors, self._inputs, self._is_single_loop = (
             len(plant.sensors),
             len(plant.inputs),
             plant.is_single_loop,
         )
-        self._starts = program.layout.starts
+        self.plant, self._starts = plant, program.layout.starts
         self.reset()
 
     def reset(self) -> None:
@@ -45,9 +48,22 @@ class Reference(abc.ABC):
             for name, start in self._starts.items()
         })  # fmt: skip
 
+    def __copy__(self, _memo: object = None) -> Self:
+        other = object.__new__(type(self))
+        vars(other).update(vars(self))
+        other.restore(vars(self._state))
+        return other
+
+    __deepcopy__ = __copy__
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return *self._recipe, vars(self._state)
+
+    __setstate__ = restore
+
     def state(self) -> dict[str, Array]:
         return {
-            name: np.array(getattr(self._state, name), float) for name in self._program.layout.state.fields
+            name: np.array(getattr(self._state, name), float) for name in self.program.layout.state.fields
         }
 
     @property
@@ -55,14 +71,8 @@ class Reference(abc.ABC):
         return Status(self._state.status)
 
     @property
-    def doubted(self) -> tuple[int, ...]:
-        if self._is_single_loop:
-            return (0,) * bool(self.status & LASTING)
-        return tuple(sensor for sensor in range(self._sensors) if self._state.doubted >> sensor & 1)
-
-    @property
     def bound(self) -> float:
-        return self._run(self._program.bound, self._state)
+        return self._run(self.program.bound, self._state)
 
     def _argument(self, values: list[float]) -> Any:
         return values[0] if self._is_single_loop else values
@@ -73,10 +83,26 @@ class Reference(abc.ABC):
     def step(self, y: Signal, u_wanted: Signal) -> Signal:
         given = self._rounded(y, self._sensors, "y"), self._rounded(u_wanted, self._inputs, "u_wanted")
         if self._is_single_loop:
-            return self._run(self._program.step, self._state, *given)
-        self._run(self._program.step, self._state, *given, u := [None] * self._inputs)
+            return self._run(self.program.step, self._state, *given)
+        self._run(self.program.step, self._state, *given, u := [None] * self._inputs)
         return np.array(u)
 
+    @property
     @abc.abstractmethod
+    def observer(self) -> Function:
+        """See `observing`."""
+
     def observe(self, y: Array, u: Array) -> Observation:
         """Advance on an input that took effect, even if `step` would have refused or clamped it."""
+        given = (self._argument(np.ravel(each).astype(float).tolist()) for each in (y, u))
+        self._run(self.observer, self._state, *given, seen := filled(self.observer.parameters[-1].type))
+        return Observation(
+            np.array(seen.innovation), np.array(seen.explainable), seen.bound, bool(seen.overruled)
+        )
+
+    def observe_all(self, y: Array, u: Array) -> Array:
+        """A row for each sample, with the parts of its observation side by side."""
+        return np.fromiter(
+            (np.hstack(list(vars(self.observe(*own)).values())) for own in zip(y, u, strict=True)),
+            (float, 2 * self._sensors + 2),
+        )

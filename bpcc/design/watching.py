@@ -8,6 +8,7 @@ from bpcc.step.form.values import all_of, select
 from bpcc.step.form.writing import Body
 from bpcc.step.interface import Status
 from bpcc.step.parts import Sample
+from bpcc.step.public import NAN, observing
 
 
 class Watching:
@@ -22,10 +23,10 @@ class Watching:
         return body.function()
 
     @cached_property
-    def wake(self) -> Function:
+    def _wake(self) -> Function:
         """A reading from outside the start set is left as a gap for the caller to judge."""
         observer, body, wake = self._observer, Body("first_look"), self._observer.constants.wake
-        s, y = body.takes(s=self._layout.state, y=self._layout.each_sensor)
+        s, y = body.takes(s=self._layout.state, y=self._layout.per_sensor())
         if wake:
             gaps = [each.about_centre(y) - each.sense(s.estimate) for each in observer.sensors]
             gap = body.declare("gap", self._layout.per_sensor(), gaps)
@@ -37,22 +38,17 @@ class Watching:
         return body.function()
 
     @cached_property
-    def follow(self) -> Function:
-        """Move on by an input that took effect. `gaps` gets each innovation, or NaN for a bad reading."""
-        layout, observer, union, body = (
-            self._layout,
-            self._observer,
-            self._program.safe_set.union,
-            Body("follow"),
-        )
-        s, y, u, gaps = body.takes(
-            s=layout.state, y=layout.each_sensor, u=layout.per_input(), gaps=layout.each_sensor
-        )
+    def observe(self) -> Function:
+        layout, observer, union = self._layout, self._observer, self._program.safe_set.union
+        assert self._program.public  # once they are written, the state has all its fields
+        body, s, y, u, seen = observing(layout)
+        body.call(self._wake(s, y))
+        body.call(self.explainable(s, seen.explainable))
         innovations = list[Value]()
-        for sensor, own in zip(observer.sensors, gaps, strict=True):
+        for sensor, own in zip(observer.sensors, seen.innovation, strict=True):
             gap = body.let(f"gap{sensor.index}", sensor.reading(s, y) - sensor.sense(s.estimate))
             is_usable = abs(sensor.about_centre(y)) <= sensor.span
-            body.set(own, select(is_usable, gap, float("nan")))
+            body.set(own, select(is_usable, gap, NAN))
             innovations.append(
                 select(is_usable | (sensor.own(s.missed) > 0) if sensor.dropout else is_usable, gap, 0)
             )
@@ -68,6 +64,7 @@ class Watching:
         observer.commit(Sample(body, s, s.status, u), prediction)
         threshold = union.release if layout.plant.switch.blend else self._program.safe_set.threshold(s)
         body.set(s.status, select(placed.total > threshold, layout.flags(Status.INTERVENING), 0))
+        body.set_each((seen.bound, seen.overruled), (self._program.bound(s), select(~~s.status, 1.0, 0.0)))
         return body.function()
 
     @cached_property

@@ -30,7 +30,8 @@ def c_sources(design: Built) -> dict[str, str]:
     """The header and the source, by file name."""
     if design.shipped:
         return dict(design.shipped.sources)
-    context, load = c_context(design), environment().get_template
+    program = design.program()
+    context, load = c_context(design, program, program.public), environment().get_template
     header, source = (load(f"c/filter.{end}.j2").render(context) for end in "hc")
     opening, guard, code = source.partition(context["guard"])
     return {f"{design.name}.h": header, f"{design.name}.c": opening + guard + folded(code)}

@@ -3,79 +3,87 @@
 import re
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, Self
 
 import cffi
 import numpy as np
 
 from bpcc.balls import Array
 from bpcc.firmware.toolchain import compile_and_load
-from bpcc.step.interface import Signal, Status, checked_signal
+from bpcc.model.plant import Plant
+from bpcc.step.interface import Filter, Signal, Status, checked_signal
 
+_FUNCTIONS = ("init", "step", "status", "bound")
 _STATUSES = tuple(map(Status, range(1 << len(Status))))
 
 
 @dataclass(frozen=True)
 class Library:
-    name: str
     ffi: Any
     functions: Any
-    sizes: tuple[int, int] | None  # of y and u, where `step` takes arrays
 
 
 @lru_cache(maxsize=64)
-def load_library(name: str, header: str, source: str, sizes: tuple[int, int] | None = None) -> Library:
+def load_library(
+    name: str, header: str, source: str, functions: tuple[str, ...], declared: str = ""
+) -> Library:
+    """`declared` is the prototypes of any of the functions that the header lacks."""
     ffi = cffi.FFI()
-    code = re.sub(r"/\*.*?\*/", "", header, flags=re.DOTALL)
-    code = re.sub(r"#ifdef __cplusplus.*?#endif", "", code, flags=re.DOTALL)
-    code = re.sub(
-        rf"\[{name.upper()}_(SENSORS|INPUTS)\]", lambda m: f"[{(sizes or (1, 1))[m[1] == 'INPUTS']}]", code
-    )
-    ffi.cdef(re.sub(r"^#.*", "", code, flags=re.MULTILINE))
-    functions = [f"{name}_{function}" for function in ("init", "step", "status", "bound")]
-    return Library(
-        name, ffi, compile_and_load(ffi, {f"{name}.h": header, f"{name}.c": source}, functions), sizes
-    )
+    code = re.sub(r"/\*.*?\*/|#ifdef __cplusplus.*?#endif", "", header, flags=re.DOTALL)
+    ffi.cdef(re.sub(r"^#(?!define \w+_(SENSORS|INPUTS) ).*", "", code, flags=re.MULTILINE) + declared)
+    files, exported = {f"{name}.h": header, f"{name}.c": source}, [f"{name}_{each}" for each in functions]
+    return Library(ffi, compile_and_load(ffi, files, exported))
 
 
-class CompiledFilter:
+class CompiledFilter(Filter):
     """One NAME_state and the functions that act on it."""
 
-    def __init__(self, library: Library) -> None:
-        self._library, self._state = library, library.ffi.new(f"{library.name}_state *")
+    def __init__(self, plant: Plant, header: str, source: str) -> None:
+        self.plant, self._texts, self._is_single_loop = plant, (header, source), plant.is_single_loop
+        self._library = load_library(plant.name, header, source, _FUNCTIONS)
+        self._state = self._library.ffi.new(f"{plant.name}_state *")
         self._init, self._step, self._status, self._bound = (
-            getattr(library.functions, f"{library.name}_{function}")
-            for function in ("init", "step", "status", "bound")
+            getattr(self._library.functions, f"{plant.name}_{function}") for function in _FUNCTIONS
         )
-        ffi, fields = library.ffi, library.ffi.typeof(f"{library.name}_state").fields
-        formats = [_format(ffi, field.type) for _, field in fields]
-        layout = {
-            "names": [name for name, _ in fields],
-            "formats": formats,
-            "offsets": [field.offset for _, field in fields],
-        }
-        self._fields: Array = np.frombuffer(ffi.buffer(self._state), np.dtype(layout), count=1)  # type: ignore[call-overload]
         self.reset()
+
+    def __copy__(self, _memo: object = None) -> Self:
+        other = object.__new__(type(self))
+        vars(other).update(
+            vars(self), _state=self._library.ffi.new(f"{self.plant.name}_state *", self._state[0])
+        )
+        return other
+
+    __deepcopy__ = __copy__
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Where it is unpickled, the C is compiled again."""
+        return type(self), (self.plant, *self._texts), self.state()
+
+    def __setstate__(self, state: dict[str, Array]) -> None:
+        fields = self._fields
+        for name, values in state.items():
+            fields[name][0] = values
 
     def reset(self) -> None:
         self._init(self._state)
 
     def step(self, y: Signal, u_wanted: Signal) -> Signal:
-        if self._library.sizes is None:
+        if self._is_single_loop and isinstance(y, float) and isinstance(u_wanted, float):
             return self._step(self._state, y, u_wanted)
-        sensors, inputs = self._library.sizes
-        u = self._library.ffi.new(
-            f"{self._library.name}_real[]", checked_signal(u_wanted, inputs, "u_wanted").tolist()
+        readings = checked_signal(y, len(self.plant.sensors), "y").tolist()
+        wanted = checked_signal(u_wanted, len(self.plant.inputs), "u_wanted").tolist()
+        if self._is_single_loop:
+            return self._step(self._state, *readings, *wanted)
+        self._step(
+            self._state, readings, wanted, u := self._library.ffi.new(f"{self.plant.name}_real[]", wanted)
         )
-        self._step(self._state, checked_signal(y, sensors, "y").tolist(), u, u)
         return np.array(list(u))
 
     @property
-    def doubted(self) -> tuple[int, ...]:
-        """The sensors of NAME_doubted."""
-        if self._library.sizes is None:
-            return (0,) * bool(self.status & (Status.BAD_MEASUREMENT | Status.MODEL_VIOLATED))
-        return tuple(sensor for sensor in range(self._library.sizes[0]) if self._state.doubted >> sensor & 1)
+    def _fields(self) -> Array:
+        ffi = self._library.ffi
+        return np.frombuffer(ffi.buffer(self._state), _format(ffi, ffi.typeof(self._state).item), count=1)
 
     @property
     def status(self) -> Status:
@@ -95,10 +103,14 @@ class CompiledFilter:
         return self._fields[field][0]
 
     def state(self) -> dict[str, Array]:
-        return {name: self._fields[name][0].astype(float) for name in self._fields.dtype.names}
+        fields = self._fields
+        return {name: fields[name][0].astype(float) for name in fields.dtype.names}
 
 
+@lru_cache(maxsize=256)
 def _format(ffi: Any, kind: Any) -> np.dtype:
+    if kind.kind == "struct":
+        return np.dtype([(name, _format(ffi, field.type)) for name, field in kind.fields], align=True)
     if kind.kind == "array":
         entry = _format(ffi, kind.item)
         return np.dtype((entry.base, (kind.length, *entry.shape)))

@@ -1,5 +1,6 @@
 """What the templates are filled with."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -13,6 +14,7 @@ from bpcc.step.c_text import literal
 from bpcc.step.form.c_printer import FunctionText, declaration, named_real
 from bpcc.step.form.nodes import Function, Named, Record
 from bpcc.step.form.writing import declared_before
+from bpcc.step.public import Public
 
 
 def basic_context(design: Built) -> dict[str, Any]:
@@ -34,9 +36,9 @@ def basic_context(design: Built) -> dict[str, Any]:
     }
 
 
-def c_context(design: Built) -> dict[str, Any]:
-    plant, program = design.plant, design.program()
-    needed = declared_before(program.public)
+def c_context(design: Built, program: Public, public: Sequence[Function]) -> dict[str, Any]:
+    plant = design.plant
+    needed = declared_before(public)
     named = [each for each in needed if isinstance(each, Named) and not each.is_macro]
     return basic_context(design) | {
         "has_walls": isinstance(design, WallBlueprint),
@@ -48,8 +50,8 @@ def c_context(design: Built) -> dict[str, Any]:
             named_real(each, plant.precision) for each in named if not isinstance(each.value, int)
         ),
         "records": [each for each in needed if isinstance(each, Record) and each is not program.layout.state],
-        "helpers": [each for each in needed if isinstance(each, Function) and each not in program.public],
-        "public": program.public,
+        "helpers": [each for each in needed if isinstance(each, Function) and each not in public],
+        "public": public,
         "text_of": partial(FunctionText, precision=plant.precision),
         "declaration": declaration,
         "start_text": start_text(plant),

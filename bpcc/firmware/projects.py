@@ -1,7 +1,7 @@
 """The files that take a filter into a firmware project: CMake, Arduino and a self-test."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any
 
@@ -9,7 +9,6 @@ import numpy as np
 
 from bpcc.balls import Array
 from bpcc.design.blueprint import Blueprint, Built
-from bpcc.errors import InputError
 from bpcc.firmware.c_source import environment
 from bpcc.firmware.context import basic_context
 from bpcc.firmware.self_test_vectors import at_slot, self_test_vectors
@@ -20,18 +19,24 @@ from bpcc.version import __version__
 
 Render = Callable[..., str]
 
-_LONGEST_SKETCH_PERIOD = 2**30  # microseconds; the sketch compares times modulo 2^32
+_LOOSE_OPTIONS = (
+    "fast-math unsafe-math-optimizations associative-math reciprocal-math finite-math-only math-errno lto"
+)
 
 
-def firmware_files(design: Built, extras: frozenset[str], filter_files: Mapping[str, str]) -> dict[str, str]:
+def firmware_files(
+    design: Built, extras: frozenset[str], filter_files: Mapping[str, str], neighbours: Iterable[str] = ()
+) -> dict[str, str]:
     """Text by relative path, for any of "cmake", "arduino" and "self_test".
 
     `filter_files` are the C and its certificate, which an Arduino library gets copies of.
+    `neighbours` are the filters that share the folder, and with it one manifest.
     """
     name, files = design.name, {}
     context = basic_context(design) | {
         "self_test": "self_test" in extras,
         "version": __version__,
+        "strict_flags": [f"-fno-{each}" for each in _LOOSE_OPTIONS.split()],
         "flat": lambda state, names: [value for name in names for value in np.ravel(state[name])],
         "initialiser": partial(_initialiser, precision=design.plant.precision),
     }
@@ -53,6 +58,8 @@ def firmware_files(design: Built, extras: frozenset[str], filter_files: Mapping[
         files |= {f"arduino/{name}/{path}": text for path, text in library.items()}
     if "cmake" in extras:
         files |= {f"{name}.cmake": render("target.cmake"), "CMakeLists.txt": render("CMakeLists.txt")}
+        files["zephyr/module.yml"] = render("module.yml")
+        files["library.json"] = render("library.json", package=min([name, *neighbours]))
     return files
 
 
@@ -60,12 +67,7 @@ def _arduino_library(
     design: Built, render: Render, sources: dict[str, str], self_test: bool
 ) -> dict[str, str]:
     """A library must hold its own sources, so it gets copies."""
-    name, microseconds = design.name, design.plant.period * 10**6
-    if not 1 <= microseconds <= _LONGEST_SKETCH_PERIOD:
-        raise InputError(
-            f"the Arduino sketch keeps time with micros(), for periods from 1 us to "
-            f"{_LONGEST_SKETCH_PERIOD // 10**6} s: change `sample`, or build without --arduino"
-        )
+    name = design.name
     files = {f"src/{filename}": text for filename, text in sources.items()}
     files["library.properties"] = render("library.properties")
     files[f"examples/{name}_loop/{name}_loop.ino"] = render(

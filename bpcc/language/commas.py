@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from bpcc.language.diagnostics import Refusal
 from bpcc.language.tokens import CLOSERS, OPENERS, OPERAND_ENDS, Token
 
-_OPERAND_STARTS = frozenset({"NAME", "NUMBER", "FUNCTION", "STATE", "OPEN"})
+_OPERAND_STARTS = frozenset({"NAME", "NUMBER", "FUNCTION", "STATE", "OPEN", "OPEN_MATRIX"})
 
 
 @dataclass
@@ -26,6 +26,9 @@ def separate_items(tokens: list[Token]) -> list[Token]:
         previous, level = tokens[index - 1], levels[-1]
         if token.kind in ("COMMA", "SEMICOLON"):
             level.commas.append(index)
+        elif token.kind == "ROW":
+            breaks.update(_item_breaks(tokens, level, index))
+            levels[-1] = _Level(index)
         elif len(levels) > 1 and previous.kind in OPERAND_ENDS and not previous.touches(token):
             if token.kind == "SIGN" and not token.touches(tokens[index + 1]):
                 level.loose_signs.append(index)

@@ -53,6 +53,12 @@ class ExpressionBuilder:
     def vector(self, *parts: Any) -> Expression:
         return syntax.Vector(parts[0].span.through(parts[-1].span), parts[1:-1])
 
+    def row(self, *items: Expression) -> Expression:
+        return syntax.Vector(items[0].span.through(items[-1].span), items)
+
+    def matrix(self, *parts: Any) -> Expression:
+        return syntax.Matrix(parts[0].span.through(parts[-1].span), parts[1:-1])
+
     def magnitude(self, *parts: Any) -> Expression:
         return syntax.Magnitude(parts[0].span.through(parts[-1].span), parts[-2])
 

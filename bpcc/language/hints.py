@@ -67,6 +67,8 @@ def unexpected(tokens: list[Token], index: int, keyword: str) -> Refusal:
         fix = f"put an operator such as `*` between `{previous.text}` and `{token.text}`"
         if previous.kind == "NUMBER":
             fix += ", or write one number without gaps"
+    elif token.kind == "OPEN_LIST" and previous.kind == "NAME" and previous.touches(token):
+        fix = f"the entries of a vector are `{previous.text}1`, `{previous.text}2` and so on"
     elif token.kind == "PERCENT" and keyword == "measure":
         fix = "give the noise in the units of the measurement; a comment starts with `#`"
     elif token.kind == "PERCENT":

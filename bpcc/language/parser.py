@@ -12,6 +12,8 @@ from bpcc.language.commas import separate_items
 from bpcc.language.diagnostics import Refusal, Report
 from bpcc.language.equations import declare_states
 from bpcc.language.indices import refuse_other_samples, with_indices
+from bpcc.language.matrices import written_out
+from bpcc.language.pasted import pasted_statements
 from bpcc.language.size_limits import MAX_EXPRESSION_DEPTH, MAX_NAME_LENGTH, MAX_STATEMENTS
 from bpcc.language.source import normalise
 from bpcc.language.spans import Source, Span
@@ -28,6 +30,7 @@ _DROPPED = {
     "EQUALS",
     "COLON",
     "COMMA",
+    "ROW",
     "EQUATION",
     *map(str.upper, vocabulary.KEYWORDS),
 }
@@ -44,7 +47,8 @@ def parse(text: str, filename: str) -> syntax.Spec:
 def parse_into(report: Report, text: str, filename: str, reading: int = READING) -> syntax.Spec:
     """The well-formed statements of a spec. Problems with the others go to `report`."""
     source = Source(filename, normalise(text, filename))
-    groups = [with_indices(tokens) for tokens in statements(scan(source))]
+    pasted = pasted_statements(lines := scan(source))
+    groups = pasted or [with_indices(tokens) for tokens in statements(lines)]
     if len(groups) > MAX_STATEMENTS:
         message = f"too many statements: the limit is {MAX_STATEMENTS}"
         report.add(groups[MAX_STATEMENTS][0].span, message, "check that this is the right file")
@@ -70,7 +74,7 @@ def parse_into(report: Report, text: str, filename: str, reading: int = READING)
         frozenset(faulty_keywords),
         reading,
     )
-    return declare_states(report, spec)
+    return declare_states(report, written_out(report, spec) if pasted else spec)
 
 
 def parse_statement(

@@ -33,7 +33,7 @@ def as_text(data: bytes) -> str:
 
 
 def _plain_lines(text: str) -> str:
-    return re.sub(r"\r\r?\n|\r", "\n", text.lstrip("\ufeff"))
+    return re.sub(r"\r(?:\r?\n)?", "\n", text.lstrip("\ufeff"))
 
 
 def decode(data: bytes, filename: str | os.PathLike[str]) -> str:

@@ -41,6 +41,7 @@ class Span:
     source: Source
     start: int
     end: int
+    stands_for: str | None = None  # where what is written is a matrix, and this is one of its entries
 
     @property
     def line(self) -> int:
@@ -53,6 +54,8 @@ class Span:
     @property
     def text(self) -> str:
         """What is written here, on one line, in plain signs and without comments."""
+        if self.stands_for:
+            return self.stands_for
         written = fold(self.source.text[self.start : self.end]).replace('"', "''").replace("‴", "'''")
         return " ".join(re.sub("#.*", "", written).split())
 

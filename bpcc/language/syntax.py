@@ -98,6 +98,13 @@ class Vector(Expression):
 
 
 @dataclass(frozen=True)
+class Matrix(Expression):
+    """`matrices.py` writes these out, so the front end sees none."""
+
+    rows: tuple[Vector, ...]
+
+
+@dataclass(frozen=True)
 class Magnitude(Expression):
     operand: Expression
 

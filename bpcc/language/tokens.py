@@ -46,7 +46,7 @@ _STRAY_FIXES = {
     **dict.fromkeys("°˚", "convert the value to the spec's units; for radians, multiply it by `pi/180`"),
     **dict.fromkeys("℃℉‰", "convert the value to the spec's units, and write a plain number"),
 }
-OPENERS = {"OPEN": "CLOSE", "OPEN_LIST": "CLOSE_LIST", "OPEN_SET": "CLOSE_SET"}
+OPENERS = {"OPEN": "CLOSE", "OPEN_LIST": "CLOSE_LIST", "OPEN_MATRIX": "CLOSE_LIST", "OPEN_SET": "CLOSE_SET"}
 CLOSERS = frozenset(OPENERS.values())
 OPERAND_ENDS = frozenset({"NAME", "NUMBER", "PRIMES", "INDEX", *CLOSERS})
 

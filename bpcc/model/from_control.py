@@ -49,6 +49,7 @@ def spec_from_system(
     start: values or ranges by name, or one for each state of a StateSpace.
     extra: more statements.
     """
+    system = system.to_tf() if hasattr(system, "gain") and hasattr(system, "to_tf") else system
     outputs, inputs = (
         _names(letter, count) for letter, count in zip("yu", system_shape(system), strict=True)
     )

@@ -4,6 +4,8 @@ import enum
 from collections.abc import Mapping
 from typing import NamedTuple
 
+ROOT_ROUNDINGS = 2  # some libraries give a square root only to one unit in the last place
+
 
 class Step(enum.Enum):
     """A formula whose rounding has a bound of its own. Its count stops at any operand that is another."""

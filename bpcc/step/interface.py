@@ -1,8 +1,10 @@
 """What the C filter and the reference filter have in common."""
 
+import abc
+import copy
 import enum
 from fractions import Fraction
-from typing import Protocol
+from typing import Any
 
 import numpy as np
 
@@ -21,23 +23,95 @@ class Status(enum.IntFlag):
     MODEL_VIOLATED = 8
 
 
-class Filter(Protocol):
+class Filter(abc.ABC):
+    """A copy, or a pickle, goes on from the same state by itself."""
+
+    plant: Plant
+
+    @abc.abstractmethod
     def reset(self) -> None:
         """NAME_init."""
 
+    @abc.abstractmethod
     def step(self, y: Signal, u_wanted: Signal) -> Signal:
         """NAME_step."""
 
     @property
+    @abc.abstractmethod
     def status(self) -> Status:
         """NAME_status."""
 
     @property
+    @abc.abstractmethod
     def bound(self) -> float:
         """NAME_bound."""
 
+    @abc.abstractmethod
     def state(self) -> dict[str, Array]:
         """A copy of the fields of NAME_state."""
+
+    @property
+    def doubted(self) -> tuple[int, ...]:
+        """The sensors of NAME_doubted."""
+        if self.plant.is_single_loop:
+            return (0,) * bool(self.status & (Status.BAD_MEASUREMENT | Status.MODEL_VIOLATED))
+        bits = int(self.state()["doubted"])
+        return tuple(sensor for sensor in range(len(self.plant.sensors)) if bits >> sensor & 1)
+
+    def would_pass(self, y: Signal, u_wanted: Signal) -> bool:
+        """Whether `step` would leave this command alone. The filter stays as it is."""
+        trial = copy.deepcopy(self)
+        trial.step(y, u_wanted)
+        return not trial.status & Status.INTERVENING
+
+    def batch(self, count: int) -> "Batch":
+        """That many copies, which step together."""
+        if not isinstance(count, int | np.integer) or count < 1:
+            raise InputError(f"a batch has at least one filter, not {count!r}")
+        return Batch([copy.deepcopy(self) for _ in range(count)])
+
+
+class Batch:
+    """A filter for each of many plants. Signals have a row for each."""
+
+    def __init__(self, filters: list[Filter]) -> None:
+        self.filters = filters
+
+    def __len__(self) -> int:
+        return len(self.filters)
+
+    def __copy__(self) -> "Batch":
+        return Batch([copy.deepcopy(each) for each in self.filters])
+
+    def reset(self, which: Array | slice = slice(None)) -> None:
+        """`which` is a mask, or indices."""
+        for index in np.atleast_1d(np.arange(len(self))[which]):
+            self.filters[index].reset()
+
+    def step(self, y: Array, u_wanted: Array) -> Array:
+        """The result has the shape of `u_wanted`."""
+        results = [each.step(*own) for each, *own in self._rows(y, u_wanted)]
+        return np.reshape(results, np.shape(u_wanted))
+
+    def would_pass(self, y: Array, u_wanted: Array) -> Array:
+        return np.array([each.would_pass(*own) for each, *own in self._rows(y, u_wanted)])
+
+    @property
+    def status(self) -> Array:
+        return np.array([each.status for each in self.filters], int)
+
+    @property
+    def bound(self) -> Array:
+        return np.array([each.bound for each in self.filters])
+
+    def _rows(self, y: Array, u_wanted: Array) -> Any:
+        plant, columns = self.filters[0].plant, []
+        for values, width, name in ((y, len(plant.sensors), "y"), (u_wanted, len(plant.inputs), "u_wanted")):
+            array = flattened(values, len(self) * width)
+            if array is None or np.shape(values)[:1] != (len(self),):
+                raise InputError(f"{name} must have {len(self)} rows of {width} number{'s' * (width != 1)}")
+            columns.append((array if plant.is_single_loop else array.reshape(-1, width)).tolist())
+        return zip(self.filters, *columns, strict=True)
 
 
 def flattened(values: Signal, count: int) -> Array | None:

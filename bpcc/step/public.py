@@ -6,13 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from bpcc.balls import Array
-from bpcc.step.form.nodes import REAL, WHOLE, ArrayOf, Function, Named, Value, number
+from bpcc.step.form.nodes import REAL, WHOLE, ArrayOf, Field, Function, Named, Record, Value, number
 from bpcc.step.form.writing import Body
 from bpcc.step.interface import Status
 from bpcc.step.layout import Layout
 
 LASTING = Status.BAD_MEASUREMENT | Status.MODEL_VIOLATED
 NO_LIBRARY_CALL = "Volatile, so that no compiler turns these stores into a call to memset or memcpy."
+NAN = number(Named("NAN", np.nan, is_macro=True))
 _LARGEST = {
     "float": Named("FLT_MAX", float(np.finfo(np.float32).max), is_macro=True),
     "double": Named("DBL_MAX", float(np.finfo(np.float64).max), is_macro=True),
@@ -61,6 +62,18 @@ class Public(abc.ABC):
         for name in self.layout.state.fields:
             _fill(body, getattr(fresh, name), self.layout.starts[name], "ijk")
         return body.function()
+
+
+def observing(layout: Layout) -> tuple[Body, Value, Value, Value, Value]:
+    """The heading of a function that moves on by an input that took effect, and gives an `Observation`."""
+    each, body = Field(ArrayOf(REAL, len(layout.plant.sensors))), Body("observe")
+    seen = Record(
+        "observation",
+        {"innovation": each, "explainable": each, "bound": Field(REAL), "overruled": Field(REAL)},
+        "",
+    )
+    s, y, u, found = body.takes(s=layout.state, y=layout.per_sensor(), applied=layout.per_input(), seen=seen)
+    return body, s, y, u, found
 
 
 def _fill(body: Body, place: Value, values: Array, counters: str) -> None:

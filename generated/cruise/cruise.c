@@ -41,6 +41,15 @@
 #error "The proof does not cover excess precision. On 32-bit x86, compile with -msse2 -mfpmath=sse."
 #endif
 #endif
+/* Freestanding, or without optimisation, these would be calls to a library that may lack them. */
+#if defined(__GNUC__)
+#undef fabsf
+#define fabsf __builtin_fabsf
+#if !defined(__AVR__)
+#undef sqrtf
+#define sqrtf __builtin_sqrtf
+#endif
+#endif
 
 typedef cruise_real real;
 
@@ -98,7 +107,7 @@ static inline void offset_of(const cruise_state *s, const real x[STATES], real o
 static inline unsigned wake(cruise_state *s, real innovation)
 {
     real *r = s->fallback + CENTRE;
-    r[0] = between(0.0f, -0.22269018f, 0.22269018f);
+    r[0] = between(0.0f, -0.2226902f, 0.2226902f);
     offset_of(s, s->estimate, s->fallback);
 
     return fabsf(innovation) > 0.10002686f ? 1u : 0u;
@@ -109,7 +118,7 @@ static inline void coast(const cruise_state *s, real innovation, prediction *nex
 {
     const real *x = s->estimate;
     /* The signals that the uncertain params multiply. */
-    const real signal = 0.022520838f * x[0] + 0.0021178604f * innovation;
+    const real signal = 0.022520836f * x[0] + 0.0021178604f * innovation;
 
     next->estimate[0] = x[0] + (-0.0005398542f * x[0] + 0.034209322f * innovation);
 
@@ -126,8 +135,8 @@ static inline unsigned contradicted(cruise_state *s, real innovation)
     /* Noise mostly cancels in a sum, so the drift shows a gap that is small but lasts. */
     s->drift = 0.984375f * s->drift + innovation;
     s->explained_drift = 0.984375f * s->explained_drift + explained;
-    if (fabsf(innovation) > 0.20881255f + explained
-        || fabsf(s->drift) > 1.1676921f + s->explained_drift) {
+    if (fabsf(innovation) > 0.20881245f + explained
+        || fabsf(s->drift) > 1.1676823f + s->explained_drift) {
         sensors |= 1u;
     }
 
@@ -231,7 +240,7 @@ static inline void choose_centre(const real x[STATES], real *r)
     real offset[STATES];
     about_centre(x, r, offset);
     const real across = fabsf(offset[0]);
-    const real gap = between(0.9500693f - across, 0.0f, 0.06651791f);
+    const real gap = between(0.9500693f - across, 0.0f, 0.06651792f);
     real excess;
 
     excess = -1.1985661f * r[0] - 0.19839102f - gap;
@@ -244,7 +253,7 @@ static inline void choose_centre(const real x[STATES], real *r)
         r[0] -= 0.8343303f * excess;
     }
 
-    r[0] = between(r[0], -0.22269018f, 0.22269018f);
+    r[0] = between(r[0], -0.2226902f, 0.2226902f);
 }
 
 /* The barrier's inner product, for errors in the estimate. */
@@ -264,9 +273,9 @@ static inline real corner(const real x[STATES], const real offset[STATES], real 
 static inline real bound_squared(const real x[STATES], const prediction *p)
 {
     /* The error lies in ellipsoids: `along` is its reach along x, and `radius` its size. */
-    const real steady = 0.01303775f * x[0];
+    const real steady = 0.013037739f * x[0];
     const real along = fabsf(steady);
-    const real radius = 0.013041655f;
+    const real radius = 0.013041644f;
     return x[0] * x[0] + 2.0f * along + corner(x, p->spread[0], radius);
 }
 
@@ -302,7 +311,7 @@ static inline void place(const prediction *p, placement *found, int stays, const
     const real bound = sqrtf(found->local) + gap;
 
     found->kept[GAP] = gap;
-    found->total = gap <= 0.06851791f ? bound * bound : 4.0f;
+    found->total = gap <= 0.068517916f ? bound * bound : 4.0f;
 }
 
 /*
@@ -475,5 +484,5 @@ unsigned cruise_status(const cruise_state *s)
 
 cruise_real cruise_bound(const cruise_state *s)
 {
-    return 1.0000029f * (sqrtf(s->bound_squared) + s->fallback[GAP]);
+    return 1.0000033f * (sqrtf(s->bound_squared) + s->fallback[GAP]);
 }

@@ -10,6 +10,7 @@ import pytest
 from click.testing import CliRunner
 
 import bpcc
+from bpcc.building.sketches import require_sketch
 from bpcc.cli import cli
 from bpcc.firmware.projects import firmware_files
 from bpcc.model.signals import Sensor
@@ -119,9 +120,11 @@ def test_files_are_marked_repeatable_and_need_no_compiler(example, monkeypatch):
 
 
 def test_filters_that_share_a_folder_do_not_clash(example):
-    first, second = (firmware_files(example(name), ALL, {}) for name in ("cruise", "buck"))
-    assert first.keys() & second.keys() == {"CMakeLists.txt"}
-    assert first["CMakeLists.txt"] == second["CMakeLists.txt"]
+    first, second = (
+        firmware_files(example(name), ALL, {}, ["cruise", "buck"]) for name in ("cruise", "buck")
+    )
+    assert first.keys() & second.keys() == {"CMakeLists.txt", "library.json", "zephyr/module.yml"}
+    assert all(first[name] == second[name] for name in first.keys() & second.keys())
 
 
 def test_the_specs_text_stays_in_the_sketchs_comments(example):
@@ -136,7 +139,15 @@ def test_the_specs_text_stays_in_the_sketchs_comments(example):
 @pytest.mark.parametrize("period", [Fraction(1, 10**7), Fraction(3600)])
 def test_a_period_that_micros_cannot_keep_is_refused(example, period):
     with pytest.raises(bpcc.InputError, match="without --arduino"):
-        firmware_files(renamed(example("cruise"), period=period), frozenset({"arduino"}), {})
+        require_sketch(replace(example("cruise").plant, period=period))
+
+
+def test_a_name_that_hides_an_arduino_library_is_refused_before_the_search(tmp_path):
+    shutil.copy(EXAMPLES / "cruise.bpc", spec := tmp_path / "Servo.bpc")
+    spec.write_text(re.sub("(?m)^controller.*", "", spec.read_text("utf-8")), "utf-8")
+    result = CliRunner().invoke(cli, ["build", str(spec), "--arduino", "-o", str(tmp_path / "out")])
+    assert result.exit_code == 2 and "controller Servo_guard" in result.output
+    assert "searching" not in result.output and not (tmp_path / "out").exists()
 
 
 def test_the_command_line_writes_files_that_stay_current(tmp_path):

@@ -25,7 +25,10 @@ def relative_gaps(product, paper):
         step=period,
     )
     observer = product.reference_filter()
-    ours = [observer.observe(y, u).prediction for y, u in zip(run.y, run.u, strict=True)]
+    ours = []
+    for y, u in zip(run.y, run.u, strict=True):
+        ours.append(observer.now)
+        observer.observe(y, u)
     theirs = list(map(same_gain.identifier.estimate, run.filtered_output, run.filtered_input))
     pairs = [
         ([product.witness.centre + basis @ each.estimate for each in ours], [each[0] for each in theirs]),

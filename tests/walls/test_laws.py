@@ -9,6 +9,7 @@ import sympy
 
 import bpcc
 from bpcc.checker.audit.walls import audit_walls
+from bpcc.checker.certificate.expressions import expression_of
 from bpcc.checker.obligations import check_walls
 from bpcc.estimators.ranges.proof.obligations import RangesProof
 from bpcc.estimators.ranges.proof.widths import WidthProof
@@ -57,6 +58,22 @@ CELL = cell_of(dict.fromkeys((X, Y, Z), (-1, 1)))
 def test_an_unsafe_law_fails(walled, path, change, obligation):
     design = edited(walled("traction"), f"pair.{path}", change)
     assert obligation in [each.name for each in check_walls(design.equations, design.pair) if not each.holds]
+
+
+def test_a_wall_that_jumps_is_refused_though_its_derivative_cancels(walled):
+    design = walled(SLIDE)
+    inner = sympy.sqrt(design.equations.states[0] + 8) - sympy.Rational(29, 10)
+    jump = replace(design.pair.walls.walls[0], meaning=sympy.sqrt(inner**2) / inner - 2, inputs=())
+    design = edited(design, "pair.walls.walls", lambda walls: (*walls, jump))
+    assert "tests" in [each.name for each in check_walls(design.equations, design.pair) if not each.holds]
+
+
+def test_polynomials_within_polynomials_are_too_large_for_a_certificate():
+    tree = "x"
+    for _ in range(6):
+        tree = ["polynomial", tree, ["points", *map(str, range(41)), *["1/3"] * 41]]
+    with pytest.raises(ValueError, match="too large"):
+        expression_of(tree, {"x": X})
 
 
 @pytest.mark.parametrize("name", ["dc_drive", "bought_drive"])

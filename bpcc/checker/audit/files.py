@@ -32,7 +32,7 @@ def declarations(plant: Plant, header: str, source: str) -> list[Any]:
     in_source = _after(f"{name}.c", code_lines(f"{name}.c", source), includes)
     guards = [[line.text for line in code_lines("", text)] for text in arithmetic_guards(plant.precision)]
     written = [line.text for line in in_source]
-    guard = next((each for each in guards if written[: len(each)] == each), guards[-1])
+    guard = next((each for each in guards[::-1] if written[: len(each)] == each), guards[-1])
     smaller = [line.text for line in code_lines("", NO_INLINING)]
     guard = guard + smaller * (written[len(guard) :][: len(smaller)] == smaller)
     files = {f"{name}.h": in_header, f"{name}.c": _after(f"{name}.c", in_source, guard)}

@@ -19,7 +19,7 @@ from bpcc.proof.reader.refusal import CodeError, insist
 from bpcc.proof.reader.wholes import Whole, is_less
 from bpcc.safe_sets.ellipsoids.contract.decision import check_step
 from bpcc.step.constants import Constants
-from bpcc.step.counts import Count, Counts, Step
+from bpcc.step.counts import ROOT_ROUNDINGS, Count, Counts, Step
 from bpcc.step.interface import Status
 
 
@@ -50,7 +50,9 @@ class _Caller(Caller):
         self._constants, self._counts = constants, counts
 
     def check_accessors(self) -> None:
-        c, run, state = self._constants, Run(self._machine, self._counts), self._unknown_state(self._spans())
+        # Earlier builds assume a root that is correctly rounded.
+        run = Run(self._machine, self._counts, ROOT_ROUNDINGS if self._plant.reading >= 4 else 1)
+        c, state = self._constants, self._unknown_state(self._spans())
         self._store(state, self._spans())
         self._state.variable.is_const = True
         bound = total(sqrt(state["bound_squared"][0]), *state["fallback"][c.kept.gap])

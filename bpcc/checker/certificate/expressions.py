@@ -86,6 +86,8 @@ def expression_of(tree: Any, symbols: Mapping[str, sympy.Expr]) -> sympy.Expr:
         found = (sympy.Add if operator == "+" else sympy.Mul)(*parts)
     elif operator == "^" and abs(parts[1].p if parts[1].is_Integer else 0) > MAX_DEGREE:
         raise ValueError("a power is too high")
+    elif (operator in ("polynomial", "table", "tableslope")) != isinstance(parts[-1], Points):
+        raise ValueError("a table is malformed")
     else:
         found = _FUNCTIONS[operator](*parts, evaluate=False)
     if _terms(found) > _MOST_TERMS or _size(found) > _MOST_BITS:
@@ -98,6 +100,8 @@ def _size(expression: sympy.Expr) -> int:
     if expression.is_Rational:
         return expression.p.bit_length() + expression.q.bit_length()
     power = abs(expression.exp.p) if expression.is_Pow and expression.exp.is_Integer else 1
+    if isinstance(expression, Polynomial):
+        power = len(expression.args[1].ys)
     return power * sum(map(_size, expression.args)) or 16
 
 

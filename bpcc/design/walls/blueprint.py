@@ -106,4 +106,4 @@ class WallBlueprint(Built):
     def reference_filter(self) -> WallReference:
         from bpcc.design.walls.reference import WallReference
 
-        return WallReference(self.program())
+        return WallReference(self.plant, self.pair)

@@ -1,4 +1,4 @@
-"""The library's functions without their allowance for rounding, for trials and replays, which are long."""
+"""The library's functions without their allowance for rounding, for trials, which are long."""
 
 from collections.abc import Callable
 from types import SimpleNamespace
@@ -12,10 +12,9 @@ from bpcc.safe_sets.walls.step.program import WallProgram
 from bpcc.step.form.running import Floats, Machine
 
 
-def quick_machine(program: WallProgram, for_arrays: bool) -> Machine:
+def quick_machine(program: WallProgram) -> Machine:
     precision, library = program.layout.plant.precision, program.flow.library
-    least: Any = np.minimum if for_arrays else min
-    most: Any = np.maximum if for_arrays else max
+    least, most = np.minimum, np.maximum
 
     def of(low: Any, high: Any) -> SimpleNamespace:
         return SimpleNamespace(low=low, high=high)

@@ -73,7 +73,15 @@ def changes(plant: Plant, ends: Mapping[str, Ends], noise: Sequence[float], keep
     spec, found = parse(plant.text, plant.filename), []
     for statement in spec.statements:
         if isinstance(statement, syntax.Param | syntax.Disturbance) and statement.name in ends:
-            found.append(_of_declaration(plant, statement, ends[statement.name]))
+            # The entries of a vector share their text.
+            shared = [
+                ends[own.name]
+                for own in spec.every(type(statement))
+                if own.span == statement.span and own.name in ends
+            ]
+            found.append(_of_declaration(plant, statement, (min(shared)[0], max(high for _, high in shared))))
+    places = [(own.noise or own.signal).span.start for own in spec.every(syntax.Measure)]
+    noise = [max(bound for other, bound in zip(places, noise, strict=True) if other == own) for own in places]
     sensors = noise_settings(list(zip(spec.every(syntax.Measure), noise, strict=True)))
     for name, (measure, bound) in ((name, each) for name, each in sensors.items() if each):
         if measure.noise:
@@ -132,10 +140,9 @@ def _with_brackets(text: str, start: int, end: int) -> tuple[int, int]:
 
 
 def rewritten(text: str, found: Sequence[Change], logs: Sequence[str], margin: float) -> str:
-    for change in sorted(found, key=lambda each: each.start, reverse=True):
-        if change.new is None:
-            continue
-        before, after, new = text[: change.start], text[change.end :], change.lead + change.new
+    distinct = {(each.start, each.lead): each for each in found if each.new}
+    for change in sorted(distinct.values(), key=lambda each: each.start, reverse=True):
+        before, after, new = text[: change.start], text[change.end :], f"{change.lead}{change.new}"
         # A comment stays in its column if there is room.
         if "\n" not in new and (gap := re.match(r"([^#\n]*?)( {2,})#", after)):
             width = max(2, len(gap[2]) + change.end - change.start - len(new))

@@ -24,7 +24,7 @@ from bpcc.logs.recordings.recording import Recording, records_of
 from bpcc.logs.recordings.records import Record
 from bpcc.model.plant import Plant
 
-_PIECE, _OVERLAP = 8000, 400  # samples in one linear program, and that it shares with the one before
+_PIECE, _OVERLAP = 4000, 200  # samples in one linear program, and that it shares with the one before
 _STEPS, _PROGRESS = 8, 0.9  # it ends once no step promises less than this share of the excess
 
 

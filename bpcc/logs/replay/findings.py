@@ -7,6 +7,7 @@ import numpy as np
 
 from bpcc.balls import Array
 from bpcc.building.design import Design, EllipsoidDesign
+from bpcc.firmware.observing import observer
 from bpcc.logs.identification.consistency import Consistency
 from bpcc.logs.identification.search import Progress
 from bpcc.logs.recordings.recording import LONGEST_GAP, Recording
@@ -14,7 +15,6 @@ from bpcc.model.analysis.numeric import input_ends
 
 _FORGOTTEN = 0.01  # of an error in the first state
 _NEAR_SAFE_SET = 1.25  # a bound
-_PROGRESS_EVERY = 20_000
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,8 @@ def findings_for(
     refused = refused_readings(design, log)
     watch = _Watch(log)
     if design:
-        watch.run(design, refused, unexplained, from_start, progress)
+        progress("replaying")
+        watch.run(design, refused, unexplained, from_start)
     alarms, judged = watch.alarms | refused, watch.monitored | refused
     errors, allowed = (np.where(judged[:, None], own, np.nan) for own in (watch.innovation, watch.allowed))
     if test:
@@ -83,9 +84,7 @@ class _Watch:
     def alarms(self) -> Array:
         return self.monitored & (abs(self.innovation) > self.allowed).any(axis=1)
 
-    def run(
-        self, design: Design, refused: Array, unexplained: Array, from_start: bool, progress: Progress
-    ) -> None:
+    def run(self, design: Design, refused: Array, unexplained: Array, from_start: bool) -> None:
         log, ports, (low, high) = self._log, design.ports, input_ends(design.plant)
         # An applied input is the command of `delay` samples earlier. A run's last few commands never show.
         delay, runs = 0 if log.holds_commands else design.plant.delay, np.split(log.u, log.run_starts[1:])
@@ -94,9 +93,12 @@ class _Watch:
         is_seen = ~np.isnan(y)
         is_in_range = (abs(2 * commands - low - high) <= 1.001 * (high - low)).all(axis=1)
 
+        observe_all = observer(design)
         for first, end in itertools.pairwise(_breaks(log, is_seen.any(axis=1))):
             own, settling = slice(first, end), slice(first, min(first + _settling(design), end))
-            self._observe(design, y[own], commands[own], first, progress)
+            seen = observe_all(y[own], _held(commands[own], ports.input_centre))
+            self.innovation[own], self.allowed[own] = np.hsplit(seen[:, :-2], 2)
+            self.bound[own], self.steps_in[own] = seen[:, -2:].T
             # The monitor is proved for an unbroken run from the start that stays in the safe set. Just beyond
             # that, its terms grow at most in proportion.
             reach = np.maximum.accumulate(np.append(1, self.bound[own][:-1]))
@@ -115,15 +117,12 @@ class _Watch:
         self.innovation[refused] = log.y[refused] - ports.sensor_centre
         self.allowed[refused] = ports.sensor_span
 
-    def _observe(self, design: Design, y: Array, u: Array, first: int, progress: Progress) -> None:
-        """A lost input is taken to equal the one before."""
-        observer, command = design.reference_filter(), design.ports.input_centre
-        for k, (reading, logged, is_lost) in enumerate(zip(y, u, np.isnan(u), strict=True), first):
-            if k and k % _PROGRESS_EVERY == 0:
-                progress(f"replaying: {k / len(self.bound):.0%}")
-            seen = observer.observe(reading, command := np.where(is_lost, command, logged))
-            self.innovation[k], self.allowed[k] = seen.innovation, seen.explainable
-            self.bound[k], self.steps_in[k] = seen.bound, seen.overruled
+
+def _held(u: Array, first: Array) -> Array:
+    """A lost input is taken to equal the one before."""
+    u = np.vstack([first, u])
+    latest = np.maximum.accumulate(np.where(np.isnan(u), 0, np.arange(len(u))[:, None]))
+    return np.take_along_axis(u, latest, 0)[1:]
 
 
 def _settling(design: Design) -> int:

@@ -44,7 +44,8 @@ def _mostly(found: Sequence[object], lines: Sequence[str]) -> bool:
 
 
 def unwrapped(text: str) -> str:
-    return _WRAPPED.sub(r"\1\2", _COLOUR.sub("", text))
+    text = _COLOUR.sub("", text)
+    return _WRAPPED.sub(r"\1\2", text) if _WRAPPED.search(text, 0, _TOP) else text
 
 
 def top_of(text: str) -> list[str]:

@@ -1,6 +1,5 @@
 """CSV files as people, loggers and spreadsheets save them."""
 
-import io
 import itertools
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -144,12 +143,20 @@ def read_table(
     file, prefixes and labels too, if each then holds numbers.
     """
     text = _read_text(Path(path))
-    stray = next((text.count("\n", 0, found.start()) + 1 for found in _CONTROL.finditer(text)), None)
+    if not (stray := _CONTROL.search(text)):
+        return _by_numbers_or_labels(text, str(path), progress, numbers)
+    if len(_CONTROL.findall(text)) > 5 + len(text) // 50:
+        raise InputError(
+            f"{path}: this is a binary file, or text in an unknown encoding. Save it as UTF-8 CSV."
+        )
     # Within a line they may stand where digits were.
-    text = _CONTROL.sub(
+    mended = _CONTROL.sub(
         lambda found: "" if text[found.start() - 1] < " " or not found.start() else "\ufffd", text
     )
-    return replace(_by_numbers_or_labels(text, str(path), progress, numbers), first_stray=stray)
+    return replace(
+        _by_numbers_or_labels(mended, str(path), progress, numbers),
+        first_stray=text.count("\n", 0, stray.start()) + 1,
+    )
 
 
 def _by_numbers_or_labels(
@@ -171,7 +178,7 @@ def _table(
     filename: str,
     progress: Callable[[str], None],
 ) -> Table:
-    length, file = printed.count("\n") + 1, io.StringIO(printed)
+    length, file = printed.count("\n") + 1, (found[0] for found in re.finditer(r".*\n|.+", printed))
     is_cut = not printed.endswith("\n")
     top = top_of(printed)
     text: Iterable[str] = file
@@ -240,12 +247,7 @@ def _read_text(path: Path) -> str:
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{path}: this is a workbook or an archive. Save the sheet as CSV.")
     # A logger pads its last block with zeros, and files that were joined keep their byte-order marks.
-    text = unwrapped(as_text(data).rstrip("\0\x1a").replace("\ufeff", ""))
-    if len(_CONTROL.findall(text)) > 5 + len(text) // 50:
-        raise InputError(
-            f"{path}: this is a binary file, or text in an unknown encoding. Save it as UTF-8 CSV."
-        )
-    return text
+    return unwrapped(as_text(data).rstrip("\0\x1a").replace("\ufeff", ""))
 
 
 def _problem(column: Column, name: str, marks: set[str], lines: list[int], filename: str) -> str | None:

@@ -22,6 +22,8 @@ Box = Mapping[sympy.Symbol, Range]
 class PositivePart(sympy.Function):
     """max(x, 0), which sympy leaves as it is."""
 
+    is_real = True
+
     @classmethod
     def eval(cls, x: sympy.Expr) -> sympy.Expr | None:
         return max(x, sympy.S.Zero) if x.is_Number else None

@@ -15,8 +15,12 @@ _MOST_MATCHES = 1_000_000
 
 
 class Matcher:
-    def __init__(self, counts: dict[Step, Count] | None) -> None:
-        """`counts` is raised to cover each formula that is found. Without it, a match commits to nothing."""
+    def __init__(self, counts: dict[Step, Count] | None, root: int) -> None:
+        """`counts` is raised to cover each formula that is found. Without it, a match commits to nothing.
+
+        A square root counts as `root` roundings.
+        """
+        self._root = root
         self._counts, self._found = counts, dict[tuple[Real, Term, Condition], Count | None]()
         self._values = dict[Sum, Real]()
 
@@ -77,7 +81,7 @@ class Matcher:
         size = sum(count.size for count in dict(zip(value.operands, counts, strict=True)).values())
         if term.operation in _EXACT:
             return Count(max(depths), 0, size)
-        return Count(1 + (depths[0] / 2 if term.operation == "sqrt" else sum(depths)), 0, size + 1)
+        return Count(self._root + depths[0] / 2 if term.operation == "sqrt" else 1 + sum(depths), 0, size + 1)
 
     def _sum(self, value: Real, term: Sum, path: Condition) -> Count | None:
         """Takes the C's sum apart, and crosses off one of the formula's terms for each of its own."""

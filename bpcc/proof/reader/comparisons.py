@@ -57,8 +57,10 @@ class Comparisons:
     def _is_nan(self, value: Real) -> Condition:
         if value.operation == "choose":
             return branch(value.detail, *map(self.is_nan, value.operands))
-        if value.operation == "fabs":
-            return self.is_nan(value.operands[0])
+        # Constants are finite, so adding one makes no NaN.
+        unknown = [each for each in value.operands if each.exact is None]
+        if value.operation in ("fabs", "add") and len(unknown) == 1:
+            return self.is_nan(unknown[0])
         return self._unknowns.new() if value.exact is None else NEVER
 
     def _find_below(self, value: Real, limit: float, or_equal: bool) -> Condition:

@@ -21,7 +21,7 @@ class Filters:
 
     def __init__(self, plant: Plant, pair: WallPair) -> None:
         self._program = WallProgram(plant, pair)
-        self._run = quick_machine(self._program, for_arrays=True)
+        self._run = quick_machine(self._program)
         self._is_single, self._walls = plant.is_single_loop, pair.walls
         self.state = SimpleNamespace(
             **{name: own.tolist() for name, own in self._program.layout.starts.items()}

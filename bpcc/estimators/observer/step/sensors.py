@@ -38,7 +38,7 @@ class Sensor:
 
     def reading(self, s: Value, y: Value) -> Value:
         """About its centre, or a stand-in."""
-        return self._bridge(s, self.about_centre(y)) if self.dropout else self.about_centre(y)
+        return self._bridge(s, self.own(y), self.about_centre(y)) if self.dropout else self.about_centre(y)
 
     def explained(self, body: Body, s: Value) -> list[Value]:
         """What the transient and the spreads can add to an innovation, if there are any."""
@@ -60,13 +60,14 @@ class Sensor:
             "plant must be. `missed` bounds how far that is from a true one. NaN comes back once too many "
             "are missing.",
         )
-        s, reading = body.takes(s=self._layout.state, reading=REAL)
+        s, y, reading = body.takes(s=self._layout.state, y=REAL, reading=REAL)
         kept, missed, missing = (self.own(each) for each in (s.last_reading, s.missed, s.missing))
         body.set(missed, 0)
         with body.when(abs(reading) <= self.span):
             body.set(kept, reading)
             body.set(missing, 0)
-        with body.when(~(abs(reading) >= 0) & (missing < self.dropout)):
+        body.note("Some libraries turn NaN into infinity when they add, so this tests y itself.")
+        with body.when(~(abs(y) >= 0) & (missing < self.dropout)):
             body.set(missing, missing + 1)
             body.paragraph()
             last = body.let("last", kept)

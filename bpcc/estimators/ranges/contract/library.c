@@ -2,8 +2,9 @@
  * The functions that the audit takes by their meaning. Each that a build uses must be exactly as it stands here.
  *
  * Let u be the unit of rounding. An operation is off by at most u times its result, or by less than the least
- * normal number. `slack` is 4 u and `tiny` is 2^26 such numbers, so `widened` makes up for one operation and for
- * its own two. Fusing a product into a sum only removes an error. The proof shows that no operand is infinite.
+ * normal number. `slack` is 4 u and `tiny` is 2^26 such numbers, so `widened` makes up for one operation, or for
+ * a root that is off by 2 u, and for its own two. Fusing a product into a sum only removes an error.
+ * The proof shows that no operand is infinite.
  */
 typedef $real real;
 static const real slack = $slack;

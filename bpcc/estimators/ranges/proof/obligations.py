@@ -1,6 +1,7 @@
 """While the state stays within its spans, each range holds its quantity."""
 
 from collections.abc import Callable, Iterator, Sequence
+from itertools import product
 
 import sympy
 
@@ -97,12 +98,16 @@ class RangesProof:
         return found
 
     def check_quantity(self, meaning: sympy.Expr, span: Pair | None) -> None:
-        """It has a rate, by the chain rule, and stays within its span."""
+        """It is continuous, has a rate by the chain rule, and stays within its span."""
         equations, ranges = self.equations, Ranges(self.spans)
         allowed = {*equations.states, *equations.unknowns} - equations.loose
         require(meaning.free_symbols <= allowed, "a quantity depends on more than the state")
-        for symbol in (*equations.states, *equations.drifts):
-            ranges(derivative(meaning, symbol))
+        # A jump may cancel out of the derivative, as that of sqrt(y^2)/y does.
+        ranges(meaning)
+        for part, symbol in product(
+            (meaning, *meaning.atoms(sympy.sign)), (*equations.states, *equations.drifts)
+        ):
+            ranges(derivative(part, symbol))
         require(
             span is None or is_within(meaning, self.spans, ends_of(span)), "a quantity may leave its span"
         )

@@ -1,0 +1,7 @@
+cmake_minimum_required(VERSION 3.16)
+project(firmware C)
+add_subdirectory(../filters filters)
+add_executable(firmware ../main.c)
+target_link_libraries(firmware PRIVATE bpcc::cruise bpcc::mass_spring)
+install(TARGETS bpcc_cruise EXPORT guards)
+install(EXPORT guards DESTINATION lib/cmake)
