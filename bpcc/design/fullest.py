@@ -19,6 +19,7 @@ class Shape:
     ring_parts: int
     is_queued: bool
     slow_inputs: tuple[int, ...]
+    reading: int
     plant: Plant = field(compare=False)  # any of this shape
 
     @staticmethod
@@ -39,6 +40,7 @@ class Shape:
             max([1, *(len(limit.parts) for limit in plant.limits)]),
             bool(plant.timing.route.queued),
             tuple(plant.slow_inputs),
+            plant.reading,
             plant,
         )
 

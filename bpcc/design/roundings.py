@@ -13,7 +13,7 @@ from bpcc.design.assembly import assemble
 from bpcc.design.fullest import Shape, fullest_constants
 from bpcc.model.plant import Plant
 from bpcc.step.constants import Constants
-from bpcc.step.counts import ROOT_ROUNDINGS, Count, Counts, Step
+from bpcc.step.counts import Count, Counts, Step, root_roundings
 from bpcc.step.form.nodes import REAL
 from bpcc.step.form.running import Machine, filled
 from bpcc.step.form.uncertain import UNKNOWN, Undecided
@@ -40,9 +40,6 @@ class _Rounded:
     def __mul__(self, other: "_Rounded") -> "_Rounded":
         return _Rounded(self.worst + other.worst + 1, size=self.size + other.size * (other is not self) + 1)
 
-    def root(self) -> "_Rounded":
-        return _Rounded(ROOT_ROUNDINGS + self.worst / 2, size=self.size + 1)
-
     def joined(self, other: "_Rounded") -> "_Rounded":
         fuses = self.may_fuse or other.may_fuse
         return _Rounded(
@@ -64,8 +61,11 @@ class _Counting(Undecided):
 
     sees_counts = True
 
-    def __init__(self) -> None:
-        self.counts = dict.fromkeys(Step, Count())
+    def __init__(self, root: int) -> None:
+        self.counts, self._root = dict.fromkeys(Step, Count()), root
+
+    def sqrt(self, value: _Rounded) -> _Rounded:
+        return _Rounded(self._root + value.worst / 2, size=value.size + 1)
 
     def number(self, value: float) -> _Rounded:
         return _Rounded()
@@ -88,7 +88,7 @@ class _Counting(Undecided):
 
 
 def counts_in(constants: Constants, plant: Plant) -> Counts:
-    program, counting = assemble(constants, plant), _Counting()
+    program, counting = assemble(constants, plant), _Counting(root_roundings(plant.reading))
     layout, run = program.layout, Machine(counting)
 
     def anything(kind: Any) -> Any:

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from bpcc.balls import Array
-from bpcc.step.counts import ROOT_ROUNDINGS
 from bpcc.step.form.running import Machine
 from bpcc.step.form.uncertain import UNKNOWN, Undecided
 from bpcc.step.public import Public
@@ -44,8 +43,9 @@ class _Ball:
         return self._rounded(value, (self.radius + abs(value) * other.radius) / least)
 
     def root(self) -> "_Ball":
+        """It may be off by two roundings."""
         low, value, high = (math.sqrt(max(self.value + side * self.radius, 0.0)) for side in (-1, 0, 1))
-        return self._rounded(value, max(value - low, high - value) + (ROOT_ROUNDINGS - 1) * self.unit * high)
+        return self._rounded(value, max(value - low, high - value) + self.unit * high)
 
     def joined(self, other: "_Ball") -> "_Ball":
         return _Ball(self.value, max(self.radius, abs(other.value - self.value) + other.radius), self.unit)

@@ -4,7 +4,10 @@ import enum
 from collections.abc import Mapping
 from typing import NamedTuple
 
-ROOT_ROUNDINGS = 2  # some libraries give a square root only to one unit in the last place
+
+def root_roundings(reading: int) -> int:
+    """Some libraries give a square root only to one unit in the last place. Earlier builds assume better."""
+    return 2 if reading >= 4 else 1
 
 
 class Step(enum.Enum):

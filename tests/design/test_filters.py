@@ -50,7 +50,7 @@ def test_a_batch_is_its_filters_one_by_one(pushed):
 def test_observing_in_c_is_observing_in_python(pushed, monkeypatch):
     design, run = pushed
     wanted = design.reference_filter().observe_all(run.readings, run.inputs)
-    monkeypatch.delattr("bpcc.design.stepping.Reference.observe_all")
+    monkeypatch.delattr("bpcc.design.stepping.Reference.observe_all")  # so that it cannot fall back
     found = observing.observer(design)(run.readings, run.inputs)
     assert found[:, :-1] == pytest.approx(
         wanted[:, :-1], abs=0.02 * wanted[:, run.readings.shape[1]].max(), rel=0.01

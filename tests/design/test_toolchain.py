@@ -8,7 +8,8 @@ from bpcc.errors import InputError
 from bpcc.firmware import toolchain
 from bpcc.firmware.compiled import load_library
 
-FUNCTIONS = [f"f_{function}" for function in ("init", "step", "status", "bound")]
+NAMES = ("init", "step", "status", "bound")
+FUNCTIONS = [f"f_{function}" for function in NAMES]
 HEADER = "".join(f"int {function}(void);\n" for function in FUNCTIONS)
 SOURCE = HEADER.replace(";", " { return 7; }")
 REAL = '#!/bin/sh\nexec cc "$@"\n'
@@ -38,7 +39,7 @@ def load(monkeypatch, tmp_path):
             (tmp_path / name).write_text(script)
             (tmp_path / name).chmod(mode)
         monkeypatch.setenv("CC", cc.replace("@", str(tmp_path)))
-        return load_library.__wrapped__("f", HEADER, SOURCE).functions
+        return load_library.__wrapped__("f", HEADER, SOURCE, NAMES).functions
 
     return with_compiler
 

@@ -79,6 +79,13 @@ def test_a_polynomial_is_the_same_however_it_is_spelt():
     assert 84.6 * (term.high - term.low) < 0.5  # volts, of a curve that moves by 1.3
 
 
+@pytest.mark.parametrize("loss", ["(x + 2)^4", "x^4 + 8*x^3 + 24*x^2 + 32*x + 16", "(x^2 + 4*x + 4)^2"])
+def test_a_shifted_power_needs_no_table(loss):
+    text = f"input u in [0, 90]\nx' = u - ({loss})\nmeasure x +- 0.01\nlimit x in [-1, 1]\nsample 1 ms"
+    (rate,) = rates(text)
+    assert not rate.has(Polynomial) and [each.exp for each in rate.atoms(sympy.Pow)] == [4]
+
+
 def test_a_maximum_that_is_spelt_with_abs_is_bounded_too():
     spelt, plain = (rates(FLOW.format(each))[0] for each in ("(a + 0.05 + abs(a - 0.05))/2", "max(a, 0.05)"))
     for value in ("-0.9", "0.1", "0.4"):

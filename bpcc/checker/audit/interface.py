@@ -19,7 +19,7 @@ from bpcc.proof.reader.refusal import CodeError, insist
 from bpcc.proof.reader.wholes import Whole, is_less
 from bpcc.safe_sets.ellipsoids.contract.decision import check_step
 from bpcc.step.constants import Constants
-from bpcc.step.counts import ROOT_ROUNDINGS, Count, Counts, Step
+from bpcc.step.counts import Count, Counts, Step, root_roundings
 from bpcc.step.interface import Status
 
 
@@ -47,11 +47,10 @@ class _Caller(Caller):
         self, plant: Plant, constants: Constants, code: Sequence[Any], counts: dict[Step, Count]
     ) -> None:
         super().__init__(plant, code, first_state(plant, constants))
-        self._constants, self._counts = constants, counts
+        self._constants, self._counts, self._root = constants, counts, root_roundings(plant.reading)
 
     def check_accessors(self) -> None:
-        # Earlier builds assume a root that is correctly rounded.
-        run = Run(self._machine, self._counts, ROOT_ROUNDINGS if self._plant.reading >= 4 else 1)
+        run = Run(self._machine, self._counts, self._root)
         c, state = self._constants, self._unknown_state(self._spans())
         self._store(state, self._spans())
         self._state.variable.is_const = True
@@ -82,7 +81,7 @@ class _Caller(Caller):
             machine.memory.path &= is_less(oldest, Whole(plant.timing.route.queued))
         self._store(before, spans)
 
-        run, cells = Run(machine, self._counts), len(self._state.variable.cells)
+        run, cells = Run(machine, self._counts, self._root), len(self._state.variable.cells)
         y, wanted = ([machine.reals.unknown() for _ in each] for each in (plant.sensors, plant.inputs))
         calls = watch and WatchCalls(machine, plant, watch, self._state)
         result = self._step(y, wanted)

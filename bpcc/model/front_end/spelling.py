@@ -57,13 +57,16 @@ def _is_polynomial(term: sympy.Expr, x: sympy.Symbol) -> bool:
 
 
 def _gathered(expression: sympy.Expr, x: sympy.Symbol) -> tuple[sympy.Expr, sympy.Expr, sympy.Expr] | None:
-    """As a scale times a `Polynomial`, plus a constant; if it is long, and its shape holds no param."""
+    """As a scale times one term, plus a constant; if it is long, and its shape holds no param."""
     constant, *others = sympy.Poly(expression, x).all_coeffs()[::-1]
     if len(others) < _LEAST_DEGREE or sum(each != 0 for each in others) < 3:
         return None
     shape = [sympy.cancel(each / others[-1]) for each in others]
     if not all(each.is_Rational for each in shape):
         return None
+    power = (x + shape[-2] / len(shape)) ** len(shape)  # as of radiation, which then needs no table
+    if sympy.Poly(power, x).all_coeffs()[-2::-1] == shape:
+        return others[-1], power, constant - others[-1] * power.subs(x, 0)
     return (
         others[-1],
         Polynomial.of(x, [Fraction(0), *(Fraction(each.p, each.q) for each in shape)]),

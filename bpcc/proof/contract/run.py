@@ -11,7 +11,7 @@ from bpcc.proof.reader.machine import Machine
 from bpcc.proof.reader.reals import Real
 from bpcc.proof.reader.refusal import CodeError, insist
 from bpcc.proof.reader.wholes import Whole, is_equal
-from bpcc.step.counts import ROOT_ROUNDINGS, Count, Step
+from bpcc.step.counts import Count, Step
 
 State = dict[str, list[Any]]  # each field, flattened
 Found = TypeVar("Found")
@@ -20,7 +20,7 @@ Found = TypeVar("Found")
 class Run:
     """Every answer is for the paths that `assumed` allows. A `path` narrows them further."""
 
-    def __init__(self, machine: Machine, counts: dict[Step, Count], root: int = ROOT_ROUNDINGS) -> None:
+    def __init__(self, machine: Machine, counts: dict[Step, Count], root: int) -> None:
         self.machine, self.order, self.reals = machine, machine.order, machine.reals
         self.assumed, self._matcher = machine.memory.path, Matcher(counts, root)
         self._scout = Matcher(None, root)

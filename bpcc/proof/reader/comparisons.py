@@ -57,9 +57,11 @@ class Comparisons:
     def _is_nan(self, value: Real) -> Condition:
         if value.operation == "choose":
             return branch(value.detail, *map(self.is_nan, value.operands))
-        # Constants are finite, so adding one makes no NaN.
+        if value.operation == "fabs":
+            return self.is_nan(value.operands[0])
+        # Constants are finite, so adding one to an argument makes no NaN.
         unknown = [each for each in value.operands if each.exact is None]
-        if value.operation in ("fabs", "add") and len(unknown) == 1:
+        if value.operation == "add" and [each.operation for each in unknown] == ["unknown"]:
             return self.is_nan(unknown[0])
         return self._unknowns.new() if value.exact is None else NEVER
 

@@ -195,7 +195,7 @@ def params(m, option, rng):
 
 
 never(disturbance="none", load="heavy overwhelming")
-never(load="heavy overwhelming", dynamics="stiff")  # limits.md: a load straight into a fast, limited state
+never(load="heavy overwhelming", dynamics="stiff")  # a load straight into a fast, limited state
 never(load="overwhelming", dynamics="integrating unstable")
 
 

@@ -1,6 +1,7 @@
 """What a reading says of its quantity."""
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cache, cached_property
 
 from bpcc.estimators.ranges.formulas import outward
 from bpcc.estimators.ranges.schedule import Schedule
@@ -21,6 +22,7 @@ class Claims:
         self._is_rough = is_rough
         self._layout, self._tracking, self._schedule, self._flow = layout, tracking, schedule, flow
         self._library = flow.library
+        self._solved = cache(self._solver)
 
     def at_the_reading(self, body: Body, s: Value, box: Value) -> dict[str, Value]:
         """What the sensors' formulas take, besides a reading."""
@@ -47,12 +49,15 @@ class Claims:
         y, noise = body.takes(y=REAL, noise=REAL)
         return body.function(library.plus(library.widened(y, y), library.range_of(-noise, noise)))
 
+    def _solver(self, index: int) -> Callable[..., Value]:
+        reading, tag = self._tracking.readings[index], self._layout.sensor_tags[index]
+        note = f"{described(self._tracking.quantities[reading.target].meaning)}, by what is measured."
+        return self._flow.formulas.function(f"solved{tag}", note, reading.formula)
+
     def claim(self, index: int, y: Value, given: dict[str, Value]) -> Value:
         """Where a sensor's quantity is, if this reading is right."""
-        library, reading, tag = self._library, self._tracking.readings[index], self._layout.sensor_tags[index]
-        signal = self._signal(y, reading.noise)
-        note = f"{described(self._tracking.quantities[reading.target].meaning)}, by what is measured."
-        found = self._flow.formulas.function(f"solved{tag}", note, reading.formula)(reading=signal, **given)
+        library, reading = self._library, self._tracking.readings[index]
+        found = self._solved(index)(reading=self._signal(y, reading.noise), **given)
         if (jitter := self._schedule.jitter) is None:
             return found
         if self._is_rough:
