@@ -43,12 +43,11 @@ examples: $(INSTALLED)
 generated: $(INSTALLED)
 	for name in $(COMMITTED); do $(BIN)/bpcc build examples/$$name.bpc --cold || exit 1; done
 	$(BIN)/bpcc simulate generated/mass_spring --scenario paper --plot docs/images/paper_figure.png
-	$(BIN)/python -m benchmarks.tutorial_log > examples/logs/turntable.csv
+	$(BIN)/python -m benchmarks.tutorial_log > examples/logs/plate.csv
 	mkdir -p out
 	sed -n '/^# plate.bpc/,/^```/p' README.md | sed '$$d' > out/plate.bpc
-	sed -n '/^# rough.bpc/,/^```/p' docs/tutorial.md | sed '$$d' > out/rough.bpc
 	$(BIN)/bpcc simulate out/plate.bpc -s trapezoid --plot docs/images/plate.png
-	$(BIN)/bpcc fit out/rough.bpc examples/logs/turntable.csv --keep noise --plot docs/images/fit.png
+	$(BIN)/bpcc fit templates/starters/heater.bpc examples/logs/plate.csv --keep room --plot docs/images/fit.png
 
 simulators: $(INSTALLED)
 	$(BIN)/python -m pip install --quiet --editable ".[simulators]"

@@ -20,7 +20,8 @@ BLOCK = re.compile(r"^```(\w+)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 
 def runnable(page):
-    return [block for block in BLOCK.findall(page.read_text("utf-8")) if block[0] in ("sh", "python", "bpc")]
+    """Sketches run on an emulator, in `test_projects.py`."""
+    return [block for block in BLOCK.findall(page.read_text("utf-8")) if block[0] not in ("text", "cpp")]
 
 
 def run_in_shell(code):
@@ -33,8 +34,6 @@ def run_in_shell(code):
 
 def run_commands(code):
     """Plain calls of bpcc run in this process, which saves their imports."""
-    if "<<" in code:
-        return run_in_shell(code)
     for line in code.splitlines():
         if line.startswith("bpcc "):
             result = CliRunner().invoke(cli, shlex.split(line, comments=True)[1:], catch_exceptions=False)
@@ -54,6 +53,17 @@ def test_every_block_runs(page, tmp_path, monkeypatch):
             run_commands(code)
         elif language == "python":
             exec(code, names)
+        elif language == "c":
+            Path("example.c").write_text(code + "int main(void) { return 0; }\n")
+            name = re.match(r'#include "(\w+)', code)[1]
+            (source,) = [each for each in Path().rglob(f"{name}.c") if "arduino" not in each.parts]
+            run_in_shell(f"cc -Wall -Werror -I {source.parent} example.c {source} -lm && ./a.out")
+        elif language == "cmake":
+            opening = (
+                "cmake_minimum_required(VERSION 3.13)\nproject(p C)\nadd_executable(firmware example.c)\n"
+            )
+            Path("CMakeLists.txt").write_text(opening + code)
+            run_in_shell("cmake -B out && cmake --build out && out/firmware")
         else:
             assert bpcc.read_plant(code).limits
             if named := re.match(r"# (\w+\.bpc)\n", code):
@@ -62,8 +72,16 @@ def test_every_block_runs(page, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!http|#)([^)#]+)", BLOCK.sub("", page.read_text("utf-8")))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    def exists(target, heading):
+        path = page.parent / target if target else page
+        titles = re.findall(r"(?m)^#+ (.*)", path.read_text("utf-8")) if heading and path.exists() else []
+        return path.exists() and heading in [
+            "",
+            *(re.sub(r"[^\w-]", "", own.lower().replace(" ", "-")) for own in titles),
+        ]
+
+    links = re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)", BLOCK.sub("", page.read_text("utf-8")))
+    assert [link for link in links if not exists(*link)] == []
 
 
 def test_every_option_and_public_name_is_in_the_manual():

@@ -1,4 +1,4 @@
-"""The largest specs that bpcc reads. docs/language.md lists the same figures."""
+"""The largest specs that bpcc reads."""
 
 MAX_CHARACTERS = 100_000
 MAX_FILE_BYTES = 4 * MAX_CHARACTERS

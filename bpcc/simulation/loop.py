@@ -56,7 +56,7 @@ def simulate(
     drift: str | None = None,
     timing: str = "hostile",
 ) -> Run:
-    """Run a filter against the plant. docs/simulate.md describes every choice.
+    """Run a filter against the plant. docs/python.md describes every choice.
 
     `design` may also be a build folder, or spec text or a path.
     `command` is a scenario's name, one value a sample, `controller(t, y) -> u`, or for anti-windup

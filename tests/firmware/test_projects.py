@@ -17,7 +17,7 @@ from bpcc.model.signals import Sensor
 
 HERE = Path(__file__).parent
 EXAMPLES = HERE.parent.parent / "examples"
-TUTORIAL = HERE.parent.parent / "docs" / "tutorial.md"
+TUTORIAL = HERE.parent.parent / "docs" / "heater.md"
 ALL = frozenset({"cmake", "arduino", "self_test"})
 ARDUINO_CORE = "/usr/share/arduino/hardware"
 
@@ -74,28 +74,22 @@ def test_the_self_test_sketch_passes(example, emit, on_uno):
     assert "self-test passed" in on_uno(name, "check")
 
 
-def test_the_tutorials_sketch_keeps_up_and_notices_that_no_motor_is_there(emit, on_uno, tmp_path):
-    text = TUTORIAL.read_text("utf-8")
-    (spec,), (hardware, recorder, control) = (
-        re.findall(rf"```{kind}\n(.*?)```", text, re.DOTALL) for kind in ("bpc", "cpp")
+@pytest.mark.chooses
+def test_the_tutorials_sketch_keeps_up_and_notices_that_no_thermistor_is_there(emit, on_uno, tmp_path):
+    hardware, recorder, control = re.findall(r"```cpp\n(.*?)```", TUTORIAL.read_text("utf-8"), re.DOTALL)
+    fit = bpcc.fit(
+        EXAMPLES.parent / "templates/starters/heater.bpc", EXAMPLES / "logs/plate.csv", keep="room"
     )
-    log = TUTORIAL.parents[1] / "examples/logs/turntable.csv"
-    emit(
-        bpcc.compile(bpcc.fit(spec + "controller turntable", log, keep="noise").plant, {"sample": "100 Hz"}),
-        "arduino",
-    )
+    emit(bpcc.compile(fit.plant), "arduino")
     (sketch,) = tmp_path.rglob("*.ino")
-    text = sketch.read_text().replace("    Serial.begin", "    connectHardware();\n    Serial.begin")
+    text = sketch.read_text()
     placeholders = text[text.index("// The reading of") : text.index("static const uint32_t periodMicros")]
     sketch.write_text(text.replace(placeholders, hardware + control))
-    output = on_uno("turntable", "loop", steps=50)
-    assert re.findall(r"[-I][-C][-M][-V][-L]", output)[-1].endswith("--V-"), output
+    assert re.findall(r"[-I][-C][-M][-V][-L]", on_uno("heater", "loop", steps=2)) == ["ICM--"]
 
-    (recording := sketch.parents[1] / "turntable_record").mkdir()
-    (recording / "turntable_record.ino").write_text(hardware + recorder)
-    assert re.search(
-        r"millis,angle,volts.*4995,0\.0000,-?\d\.\d{3}", on_uno("turntable", "record"), re.DOTALL
-    )
+    (recording := sketch.parents[1] / "heater_record").mkdir()
+    (recording / "heater_record.ino").write_text(hardware + recorder.replace("k < 900", "k < 2"))
+    assert re.search(r"seconds,temp,power.*1, ?NAN,0", on_uno("heater", "record"), re.DOTALL | re.IGNORECASE)
 
 
 @pytest.mark.parametrize(("cc", "cxx"), [("gcc", "g++"), ("clang", "clang++")])

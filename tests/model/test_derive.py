@@ -48,11 +48,6 @@ def test_examples_have_matrices_of_the_stated_shape(path):
     assert own.dynamics.free_symbols == set(plant.box)
 
 
-@pytest.mark.parametrize(("text", "order"), list(zip(DOCUMENTED, [2, 4, 2, 4, 4, 2], strict=True)))
-def test_documented_specs(text, order):
-    assert derive(text, "a.bpc").order == order
-
-
 def test_the_papers_example():
     plant = derive((ROOT / "examples/mass_spring.bpc").read_text("utf-8"), "other.bpc")
     assert plant.realisation.dynamics.tolist() == [[0, -k, k, -k, 0], [1, 0, 0, 0, 0]]

@@ -1,4 +1,9 @@
-"""Fit a spec to logs, and check the fit on data that it did not use. docs/fit.md is the manual."""
+"""Fit a spec to logs, and check the fit on data that it did not use. docs/logs.md is the manual.
+
+Noise is taken to be white, and each load to wander about a mean. A range reaches to three standard
+deviations, and further where the errors are not white. The check fits the first 70% of each log again, and
+gives the rest to replay's test. The spec that is written uses all the data.
+"""
 
 from collections.abc import Sequence, Set
 from dataclasses import replace

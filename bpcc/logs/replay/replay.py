@@ -1,4 +1,4 @@
-"""Replay a log against a design. docs/replay.md is the manual."""
+"""Replay a log against a design. docs/logs.md is the manual."""
 
 from collections.abc import Sequence
 from os import PathLike
