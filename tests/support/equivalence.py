@@ -34,7 +34,9 @@ class _Twins:
         change = int(self.c.status & Status.INTERVENING) - (int(before["status"]) & Status.INTERVENING)
         self.tally.engagements += change > 0
         self.tally.releases += change < 0
-        if self.c.status != self.reference.status:
+        if any(
+            self.c.state().get(name) != self.reference.state().get(name) for name in ("status", "leaning")
+        ):
             switching = self.design.constants.switching
             bounds = np.array([twin.bound / switching.report_gain for twin in (self.c, self.reference)]) ** 2
             # Blending decides by a model, and then differs from the command by next to nothing.
