@@ -1,6 +1,7 @@
 """The real C between an agent and a Gymnasium environment. docs/gymnasium.md is the manual."""
 
 import copy
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -20,6 +21,10 @@ except ImportError as error:
     raise ImportError("bpcc.gym needs Gymnasium 1.1 or later: install bpcc with its extra `gym`") from error
 
 Readings = Callable[[Any], Any]
+_LAPSED = (
+    "the readings contradict the spec, so the guarantee has lapsed until `reset`. "
+    "Check the spec's `start` and units, and that no wrapper inside this one changes the observations."
+)
 
 
 class _Guard:
@@ -49,9 +54,16 @@ class _Guard:
         if is_first:
             self.filter.reset()
 
-    def applied(self, action: Any) -> Any:
+    def applied(self, action: Any, counts: bool = True) -> Any:
+        """One that does not count is for a step that only resets."""
         if self._y is None:
             raise gymnasium.error.ResetNeeded("call `reset` before `step`")
+        found = self._filtered(action)
+        if counts and self.filter.status & (Status.MODEL_VIOLATED | Status.BAD_MEASUREMENT):
+            warnings.warn(_LAPSED, RuntimeWarning, stacklevel=1)
+        return found
+
+    def _filtered(self, action: Any) -> Any:
         space, levels = self._space, self._levels
         if not levels:
             return np.reshape(self.filter.step(self._y, action), space.shape).astype(space.dtype)
@@ -174,9 +186,9 @@ class _VectorFilterAction(VectorWrapper):
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         if len(actions) != self.num_envs:
             raise InputError(f"there are {self.num_envs} environments, but {len(actions)} actions")
-        applied = np.array([guard.applied(own) for guard, own in zip(self._guards, actions, strict=True)])
         # The step after an episode's end only resets, so nothing is applied in it.
         acts = ~(self._ended & (self._mode == AutoresetMode.NEXT_STEP))
+        applied = np.array(list(map(_Guard.applied, self._guards, actions, acts)))
         status = np.array([guard.filter.status for guard in self._guards], int) * acts
         observations, rewards, terminated, truncated, info = self.env.step(applied.copy())
         self._ended = terminated | truncated

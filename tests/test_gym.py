@@ -131,6 +131,13 @@ def test_a_space_that_does_not_fit_is_named(env, power, message):
         FilterAction(env, design(power))
 
 
+def test_a_lapse_of_the_guarantee_is_warned_of():
+    env = FilterAction(Heater(), design(), lambda seen: seen + 20)
+    env.reset(seed=0)
+    with pytest.warns(RuntimeWarning, match="contradict the spec"):
+        assert env.step(KINDS["box"][2])[-1]["bpcc"]["status"] & bpcc.Status.MODEL_VIOLATED
+
+
 def test_readings_and_actions_are_checked():
     with pytest.raises(bpcc.InputError, match="a number for each of temp"):
         FilterAction(Heater(shown=2), design(), lambda seen: seen).reset()

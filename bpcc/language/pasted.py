@@ -5,6 +5,7 @@ from itertools import pairwise
 
 from bpcc.language import keywords, vocabulary
 from bpcc.language.indices import with_indices
+from bpcc.language.printed import CONTINUED, typed_lines, without_numpy
 from bpcc.language.spans import Span
 from bpcc.language.tokens import OPERAND_ENDS, Token, nesting, statements
 
@@ -14,10 +15,7 @@ _STATEMENTS = ("let", "equation", "measure", "limit", "start")
 
 def pasted_statements(lines: list[list[Token]]) -> list[list[Token]] | None:
     """With a ROW between rows, and a `let` before each bare `A = ...`. None if the spec has no matrix."""
-    groups = [
-        with_indices(_without_numpy(tokens))
-        for tokens in statements(list(filter(None, map(_without_comment, lines))))
-    ]
+    groups = [with_indices(without_numpy(tokens)) for tokens in statements(typed_lines(lines))]
     declared = {
         keywords.declared_name(tokens)
         for tokens in groups
@@ -43,24 +41,6 @@ def pasted_statements(lines: list[list[Token]]) -> list[list[Token]] | None:
     return found if has_matrix else None
 
 
-def _without_comment(line: list[Token]) -> list[Token]:
-    """MATLAB's, where a percentage cannot stand."""
-    starts = (at for at, token in enumerate(line) if token.kind == "PERCENT")
-    return line[
-        : next((at for at in starts if not at or line[at - 1].kind in ("SEMICOLON", "CLOSE_LIST")), None)
-    ]
-
-
-def _without_numpy(tokens: list[Token]) -> list[Token]:
-    """`np.array([...])` is a list in brackets, and `@` a product."""
-    kept: list[Token] = []
-    for token in tokens:
-        if token.kind == "OPEN_LIST" and [each.text for each in kept[-2:]] == ["array", "("]:
-            del kept[-4 if [each.text for each in kept[-3:-2]] == ["."] else -2 : -1]
-        kept.append(token.as_kind("TIMES") if token.text == "@" else token)
-    return kept
-
-
 def _with_rows(tokens: list[Token]) -> Iterator[Token]:
     opened: list[Token] = []
     in_calls = 0  # the depth of the outermost call that takes flat lists
@@ -71,10 +51,9 @@ def _with_rows(tokens: list[Token]) -> Iterator[Token]:
                 "CLOSE_LIST"
             ]:
                 continue
+            gap = token.span.source.text[previous.span.end : token.span.start].lstrip(" \t")
             # numpy folds a long row within its own brackets.
-            is_new_line = "\n" in token.span.source.text[previous.span.end : token.span.start] and kinds[
-                :-1
-            ] != ["OPEN_MATRIX"]
+            is_new_line = "\n" in gap and not gap.startswith(CONTINUED) and kinds[:-1] != ["OPEN_MATRIX"]
             if token.kind == "SEMICOLON":
                 token = token.as_kind("ROW")
             elif is_new_line and previous.kind in OPERAND_ENDS and token.kind not in ("CLOSE_LIST", "COMMA"):

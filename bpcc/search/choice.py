@@ -30,12 +30,14 @@ class Unfit:
 def why_not_walls(plant: Plant) -> Unfit | None:
     for u in plant.inputs:
         if u.failsafe is None:
-            return Unfit(plant.lines.get("failsafe", u.line), f"`{u.name}` has no failsafe")
+            return Unfit(plant.lines.get("failsafe", u.line), f"`{u.name}` has no failsafe: give it one")
     if plant.is_discrete:
-        return Unfit(plant.lines["plant"], "the plant is discrete")
+        rate = "x' = -log(1 - a)/period*(b*u - x)"
+        text = f"the plant is discrete: write a step such as `x[k+1] = x + a*(b*u - x)` as `{rate}`"
+        return Unfit(plant.lines["plant"], text)
     if not plant.switch.blend or plant.switch.engage or plant.switch.release or plant.residual:
         return Unfit(
-            plant.lines.get("switch", plant.lines.get("residual", 1)), "this asks for the paper's switch"
+            plant.lines.get("switch", plant.lines.get("residual", 1)), "the switch is tuned: remove this line"
         )
     return None
 

@@ -53,11 +53,12 @@ def choose_start(plant: Plant, choice: StartChoice, rng: np.random.Generator) ->
     count = plant.realisation.start.cols - 1
     if isinstance(choice, str):
         return _picks(choice, count, rng, "start")
-    picks = finite_array(choice, "start")
+    is_named = isinstance(choice, Mapping)
+    picks = np.zeros(0) if is_named else finite_array(choice, "start")
     loads = len({load.name for load in plant.disturbances} & set(plant.start_ranges))
     if picks.shape == (count - loads,):
-        return np.append(picks, np.zeros(loads))
-    if picks.shape != (count,):
+        picks = np.append(picks, np.zeros(loads))
+    if is_named or picks.shape != (count,) or (abs(picks) > 1).any():
         raise InputError(
             f"start needs {count} numbers from -1 to 1, one for each start that has a range: "
             + (", ".join(plant.start_ranges) or "none has")

@@ -23,6 +23,9 @@ SPELLINGS = {
     "numpy prints": "A = [[ 0.  1.]\n [-k -3.]]\nB = [[0.]\n [1.]]\nC = [[1. 0.]]\n" + EQUATION + REST,
     "numpy code": "A = np.array([[0, 1],\n  [-k, -3],\n])\nB = array([[0], [1]])\nC = [1, 0]\n"
     "x' = A @ x + B @ u\n" + REST,
+    "continued": "A = [0 ...\n 1; ...\n -k -3]\nB = ...\n [0; 1]\nC = [1 0]\n" + EQUATION + REST,
+    "numpy's types": "A =\n[[0 1]\n [-k -3]]\nB = array([[0.],\n [1.]], dtype=float32)\n"
+    "C = np.array([1, 0], dtype=np.float64)\n" + EQUATION + REST,
     "in place": "x' = [0 1; -k -3]*x + [0; 1]*u\nmeasure [1 0]*x +- 0.01\nlimit |x1| <= 1\n",
     "blocks": "top = [0 1]\nc = 3\nA = [top; -[k c]]\nB = [0; 1]\nC = [1 0]\n" + EQUATION + REST,
     "a mass matrix": MATLAB + "[1 0; 0 1]*x' - A*x = B*u\n" + REST,
@@ -47,6 +50,21 @@ def meaning(text):
 @pytest.mark.parametrize("text", SPELLINGS.values(), ids=SPELLINGS)
 def test_each_spelling_is_the_plain_spec(text):
     assert meaning(COMMON + text) == meaning(PLAIN)
+
+
+@pytest.mark.parametrize(
+    "printed",
+    [
+        "A =\n\n   1.0e+03 *\n\n  -0.0010    0.0500\n  -0.0100   -2.0000\n",
+        "A = [\n   1.0e+03 *\n\n  -0.0010    0.0500\n  -0.0100   -2.0000\n]",
+        "A = [1.0e+03 *\n  -0.0010    0.0500\n  -0.0100   -2.0000]",
+        "A =\n    -1    50\n   -10  -2000",
+        "  A =\n        x1     x2\n   x1   -1     50\n   x2  -10  -2000",
+    ],
+)
+def test_matlabs_display_keeps_its_common_factor(printed):
+    rest = "\nB =\n  0\n  1\nC =\n  1  0\n" + COMMON + EQUATION + REST
+    assert meaning(printed + rest) == meaning("A = [-1 50; -10 -2000]" + rest)
 
 
 def test_vectors_have_a_range_a_noise_a_limit_and_a_start_for_each_entry():
@@ -85,6 +103,7 @@ def test_vectors_have_a_range_a_noise_a_limit_and_a_start_for_each_entry():
     ("old", "new", "message"),
     [
         ("-k -3]", "-k]", r":4:11: this row has 1 entries, and the first has 2"),
+        ("[0 1; -k -3];", "\n Columns 1 through 2\n 0 1\n -2 -3", r":4:"),
         ("[0; 1]", "[0 1]", r":7:12: `B\*u` is one number, but `A\*x` is 2x1"),
         ("[0; 1]", "[0; 1; 2]", r":7:12: `B\*u` is 3x1"),
         ("[1 0]", "[1 0 0]", r":8:9: `C\*x` multiplies 1x3 by 2x1"),

@@ -145,6 +145,7 @@ def test_the_monitor_notices_a_param_far_out_of_range(example, name, params):
         ("step", {"params": {"m": float("inf")}}, "finite"),
         ("step", {"params": "worst"}, "nominal, random or corner"),
         ("step", {"start": [1]}, "start needs 0 numbers"),
+        ("step", {"start": {"y": 1}}, "start needs 0 numbers"),
         ("step", {"noise": "loud"}, "choose one of"),
         ("step", {"disturbance": [0, 0]}, "1 value for each"),
         ("step", {"filter": "C++"}, "filter is"),

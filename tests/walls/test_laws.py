@@ -19,6 +19,7 @@ from bpcc.model.symbolic.ranges import PositivePart
 from bpcc.proof.exact.identities import are_same
 from bpcc.proof.exact.margins import Cover, is_negative
 from bpcc.proof.exact.ranges import Ranges, cell_of, ends_of
+from bpcc.proof.exact.signs import as_bound
 from bpcc.proof.exact.start import Start
 from bpcc.proof.reader.refusal import CodeError
 from bpcc.safe_sets.walls.proof.laws import Laws
@@ -58,6 +59,13 @@ CELL = cell_of(dict.fromkeys((X, Y, Z), (-1, 1)))
 def test_an_unsafe_law_fails(walled, path, change, obligation):
     design = edited(walled("traction"), f"pair.{path}", change)
     assert obligation in [each.name for each in check_walls(design.equations, design.pair) if not each.holds]
+
+
+def test_a_wall_that_jumps_outside_the_spans_is_no_plain_bound():
+    x = sympy.Symbol("x", real=True)
+    inner = sympy.sqrt(x + 4) - 3
+    assert as_bound(2 * x - 198, [x]) == (x, 1, 99)
+    assert as_bound(x - 99 + 150 * (sympy.sqrt(inner**2) / inner - 1), [x]) is None
 
 
 def test_a_wall_that_jumps_is_refused_though_its_derivative_cancels(walled):

@@ -18,9 +18,11 @@ _CASES = 64
 
 def off_findings(plant: Plant, failure: ArithmeticError | None) -> list[Finding]:
     is_needed = needs_walls(plant)
-    why = "levels and nonlinear limits need off as the fallback, but " * is_needed
+    has_levels = any(u.levels for u in plant.inputs)
     if unfit := why_not_walls(plant):
-        return [Finding(unfit.line, why + unfit.text, settles_it=True)] * is_needed
+        needy = "levels are" if has_levels else "a nonlinear limit is"
+        return [Finding(unfit.line, f"{needy} not served where {unfit.text}", settles_it=True)] * is_needed
+    why = "levels need off as the fallback, but " if has_levels else "no law was found, and " * is_needed
     if (
         failure
         and plant.realisation.signals.free_symbols & plant.system.settings

@@ -33,7 +33,8 @@ def as_bound(wall: sympy.Expr, states: Sequence[sympy.Symbol]) -> tuple[sympy.Sy
         return None
     (state,) = wall.free_symbols
     slope, offset = derivative(wall, state), wall.xreplace({state: sympy.S.Zero})
-    if not (slope.is_Rational and offset.is_Rational and slope):
+    # Anything else may jump between 0 and the state's span, though its derivative is a number.
+    if not (wall.is_polynomial(state) and slope.is_Rational and offset.is_Rational and slope):
         return None
     return state, 1 if slope > 0 else -1, -offset / slope
 

@@ -117,8 +117,11 @@ class Box:
 
     def _holds(self, index: int, end: int, value: float) -> bool:
         x = self.ends[:, :1] * (1 - self._places) + self.ends[:, 1:] * self._places
-        for own, side in self.harmless_ends if self.open_ends else ():
-            x[own] += (2 * side - 1) * self._size(own) * self._straying * (self._places[own] == side)
+        harmless = self.harmless_ends if self.open_ends else set()
+        for own, side in sorted(self.open_ends):
+            # Any other is left to walls, which are sought up to one more range away.
+            way = np.minimum(self._straying, np.inf if (own, side) in harmless else 1)
+            x[own] += (2 * side - 1) * self._size(own) * way * (self._places[own] == side)
         # A wall may leave only a sliver of the box, round the start.
         x += self._shrinking * (np.array(self._first, float).mean(axis=1, keepdims=True) - x)
         x[index] = value
