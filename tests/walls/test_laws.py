@@ -25,6 +25,7 @@ from bpcc.proof.reader.refusal import CodeError
 from bpcc.safe_sets.walls.proof.laws import Laws
 from bpcc.safe_sets.walls.walls import Law
 from tests.support.edits import edited
+from tests.walls.conftest import EXAMPLES
 from tests.walls.test_known_signals import SLIDE
 
 HELD = """param g in [0.9, 1.1]
@@ -90,6 +91,26 @@ def test_a_fast_limit_or_a_saturating_drive_gets_laws_and_its_range(walled, name
     run = bpcc.simulate(design, "hostile", params="corner", steps=1500)
     assert design.pair.walls.laws and min(design.search.hold, design.search.swing) >= 0.95
     assert run.keeps_guarantee and run.worst_share > 0.9
+
+
+def test_a_fast_current_keeps_its_range_under_jitter(walled):
+    design = walled((EXAMPLES / "machines/dc_drive.bpc").read_text() + "jitter 5%\n")
+    assert design.pair.tracking.follows_jitter and design.search.hold >= 0.95
+    for timing in ("hostile", "random"):
+        run = bpcc.simulate(design, "hostile", params="corner", steps=1500, timing=timing)
+        assert run.keeps_guarantee and run.worst_share > 0.85
+    blurred = replace(design.pair, tracking=replace(design.pair.tracking, follows_jitter=False))
+    assert "laws" in [each.name for each in check_walls(design.equations, blurred) if not each.holds]
+
+
+@pytest.mark.thorough
+def test_a_speed_limit_that_grows_with_the_distance_gets_laws(walled):
+    design = walled(
+        "param m = 10 +- 5%\ninput a in [-1, 1]\ninput b in [-1, 1]\nx'' = 3e-6*x + a/m\ny'' = b/m - 1e-6*y\n"
+        "start x = 80, y = 80\nmeasure x +- 0.02\nmeasure y +- 0.02\n"
+        "limit norm(x', y') <= 0.3 + 0.002*norm(x, y)\nsample 1 s"
+    )
+    assert design.pair.walls.laws and bpcc.simulate(design, "hostile", params="corner").keeps_guarantee
 
 
 def test_a_margin_cannot_take_from_a_stated_start(walled):
@@ -206,3 +227,14 @@ def test_a_rate_is_taken_as_affine_only_within_the_range_of_the_input():
     face = x + sympy.Rational(1, 5)
     assert not laws.keep_negative(u + 3 * x - sympy.Rational(16, 5), face)
     assert laws.keep_negative(u + 3 * x - sympy.Rational(17, 5), face)
+
+
+@pytest.mark.parametrize(("error", "holds"), [(0.009, False), (0.02, True)])
+def test_a_law_bends_only_as_its_own_input_makes_it(error, holds):
+    """From x = 1 it strays from a straight line by 0.0094 in a period. Under any input that would be 0.05."""
+    plant = bpcc.read_plant("input u in [-10, 10]\nx' = u - x\nmeasure x\nlimit |x| <= 1\nsample 100 ms")
+    equations = Equations(plant, plant.realisation)
+    (x,), (u,) = equations.states, equations.inputs
+    box = {x: ends_of((-1, 1)), u: ends_of((-10, 10))}
+    laws = Laws(equations, [Law(-x, None, (-10.0, 10.0), error)], box, [], Fraction(1, 10))
+    assert laws.stay_within_errors([Fraction(0)]) == holds

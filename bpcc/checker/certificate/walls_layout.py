@@ -28,7 +28,8 @@ ESTIMATOR, SAFE_SET = "ranges", "walls"
 _ARGUMENT = sympy.Symbol("the argument")
 # The keys are part of the format, so they are spelt out.
 _KEYS: dict[type, str] = {
-    Tracking: "quantities readings start_links links order order_ahead held block leaps substeps start_tests",
+    Tracking: "quantities readings start_links links order order_ahead held block leaps substeps start_tests"
+    " follows_jitter",
     Watch: "tracking has_states absurd",
     Quantity: "meaning span start rate",
     Rate: "formula slopes gains travels",
@@ -45,7 +46,8 @@ _KEYS: dict[type, str] = {
     Drill: "bare filtered arrives loose hidden",
     LooseSensor: "alarms seconds reached",
 }
-_OPTIONAL = {"substeps": 1, "start_tests": (), "laws": (), "margins": ()}  # left out at these values
+# These are left out at these values.
+_OPTIONAL = {"substeps": 1, "start_tests": (), "follows_jitter": False, "laws": (), "margins": ()}
 _MOST_STEPS, _MOST_SQUARES = 16, 6
 
 

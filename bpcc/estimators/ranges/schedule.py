@@ -29,22 +29,22 @@ class Grain:
     block: int  # how many results share one place in the queue
     leaps: int  # even stages of the sure part of the dead time, or 0 to cut it at each landing
     substeps: int = 1  # the least number of stages in a period, or 0 for just one, whatever lands in it
+    follows_jitter: bool = False  # by the inputs that were sent, and not by the most that any could do
 
     @staticmethod
     def of(timing: Timing, is_exact: bool = False, substeps: int = 1) -> "Grain":
         """It keeps a step's work bounded. An exact one tells the results apart, if they are few."""
         block = ceil((timing.most + timing.jitter) / timing.period / _MOST_PLACES) or 1
         samples = ceil(timing.least / timing.period)
-        return Grain(
-            block, 0 if is_exact and samples <= _MOST_APART else min(samples, _MOST_LEAPS) or 1, substeps
-        )
+        leaps = 0 if is_exact and samples <= _MOST_APART else min(samples, _MOST_LEAPS) or 1
+        return Grain(block, leaps, substeps, is_exact and timing.jitter > 0)
 
 
 class Schedule:
     """`horizon` is for how many samples a result that is accepted may keep an input from off."""
 
     def __init__(self, timing: Timing, grain: Grain, horizon: int) -> None:
-        block, leaps, substeps = astuple(grain)
+        block, leaps, substeps, self.follows_jitter = astuple(grain)
         period, jitter, least, latest = (
             timing.period,
             timing.jitter,
@@ -81,9 +81,12 @@ class Schedule:
         for a, b in pairwise(sorted({-least, zero, *(time for time in inner if time > -least)})):
             self.wait.append(Stage(self._timed(b - a, b - a), before_the_result(acting(a, b, jitter))))
 
-        # A reading sees the input from just before it.
+        # A reading sees the input from just before it. These are all that can act from the tick until then.
         self.read = before_the_result((floor((least - jitter) / period) + 1, floor(latest / period) + 1))
         self.jitter = self._timed(zero, jitter) if jitter else None
+        self.blur = None if self.follows_jitter else self.jitter  # what is left to add after the wait
+        if self.follows_jitter and self.jitter is not None:
+            self.wait.append(Stage(self.jitter, before_the_result(acting(zero, jitter, jitter))))
         self.horizon = self._timed(zero, horizon * period + jitter)
         self.places = max(each.stop for each in (self.read, *(s.places for s in (*self.period, *self.wait))))
 

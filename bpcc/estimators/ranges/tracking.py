@@ -77,10 +77,11 @@ class Tracking:
     leaps: int
     substeps: int = 1
     start_tests: tuple[Formula, ...] = ()  # each is at most 0 on the start set
+    follows_jitter: bool = False
 
     @property
     def grain(self) -> Grain:
-        return Grain(self.block, self.leaps, self.substeps)
+        return Grain(self.block, self.leaps, self.substeps, self.follows_jitter)
 
     def reading_order(self, known: Sequence[int]) -> list[int]:
         """Known signals are read first, since the other readings may hold them."""

@@ -102,7 +102,7 @@ class Estimator:
         box = self.box
         for stage in self._schedule.wait:
             box = self.moved(box, self._acting(stage.places), stage.duration, self._tracking.order_ahead)[0]
-        return box if self._schedule.jitter is None else self._spread(box, self._schedule.jitter)
+        return box if self._schedule.blur is None else self._spread(box, self._schedule.blur)
 
     def _at_the_reading(self) -> dict[str, Any]:
         jitter = self._schedule.jitter
@@ -119,12 +119,9 @@ class Estimator:
             return claim
         if is_rough:
             return call("minus", claim, self._tracking.quantities[reading.target].rate.travels[jitter])
-        anything = [
-            call("range_of", outward((u.low, u.high), self._machine.reals.dtype)) for u in self._plant.inputs
-        ]
-        return call(
-            "minus", claim, self._change(reading.target, tube[reading.target], tube, anything, jitter)
-        )
+        ends = (outward((u.low, u.high), self._machine.reals.dtype) for u in self._plant.inputs)
+        acting = given["input"] if self._schedule.follows_jitter else [call("range_of", own) for own in ends]
+        return call("minus", claim, self._change(reading.target, tube[reading.target], tube, acting, jitter))
 
     def watch(self, y: Sequence[Real], absurd: Sequence[float]) -> list[Condition]:
         """Whether each reading contradicts its range."""

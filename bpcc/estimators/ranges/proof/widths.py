@@ -207,7 +207,8 @@ class WidthProof:
             width = claim.width + self._rounding(claim.hull)
             if jitter is not None:
                 anything = [_width(self._proof.leaves[leaf("input", k)]) for k in range(len(inputs))]
-                leaves = {"tracked": given["tracked"], "own": given["tracked"][j], "input": anything}
+                acting = inputs if self._schedule.follows_jitter else anything
+                leaves = {"tracked": given["tracked"], "own": given["tracked"][j], "input": acting}
                 width += self._change(j, leaves, ZERO, jitter).width
             if growths and (lost := self._plant.sensors[index].dropout):
                 width = max(width, self._early[j]) + lost * growths[j]
@@ -262,7 +263,7 @@ class WidthProof:
                 break
         for stage in self._schedule.wait:
             box = self._moved(box, stage, self._tracking.order_ahead, is_early=True)[0]
-        return box if self._schedule.jitter is None else self._spread(box, self._schedule.jitter)
+        return box if self._schedule.blur is None else self._spread(box, self._schedule.blur)
 
 
 def _limit(first: Any, second: Any, third: Any) -> Any:

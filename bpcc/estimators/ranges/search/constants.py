@@ -115,6 +115,7 @@ class Writer:
             grain.leaps,
             grain.substeps,
             tests,
+            grain.follows_jitter,
         )
 
     def _first(self, meaning: sympy.Expr) -> Pair:

@@ -37,7 +37,11 @@ class Claims:
         flow.blur(body, box, blurred := body.declare("blurred", flow.tracked))
         given |= {"x": blurred, "any": body.declare("any", flow.queue.inputs)}
         rates = (self._tracking.quantities[each.target].rate.formula for each in self._tracking.readings)
-        if not self._is_rough and any(each.uses("input") for each in rates):
+        if self._is_rough or not any(each.uses("input") for each in rates):
+            return given
+        if self._schedule.follows_jitter:
+            flow.queue.fetch(body, s, self._schedule.read, given["any"])
+        else:
             plant = self._layout.plant
             ends = (outward((u.low, u.high), ARITHMETIC[plant.precision].dtype) for u in plant.inputs)
             body.set_each(given["any"], map(self._library.constant, ends))

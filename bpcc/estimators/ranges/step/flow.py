@@ -161,7 +161,7 @@ class Flow:
         for stage in self._schedule.wait:
             self.queue.fetch(body, s, stage.places, u)
             self.foresee(body, box, tube, u, stage.duration)
-        if self._schedule.jitter is not None:
+        if self._schedule.blur is not None:
             self.blur(body, box, box)
 
     def change(self, index: int, duration: int, own: Value, tube: Value, u: Value) -> Value:

@@ -16,6 +16,7 @@ from bpcc.safe_sets.ellipsoids.search.task import Style, Task
 _FIRST_WEIGHT = 9.0
 _FIRST_AIM = np.array([1.5, 0.15])
 _FIRST_RATE = 0.1  # of the bandwidth
+_TOO_THICK = 25  # times the square of a limit's room
 
 
 def _first_offset(motions: Motions) -> float:
@@ -75,6 +76,9 @@ class FirstGuess:
         for signal, room in zip(statics.signals[statics.limited, x], motions.rooms, strict=False):
             unscaled = np.flatnonzero((scales[x] == 0) & (signal != 0) & np.isfinite(room))
             scales[unscaled] = (0.1 * room / signal[unscaled]) ** 2
+            # A limit on a small difference, such as a shaft's twist, leaves no room for so much.
+            if (excess := signal**2 @ scales[x] / room**2) > _TOO_THICK:
+                scales[np.flatnonzero(signal)] *= 0.01 / excess
         return typical + np.diag(np.where(scales > 0, scales, 1e-6))
 
     def _frame(self, centre: Array, basis: Array) -> Frame:

@@ -27,6 +27,14 @@ def bend_of(equations: Equations, rate: sympy.Expr) -> sympy.Expr:
     return sympy.Add(*(derivative(rate, symbol) * own for symbol, own in moving))
 
 
+def _inverted(matrix: sympy.Matrix) -> tuple[sympy.Expr, sympy.Matrix]:
+    """Its determinant and its inverse. The entries stay whole, since a sum of products is hard to bound."""
+    names = matrix.applyfunc(lambda entry: entry if entry.is_Rational else sympy.Dummy(real=True))
+    entries, determinant = dict(zip(names, matrix, strict=True)), sympy.factor(names.det())
+    inverse = (names.adjugate() / determinant).applyfunc(sympy.factor)
+    return determinant.xreplace(entries), inverse.xreplace(entries)
+
+
 class Laws:
     """In the safe set, the state is in the box and each of `inside` is at most 0.
 
@@ -47,7 +55,8 @@ class Laws:
             {**box, _AGE: ends_of((0, time))},
         )
         self._rates = {
-            u: self._at_other_times(u, equations.rate_of(law.meaning)) for u, law in self._laws.items()
+            u: self._at_other_times(f"for {u}", equations.rate_of(law.meaning))
+            for u, law in self._laws.items()
         }
         # What each input is before its clamp.
         self._unclamped = {
@@ -61,23 +70,27 @@ class Laws:
         self._box[symbol := sympy.Symbol(name, real=True)] = ends
         return symbol
 
-    def _at_other_times(self, u: sympy.Symbol, rate: sympy.Expr) -> sympy.Expr:
+    def _at_other_times(self, tag: str, rate: sympy.Expr) -> sympy.Expr:
         """With a symbol of its own for each thing that can jump."""
         signs = enumerate(sorted(rate.atoms(sympy.sign), key=str))
-        rate = rate.xreplace(
-            {each: self._within(f"sign {at} for {u}", ends_of((-1, 1))) for at, each in signs}
-        )
+        rate = rate.xreplace({each: self._within(f"sign {at} {tag}", ends_of((-1, 1))) for at, each in signs})
         loose = sorted(rate.free_symbols & self._equations.loose, key=str)
-        return rate.xreplace({each: self._within(f"{each} for {u}", self._box[each]) for each in loose})
+        return rate.xreplace({each: self._within(f"{each} {tag}", self._box[each]) for each in loose})
 
     def stay_within_errors(self, widths: Sequence[Fraction]) -> bool:
-        """Each is at most half its width off as it lands, and its rate then changes only so fast."""
+        """Each is at most half its width off as it lands, and its rate then changes only so fast.
+
+        Until one first strays by its error, all inputs are as the cases have them.
+        """
         for (u, law), width in zip(self._laws.items(), widths, strict=True):
-            most, bend = (
-                sympy.Rational((2 * Fraction(law.error) - width) / self._time**2),
-                bend_of(self._equations, self._rates[u]),
-            )
-            if not all(is_negative(side * bend - most, self._box, self._inside) for side in (-1, 1)):
+            most = sympy.Rational((2 * Fraction(law.error) - width) / self._time**2)
+            rate = self._at_other_times(f"held for {u}", self._equations.rate_of(law.meaning))
+            bend = bend_of(self._equations, rate)
+            if most <= 0 or not all(
+                is_negative(side * bend - most, self._box, self._inside, most_cells=_QUICK_CELLS)
+                or self.keep_negative(side * bend - most)
+                for side in (-1, 1)
+            ):
                 return False
         return True
 
@@ -113,13 +126,13 @@ class Laws:
             matrix = sympy.eye(len(free)) - sympy.Matrix(
                 len(free), len(free), [gains[u, other] for u in free for other in free]
             )
-            determinant = matrix.det(method="berkowitz")
+            determinant, inverse = _inverted(matrix)
             require(is_negative(-determinant, self._box, self._inside), "a law is too stiff for the period")
             # About a point of their ranges, since only there are the rates known to be affine.
             lowest = {u: sympy.Rational(self._laws[u].ends[0]) for u in free}
             rests = sympy.Matrix([self._unclamped[u].xreplace(ends | lowest) - lowest[u] for u in free])
-            solved = matrix.adjugate(method="berkowitz") * rests if free else []
-            values = ends | {u: lowest[u] + each / determinant for u, each in zip(free, solved, strict=True)}
+            solved = inverse * rests if free else []
+            values = ends | {u: lowest[u] + each for u, each in zip(free, solved, strict=True)}
             clamped = [(u, side) for u, side in zip(inputs, sides, strict=True) if side is not None]
             yield (
                 values,

@@ -45,6 +45,7 @@ class Survey:
         duties.append(harshness(self._batch, motions.ends) / faces.symbols[-1] - 1)
         self._duties, self.count = Duties(self._batch, duties, faces.symbols), len(duties)
         self.widths, self.usual_harshness = np.zeros(len(features.meanings)), 1.0  # at which they are so
+        self._errors = 0 * self._spans
 
         anything = faces.allowed(at_corners(faces.rng, self._batch.unknown_ends, faces.samples.x.shape[1]))
         values, (x, u, unknowns) = features.values(faces.samples.x, anything), motions.inner
@@ -86,10 +87,13 @@ class Survey:
         return 0.501 * widths + bends + 1e-6 * self._spans
 
     def _bends(self) -> Array:
-        inside = self._faces.inside()
-        return self._features.bends(
-            inside, at_corners(self._faces.rng, self._batch.input_ends, inside.x.shape[1])
-        )
+        """Under the law, with its last errors. With several inputs that is slow to prove, so under any."""
+        inside, ends, rng = self._faces.inside(), self._batch.input_ends, self._faces.rng
+        u = at_corners(rng, ends, inside.x.shape[1])
+        if len(ends) == 1:
+            errors = (u - ends.mean()) * 2 * self._errors / self._spans
+            u = self._features.inputs(inside, self.weights, errors).clip(*ends[0])
+        return self._features.bends(inside, u)
 
     def rows(self) -> Rows:
         """The worst of some new samples, for each duty."""
