@@ -7,7 +7,7 @@ from pathlib import Path
 
 from benchmarks.markdown import print_header, print_row
 from benchmarks.specs import chosen_specs, design_of
-from bpcc.building.design import EllipsoidDesign
+from bpcc.building.design import EllipsoidDesign, WallDesign
 from bpcc.firmware.claims import hand_back_text
 from bpcc.safe_sets.ellipsoids.search.task import Style
 
@@ -16,7 +16,8 @@ def main(specs: list[Path]) -> None:
     print_header(["plant", "pairs", "hold", "swing", "move", "corner", "hand-back"])
     for spec in specs:
         design = design_of(spec)
-        found, styles = design.search, ["off"]
+        found = design.search
+        styles = ["law" if isinstance(design, WallDesign) and design.pair.walls.laws else "off"]
         if isinstance(design, EllipsoidDesign):
             styles = [style.name.lower() for style in map(Style.of, design.constants.pairs) if style]
         shares = (

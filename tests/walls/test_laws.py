@@ -205,6 +205,22 @@ def test_a_square_of_an_exponential_is_the_one_that_sympy_makes_of_it():
     assert not are_same(sympy.exp(-15 / X), squared)
 
 
+def test_a_positive_part_is_the_square_of_its_root():
+    root = sympy.sqrt(PositivePart(X))
+    assert are_same((1 + root) * (Y + root), Y + root + Y * root + PositivePart(X))
+    assert not are_same((1 + root) * (1 - root), 1 - X) and not are_same(root, PositivePart(X))
+
+
+@pytest.mark.thorough
+def test_a_tank_whose_area_grows_with_its_level_keeps_its_range(walled):
+    design = walled(
+        "param cv = 0.02 +- 10%\ninput q in [0, 0.05]\n(0.05 + 0.6*h^2)*h' = flow - cv*sqrt(h)\n"
+        "flow' = (q - flow)/3\nmeasure h +- 0.005\nlimit h in [0.3, 1.8]\nstart h = 1, flow = 0.02\n"
+        "sample 0.5 s\njitter 5%"
+    )
+    assert design.search.hold >= 0.8 and bpcc.simulate(design, "hostile", params="corner").keeps_guarantee
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_a_cover_holds_every_point_of_the_set_and_is_tighter_than_the_box(seed):
     rng = np.random.default_rng(seed)

@@ -7,6 +7,7 @@ import sympy
 
 from bpcc.language.diagnostics import Refusal
 from bpcc.model.symbolic.algebra import Algebra, Ratio
+from bpcc.model.symbolic.ranges import PositivePart
 
 _POWERS = range(1, 9)
 _ODD, _EVEN = (sympy.sin, sympy.tanh, sympy.atan, sympy.sign), (sympy.cos, sympy.Abs)
@@ -41,9 +42,13 @@ class _Lifting:
             return self._algebra.lift(expression)
         if expression.is_Add or expression.is_Mul:
             return reduce(operator.add if expression.is_Add else operator.mul, map(self, expression.args))
+        # The symbol of a positive part stands for its root, since sympy multiplies two of those out.
+        base, power = expression.as_base_exp()
+        if isinstance(base, PositivePart) and (2 * power).is_Integer:
+            return self._call(PositivePart, self(base.args[0])) ** int(2 * power)
         if expression.is_Pow and expression.exp.is_Rational and expression.exp.q <= 2:
-            base = self(expression.base)
-            return (base if expression.exp.q == 1 else self._call(sympy.sqrt, base)) ** expression.exp.p
+            whole = self(expression.base)
+            return (whole if expression.exp.q == 1 else self._call(sympy.sqrt, whole)) ** expression.exp.p
         parts = [self(part) for part in expression.args]
         if expression.func is sympy.exp and parts[0]:
             return self._power_of_e(parts[0])

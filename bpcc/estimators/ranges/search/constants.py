@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
+from itertools import pairwise
 
 import numpy as np
 import sympy
@@ -18,11 +19,20 @@ from bpcc.estimators.ranges.tracking import Link, Quantity, Rate, Reading, Start
 from bpcc.model.dynamics.batch import Batch, at_corners
 from bpcc.proof.arithmetic import ARITHMETIC
 from bpcc.proof.exact.ranges import Cell, Ends, Ranges, add, cell_of, ends_of, fraction, magnitude
-from bpcc.proof.exact.signs import derivative, enclosure
+from bpcc.proof.exact.signs import derivative, enclosure, is_within
 from bpcc.proof.exact.start import Start, set_sides
 
 _ABSURD = 1024  # times the largest true reading
+_VAGUE_SLOPE, _SLABS = 1, 16  # in a stage; and the parts of a span in which it is then bounded
 _TELLING = 0.7  # of a first range, that the first reading must leave at most
+
+
+def _in_slabs(slope: sympy.Expr, cell: Cell, span: Pair) -> Ends | None:
+    """A tighter range, if the checker can confirm it."""
+    cuts = np.linspace(*span, _SLABS + 1).tolist()
+    parts = [enclosure(slope, {**cell, leaf("own"): ends_of(slab)}) for slab in pairwise(cuts)]
+    found = min(low for low, _ in parts), max(high for _, high in parts)
+    return found if is_within(slope, cell, found) else None
 
 
 class Writer:
@@ -58,7 +68,10 @@ class Writer:
     def rate(self, expression: sympy.Expr, span: Pair, durations: Sequence[Duration]) -> Rate:
         leaves = self._with(own=ends_of(span), near=ends_of(span))
         formula = Arranger(self._unknowns, leaves, self._arithmetic).rate(expression)
-        slopes = enclosure(derivative(formula.meaning, leaf("own")), {**self._unknowns, **leaves})
+        slope, cell = derivative(formula.meaning, leaf("own")), {**self._unknowns, **leaves}
+        slopes = enclosure(slope, cell)
+        if np.ptp(self._pair(slopes)) * max(most for _, most in durations) > _VAGUE_SLOPE:
+            slopes = _in_slabs(slope, cell, span) or slopes
         return self.timed(Rate(formula, self._pair(slopes), (), ()), span, durations)
 
     def timed(self, rate: Rate, span: Pair, durations: Sequence[Duration]) -> Rate:
