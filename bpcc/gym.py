@@ -33,7 +33,8 @@ class _Guard:
     def __init__(
         self, design: Design, actions: spaces.Space, observations: spaces.Space, readings: Readings | None
     ) -> None:
-        self._space, self._readings, self._y = actions, readings, None
+        self._space, self._readings = actions, readings
+        self._y: Any = None
         self._sensors = [sensor.name for sensor in design.plant.sensors]
         self._levels = _levels(design, actions)
         is_one_each = observations.shape is not None and np.prod(observations.shape) == len(self._sensors)
@@ -66,7 +67,7 @@ class _Guard:
     def _filtered(self, action: Any) -> Any:
         space, levels = self._space, self._levels
         if not levels:
-            return np.reshape(self.filter.step(self._y, action), space.shape).astype(space.dtype)
+            return np.reshape(self.filter.step(self._y, action), space.shape or ()).astype(space.dtype)
         first, given = np.ravel(getattr(space, "start", 0)), flattened(action, len(levels))
         if given is None or any(
             at not in range(len(own)) for at, own in zip(given - first, levels, strict=True)
