@@ -58,7 +58,7 @@ def choose_start(plant: Plant, choice: StartChoice, rng: np.random.Generator) ->
     loads = len({load.name for load in plant.disturbances} & set(plant.start_ranges))
     if picks.shape == (count - loads,):
         picks = np.append(picks, np.zeros(loads))
-    if is_named or picks.shape != (count,) or (abs(picks) > 1).any():
+    if is_named or picks.shape != (count,):
         raise InputError(
             f"start needs {count} numbers from -1 to 1, one for each start that has a range: "
             + (", ".join(plant.start_ranges) or "none has")
