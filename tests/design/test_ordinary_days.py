@@ -92,10 +92,11 @@ def test_the_plate_is_off_from_the_alarm_on(built):
     assert [guard.step(0, 100) for _ in range(5)] == [0] * 5 and guard.status & Status.MODEL_VIOLATED
 
 
+@pytest.mark.chooses
 @pytest.mark.thorough
 @pytest.mark.parametrize("first", [12, 30, 85])
-def test_the_heater_turns_off_at_once_and_restarts_warm(built, first):
-    guard, temp, pipe = built("heater").c_filter(), first, [0.0] * 5
+def test_the_heater_turns_off_at_once_and_restarts_warm(first):
+    guard, temp, pipe = bpcc.compile(ROOT / "templates/starters/heater.bpc").c_filter(), first, [0.0] * 5
     for wanted, steps in ((100, 1500), (0, 6), (math.nan, 2), (100, 200)):
         for _ in range(steps):
             pipe.append(guard.step(temp, wanted))

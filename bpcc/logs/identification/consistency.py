@@ -25,6 +25,7 @@ from bpcc.logs.recordings.records import Record
 from bpcc.model.plant import Plant
 
 _PIECE, _OVERLAP = 4000, 200  # samples in one linear program, and that it shares with the one before
+_FAR = 5  # times the size of the other readings
 _STEPS, _PROGRESS = 8, 0.9  # it ends once no step promises less than this share of the excess
 
 
@@ -61,6 +62,25 @@ def check_consistency(
 ) -> Consistency | None:
     """None if too few readings come in a row. Raises InputError if the equations fail along the log."""
     y = without_absurd(plant, log.y)
+    nearer = without_absurd(plant, log.y, _FAR)
+    far = np.flatnonzero((np.isnan(nearer) & ~np.isnan(y)).any(axis=1))
+    if not len(far):
+        return _tested(plant, log, y, progress)
+    # One such reading can drag a curved plant's whole path away, and so put the blame on earlier ones.
+    found = None
+    with suppress(InputError):
+        if (found := _tested(plant, log, y, progress)) is None or not _blames_before(found, far[0]):
+            return found
+    without = _tested(plant, log, nearer, progress)
+    return found if found and (without is None or _blames_before(without, far[0])) else without
+
+
+def _blames_before(found: Consistency, sample: int) -> bool:
+    return found.first is not None and found.first < sample
+
+
+def _tested(plant: Plant, log: Recording, y: Array, progress: Progress) -> Consistency | None:
+    """A reading of the log that `y` lacks counts as unexplained."""
     # A record ends with its readings, since an unstable plant's path would run away without them.
     usable = replace(log, y=y, lines=np.where(np.isnan(y).all(axis=1), 0, log.lines))
     if not (records := records_of(usable, plant, False)):

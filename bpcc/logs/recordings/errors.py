@@ -25,9 +25,9 @@ def _large(column: Array) -> float:
     return float(np.quantile(sizes, 0.9)) if len(sizes) else 1.0
 
 
-def without_absurd(plant: Plant, y: Array) -> Array:
+def without_absurd(plant: Plant, y: Array, times: float = _ABSURD) -> Array:
     """NaN for a reading that is so far beyond the others that it would drown them in any arithmetic."""
-    most = _ABSURD * (_noise(plant) + [_large(column) for column in y.T])
+    most = times * (_noise(plant) + [_large(column) for column in y.T])
     return np.where(abs(y) <= np.minimum(most, 1e30), y, np.nan)
 
 

@@ -46,7 +46,7 @@ def verdict(plant, y, u):
 
 
 @pytest.mark.parametrize("seed", range(60))
-@pytest.mark.thorough(but=[1])
+@pytest.mark.thorough(but=[1, 18])
 def test_a_valid_run_is_explained_and_a_glitch_is_found_at_its_sample(seed):
     machine = draw(seed)
     plant, (y, u) = bpcc.read_plant(spec_text(machine)), hostile_log(machine, np.random.default_rng(seed))
