@@ -32,7 +32,7 @@ from bpcc.safe_sets.ellipsoids.search.task import Style, Task
 Searches = Callable[[], Sequence[Search]]
 
 _SHEAR_TRIALS, _FRUITLESS = 6, 3  # in all, and in a row without a gain
-_LEAST_GAIN = 0.002
+_LEAST_GAIN, _AS_GOOD = 0.002, 0.001
 _WORTH_A_GAUGE = 0.2  # of the invariance budget, taken by the remainders of sampling
 _MANY_LAGS = 4
 _POOR = np.log(0.6)
@@ -71,7 +71,9 @@ class Variant:
 
 
 def leader(searches: Sequence[Search]) -> Search | None:
-    return max(searches, key=lambda search: search.merit, default=None)
+    """Of those that are as good as the best, the first, which is the plainest."""
+    best = max((search.merit for search in searches), default=0)
+    return next((search for search in searches if search.merit >= best - _AS_GOOD), None)
 
 
 def in_other_states(plant: Plant, searches: Searches) -> Iterator[Variant]:
