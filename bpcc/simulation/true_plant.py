@@ -53,17 +53,15 @@ def choose_start(plant: Plant, choice: StartChoice, rng: np.random.Generator) ->
     count = plant.realisation.start.cols - 1
     if isinstance(choice, str):
         return _picks(choice, count, rng, "start")
-    is_named = isinstance(choice, Mapping)
-    picks = np.zeros(0) if is_named else finite_array(choice, "start")
     loads = len({load.name for load in plant.disturbances} & set(plant.start_ranges))
-    if picks.shape == (count - loads,):
-        picks = np.append(picks, np.zeros(loads))
-    if is_named or picks.shape != (count,):
-        raise InputError(
-            f"start needs {count} numbers from -1 to 1, one for each start that has a range: "
-            + (", ".join(plant.start_ranges) or "none has")
-        )
-    return picks
+    if not isinstance(choice, Mapping):
+        picks = finite_array(choice, "start")
+        if picks.shape in ((count,), (count - loads,)):
+            return np.append(picks, np.zeros(count - len(picks)))
+    raise InputError(
+        f"start needs {count} numbers from -1 to 1, one for each start that has a range: "
+        + (", ".join(plant.start_ranges) or "none has")
+    )
 
 
 def finite_array(values: object, subject: str) -> Array:
