@@ -22,7 +22,7 @@ OPERATIONS: dict[str, Any] = {
     "plus": lambda a, b: a + b,
     "minus": lambda a, b: a - b,
     "times": lambda a, b: a * b,
-    "scaled": lambda a, b: a * b,  # by a known that is not negative
+    "scaled": lambda a, b: a * b,  # by what is never negative
     "greater": lambda a, b: Larger(a, b, evaluate=False),
     "negated": lambda a: -a,
     "inverse": lambda a: 1 / a,

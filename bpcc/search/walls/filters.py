@@ -70,9 +70,10 @@ class Filters:
     def tests(self, box: list[Any], *tried: Array) -> Array:
         """The room and then the rise under each of these inputs, by test and case."""
         (room, _, tube), zero = self.outlook(box, tried[0]), 0 * tried[0][0]
-        pairs = list(zip(self._program.tests.rises, room, strict=True))
-        rises = [[self._run(rise, own, list(u), *tube) + zero for rise, own in pairs] for u in tried]
-        return np.array([[own + zero for own in room], *rises])
+        found = [room, *(list(room) for _ in tried)]
+        for u, rise in zip(tried, found[1:], strict=True):
+            self._run(self._program.tests.rises, room, list(u), rise, *tube)
+        return np.array([[own + zero for own in each] for each in found])
 
     def cut(self, box: list[Any], u: Array, shares: Array | float = 1) -> Array:
         """With those shares of the room, by test and case, besides the walls' own."""

@@ -47,12 +47,8 @@ class Joined:
             if (inputs := tuple(j for j, u in enumerate(equations.inputs) if side.excess.has(u)))
         )
         walls = replace(walls, wall_tests=tuple(tests), limit_tests=limit_tests)
-        formulas = [f for test in tests for f in (test.value, test.rate.formula)] + [
-            t.formula for t in limit_tests
-        ]
-        ahead = set().union(*(f.uses("tracked") for f in formulas))
-        ahead |= {*range(len(equations.states) * safe_set.is_steered)}
-        tracking = writer.tracking(schedule, ahead, grain)
+        watched, limits = [(t.value, t.rate, t.span) for t in tests], [t.formula for t in limit_tests]
+        tracking = writer.tracking(schedule, grain, watched, limits, safe_set.is_steered)
         offs, spans = np.array([own.off for own in walls.actuators]), np.array(writer.sensor_spans)
         ports = Ports(*Rounder(ARITHMETIC[plant.precision]).input_ends(plant), offs, 0 * spans, spans)
         self.pair = WallPair(
@@ -89,7 +85,7 @@ class Joined:
             replace(q, rate=writer.timed(q.rate, q.span, own.get(q.meaning, durations)))
             for q in tracking.quantities
         )
-        order = writer.order(timed, {*range(len(timed))}, 0, is_kept=True) + tracking.order
+        order = writer.order(timed, dict.fromkeys(range(len(timed)), 0.0), 0, "kept") + tracking.order
         return replace(pair, tracking=replace(tracking, quantities=timed, order=order))
 
 

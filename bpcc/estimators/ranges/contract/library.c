@@ -42,7 +42,7 @@ static inline range minus(range a, range b) { return widened(a.low - b.high, a.h
 static inline range negated(range x) { return range_of(-x.high, -x.low); }
 static inline range shifted(range x, range a, range b) { return widened(x.low + a.low, x.high + b.high); }
 
-/* The proof shows that k is not negative. */
+/* The proof shows that k is not negative. It may be off by u, which with the product makes 2 u. */
 static inline range scaled(range k, range x)
 {
     return widened((x.low < 0.0$f ? k.high : k.low) * x.low, (x.high < 0.0$f ? k.low : k.high) * x.high);

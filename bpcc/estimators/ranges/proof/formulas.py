@@ -1,6 +1,6 @@
 """What a formula gives in the C, whatever its operands are within their spans."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from fractions import Fraction
 from functools import lru_cache
 
@@ -45,7 +45,7 @@ def reach(formula: Formula, leaves: Cell, arithmetic: Arithmetic) -> Ends:
     if formula.kind == "curve":
         return padded(_curve_reach(formula.detail, parts[0], arithmetic), arithmetic)
     if formula.kind == "scaled":
-        require(formula.parts[0].kind == "known" and parts[0][0] >= 0, "a scale may be negative")
+        require(parts[0][0] >= 0, "a scale may be negative")
     found = Ranges(dict(zip(_OPERANDS, parts, strict=False)))(_operation(formula.kind, len(parts)))
     return padded(found, arithmetic)
 
@@ -66,12 +66,22 @@ def _curve_reach(curve: Curve, argument: Ends, arithmetic: Arithmetic) -> Ends:
 
 def check_constants(formula: Formula, unknowns: Cell, arithmetic: Arithmetic) -> None:
     """Each known holds its meaning, and each curve its function."""
-    for known in formula.uses("known"):
-        is_static = known.meaning.free_symbols <= unknowns.keys()
-        holds = is_static and _known_holds(known.meaning, known.ends, _own(known.meaning, unknowns))
+    for meaning, ends in _constants(formula, Fraction(arithmetic.unit)):
+        holds = meaning.free_symbols <= unknowns.keys() and _known_holds(
+            meaning, ends, _own(meaning, unknowns)
+        )
         require(holds, "a constant does not hold all that it stands for")
     for curve in formula.uses("curve"):
         _check_curve(curve, arithmetic.dtype, arithmetic.unit)
+
+
+def _constants(node: Formula, unit: Fraction, is_scale: bool = False) -> Iterator[tuple[sympy.Expr, Ends]]:
+    """A scale may be off by one unit of rounding, since `scaled` makes up for two."""
+    if node.kind == "known":
+        low, high = map(Fraction, node.detail.ends)
+        yield node.detail.meaning, ends_of((low * (1 - unit * is_scale), high * (1 + unit * is_scale)))
+    for place, part in enumerate(node.parts):
+        yield from _constants(part, unit, node.kind == "scaled" and place == 0)
 
 
 def _own(meaning: sympy.Expr, unknowns: Mapping[sympy.Symbol, Ends]) -> tuple[tuple[sympy.Symbol, Ends], ...]:
@@ -79,10 +89,8 @@ def _own(meaning: sympy.Expr, unknowns: Mapping[sympy.Symbol, Ends]) -> tuple[tu
 
 
 @lru_cache(maxsize=1024)
-def _known_holds(
-    meaning: sympy.Expr, ends: tuple[float, float], cell: tuple[tuple[sympy.Symbol, Ends], ...]
-) -> bool:
-    return is_within(meaning, dict(cell), ends_of(ends))
+def _known_holds(meaning: sympy.Expr, ends: Ends, cell: tuple[tuple[sympy.Symbol, Ends], ...]) -> bool:
+    return is_within(meaning, dict(cell), ends)
 
 
 @lru_cache(maxsize=64)

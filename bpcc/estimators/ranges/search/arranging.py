@@ -1,6 +1,7 @@
 """Arrange an expression so that ranges lose little in it: what is uncertain should stand in it once."""
 
 from collections import Counter
+from dataclasses import replace
 from fractions import Fraction
 from functools import reduce
 
@@ -37,7 +38,21 @@ class Arranger:
     def formula(self, expression: sympy.Expr) -> Formula:
         if not self._moves(expression):
             return self._known(expression)
-        return self._sum(list(sympy.Add.make_args(sympy.expand(self._masked(expression)))))
+        return self._cheaper(self._sum(list(sympy.Add.make_args(sympy.expand(self._masked(expression))))))
+
+    def _cheaper(self, node: Formula) -> Formula:
+        """A product needs half the work where one factor keeps its sign, and less where that is a number."""
+        parts = tuple(map(self._cheaper, node.parts))
+        if _scale_of(node) and (scale := parts[0].detail).meaning.is_Rational and scale.ends[0] > 0:
+            nearest = min(scale.ends, key=lambda end: abs(sympy.Rational(end) - scale.meaning))
+            parts = Formula("known", (), Known(scale.meaning, (nearest, nearest))), parts[1]
+        for own, other in (parts, parts[::-1]) if node.kind == "times" else ():
+            low, high = reach(own, self._leaves, self._arithmetic)
+            if low >= 0:
+                return Formula("scaled", (own, other))
+            if high < 0:
+                return Formula("scaled", (Formula("negated", (own,)), Formula("negated", (other,))))
+        return replace(node, parts=parts)
 
     def _moves(self, expression: sympy.Expr) -> bool:
         return not self._unmasked(expression).free_symbols.isdisjoint(self._leaves)
@@ -125,8 +140,8 @@ class Arranger:
         found = reduce(lambda a, b: Formula("times", (a, b)), filter(None, parts))
         if known.detail.meaning == 1:
             return is_negative, found
-        if found.kind == "scaled" and known.detail.ends[0] >= 0:
-            known, found = self._known(known.detail.meaning * found.parts[0].detail.meaning), found.parts[1]
+        if (inner_scale := _scale_of(found)) and known.detail.ends[0] >= 0:
+            known, found = self._known(known.detail.meaning * inner_scale.meaning), found.parts[1]
         return is_negative, Formula("scaled" if known.detail.ends[0] >= 0 else "times", (known, found))
 
     def _power(self, base: sympy.Expr, power: int) -> Formula:
@@ -164,6 +179,10 @@ class Arranger:
         ends = (low, high) if is_wrapped else (low // step * step, -(-high // step) * step)
         dtype = self._arithmetic.dtype
         return Formula("curve", (inner,), covering(function, *outward(ends, dtype), is_wrapped, dtype))
+
+
+def _scale_of(node: Formula) -> Known | None:
+    return node.parts[0].detail if node.kind == "scaled" and node.parts[0].kind == "known" else None
 
 
 def _factors(term: sympy.Expr) -> list[sympy.Expr]:

@@ -1,6 +1,6 @@
 """From a plan to the formulas and numbers of an estimator."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from itertools import pairwise
@@ -8,13 +8,14 @@ from itertools import pairwise
 import numpy as np
 import sympy
 
+from bpcc.balls import Array
 from bpcc.estimators.ranges.formulas import Formula, Pair, leaf, outward, rounded
 from bpcc.estimators.ranges.proof.formulas import padded, reach
 from bpcc.estimators.ranges.proof.rates import gain_of, travel_of
 from bpcc.estimators.ranges.schedule import Duration, Grain, Schedule
 from bpcc.estimators.ranges.search.arranging import Arranger
 from bpcc.estimators.ranges.search.plan import Plan
-from bpcc.estimators.ranges.search.sweeps import couplings, sweep_order
+from bpcc.estimators.ranges.search.sweeps import Need, steepness, sweep_order
 from bpcc.estimators.ranges.tracking import Link, Quantity, Rate, Reading, StartLink, Tracking
 from bpcc.model.dynamics.batch import Batch, at_corners
 from bpcc.proof.arithmetic import ARITHMETIC
@@ -25,6 +26,8 @@ from bpcc.proof.exact.start import Start, set_sides
 _ABSURD = 1024  # times the largest true reading
 _VAGUE_SLOPE, _SLABS = 1, 16  # in a stage; and the parts of a span in which it is then bounded
 _TELLING = 0.7  # of a first range, that the first reading must leave at most
+
+Watched = tuple[Formula, Rate, Pair]  # a wall's value, rate and span
 
 
 def _in_slabs(slope: sympy.Expr, cell: Cell, span: Pair) -> Ends | None:
@@ -81,28 +84,51 @@ class Writer:
         return replace(rate, gains=gains, travels=travels)
 
     def order(
-        self, quantities: Sequence[Quantity], wanted: set[int], duration: int, is_kept: bool
+        self, quantities: Sequence[Quantity], harmless: Mapping[int, float], duration: int, need: Need
     ) -> tuple[int, ...]:
-        return sweep_order(
-            quantities, couplings(quantities, {**self._unknowns, **self._leaves}), wanted, duration, is_kept
-        )
+        return sweep_order(quantities, {**self._unknowns, **self._leaves}, harmless, duration, need)
 
-    def tracking(self, schedule: Schedule, for_walls: set[int], grain: Grain) -> Tracking:
-        """`for_walls` are the quantities that the safe set reads."""
+    def _harmless_to(
+        self, walls: Sequence[Watched], quantities: Sequence[Quantity], noises: Array
+    ) -> dict[int, float]:
+        """The bias in each tube that would move no wall's rise by more than the noise moves that wall."""
+        cell, found = {**self._unknowns, **self._leaves}, np.full(len(quantities), np.inf)
+        for value, rate, span in walls:
+            blur = steepness(value, span, quantities, cell) @ noises
+            slopes = rate.gains[0][1] * steepness(rate.formula, span, quantities, cell)
+            found[slopes > 0] = np.minimum(found[slopes > 0], blur / slopes[slopes > 0])
+        return dict(enumerate(found.tolist()))
+
+    def tracking(
+        self,
+        schedule: Schedule,
+        grain: Grain,
+        walls: Sequence[Watched] = (),
+        limits: Sequence[Formula] = (),
+        is_steered: bool = False,
+    ) -> Tracking:
+        """For a safe set that reads those formulas. A steered one trusts its sensors and reads each state."""
         plan, quantities, durations = self._plan, [], schedule.durations
         for index, (meaning, span) in enumerate(zip(plan.meanings, self._own_spans, strict=True)):
             low, high = self._first(meaning)
             start = max(low, span[0]), min(high, span[1])
             quantities.append(Quantity(meaning, span, start, self.rate(plan.rate(index), span, durations)))
-        every, longest = (
-            {*range(len(quantities))},
-            max(schedule.period, key=lambda s: durations[s.duration]).duration,
-        )
-        order = self.order(quantities, every, longest, is_kept=True)
+        noises = np.array([plan.noises.get(j, 0.0) * is_steered for j in range(len(quantities))])
+        longest = max(schedule.period, key=lambda s: durations[s.duration]).duration
+        order = self.order(quantities, dict(enumerate(noises.tolist())), longest, "kept")
         furthest = max(
             [schedule.horizon, *(stage.duration for stage in schedule.wait)], key=lambda at: durations[at][1]
         )
-        ahead = self.order(quantities, for_walls, furthest, is_kept=False)
+        if is_steered and not schedule.wait:
+            exact = {j: 0.0 for each in limits for j in each.uses("tracked")}
+            harmless = self._harmless_to(walls, quantities, noises) | exact
+            ahead = self.order(quantities, harmless, furthest, "tube")
+        else:
+            formulas = (*limits, *(f for value, rate, _ in walls for f in (value, rate.formula)))
+            read = {*range(len(plan.equations.states) * is_steered)}.union(
+                *(f.uses("tracked") for f in formulas)
+            )
+            ahead = self.order(quantities, {j: noises[j] for j in read}, furthest, "ends")
         links = tuple(
             Link(
                 r.target,

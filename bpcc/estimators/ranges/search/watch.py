@@ -43,7 +43,7 @@ def _watch(equations: Equations) -> Watch:
     )
     spans, grain = cell_of(equations.unknowns | dict(ranges)), Grain.of(plant.timing, substeps=0)
     writer = Writer(Plan(equations, spans), spans, None)
-    tracking = writer.tracking(Schedule(plant.timing, grain, 1), set(), grain)
+    tracking = writer.tracking(Schedule(plant.timing, grain, 1), grain)
     # One pass is enough for an alarm.
     return Watch(
         replace(tracking, links=(), order=tuple(dict.fromkeys(tracking.order))),

@@ -1,7 +1,8 @@
 """Formulas as functions of the step."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 from bpcc.estimators.ranges.formulas import Curve, Formula, Pair
 from bpcc.estimators.ranges.step.library import RANGE, library_for
@@ -14,6 +15,13 @@ from bpcc.step.form.nodes import REAL, ArrayOf, Function, Named, Type, Value, nu
 from bpcc.step.form.writing import Body
 
 _LONGEST_NOTE = 90
+_Key = tuple[Formula, int | None]
+
+
+class Use(NamedTuple):
+    formula: Formula
+    given: dict[str, Value]
+    span: Pair = (0, 0)  # of "own"
 
 
 def described(expression: object) -> str:
@@ -43,35 +51,47 @@ class Formulas:
             "u": ("input",),
         }
         names = [each for each, kinds in needs.items() if any(map(formula.uses, kinds))]
-        body, library = Body(name, note), self._library
+        body = Body(name, note)
         given = dict(zip(names, body.takes(**{each: self._kinds[each] for each in names}), strict=True))
-        if "travel" in given:
-            near = library.meet(library.plus(given["own"], given["travel"]), library.constant(span))
-            given["near"] = body.let("near", near)
-        value = self._written(body, formula, given)
+        (value,) = self.written(body, [Use(formula, given, span)])
         if not formula.parts and not formula.uses("near"):
-            return lambda **given: self._written(body, formula, given)
+            return lambda **given: self.written(body, [Use(formula, given)])[0]
         function = body.function(value)
         return lambda **given: function(*(given[each] for each in names))
 
-    def _written(self, body: Body, formula: Formula, given: dict[str, Value]) -> Value:
-        counts, shared = Counter(formula.walk()), dict[Formula, Value]()
+    def written(self, body: Body, uses: Sequence[Use]) -> list[Value]:
+        """Each has its own "own". What they have in common is found once."""
+        library, counts, shared = self._library, Counter[_Key](), dict[_Key, Value]()
 
-        def value(node: Formula) -> Value:
+        def key(node: Formula, at: int) -> _Key:
+            return node, at if node.uses("own") or node.uses("near") else None
+
+        def count(node: Formula, at: int) -> None:
+            counts[key(node, at)] += 1
+            for part in node.parts if counts[key(node, at)] == 1 else ():
+                count(part, at)
+
+        def value(node: Formula, at: int) -> Value:
+            (formula, given, span), own = uses[at], key(node, at)
+            if own in shared:
+                return shared[own]
             if node.kind == "known":
-                return self._library.constant(node.detail.ends)
-            if not node.parts:
+                return library.constant(node.detail.ends)
+            if node.kind == "near":
+                found = library.meet(library.plus(given["own"], given["travel"]), library.constant(span))
+            elif not node.parts:
                 whole = given[{"tracked": "x", "input": "u"}.get(node.kind, node.kind)]
                 return whole if node.detail is None else whole[node.detail]
-            if node in shared:
-                return shared[node]
-            function = self._curve(node.detail) if node.kind == "curve" else getattr(self._library, node.kind)
-            found = function(*map(value, node.parts))
-            if node is not formula and (counts[node] > 1 or _depth(node) % 2 == 0):
-                found = shared[node] = body.let(f"part{len(shared)}", found)
+            else:
+                function = self._curve(node.detail) if node.kind == "curve" else getattr(library, node.kind)
+                found = function(*(value(part, at) for part in node.parts))
+            if counts[own] > 1 or (node is not formula and _depth(node) % 2 == 0):
+                found = shared[own] = body.let(f"part{len(shared)}", found)
             return found
 
-        return value(formula)
+        for at, use in enumerate(uses):
+            count(use.formula, at)
+        return [value(use.formula, at) for at, use in enumerate(uses)]
 
     def _curve(self, curve: Curve) -> Function:
         if curve not in self.curves:

@@ -1,17 +1,16 @@
 """Whether inputs keep the plant inside the walls, and how far to turn them down if not."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
 from bpcc.estimators.ranges.schedule import Schedule
 from bpcc.estimators.ranges.step.flow import Flow
-from bpcc.estimators.ranges.step.formulas import described
-from bpcc.estimators.ranges.tracking import Rate
+from bpcc.estimators.ranges.step.formulas import Use, described
 from bpcc.safe_sets.walls.walls import Walls
 from bpcc.step.c_text import comment_text
 from bpcc.step.form.nodes import REAL, ArrayOf, Function, Value, number
-from bpcc.step.form.values import all_of, between, larger, select
+from bpcc.step.form.values import all_of, any_of, between, larger, select
 from bpcc.step.form.writing import Body
 from bpcc.step.layout import Layout
 
@@ -69,45 +68,48 @@ class Tests:
         return body.function()
 
     @cached_property
-    def rises(self) -> list[Function]:
-        walls, library, function = self._walls, self._library, self._flow.formulas.function
-        found = []
-        for i, (name, test) in enumerate(zip(self._names, walls.wall_tests, strict=True)):
-            rate = function(f"climb{i}", f"The rate of {name}.", test.rate.formula, test.span)
-
-            def rise(
-                room: Value, rate: Callable[..., Value] = rate, own: Rate = test.rate, **given: Value
-            ) -> Value:
-                # With the greatest gain alone, a fall shows, so a cut is no deeper than it need be.
-                gain, travel = library.constant((own.gains[0][1],) * 2), library.constant(own.travels[0])
-                return library.scaled(gain, rate(own=library.point(-room), travel=travel, **given))
-
-            found.append(self._rise(i, "The most that this wall can rise under these inputs.", rise))
-        for i, each in enumerate(walls.limit_tests, len(found)):
-            excess = function(f"excess{i}", "", each.formula)
-            name = comment_text(self._layout.plant.side_names[each.side])
-            note = f"How far these inputs can pass the limit on {name}."
-            found.append(self._rise(i, note, lambda _, excess=excess, **given: excess(**given)))
-        return found
-
-    def _rise(self, index: int, note: str, value: Callable[..., Value]) -> Function:
-        body, library = Body(f"rise{index}", note), self._library
-        room, inputs = body.takes(room=REAL, inputs=self.inputs)
+    def rises(self) -> Function:
+        walls, library, names = self._walls, self._library, self._layout.plant.side_names
+        body = Body("rises", "The most that each wall can rise under these inputs, or each limit be passed.")
+        room, inputs, rise = body.takes(room=self.rooms, inputs=self.inputs, rise=self.rooms)
         tube, u = self._with_tube(body), body.declare("u", self._flow.queue.inputs)
         for own, each, off in zip(u, inputs, self._offs, strict=True):
             # With a slew, the way back to off is part of what is tested.
-            ends = (library.smaller(each, off), larger(each, off)) if self._walls.has_slew else (each, each)
+            ends = (library.smaller(each, off), larger(each, off)) if walls.has_slew else (each, each)
             body.set(own, library.widened(*ends))
-        return body.function(body.let("found", value(room, u=u, **({"x": tube[0]} if tube else {}))).high)
+        given = {"u": u} | ({"x": tube[0]} if tube else {})
+        uses = [
+            Use(
+                test.rate.formula,
+                given | {"own": library.point(-room[i]), "travel": library.constant(test.rate.travels[0])},
+                test.span,
+            )
+            for i, test in enumerate(walls.wall_tests)
+        ]
+        found = self._flow.formulas.written(
+            body, [*uses, *(Use(t.formula, given) for t in walls.limit_tests)]
+        )
+        for i, test in enumerate(walls.wall_tests):
+            # With the greatest gain alone, a fall shows, so a cut is no deeper than it need be.
+            found[i] = library.scaled(library.constant((test.rate.gains[0][1],) * 2), found[i])
+        notes = [*self._names, *(f"The limit on {comment_text(names[t.side])}" for t in walls.limit_tests)]
+        for i, (note, value) in enumerate(zip(notes, found, strict=True)):
+            body.paragraph(note)
+            body.set(rise[i], body.let(f"found{i}", value).high)
+        return body.function()
+
+    def _rises(self, body: Body, name: str, room: Value, u: Value, tube: Sequence[Value]) -> Value:
+        body.call(self.rises(room, u, found := body.declare(name, self.rooms), *tube))
+        return found
 
     @cached_property
     def passes(self) -> Function:
         body = Body("passes", "" if self._walls.laws else "Off needs no test.")
         room, u = body.takes(room=self.rooms, u=self.inputs)
-        tube, kept = self._with_tube(body), []
-        for i, (inputs, rise) in enumerate(zip(self._walls.tested_inputs, self.rises, strict=True)):
+        rise, kept = self._rises(body, "rise", room, u, self._with_tube(body)), []
+        for i, inputs in enumerate(self._walls.tested_inputs):
             is_off = all_of((u[j] <= self._offs[j]) & (u[j] >= self._offs[j]) for j in inputs)
-            fits = rise(room[i], u, *tube) <= room[i]
+            fits = rise[i] <= room[i]
             kept.append(body.let(f"is_kept{i}", fits if self._walls.laws else is_off | fits))
         return body.function(all_of(kept))
 
@@ -131,41 +133,28 @@ class Tests:
         room, u = body.takes(room=self.rooms, u=self.inputs)
         offs: Sequence[Any] = list(body.takes(fallback=self.inputs)[0]) if walls.laws else self._offs
         tube, tested = self._with_tube(body), sorted({j for inputs in walls.tested_inputs for j in inputs})
-        shares = {j: body.let(f"share{j}", 1.0) for j in tested}
-        tried = body.declare("tried", self.inputs)
-        for i, (inputs, rise) in enumerate(zip(walls.tested_inputs, self.rises, strict=True)):
-            body.paragraph()
-            share = walls.wall_tests[i].share if i < len(walls.wall_tests) else 1.0
-            allowed, whole = (
-                body.let(f"allowed{i}", share * room[i]),
-                body.let(f"whole{i}", rise(room[i], u, *tube)),
-            )
-            with body.when(whole > allowed):
-
-                def rise_with(on: Sequence[int], i: int = i, inputs: Sequence[int] = inputs) -> Value:
-                    body.set_each(
-                        tried,
-                        (offs[j] if j in inputs and j not in on else own for j, own in enumerate(u)),
-                    )
-                    return self.rises[i](room[i], tried, *tube)
-
-                base = body.let("base", rise_with(()))
-                found = {inputs[0]: self._part(allowed - base, whole - base)}
-                if len(inputs) > 1:
-                    harms = {j: body.let(f"harm{j}", rise_with([j]) - base) for j in inputs}
-                    found = self._shared(body, allowed - base, harms)
-                for j, own in found.items():
-                    body.set(shares[j], self._library.smaller(shares[j], own))
-        body.paragraph()
-        for j, own in shares.items():
-            body.set(
-                u[j],
-                select(
-                    own < 1,
-                    own * (u[j] - offs[j]) + offs[j] if walls.laws or offs[j] else own * u[j],
-                    u[j],
-                ),
-            )
+        whole = self._rises(body, "whole", room, u, tube)
+        parts = [test.share for test in walls.wall_tests] + [1.0] * len(walls.limit_tests)
+        allowed = [body.let(f"allowed{i}", share * room[i]) for i, share in enumerate(parts)]
+        with body.when(any_of(a > b for a, b in zip(whole, allowed, strict=True))):
+            tried = body.declare("tried", self.inputs, offs)
+            base, alone = self._rises(body, "base", room, tried, tube), dict[int, Value]()
+            for j in sorted({j for inputs in walls.tested_inputs if len(inputs) > 1 for j in inputs}):
+                body.set(tried[j], u[j])
+                alone[j] = self._rises(body, f"with{j}", room, tried, tube)
+                body.set(tried[j], offs[j])
+            shares = {j: body.let(f"share{j}", 1.0) for j in tested}
+            for i, inputs in enumerate(walls.tested_inputs):
+                with body.when(whole[i] > allowed[i]):
+                    found = {inputs[0]: self._part(allowed[i] - base[i], whole[i] - base[i])}
+                    if len(inputs) > 1:
+                        harms = {j: body.let(f"harm{j}", alone[j][i] - base[i]) for j in inputs}
+                        found = self._shared(body, allowed[i] - base[i], harms)
+                    for j, own in found.items():
+                        body.set(shares[j], self._library.smaller(shares[j], own))
+            for j, own in shares.items():
+                part = own * (u[j] - offs[j]) + offs[j] if walls.laws or offs[j] else own * u[j]
+                body.set(u[j], select(own < 1, part, u[j]))
         return body.function()
 
     def _shared(self, body: Body, room: Value, harms: dict[int, Value]) -> dict[int, Value]:
