@@ -228,8 +228,8 @@ def test_a_cover_holds_every_point_of_the_set_and_is_tighter_than_the_box(seed):
     where, expression = [abs(X - a * Y) - b / 4, X * X + Z - b], sympy.sqrt(2 + Z) * (X - a * Y) + Y * X / 9
     *excesses, values = compiled([*where, expression], [X, Y, Z])(*rng.uniform(-1, 1, (3, 100_000)))
     values, plain = values[np.max(excesses, axis=0) <= 0], Ranges(CELL)(expression)
-    low, high = map(float, Cover(CELL, where).narrowed(expression, plain))
-    assert low <= values.min() and values.max() <= high < 0.6 * float(plain[1])
+    lows, highs = Cover(CELL, where).in_each(expression, plain)
+    assert lows.min() <= values.min() and values.max() <= highs.max() < 0.6 * float(plain[1])
 
 
 def test_a_rate_is_taken_as_affine_only_within_the_range_of_the_input():

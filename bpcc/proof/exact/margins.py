@@ -12,7 +12,7 @@ import sympy
 
 from bpcc.balls import Array
 from bpcc.proof.exact.floats import Bounds, Intervals, in_floats, inverse, outside, plus, times
-from bpcc.proof.exact.ranges import Cell, Ends, ends_of
+from bpcc.proof.exact.ranges import Cell, Ends
 from bpcc.proof.exact.signs import derivative
 
 _AT_ONCE, _FINEST = 4096, 1e-5
@@ -92,13 +92,10 @@ class Cover:
         self._intervals = Intervals(whole | dict(zip(symbols, zip(low, high, strict=True), strict=True)))
 
     @np.errstate(all="ignore")
-    def narrowed(self, expression: sympy.Expr, ends: Ends) -> Ends:
-        """From some that are known to hold it."""
-        low, high = self._intervals(expression)
-        if not np.isfinite(found := (np.min(low), np.max(high))).all():
-            return ends
-        low, high = ends_of((float(found[0]), float(found[1])))
-        return max(low, ends[0]), min(high, ends[1])
+    def in_each(self, expression: sympy.Expr, ends: Ends) -> Bounds:
+        """Its range in each cell, within ends that are known to hold it."""
+        (low, high), (least, most) = self._intervals(expression), in_floats(ends)
+        return np.fmax(low, least), np.fmin(high, most)
 
 
 class _Cells:

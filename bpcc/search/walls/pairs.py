@@ -28,13 +28,19 @@ class Joined:
     """`sizes` is the range of each wall that an input can cross."""
 
     def __init__(self, plan: Plan, safe_set: SafeSet, sizes: Array, substeps: int = 1) -> None:
-        equations, plant, walls = plan.equations, plan.equations.plant, safe_set.walls
-        timing, self._writer = plant.timing, (writer := Writer(plan, safe_set.spans, safe_set.start))
-        self._plan, self._start = plan, safe_set.start
+        self._plan, self._safe_set, self._sizes = plan, safe_set, sizes
+        self._writer, timing = Writer(plan, safe_set.spans, safe_set.start), plan.equations.plant.timing
         grain = Grain.of(timing, safe_set.is_steered, substeps)
-        schedule, tests = Schedule(timing, grain, walls.horizon), []
+        self._schedule = Schedule(timing, grain, safe_set.walls.horizon)
+        self.tracking = self._writer.tracking(self._schedule, grain, safe_set.is_steered)
+
+    @cached_property
+    def pair(self) -> WallPair:
+        """A search that only asks for widths is spared the tests."""
+        plan, writer, schedule, safe_set = self._plan, self._writer, self._schedule, self._safe_set
+        equations, plant, walls, tests = plan.equations, plan.equations.plant, safe_set.walls, []
         for (index, wall), size in zip(
-            ((i, w) for i, w in enumerate(walls.walls) if w.inputs), sizes, strict=True
+            ((i, w) for i, w in enumerate(walls.walls) if w.inputs), self._sizes, strict=True
         ):
             low, high = writer.span_of(wall.meaning)
             span, horizon = (min(low, 0.0), max(high, 0.0)), [schedule.durations[schedule.horizon]]
@@ -48,29 +54,24 @@ class Joined:
         )
         walls = replace(walls, wall_tests=tuple(tests), limit_tests=limit_tests)
         watched, limits = [(t.value, t.rate, t.span) for t in tests], [t.formula for t in limit_tests]
-        tracking = writer.tracking(schedule, grain, watched, limits, safe_set.is_steered)
+        ahead = writer.order_ahead(self.tracking, schedule, watched, limits, safe_set.is_steered)
         offs, spans = np.array([own.off for own in walls.actuators]), np.array(writer.sensor_spans)
         ports = Ports(*Rounder(ARITHMETIC[plant.precision]).input_ends(plant), offs, 0 * spans, spans)
-        self.pair = WallPair(
-            ports, tracking, replace(walls, rounds=_rounds(equations, walls, safe_set.is_steered))
-        )
+        walls = replace(walls, rounds=_rounds(equations, walls, safe_set.is_steered))
+        return WallPair(ports, replace(self.tracking, order_ahead=ahead), walls)
 
     def formula(self, expression: sympy.Expr) -> Formula:
         return self._writer.formula(self._plan.value(expression))
 
     @cached_property
     def _widths(self) -> WidthProof:
-        equations, pair = self._plan.equations, self.pair
-        return WidthProof(
-            RangesProof(
-                equations, pair.tracking, pair.schedule(equations.plant), pair.ports.sensor_span, self._start
-            ),
-            [*(wall.meaning for wall in pair.walls.walls), *self._start.lasting],
-        )
+        walls, start, absurd = self._safe_set.walls.walls, self._safe_set.start, self._writer.sensor_spans
+        proof = RangesProof(self._plan.equations, self.tracking, self._schedule, absurd, start)
+        return WidthProof(proof, [*(wall.meaning for wall in walls), *start.lasting])
 
     def widths(self, formulas: Iterable[Formula]) -> Array:
         """The most that each can be, as a result lands."""
-        return np.array([float(self._widths.of(each, self._widths.on_landing)) for each in formulas])
+        return np.array([self._widths.of(each, self._widths.on_landing) for each in formulas])
 
     def slower(self, plant: Plant) -> WallPair:
         """With the estimator of a plant that differs only in its timing."""

@@ -172,7 +172,7 @@ class _Steering:
         rests = Rests(batch, self._box.ends, self._corners)
         best = _estimator_of(rests, safe_set, self._features, self._tuning)
         for tuning in _TUNINGS[_TUNINGS.index(self._tuning) + 1 :] if may_tune else ():
-            if not _SHARP < best.vagueness < _BLIND or best.joined.pair.tracking.substeps == 1:
+            if not _SHARP < best.vagueness < _BLIND or best.joined.tracking.substeps == 1:
                 break
             if (tried := _estimator_of(rests, safe_set, self._features, tuning)).vagueness > _WORTH[
                 tuning[0] > self._tuning[0]

@@ -28,9 +28,14 @@ def require(holds: object, fault: str) -> None:
         raise UnprovedError(fault)
 
 
+def padding(arithmetic: Arithmetic) -> tuple[float, float]:
+    """A share of a result, and an amount. Together they are more than the library widens it by."""
+    return 32 * arithmetic.unit, arithmetic.tiny * 2**28
+
+
 def padded(ends: Ends, arithmetic: Arithmetic) -> Ends:
-    """By more than one function of the library widens its result. Raises if that might overflow."""
-    share, least = rational(32 * arithmetic.unit), rational(arithmetic.tiny * 2**28)
+    """Raises if that might overflow."""
+    share, least = map(rational, padding(arithmetic))
     require(magnitude(ends)[1] < rational(arithmetic.huge), "a signal is too large for the precision")
     return ends[0] - share * abs(ends[0]) - least, ends[1] + share * abs(ends[1]) + least
 

@@ -38,6 +38,12 @@ def _in_slabs(slope: sympy.Expr, cell: Cell, span: Pair) -> Ends | None:
     return found if is_within(slope, cell, found) else None
 
 
+def _furthest(schedule: Schedule) -> int:
+    """The longest duration by which the step looks ahead."""
+    ahead = [schedule.horizon, *(stage.duration for stage in schedule.wait)]
+    return max(ahead, key=lambda at: schedule.durations[at][1])
+
+
 class Writer:
     """`spans` holds each state, input and unknown. With no start, each range begins as its span."""
 
@@ -88,47 +94,47 @@ class Writer:
     ) -> tuple[int, ...]:
         return sweep_order(quantities, {**self._unknowns, **self._leaves}, harmless, duration, need)
 
-    def _harmless_to(
-        self, walls: Sequence[Watched], quantities: Sequence[Quantity], noises: Array
-    ) -> dict[int, float]:
-        """The bias in each tube that would move no wall's rise by more than the noise moves that wall."""
-        cell, found = {**self._unknowns, **self._leaves}, np.full(len(quantities), np.inf)
-        for value, rate, span in walls:
-            blur = steepness(value, span, quantities, cell) @ noises
-            slopes = rate.gains[0][1] * steepness(rate.formula, span, quantities, cell)
-            found[slopes > 0] = np.minimum(found[slopes > 0], blur / slopes[slopes > 0])
-        return dict(enumerate(found.tolist()))
+    def _noises(self, is_steered: bool) -> Array:
+        """Of each quantity that is read, where every reading is trusted."""
+        return np.array([self._plan.noises.get(j, 0.0) * is_steered for j in range(len(self._own_spans))])
 
-    def tracking(
+    def order_ahead(
         self,
+        tracking: Tracking,
         schedule: Schedule,
-        grain: Grain,
-        walls: Sequence[Watched] = (),
-        limits: Sequence[Formula] = (),
-        is_steered: bool = False,
-    ) -> Tracking:
-        """For a safe set that reads those formulas. A steered one trusts its sensors and reads each state."""
+        walls: Sequence[Watched],
+        limits: Sequence[Formula],
+        is_steered: bool,
+    ) -> tuple[int, ...]:
+        """For tests that read these formulas."""
+        quantities, cell = tracking.quantities, {**self._unknowns, **self._leaves}
+        if not is_steered:
+            formulas = (*limits, *(each for value, rate, _ in walls for each in (value, rate.formula)))
+            read = {j: 0.0 for each in formulas for j in each.uses("tracked")}
+            return self.order(quantities, read, _furthest(schedule), "ends")
+        if schedule.wait:
+            return tracking.order_ahead
+        # A tube's bias is harmless if it moves no wall's rise by more than the noise moves that wall.
+        harmless = np.full(len(quantities), np.inf)
+        harmless[[j for each in limits for j in each.uses("tracked")]] = 0
+        for value, rate, span in walls:
+            blur = steepness(value, span, quantities, cell) @ self._noises(is_steered)
+            slopes = rate.gains[0][1] * steepness(rate.formula, span, quantities, cell)
+            harmless[slopes > 0] = np.minimum(harmless[slopes > 0], blur / slopes[slopes > 0])
+        return self.order(quantities, dict(enumerate(harmless.tolist())), schedule.horizon, "tube")
+
+    def tracking(self, schedule: Schedule, grain: Grain, is_steered: bool = False) -> Tracking:
+        """A steered one looks ahead in each state, and any other in none."""
         plan, quantities, durations = self._plan, [], schedule.durations
         for index, (meaning, span) in enumerate(zip(plan.meanings, self._own_spans, strict=True)):
             low, high = self._first(meaning)
             start = max(low, span[0]), min(high, span[1])
             quantities.append(Quantity(meaning, span, start, self.rate(plan.rate(index), span, durations)))
-        noises = np.array([plan.noises.get(j, 0.0) * is_steered for j in range(len(quantities))])
+        noises = self._noises(is_steered).tolist()
         longest = max(schedule.period, key=lambda s: durations[s.duration]).duration
-        order = self.order(quantities, dict(enumerate(noises.tolist())), longest, "kept")
-        furthest = max(
-            [schedule.horizon, *(stage.duration for stage in schedule.wait)], key=lambda at: durations[at][1]
-        )
-        if is_steered and not schedule.wait:
-            exact = {j: 0.0 for each in limits for j in each.uses("tracked")}
-            harmless = self._harmless_to(walls, quantities, noises) | exact
-            ahead = self.order(quantities, harmless, furthest, "tube")
-        else:
-            formulas = (*limits, *(f for value, rate, _ in walls for f in (value, rate.formula)))
-            read = {*range(len(plan.equations.states) * is_steered)}.union(
-                *(f.uses("tracked") for f in formulas)
-            )
-            ahead = self.order(quantities, {j: noises[j] for j in read}, furthest, "ends")
+        order = self.order(quantities, dict(enumerate(noises)), longest, "kept")
+        read = dict(enumerate(noises[: len(plan.equations.states)]))
+        ahead = self.order(quantities, read, _furthest(schedule), "ends") if is_steered else ()
         links = tuple(
             Link(
                 r.target,

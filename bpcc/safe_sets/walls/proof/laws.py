@@ -5,13 +5,14 @@ from fractions import Fraction
 from functools import cached_property
 from itertools import product
 
+import numpy as np
 import sympy
 
 from bpcc.estimators.ranges.proof.formulas import require
 from bpcc.model.equations import Equations
 from bpcc.proof.exact.identities import simplified
 from bpcc.proof.exact.margins import Cover, is_negative
-from bpcc.proof.exact.ranges import Cell, Ends, Ranges, ends_of, fraction, magnitude
+from bpcc.proof.exact.ranges import Cell, Ends, Ranges, ends_of
 from bpcc.proof.exact.signs import derivative
 from bpcc.safe_sets.walls.walls import Law
 
@@ -99,10 +100,7 @@ class Laws:
         """The furthest that each input can be from its law, before the clamp."""
         cover, ranges = Cover(self._box, self._inside), Ranges(self._box)
         ways = {u: own - self._laws[u].meaning for u, own in self._unclamped.items()}
-        return {
-            u: sympy.Rational(fraction(magnitude(cover.narrowed(way, ranges(way)))[1]))
-            for u, way in ways.items()
-        }
+        return {u: sympy.Rational(np.abs(cover.in_each(way, ranges(way))).max()) for u, way in ways.items()}
 
     def _cases(self) -> Iterator[Case]:
         """Each input is at one of its ends, or else is what it is before the clamp."""

@@ -217,7 +217,7 @@ class WallsProof:
             estimator.check_quantity(law.meaning, None)
             estimator.check_formula(law.formula, law.meaning)
         widths = WidthProof(estimator, safe_set.inside)
-        found = [fraction(widths.of(law.formula, widths.on_landing)) for law in walls.laws]
+        found = [Fraction(widths.of(law.formula, widths.on_landing)) for law in walls.laws]
         require(
             safe_set.laws.stay_within_errors(found),
             "the fallback may be further from its law than is allowed for",
