@@ -15,7 +15,7 @@ from bpcc.checker.certificate.expressions import expression_of, tree_of
 from bpcc.design.blueprint import Search
 from bpcc.design.walls.blueprint import Drill, LooseSensor, WallBlueprint
 from bpcc.estimators.ranges.formulas import LEAVES, OPERATIONS, Curve, Formula, Known
-from bpcc.estimators.ranges.tracking import Link, Quantity, Rate, Reading, StartLink, Tracking
+from bpcc.estimators.ranges.tracking import Link, Quantity, Rate, Reading, StartLink, Tracking, Trapezoid
 from bpcc.estimators.ranges.watch import Watch, watched_equations
 from bpcc.model.equations import Equations
 from bpcc.model.passes.off_holds import with_off_holds
@@ -29,12 +29,13 @@ _ARGUMENT = sympy.Symbol("the argument")
 # The keys are part of the format, so they are spelt out.
 _KEYS: dict[type, str] = {
     Tracking: "quantities readings start_links links order order_ahead held block leaps substeps start_tests"
-    " follows_jitter",
+    " follows_jitter trapezoids",
     Watch: "tracking has_states absurd",
     Quantity: "meaning span start rate",
     Rate: "formula slopes gains travels",
     Reading: "target formula noise",
     StartLink: "target formula slack",
+    Trapezoid: "target before rough bend after",
     Link: "target formula equals halvings",
     Curve: "function is_wrapped knots values slopes slacks",
     Walls: "box walls wall_tests limit_tests actuators horizon rounds laws margins",
@@ -47,7 +48,14 @@ _KEYS: dict[type, str] = {
     LooseSensor: "alarms seconds reached",
 }
 # These are left out at these values.
-_OPTIONAL = {"substeps": 1, "start_tests": (), "follows_jitter": False, "laws": (), "margins": ()}
+_OPTIONAL = {
+    "substeps": 1,
+    "start_tests": (),
+    "follows_jitter": False,
+    "trapezoids": (),
+    "laws": (),
+    "margins": (),
+}
 _MOST_STEPS, _MOST_SQUARES = 16, 6
 
 

@@ -65,6 +65,9 @@ class Schedule:
             Stage(self._timed(b - a, b - a), self._places(*acting(a - least, b - least, latest - least)))
             for a, b in pairwise(cuts)
         ]
+        # Of each, its length, and the integral over it of the time that is left until the period's middle.
+        self.moments = [(b - a, (b - a) * (period - a - b) / 2) for a, b in pairwise(cuts)]
+        self.is_halved = period / 2 in cuts
 
         def before_the_result(ages: tuple[int, int]) -> range:
             return self._places(max(ages[0], 1) - 1, ages[1] - 1)

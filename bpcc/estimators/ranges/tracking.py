@@ -65,6 +65,20 @@ class Reading:
 
 
 @dataclass(frozen=True)
+class Trapezoid:
+    """The target's rate is f + rough, where f is a function of the quantities, and its own rate is the bend.
+
+    With a period T, `before` is target + f T/2, and `after` solves reading = target - f T/2 for the target.
+    """
+
+    target: int
+    before: Formula
+    rough: Formula
+    bend: Formula
+    after: Formula
+
+
+@dataclass(frozen=True)
 class Tracking:
     quantities: tuple[Quantity, ...]
     readings: tuple[Reading, ...]
@@ -78,6 +92,7 @@ class Tracking:
     substeps: int = 1
     start_tests: tuple[Formula, ...] = ()  # each is at most 0 on the start set
     follows_jitter: bool = False
+    trapezoids: tuple[Trapezoid, ...] = ()
 
     @property
     def grain(self) -> Grain:
@@ -90,4 +105,6 @@ class Tracking:
     @property
     def linked(self) -> list[int]:
         """The quantities that others narrow."""
-        return sorted({link.target for link in self.start_links} | {link.target for link in self.links})
+        return sorted(
+            {each.target for own in (self.start_links, self.trapezoids, self.links) for each in own}
+        )

@@ -53,6 +53,8 @@ class Filters:
         for name, rows in fields.items():
             setattr(self.state, name, list(rows) if isinstance(getattr(self.state, name), list) else rows[0])
         self.state.asleep = 0
+        if count := len(getattr(self.state, "carried_low", ())):
+            self.state.carried_low, self.state.carried_high = [-np.inf] * count, [np.inf] * count
 
     def trust_each_reading(self) -> None:
         """At the true rate, the one before it is much closer than at a slower one."""

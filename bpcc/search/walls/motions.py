@@ -1,5 +1,6 @@
 """The rests and the motions that a safe set should leave, from which it also takes its first size."""
 
+from collections.abc import Sequence
 from itertools import product
 
 import numpy as np
@@ -13,6 +14,7 @@ from bpcc.search.walls.rests import Rests
 
 _LEVELS = np.array([0.3, 0.55, 0.7, 0.8, 0.87, 0.93, 0.97, 0.995])
 _NUDGE, _WIDEST_NUDGE = 0.1, 0.15  # of an input's range, and of a state's
+_PUSHES = (1, 0.3, 0.1)  # a hard one may meet a quick limit before a slow state has moved
 _OTHERS = 300
 
 
@@ -34,13 +36,13 @@ def motions_of(rests: Rests, box: Box, start: Start, lead: float) -> Motions:
     is_rest = rests.are_allowed(points, unknowns)
     is_inner = is_rest & np.resize(abs(levels) <= _LEVELS[0], len(is_rest))
     middle = rests.at(first.state, first.middle[-1:], rests.unknowns[:, -1:])
-    ends, reached = box.ends.copy(), _pushed(rests, middle, 1, lead * 1.25 ** np.arange(-6, 16))
+    ends, reached = box.ends.copy(), _pushed(rests, middle, _PUSHES, lead * 1.25 ** np.arange(-6, 16))
     for index, end in (key for key in box.open_ends - box.harmless_ends if key[0] not in held):
         side = 2 * end - 1
         if (way := (side * (reached[index] - middle[index])).max()) > 0:
             ends[index, end] = middle[index, 0] + 1.5 * side * way
     most = _WIDEST_NUDGE * np.ptp(ends, axis=1)[:, None]
-    nudges = _pushed(rests, middle, _NUDGE / 20, np.array([2 * lead])) - middle[:order]
+    nudges = _pushed(rests, middle, [_NUDGE / 20], np.array([2 * lead])) - middle[:order]
     nudges = np.c_[0 * most, nudges * min(20, (most / (abs(nudges) + 1e-300)).min()), most / 30]
     chosen = rng.choice(np.flatnonzero(is_rest), 8 * _OTHERS)
     anywhere = rng.uniform(ends[:, :1], ends[:, 1:], (order, len(chosen)))
@@ -67,11 +69,11 @@ def _starts(batch: Batch, start: Start) -> Points:
     return x[:, is_start], u, unknowns[:, is_start]
 
 
-def _pushed(rests: Rests, middle: Array, share: float, stretches: Array) -> Array:
-    """From a rest, with each input that share of the way to an end, until a limit is met."""
+def _pushed(rests: Rests, middle: Array, shares: Sequence[float], stretches: Array) -> Array:
+    """From a rest, with each input each share of the way to an end, until a limit is met."""
     batch = rests.batch
     x, u = np.split(middle, [rests.order])
-    u = u + share * (np.array(list(product(*batch.input_ends))).T - u)
+    u = u + np.hstack([share * (np.array(list(product(*batch.input_ends))).T - u) for share in shares])
     x, unknowns = np.tile(x, u.shape[1]), np.tile(rests.unknowns[:, -1:], u.shape[1])
     found = [x]
     for stretch in stretches:

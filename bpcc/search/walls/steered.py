@@ -38,15 +38,14 @@ from bpcc.search.walls.steered_trial import SteeredTrial, chatter_cost
 
 _REST_SHARES = (1, 0.97, 0.93, 0.85, 0.7)
 _SPARES = (0.01, 0.025, 0.05)  # of the inputs' range, for each try at a proof
-_STEPS = (25, 20, 20)  # of growth. Between them, the estimator is made anew if the law leans on it.
+_STEPS = 30  # of growth at a time
+_MOST_REGROWTHS = 2
 _QUICK_STATES, _FEW_STATES = 2, 3
 _GOOD = (0.9, 0.8)  # the lower where a step is long
 _BOX_SPARE = 0.06
-# Stages in a period, and a factor on the gains that read a hidden state off a measured one. The motion of
-# that
-# within a stage blurs it, and most so far from rest, where the gains were not chosen.
-_TUNINGS = ((4, 1.0), (16, 1.0), (16, 1.5), (16, 2.0))
-_WORTH = (0.95, 0.8)  # of the last width: at the same cost, and at more
+_SUBSTEPS = 4  # of a period, where a hidden state is read off a measured one
+# The gains that do so are chosen near rest. Far from it, a second set of larger ones may be worth its cost.
+_HASTE, _WORTH = 2.0, 0.9
 _SHARP, _BLIND = 0.1, 0.7  # of a state's range
 _OUTSETS = (
     (20, True),
@@ -96,7 +95,8 @@ class _Steering:
         self, batch: Batch, limits: dict[int, sympy.Expr], margins: Margins, lead: float, effort: Effort
     ) -> None:
         self._batch, self._limits, self._margins = batch, limits, margins
-        start, self._tuning = Start(batch.equations, margins), _TUNINGS[0]
+        start = Start(batch.equations, margins)
+        self._gains = list[Array]()
         self._box, self._corners = (
             Box(batch, [*limits.values(), *start.lasting], _BOX_SPARE),
             allowed_corners(batch, start),
@@ -118,25 +118,26 @@ class _Steering:
         """With its worth. Each proof that fails uses up a spare."""
         shaper, failure = self._shaper, ArithmeticError(_NO_LAW)
         shaper.spare = spares[0]
-        self._estimator(may_tune=self._batch.equations.plant.order > _QUICK_STATES)
+        self._estimator()
         if not shaper.settle(is_eager):
             raise failure
-        for done, steps in enumerate(_STEPS):
-            self._tell(0.2 + 0.15 * done)
-            if done == 1 or (done and shaper.leans_on_estimate):
-                self._estimator(may_tune=done == 1 and shaper.leans_on_estimate)
-            if not shaper.grow(steps):
-                break
-        if shaper.leans_on_estimate:
-            self._estimator()
+        self._grow(0.2)
+        self._estimator(may_add=shaper.leans_on_estimate)
+        self._grow(0.35)
+        shaper.drop_guards()
+        regrowths, is_due = _MOST_REGROWTHS, True
         while spares:
-            self._tell(0.65)
             shaper.spare = spares[0]
+            if is_due:
+                self._grow(0.5)
             if not (shaper.polish() and shaper.simplify()):
                 break
             rests, joined = self._estimator()
+            if shaper.is_let_down and regrowths >= 0:
+                regrowths, is_due = regrowths - 1, regrowths > 0
+                continue
             self._tell(0.75)
-            pair = self._with_laws(joined)
+            pair, is_due = self._with_laws(joined), False
             if not (failed := [each for each in check_walls(rests.batch.equations, pair) if not each.holds]):
                 self._tell(0.9)
                 return _tried(rests, joined, pair)
@@ -144,12 +145,16 @@ class _Steering:
             del spares[0]
         raise failure
 
+    def _grow(self, done: float) -> None:
+        self._tell(done)
+        self._shaper.grow(_STEPS)
+
     def _tell(self, done: float) -> None:
         if self._effort.give_up():
             raise ArithmeticError(_NO_LAW)
         self._effort.progress(f"looking for laws: {done:.0%}")
 
-    def _estimator(self, may_tune: bool = False) -> tuple[Rests, Joined]:
+    def _estimator(self, may_add: bool = False) -> tuple[Rests, Joined]:
         """For the walls as they now are, and the widest start that they hold.
 
         The shaper is told its widths.
@@ -170,15 +175,14 @@ class _Steering:
         shape = Walls(bounds, walls, (), (), tuple(actuators_of(plant)), 1, 1, margins=tuple(margins))
         safe_set = SafeSet(shape, spans, box, self._limits, Start(equations, margins), is_steered=True)
         rests = Rests(batch, self._box.ends, self._corners)
-        best = _estimator_of(rests, safe_set, self._features, self._tuning)
-        for tuning in _TUNINGS[_TUNINGS.index(self._tuning) + 1 :] if may_tune else ():
-            if not _SHARP < best.vagueness < _BLIND or best.joined.tracking.substeps == 1:
-                break
-            if (tried := _estimator_of(rests, safe_set, self._features, tuning)).vagueness > _WORTH[
-                tuning[0] > self._tuning[0]
-            ] * best.vagueness:
-                break
-            best, self._tuning = tried, tuning
+        self._gains = self._gains or [_first_gains(rests, safe_set)]
+        best = _estimator_of(rests, safe_set, self._features, self._gains)
+        if may_add and self._gains[0].any() and _SHARP < best.vagueness < _BLIND:
+            tried = _estimator_of(
+                rests, safe_set, self._features, both := [*self._gains, _HASTE * self._gains[0]]
+            )
+            if tried.vagueness < _WORTH * best.vagueness:
+                best, self._gains = tried, both
         joined, widths = best.joined, best.widths
         shaper.expect(widths[: rests.order], widths[rests.order :])
         return rests, joined
@@ -202,19 +206,25 @@ class _Estimator(NamedTuple):
     vagueness: float  # the largest of a state's, as a share of its range
 
 
+def _first_gains(rests: Rests, safe_set: SafeSet) -> Array:
+    equations, spans = rests.batch.equations, np.ptp(safe_set.box.ends, axis=1)
+    seconds, noises = float(equations.plant.period) / _SUBSTEPS, Plan(equations, safe_set.spans).noises
+    return best_gains(_at_work(rests, spans, seconds), noises, spans, seconds)
+
+
 def _estimator_of(
-    rests: Rests, safe_set: SafeSet, features: list[sympy.Expr], tuning: tuple[int, float]
+    rests: Rests, safe_set: SafeSet, features: list[sympy.Expr], gains: list[Array]
 ) -> _Estimator:
-    batch, plan, (substeps, haste) = rests.batch, Plan(rests.batch.equations, safe_set.spans), tuning
+    batch, plan = rests.batch, Plan(rests.batch.equations, safe_set.spans)
     points = safe_set.box.samples(np.random.default_rng(0), 400)
     sizes = (
         np.ptp(batch.rows([wall.meaning for wall in safe_set.walls.walls if wall.inputs])(*points), axis=1)
         / 2
     )
-    seconds, spans = float(batch.equations.plant.period) / _TUNINGS[0][0], np.ptp(safe_set.box.ends, axis=1)
-    gains = best_gains(_at_work(rests, spans, seconds), plan.noises, spans, seconds)
-    plan.observe(np.vectorize(lambda gain: float(f"{haste * gain:.2g}"), otypes=[float])(gains))
-    joined = Joined(plan, safe_set, sizes + 1e-300, substeps if gains.any() else 1)
+    spans = np.ptp(safe_set.box.ends, axis=1)
+    for each in gains:
+        plan.observe(np.vectorize(lambda gain: float(f"{gain:.2g}"), otypes=[float])(each))
+    joined = Joined(plan, safe_set, sizes + 1e-300, _SUBSTEPS if gains[0].any() else 1)
     widths = joined.widths(map(joined.formula, [*batch.equations.states, *features]))
     return _Estimator(
         joined,

@@ -1,6 +1,7 @@
 """The estimator of docs/walls.md, on the audit's values. It works on its own copy of the state's fields."""
 
 from collections.abc import Sequence
+from fractions import Fraction
 from functools import reduce
 from typing import Any
 
@@ -16,6 +17,7 @@ from bpcc.proof.reader.wholes import Whole, choose_whole, combine, is_less
 from bpcc.step.constants import Ports
 
 State = dict[str, list[Any]]
+_STEMS = ("", "earlier_", "sent_", "carried_")  # of the fields that are ranges
 
 
 def watch_fields(tracking: Tracking, schedule: Schedule) -> dict[str, list[Any]]:
@@ -32,6 +34,8 @@ def first_fields(
 ) -> dict[str, list[Any]]:
     """And for all of the estimator."""
     found = watch_fields(tracking, schedule) | {"asleep": [1]}
+    if count := len(tracking.trapezoids):
+        found |= {"carried_low": [0.0] * count, "carried_high": [0.0] * count}
     if spans := [tracking.quantities[tracking.readings[index].target].span for index in probes]:
         lows, highs = map(list, zip(*spans, strict=True))
         found |= {"last_reading": [0.0] * len(spans), "earlier_low": lows, "earlier_high": highs}
@@ -53,9 +57,9 @@ class Estimator:
         self._probes, self._targets = list(probes), [tracking.readings[index].target for index in probes]
         self._machine, self._call, self._plant, self._tracking = machine, call, plant, tracking
         self._schedule, self.state = schedule, {name: list(cells) for name, cells in state.items()}
-        self.box, self._earlier, self._sent = (
+        self.box, self._earlier, self._sent, self._carried = (
             list[Range](zip(state.get(f"{stem}low", ()), state.get(f"{stem}high", ()), strict=True))
-            for stem in ("", "earlier_", "sent_")
+            for stem in _STEMS
         )
         self.is_bad, self.contradicts = ([NEVER] * len(plant.sensors) for _ in range(2))
         self.is_empty = NEVER
@@ -137,7 +141,7 @@ class Estimator:
         return found
 
     def _store(self) -> None:
-        for stem, ranges in (("", self.box), ("earlier_", self._earlier), ("sent_", self._sent)):
+        for stem, ranges in zip(_STEMS, (self.box, self._earlier, self._sent, self._carried), strict=True):
             self.state |= {
                 stem + end: [own[at] for own in ranges] for at, end in enumerate(("low", "high")) if ranges
             }
@@ -170,6 +174,9 @@ class Estimator:
             box[first.target] = call(
                 "either", is_first, call("meet", box[first.target], value), box[first.target]
             )
+        for rule, carried in zip(tracking.trapezoids, self._carried, strict=True):
+            met = call("meet", box[rule.target], call.formula(rule.after, reading=carried, tracked=box))
+            box[rule.target] = call("either", is_first, box[rule.target], met)
         for link in tracking.links:
             box[link.target] = self._linked(link)
         self.is_empty = any_of(call("apart", box[j], box[j]) for j in tracking.linked)
@@ -214,13 +221,23 @@ class Estimator:
     def commit(self, results: Sequence[Real]) -> None:
         call, tracking = self._call, self._tracking
         self._push([call("widened", each, each) for each in results])
-        for stage in self._schedule.period:
+        self._carried = [call.formula(rule.before, tracked=self.box) for rule in tracking.trapezoids]
+        for stage, moments in zip(self._schedule.period, self._schedule.moments, strict=True):
             u = self._acting(stage.places)
             self.box, tube = self.moved(self.box, u, stage.duration, tracking.order)
+            self._gather(*moments, tracked=tube, input=u)
             for i, (own, j) in enumerate(zip(self._earlier, self._targets, strict=True)):
                 change = self._change(j, own, tube, u, stage.duration)
                 self._earlier[i] = call("meet", call("plus", own, change), self.box[j])
         self._store()
+
+    def _gather(self, length: Fraction, moment: Fraction, **leaves: Sequence[Range]) -> None:
+        call = self._call
+        long, heavy = (outward((each, each), self._machine.reals.dtype) for each in (length, abs(moment)))
+        for i, rule in enumerate(self._tracking.trapezoids):
+            rough, bend = (call.formula(each, None, **leaves) for each in (rule.rough, rule.bend))
+            own = call("plus", self._carried[i], call("scaled", long, rough))
+            self._carried[i] = call("plus" if moment > 0 else "minus", own, call("scaled", heavy, bend))
 
     def _push(self, sent: list[Range]) -> None:
         call, old, count = self._call, self._sent, len(sent)

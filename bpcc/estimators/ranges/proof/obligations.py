@@ -9,7 +9,7 @@ from bpcc.estimators.ranges.formulas import Formula, Pair, leaf
 from bpcc.estimators.ranges.proof.formulas import UnprovedError, check_constants, padded, reach, require
 from bpcc.estimators.ranges.proof.rates import check_rate
 from bpcc.estimators.ranges.schedule import Duration, Schedule
-from bpcc.estimators.ranges.tracking import Rate, Tracking
+from bpcc.estimators.ranges.tracking import Rate, Tracking, Trapezoid
 from bpcc.estimators.ranges.watch import stated_bounds
 from bpcc.model.equations import Equations
 from bpcc.model.symbolic.ranges import UnboundedError
@@ -17,7 +17,7 @@ from bpcc.model.symbolic.refusals import formula as formula_text
 from bpcc.proof.arithmetic import ARITHMETIC
 from bpcc.proof.checks import Obligation
 from bpcc.proof.exact.identities import are_same
-from bpcc.proof.exact.ranges import Ends, Ranges, add, cell_of, contains, ends_of, rational
+from bpcc.proof.exact.ranges import ZERO, Ends, Ranges, add, cell_of, contains, ends_of, magnitude, rational
 from bpcc.proof.exact.signs import derivative, is_within
 from bpcc.proof.exact.start import Start
 
@@ -76,6 +76,7 @@ class RangesProof:
             ),
             "a state may leave its span",
         )
+        require(not tracking.trapezoids, "a second monitor has no trapezoids")
         require(all(own.start == own.span for own in tracking.quantities), "a first range is not its span")
         for check in (self._check_equations, self._check_flow, self._check_readings, self._check_held):
             check()
@@ -129,6 +130,30 @@ class RangesProof:
         for own in quantities:
             self.check_quantity(own.meaning, own.span)
             self.check_rate(own.meaning, own.span, own.rate, self.schedule.durations)
+        for rule in self.tracking.trapezoids:
+            self._check_trapezoid(rule)
+
+    def carried(self, rule: Trapezoid) -> tuple[sympy.Expr, Ends]:
+        """What that stands for at a call, and all that the C can get for it or on the way to it."""
+        total, rough, bend = (
+            magnitude(reach(each, self.leaves, self.arithmetic))[1]
+            for each in (rule.before, rule.rough, rule.bend)
+        )
+        for length, moment in self.schedule.moments:
+            for part in (rational(length) * rough, rational(abs(moment)) * bend):
+                total = padded((ZERO, total + 2 * part), self.arithmetic)[1]
+        return 2 * self.tracking.quantities[rule.target].meaning - self.meaning(rule.before), (-total, total)
+
+    def _check_trapezoid(self, rule: Trapezoid) -> None:
+        equations, target = self.equations, self.tracking.quantities[rule.target].meaning
+        is_plain = not (rule.before.uses("input") or rule.after.uses("input"))
+        require(is_plain and self.schedule.is_halved, "a trapezoid is malformed")
+        self.check_formula(rule.before, None)
+        smooth = (self.meaning(rule.before) - target) * 2 / sympy.Rational(equations.plant.period)
+        self.check_quantity(smooth, None)
+        self.check_formula(rule.rough, equations.rate_of(target) - smooth)
+        self.check_formula(rule.bend, equations.rate_of(smooth))
+        self.check_formula(rule.after, target, reading=self.carried(rule))
 
     def _check_readings(self) -> None:
         equations, arithmetic = self.equations, self.arithmetic

@@ -20,6 +20,7 @@ from bpcc.proof.exact.ranges import Ranges, add, ends_of
 
 Widths = list[float]
 _MOST_ROUNDS, _SETTLED, _SPARE = 40, 0.99, 1.02
+_NOTHING = sympy.S.Zero, ends_of((0, 0))  # for a formula with no "own" and no "reading"
 
 
 def _most(widths: Any) -> float:
@@ -40,12 +41,13 @@ class WidthProof:
         self._proof, self._tracking, self._schedule = proof, proof.tracking, proof.schedule
         self._quantities, self._plant = proof.tracking.quantities, proof.equations.plant
         self._spans, self._rounding = [width_of(own.span) for own in self._quantities], self._gaps.rounding
+        self._carried = list(map(proof.carried, proof.tracking.trapezoids))
         self._any_inputs = [in_floats(proof.leaves[leaf("input", j)]) for j in range(len(self._plant.inputs))]
 
     @np.errstate(all="ignore")
     def of(self, formula: Formula, box: Widths) -> float:
         """Of a formula in the quantities alone. It is enough for the rounding of its middle too."""
-        found = self._gaps.of(formula, {"tracked": box}, (sympy.S.Zero, ends_of((0, 0))))
+        found = self._gaps.of(formula, {"tracked": box}, _NOTHING)
         return _most(found.width + self._rounding(size_of(found.hull)))
 
     def _inputs(self, places: range, is_early: bool) -> Widths:
@@ -75,8 +77,8 @@ class WidthProof:
 
     def _moved(
         self, box: Widths, stage: Stage, order: Iterable[int], is_early: bool
-    ) -> tuple[Widths, Widths]:
-        """The widths after a stage, and the most by which each can grow in it, however narrow it was."""
+    ) -> tuple[Widths, Widths, Widths]:
+        """After a stage, and in its tube; and the most that each can grow in it, however narrow it was."""
         duration = stage.duration
         tube, inputs = self._spread(box, duration), self._inputs(stage.places, is_early)
         ends, growths = list(tube), [self._travel(j, duration) for j in range(len(box))]
@@ -86,10 +88,10 @@ class WidthProof:
             ends[j] = min(_most(np.maximum(1 + change.slopes[1], 0) * box[j] + change.width), tube[j])
             growths[j] = _most(np.maximum(change.slopes[1], 0) * box[j] + change.width)
             tube[j] = min(max(ends[j], _most(box[j] + size_of(change.hull))), tube[j])
-        return ends, growths
+        return ends, tube, growths
 
-    def _sensed(self, before: Widths, growths: Widths | None, is_early: bool) -> Widths:
-        """`growths` are those of a period, for which a reading may be missing, unless it is the first."""
+    def _sensed(self, before: Widths, growths: Widths, carried: Widths, is_early: bool) -> Widths:
+        """`growths` are those of a period, for which a reading may be missing. The first call has none."""
         box, jitter, equations = list(before), self._schedule.jitter, self._proof.equations
         inputs = self._inputs(self._schedule.read, is_early)
         given = {"tracked": box if jitter is None else self._spread(box, jitter), "input": inputs}
@@ -107,16 +109,31 @@ class WidthProof:
             if growths and (lost := self._plant.sensors[index].dropout):
                 width = max(width, self._early[j]) + lost * growths[j]
             box[j] = min(box[j], up(width))
+        for rule, about, width in zip(self._tracking.trapezoids, self._carried, carried, strict=False):
+            claim = self._gaps.of(rule.after, {"tracked": box, "reading": width}, about)
+            box[rule.target] = min(box[rule.target], _most(claim.width))
         for link in (each for each in self._tracking.links if not each.halvings):
             box[link.target] = min(box[link.target], self.of(link.formula, box))
         return box
 
-    def _period(self, box: Widths, is_early: bool) -> tuple[Widths, Widths]:
-        growths = [0.0] * len(box)
-        for stage in self._schedule.period:
-            box, more = self._moved(box, stage, self._tracking.order, is_early)
+    def _period(self, box: Widths, is_early: bool) -> tuple[Widths, Widths, Widths]:
+        """And the growths, and the widths of what is carried."""
+        growths, rules = [0.0] * len(box), self._tracking.trapezoids
+        carried = [self.of(rule.before, box) for rule in rules]
+        for stage, moments in zip(self._schedule.period, self._schedule.moments, strict=True):
+            box, tube, more = self._moved(box, stage, self._tracking.order, is_early)
             growths = [up(a + b) for a, b in zip(growths, more, strict=True)]
-        return box, growths
+            leaves = {"tracked": tube, "input": self._inputs(stage.places, is_early)}
+            for i, (rule, (_, ends)) in enumerate(zip(rules, self._carried, strict=True)):
+                rough, bend = (
+                    self._gaps.of(each, leaves, _NOTHING).width for each in (rule.rough, rule.bend)
+                )
+                # Two constants, two products and two sums are rounded.
+                rounding = 6 * self._rounding(in_floats(ends)[1])
+                carried[i] = _most(
+                    carried[i] + float(moments[0]) * rough + abs(float(moments[1])) * bend + rounding
+                )
+        return box, growths, carried
 
     @cached_property
     def _early(self) -> Widths:
@@ -124,10 +141,10 @@ class WidthProof:
 
         Only the first is counted on to have readings that may be lost.
         """
-        found = box = self._sensed([width_of(own.start) for own in self._quantities], None, is_early=True)
+        found = box = self._sensed([width_of(own.start) for own in self._quantities], [], [], is_early=True)
         for _ in range(self._schedule.places * bool(self._plant.timing.most) * (self._tracking.block == 1)):
-            box = self._period(box, is_early=True)[0]
-            box = box if self._plant.has_dropouts else self._sensed(box, None, is_early=True)
+            box, _, carried = self._period(box, is_early=True)
+            box = box if self._plant.has_dropouts else self._sensed(box, [], carried, is_early=True)
             found = list(map(max, found, box))
         return found
 

@@ -16,7 +16,7 @@ from bpcc.estimators.ranges.schedule import Duration, Grain, Schedule
 from bpcc.estimators.ranges.search.arranging import Arranger
 from bpcc.estimators.ranges.search.plan import Plan
 from bpcc.estimators.ranges.search.sweeps import Need, steepness, sweep_order
-from bpcc.estimators.ranges.tracking import Link, Quantity, Rate, Reading, StartLink, Tracking
+from bpcc.estimators.ranges.tracking import Link, Quantity, Rate, Reading, StartLink, Tracking, Trapezoid
 from bpcc.model.dynamics.batch import Batch, at_corners
 from bpcc.proof.arithmetic import ARITHMETIC
 from bpcc.proof.exact.ranges import Cell, Ends, Ranges, add, cell_of, ends_of, fraction, magnitude
@@ -161,7 +161,13 @@ class Writer:
             grain.substeps,
             tests,
             grain.follows_jitter,
+            tuple(self._trapezoids()) if is_steered else (),
         )
+
+    def _trapezoids(self) -> Iterator[Trapezoid]:
+        for target, parts in self._plan.trapezoids():
+            # What is carried is only added and scaled, so its range does not matter here.
+            yield Trapezoid(target, *(self.formula(each, reading=ends_of((-1, 1))) for each in parts))
 
     def _first(self, meaning: sympy.Expr) -> Pair:
         if not self._start:

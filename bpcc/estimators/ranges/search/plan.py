@@ -1,6 +1,7 @@
 """What to track beside the states, and how each quantity is written in the others."""
 
 import contextlib
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import sympy
@@ -9,7 +10,7 @@ from bpcc.balls import Array
 from bpcc.estimators.ranges.formulas import leaf
 from bpcc.model.equations import Equations
 from bpcc.proof.exact.identities import simplified
-from bpcc.proof.exact.ranges import Cell, Ranges
+from bpcc.proof.exact.ranges import Cell, Ranges, fraction
 from bpcc.proof.exact.signs import derivative, range_or_none
 
 _HALVINGS, _FINE_HALVINGS = 3, 8
@@ -31,6 +32,7 @@ class Plan:
 
     def __init__(self, equations: Equations, spans: Cell) -> None:
         self.equations, self._ranges, states = equations, Ranges(spans), equations.states
+        self._spans = spans
         self.meanings, self.relations = (
             [*states, *dict.fromkeys(equations.followed.values())],
             list[Relation](),
@@ -182,6 +184,31 @@ class Plan:
     def rate(self, index: int) -> sympy.Expr:
         rate = self.equations.rate_of(self.meanings[index]).xreplace(self._bases.get(index, self._driven))
         return rate.xreplace({leaf("tracked", index): leaf("own")})
+
+    def trapezoids(self) -> Iterator[tuple[int, list[sympy.Expr]]]:
+        """The target and the formulas of a `Trapezoid`, for each quantity that `observe` added."""
+        equations, half = self.equations, sympy.Rational(self.equations.plant.period) / 2
+        middles = {
+            each: sympy.Rational(fraction(low + high) / 2) for each, (low, high) in self._spans.items()
+        }
+        for index, basis in self._bases.items():
+            own, rate = leaf("tracked", index), equations.rate_of(self.meanings[index])
+            terms = sympy.Add.make_args(sympy.expand_mul(rate))
+            rough = sympy.Add(*(term for term in terms if not self._is_smooth(term)))
+            smooth = sympy.Add(*filter(self._is_smooth, terms))
+            written = smooth.xreplace(basis)
+            leaves = {leaf("tracked", j): each.xreplace(middles) for j, each in enumerate(self.meanings)}
+            slope = sympy.Rational(f"{float(derivative(written, own).xreplace(middles | leaves)):.6g}")
+            if abs(half * slope) < 1:
+                after = (leaf("reading") + half * (written - slope * own)) / (1 - half * slope)
+                others = (each.xreplace(self._plain) for each in (rough, equations.rate_of(smooth)))
+                yield index, [own + half * written, *others, after]
+
+    def _is_smooth(self, term: sympy.Expr) -> bool:
+        equations = self.equations
+        return not term.has(*equations.inputs, *equations.loose, sympy.sign) and all(
+            range_or_none(self._ranges, derivative(term, x)) for x in (*equations.states, *equations.drifts)
+        )
 
     def wall_rate(self, wall: sympy.Expr) -> sympy.Expr:
         held = [x for x in self.equations.states if wall.has(x)]

@@ -7,6 +7,7 @@ from bpcc.estimators.ranges.schedule import Schedule
 from bpcc.estimators.ranges.step.formulas import Formulas, described
 from bpcc.estimators.ranges.step.library import RANGE, library_for
 from bpcc.estimators.ranges.step.queue import Queue
+from bpcc.estimators.ranges.step.trapezoids import Trapezoids
 from bpcc.estimators.ranges.tracking import Tracking
 from bpcc.step.form.nodes import INDEX, REAL, ArrayOf, Function, Named, Value, number
 from bpcc.step.form.writing import Body
@@ -35,6 +36,7 @@ class Flow:
             )
             for j, own in enumerate(quantities)
         ]
+        self.trapezoids = Trapezoids(layout, tracking, schedule, self.formulas)
         self._table = ArrayOf(REAL, 4 * len(quantities))
         self._stages = [
             number(
@@ -191,10 +193,12 @@ class Flow:
         lows, highs = (s.earlier_low, s.earlier_high) if self.probes else ((), ())
         earlier = body.each("earlier", map(library.range_of, lows, highs))
         self.queue.push(body, s, results)
-        for stage in self._schedule.period:
+        carried = self.trapezoids.begin(body, box)
+        for place, stage in enumerate(self._schedule.period):
             body.paragraph()
             self.queue.fetch(body, s, stage.places, u)
             body.call(self._advance(box, tube, u, self._stages[stage.duration]))
+            self.trapezoids.gather(body, carried, place, tube, u)
             for own, j in zip(earlier, self._targets, strict=True):
                 body.set(
                     own, library.meet(library.plus(own, self.change(j, stage.duration, own, tube, u)), box[j])
@@ -202,4 +206,5 @@ class Flow:
         body.paragraph()
         body.set_each(lows, (own.low for own in earlier))
         body.set_each(highs, (own.high for own in earlier))
+        self.trapezoids.store(body, s, carried)
         self.store(body, s, box)

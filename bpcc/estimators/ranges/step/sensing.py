@@ -153,6 +153,7 @@ class Sensing:
             own = box[first.target]
             met = library.meet(own, library.plus(value(x=box), library.constant(first.slack)))
             body.set(own, library.either(s.asleep, met, own))
+        self._flow.trapezoids.narrow(body, s, box)
         for count, link in enumerate(self._tracking.links):
             value = formulas.function(
                 f"link{count}", f"{self._name(link.equals)}, by the others.", link.formula

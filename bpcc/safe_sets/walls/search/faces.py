@@ -14,7 +14,7 @@ NUDGE = 1e-4  # of a stride, for slopes
 _FRESH, _CHILDREN = 700, 4
 _FAR = 200  # ranges, to which a state that needs no bound is sampled
 _START_ROOM = 0.01
-_VOLUME = 0.1  # beside the rests
+_VOLUME = 0.05  # beside the rests
 
 
 class Faces:
@@ -87,7 +87,7 @@ class Faces:
     def _reshape(self, x: Array) -> None:
         own = np.linalg.solve(self._shape, x)
         self._shape = self._shape @ np.linalg.cholesky(np.atleast_2d(np.cov(own)) + 1e-6 * np.eye(len(x)))
-        self._boundary = Boundary(self._values, self._shape)
+        self.boundary = Boundary(self._values, self._shape)
 
     def sample(self) -> None:
         """Fresh samples, the worst of the last ones, and some that are near those."""
@@ -123,7 +123,7 @@ class Faces:
         every = tried[0].joined(*tried[1:])
         usual = self.motions.rests[2][:, :1]
         eased = every.unknowns.clip(*(usual + self.hardness * (end - usual) for end in ends.T[..., None]))
-        self.samples = self._boundary.settled(every._replace(unknowns=self.allowed(eased)), rng)
+        self.samples = self.boundary.settled(every._replace(unknowns=self.allowed(eased)), rng)
         if self.samples.x.shape[1] < _FRESH // 20:
             raise ArithmeticError("no law was found that keeps the limits")
         self._pool = self.samples.x
@@ -136,9 +136,11 @@ class Faces:
         is_inside = (self._values(between, self.samples.unknowns) <= 0).all(axis=0)
         return self.samples.joined(self.samples._replace(x=between).taken(is_inside))
 
-    def _turned(self, x: Array, unknowns: Array, strides: Array) -> tuple[Array, Array, Array]:
+    def _turned(
+        self, x: Array, unknowns: Array, strides: Array, ruler: Boundary | None = None
+    ) -> tuple[Array, Array, Array]:
         """Distances beyond the walls; their slopes in the knobs, which come last; and the normals."""
-        distances, normals, sizes = self._boundary.planes(x, unknowns)
+        distances, normals, sizes = (ruler or self.boundary).planes(x, unknowns)
         count = len(self.knobs) + 1
         found = self._values(np.tile(x, count), np.tile(unknowns, count), self.nudged(x.shape[1], strides))
         found = found.reshape(len(found), count, -1).transpose(2, 0, 1)
@@ -153,7 +155,7 @@ class Faces:
     def carried(self, at: Samples, strides: Array) -> Samples:
         """The samples, and again as each knob in turn is nudged and takes them along."""
         _, turns, normals = self._turned(at.x, at.unknowns, strides)
-        moves = np.pad(self._boundary.back(normals, at.active, NUDGE * turns), [(0, 0), (0, 0), (1, 0)])
+        moves = np.pad(self.boundary.back(normals, at.active, NUDGE * turns), [(0, 0), (0, 0), (1, 0)])
         found = at.taken(np.tile(np.arange(at.x.shape[1]), len(self.knobs) + 1))
         return found._replace(x=found.x + moves.transpose(1, 2, 0).reshape(len(at.x), -1))
 
@@ -161,7 +163,7 @@ class Faces:
         """How fast the inputs could move a wall for each sample, if their effects on the states never
         cancelled.
         """
-        _, normals, sizes = self._boundary.planes(at.x, at.unknowns)
+        _, normals, sizes = self.boundary.planes(at.x, at.unknowns)
         own, middle = (np.arange(len(walls)), walls), self.batch.input_ends.mean(axis=1, keepdims=True)
         slopes = (normals[own] * sizes[own][:, None]) @ np.linalg.inv(self._shape)
         changes = (
@@ -184,9 +186,9 @@ class Faces:
         is_near = distances > -1
         return (distances + _START_ROOM * is_guard)[is_near], turns[is_near]
 
-    def wishes(self, blur: Array, strides: Array) -> Array:
-        """The slope in each knob of how far the rests, and less so other points, are beyond the walls."""
-        rng, found = np.random.default_rng(1), np.zeros(len(self.knobs))
+    def wishes(self, ruler: Boundary, blur: Array, strides: Array) -> tuple[float, Array]:
+        """How far the rests, and less so other points, are beyond the walls, and its slope in each knob."""
+        rng, total, found = np.random.default_rng(1), 0.0, np.zeros(len(self.knobs))
         for (x, u, unknowns), is_rest in ((self.motions.rests, True), (self.motions.others, False)):
             x, u, unknowns = (np.tile(each, 1 + is_rest) for each in (x, u, unknowns))
             # The filter knows neither the state nor the params.
@@ -199,7 +201,7 @@ class Faces:
             x += blur[:, None] * (np.hstack([signs, -signs]) if is_rest else signs)
             x += 3 * is_rest * self.time * self.batch.rates(x, u, believed)
             distances, turns, _ = (
-                each[:, : len(self._chains)] for each in self._turned(x, believed, strides)
+                each[:, : len(self._chains)] for each in self._turned(x, believed, strides, ruler)
             )
             furthest = np.where(self._chains[:, None] == self._chains, distances[:, None], -np.inf).max(
                 axis=2
@@ -208,12 +210,14 @@ class Faces:
             pulls = np.minimum(beyond / 0.02, 1) / (1 + beyond.sum(axis=1, keepdims=True)) ** (
                 1 if is_rest else 2
             )
+            ways = np.nan_to_num(np.where(beyond < 0.02, beyond**2 / 0.04, beyond - 0.01)).sum(axis=1)
+            total += np.mean(np.log1p(ways) if is_rest else _VOLUME * ways / (1 + ways))
             found += (
                 np.nan_to_num(pulls[..., None] * turns).sum(axis=(0, 1))
                 / x.shape[1]
                 * (1 if is_rest else _VOLUME)
             )
-        return found
+        return total, found
 
     def extents(self) -> Array:
         """Of each state."""

@@ -10,18 +10,21 @@ from typing import NamedTuple
 import numpy as np
 
 from bpcc.balls import Array
+from bpcc.safe_sets.walls.search.boundary import Boundary
 from bpcc.safe_sets.walls.search.faces import Faces
 from bpcc.safe_sets.walls.search.survey import Rows, Survey
 from bpcc.safe_sets.walls.walls import Wall
 
 _PENALTY, _PRICE, _INERTIA = 3000.0, 0.04, 2e-4  # of a duty that is failed, of a weight, and of a move
+_LENIENCY = 0.27  # of that penalty while the set grows, so that a slight fault is not mended at any cost
 _WISH, _CALM = 100.0, 3.0  # for a large set, and for a law that pushes no harder than it must
 _STIFFEST = 0.5  # of the gain that would settle in one sample
 _SLIGHT = 0.004  # of an input's range, as are the next two
 _TOLERATED = 0.04  # an excess that a step may leave for the next to mend
 _HARDER = 0.03  # the error that one step may add
 _MOST_BLUR = 0.04  # of a range. A bound on the estimate that is far above this says little of it at rest.
-_PATIENCE, _LAW_STEPS, _MOST_SETTLING, _CLEAN, _MOST_POLISHES = 6, 6, 80, 4, 40
+_GAIN = 0.02  # of what the set lacks, which is worth more steps
+_PATIENCE, _LAW_STEPS, _MOST_SETTLING, _CLEAN, _MOST_POLISHES = 10, 6, 80, 4, 40
 
 
 class _Before(NamedTuple):
@@ -36,6 +39,8 @@ class Shaper:
         self._faces, self._survey, self._count = faces, survey, len(faces.knobs)
         self.spare = 0.01  # of the inputs' range
         self._before: _Before | None = None
+        self._ruler: Boundary | None = None  # it stays put, so that steps of growth can be compared
+        self._lack = np.inf  # of the set, before the last move
         self._strides = np.append(0.5 * faces.units, np.full(survey.law.size, 0.1))
         self._last, self._is_fixed = 0 * self._strides, np.zeros(len(self._strides), bool)
 
@@ -59,6 +64,11 @@ class Shaper:
     @property
     def leans_on_estimate(self) -> bool:
         return bool((self._survey.error_shares(self._widths) > self.spare / 2).any())
+
+    @property
+    def is_let_down(self) -> bool:
+        """Whether the estimate is wider than the set was shaped for."""
+        return bool((self._survey.error_shares(self._widths - self._survey.widths) > self.spare / 2).any())
 
     def expect(self, states: Array, features: Array) -> None:
         """That the estimate of each is at most so wide, in the set as it now is."""
@@ -163,14 +173,14 @@ class Shaper:
                 for moves, sizes, owners, _ in blocks
             ]
         )
-        wishes = 0 * self._strides
-        if is_growing:
-            wishes = np.append(
-                _WISH * self._faces.wishes(self._blur, own), _CALM * self._survey.restlessness() * strides
-            )
+        self._lack, slopes = self._faces.wishes(self._ruler or self._faces.boundary, self._blur, own)
+        wishes = np.append(_WISH * slopes, _CALM * self._survey.restlessness() * strides)
         prices = _PRICE * is_growing * (np.arange(len(law)) % self._survey.law.shape[1] > 0)
         inertia = _INERTIA * self._strides / self._longest
-        costs = np.r_[inertia + wishes, inertia - wishes, prices, np.full(duties + 2, _PENALTY)]
+        # While it only mends, it gains nothing by a move, and so makes the few that lose least.
+        losses = np.r_[wishes, -wishes].clip(-np.inf if is_growing else 0)
+        penalty = _PENALTY * (_LENIENCY if is_growing and self._ruler else 1)
+        costs = np.r_[np.tile(inertia, 2) + losses, prices, np.full(duties + 2, penalty)]
         down = np.append(np.minimum((self._faces.knobs - self._faces.least) / own, 1), np.ones(len(law)))
         most = np.r_[~self._is_fixed, down * ~self._is_fixed, np.full(len(law) + duties + 2, np.inf)]
         bounds = np.concatenate([each[-1] for each in blocks])
@@ -196,41 +206,50 @@ class Shaper:
                 return True
         return False
 
-    def grow(self, steps: int) -> bool:
-        """Whether more steps may gain more.
+    def grow(self, steps: int) -> None:
+        """It ends at the best set that had no more than slight faults, since a step may well lose.
 
         Short strides may only be stuck, so it begins with longer ones.
         """
-        self._is_fixed[:], self._strides, path = False, np.maximum(self._strides, 0.15 * self._longest), []
+        self._is_fixed[:], self._strides = False, np.maximum(self._strides, 0.15 * self._longest)
+        self._ruler, best, least, mark, waited = self._faces.boundary, None, np.inf, np.inf, 0
         for _ in range(steps):
-            worst = self._step(is_growing=True)
-            path.append(self._numbers / self._longest)
-            if (
-                worst < self.spare
-                and len(path) > _PATIENCE
-                and abs(path[-1] - path[-_PATIENCE])[: self._count - 1].max(initial=0) < 0.05
-            ):
+            numbers, waited = self._numbers, waited + 1
+            if self._step(is_growing=True) < self.spare and self._lack < least:
+                best, least = numbers, self._lack
+                if least < (1 - _GAIN) * mark:
+                    mark, waited = least, 0
+            if waited > _PATIENCE and best is not None:
                 break
+        if best is not None:
+            self._take(best)
+        self._before = None
         self._step(is_growing=False, may_move=False)
-        return len(path) > 2 * _PATIENCE
 
     def polish(self) -> bool:
         """Whether many samples in a row then find no fault."""
-        clean = 0
-        for _ in range(_MOST_POLISHES):
-            clean = (clean + 1) * (self._step(is_growing=False) <= 0)
-            if clean == _CLEAN:
-                return True
-        return False
+        worsts = list[float]()
+        while len(worsts) < _MOST_POLISHES and (len(worsts) < _CLEAN or max(worsts[-_CLEAN:]) > 0):
+            worsts.append(self._step(is_growing=False))
+        # Some of the spare may do for a proof.
+        return max(worsts[-_CLEAN:]) < self.spare / 3
+
+    def drop_guards(self) -> None:
+        """Each that the others make needless."""
+        faces = self._faces
+        for index in (index for index in faces.kept[::-1] if faces.outline.chains[index].may_go):
+            worst = max(self._worst_wall(), -self.spare) + self.spare / 2
+            before, faces.kept = copy(vars(faces)), [each for each in faces.kept if each != index]
+            if any(self._worst_wall() > worst for _ in range(_CLEAN)):
+                vars(faces).update(before)
+
+    def _worst_wall(self) -> float:
+        rows = self._survey.rows()
+        return rows.excess[rows.owners < self._survey.count - 1].max(initial=-1)
 
     def simplify(self) -> bool:
-        """Drop each guard, knob and weight that does little, and polish what is left."""
+        """Drop each knob and weight that does little, and polish what is left."""
         faces, survey = self._faces, self._survey
-        for index in (index for index in faces.kept[::-1] if faces.outline.chains[index].may_go):
-            before, faces.kept = copy(vars(faces)), [each for each in faces.kept if each != index]
-            tries = (survey.rows() for _ in range(3))
-            if any((rows.excess[rows.owners < survey.count - 1] > -self.spare / 2).any() for rows in tries):
-                vars(faces).update(before)
         is_slight = np.append(abs(faces.knobs) < faces.slight, abs(survey.law) < _SLIGHT)
         is_slight[self._count :: survey.law.shape[1]] = False
         self._is_fixed |= is_slight

@@ -12,6 +12,7 @@ from bpcc.safe_sets.walls.search.duties import Duties, Features, harshness
 from bpcc.safe_sets.walls.search.faces import NUDGE, Faces
 
 _PARENTS, _ROWS = 10, 48  # samples, for each duty
+_STEADY = 0.3  # how far the bends follow one set of samples, whose noise the search would chase
 
 
 class Rows(NamedTuple):
@@ -45,7 +46,7 @@ class Survey:
         duties.append(harshness(self._batch, motions.ends) / faces.symbols[-1] - 1)
         self._duties, self.count = Duties(self._batch, duties, faces.symbols), len(duties)
         self.widths, self.usual_harshness = np.zeros(len(features.meanings)), 1.0  # at which they are so
-        self._errors = 0 * self._spans
+        self._errors, self._bent = 0 * self._spans, 0 * self.widths
 
         anything = faces.allowed(at_corners(faces.rng, self._batch.unknown_ends, faces.samples.x.shape[1]))
         values, (x, u, unknowns) = features.values(faces.samples.x, anything), motions.inner
@@ -99,7 +100,8 @@ class Survey:
         """The worst of some new samples, for each duty."""
         (faces := self._faces).sample()
         widths = self.widths * faces.knobs[-1] / self.usual_harshness
-        self._doubts = faces.hardness * np.diag(self._basis) * (widths / 2 + abs(self._bends()).max(axis=1))
+        self._bent += _STEADY * (abs(self._bends()).max(axis=1) - self._bent)
+        self._doubts = faces.hardness * np.diag(self._basis) * (widths / 2 + self._bent)
         has = np.ones((self.count, faces.samples.x.shape[1]), bool)
         has[: len(faces.tested)] = faces.samples.active[faces.tested]
         owners, places = np.nonzero(has)
