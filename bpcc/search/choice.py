@@ -89,17 +89,26 @@ class _WallSearches:
         )
 
 
-def _with_ellipsoids(plant: Plant, effort: Effort, previous: Built | None) -> Built:
+def _with_ellipsoids(plant: Plant, effort: Effort, previous: Built | None, causes: list[str]) -> Built | None:
+    """If it finds none, it puts why in `causes`."""
     from bpcc.estimators.ranges.search.watch import watch_for
     from bpcc.search import routes
 
-    found = routes.synthesise(plant, effort, previous if isinstance(previous, Blueprint) else None)
+    try:
+        found = routes.synthesise(plant, effort, previous if isinstance(previous, Blueprint) else None)
+    except NotFoundError as failure:
+        causes[:] = failure.causes
+        return None
     return replace(found, watch=watch_for(found.plant))
+
+
+def _widest(*found: Built | None) -> Built | None:
+    return max(filter(None, found), key=lambda each: each.search.hold, default=None)
 
 
 def _may_gain_by_laws(plant: Plant, best: Built | None) -> bool:
     """One ellipsoid fits a curve badly, and a limit on a fast state beside one on a slow state."""
-    if plant.order > _MOST_STEERED:
+    if plant.order > _MOST_STEERED or plant.slow_inputs or why_not_walls(plant):
         return False
     is_plain = not plant.terms and len(plant.limits) == 1
     if best is None or best.search.hold < (_PLAINLY_STEERED if is_plain else _WELL_STEERED):
@@ -127,18 +136,20 @@ def synthesise(plant: Plant, effort: Effort, previous: Built | None = None) -> B
     has_set_limits = plant.realisation.signals.free_symbols & plant.system.settings
     if steered and (steered.search.hold >= _WELL_STEERED or has_set_limits):
         return steered
-    found, causes = [off if is_first_choice else None, steered], walls.causes
-    try:
-        found += [] if needs_walls(plant) else [_with_ellipsoids(plant, effort, previous)]
-    except NotFoundError as failure:
-        causes = failure.causes
-    best = max(filter(None, found), key=lambda each: each.search.hold, default=None)
+    may_steer, causes = not (are_laws_first or effort.is_trial), walls.causes
+    # Where the first enclosure of a curve gives nothing, a law is likelier to serve than a narrower one is.
+    is_brief = may_steer and bool(plant.terms) and _may_gain_by_laws(plant, None)
+    brief = replace(effort, is_brief=is_brief)
+    enclosed = None if needs_walls(plant) else _with_ellipsoids(plant, brief, previous, causes)
+    best = _widest(off if is_first_choice else None, steered, enclosed)
     if not is_first_choice and (best is None or (plant.terms and best.search.hold < _WELL_STEERED)):
         off = off if off and off.search.hold >= _WELL_STEERED else walls.off(may_look_ahead=True) or off
         best = off if off and _is_better(off, best) else best
-    if not (are_laws_first or effort.is_trial) and _may_gain_by_laws(plant, best):
+    if may_steer and _may_gain_by_laws(plant, best):
         steered = walls.steered(is_last_resort=best is None)
         best = steered if steered and _is_better(steered, best) else best
+    if is_brief and not enclosed and not (best and best.search.hold >= _WELL_STEERED):
+        best = _widest(_with_ellipsoids(plant, effort, previous, causes), best)
     if best := best or off:
         return best
     raise NotFoundError(

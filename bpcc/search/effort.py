@@ -14,6 +14,7 @@ class Effort:
     progress: Callable[[str], None] = lambda _: None
     enough_range: float | None = None
     give_up: Callable[[], bool] = lambda: False
+    is_brief: bool = False  # a style that has no design as the plant is written is given up
 
     @property
     def is_trial(self) -> bool:

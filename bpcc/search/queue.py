@@ -85,6 +85,7 @@ def _best_portfolios(searches: Searches) -> list[Portfolio]:
             else:
                 searches.try_variants(style)
             if not searches.is_good(style) and (best := leader(searches.of_style(style))):
+                best.try_haste()
                 best.try_bias_state()
         ranked = _ranked(searches)
     if ranked and searches.has_time and (partner := _partner(searches, ranked[0])):

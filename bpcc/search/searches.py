@@ -93,6 +93,8 @@ class Searches:
                 batch := list(islice(variants, len(self._problems)))
             ):
                 self._side_by_side(batch, style)
+            if self.effort.is_brief and not any(search.best for search in self.of_style(style)):
+                return
 
     def _side_by_side(self, variants: Sequence[Variant], style: Style) -> None:
         rival = max((search.merit for search in self.of_style(style)), default=-np.inf)

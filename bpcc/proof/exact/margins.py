@@ -4,7 +4,7 @@
 """
 
 from collections.abc import Sequence
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,6 @@ _AT_ONCE, _FINEST = 4096, 1e-5
 _COVER_CELLS, _COVER_ROUNDS = 1000, 16
 
 
-@np.errstate(all="ignore")
 def is_negative(
     expression: sympy.Expr,
     cell: Cell,
@@ -31,6 +30,20 @@ def is_negative(
 
     True only with a proof.
     """
+    return _is_negative(expression, frozenset(cell.items()), tuple(where), on, most_cells)
+
+
+# A build proves its design, and then again from the files that it wrote.
+@lru_cache(maxsize=256)
+@np.errstate(all="ignore")
+def _is_negative(
+    expression: sympy.Expr,
+    ranges: frozenset[tuple[sympy.Symbol, Ends]],
+    where: tuple[sympy.Expr, ...],
+    on: sympy.Expr | None,
+    most_cells: int,
+) -> bool:
+    cell = dict(ranges)
     # A sign may jump, so it counts as one more symbol.
     signs = {each: sympy.Dummy(real=True) for each in sorted(expression.atoms(sympy.sign), key=str)}
     conditions, smooth = [*where, *([] if on is None else [on, -on])], expression.xreplace(signs)

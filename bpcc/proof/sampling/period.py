@@ -27,6 +27,7 @@ class Period:
     forces: Blocks  # drift, gap: ν, then δ Δq
     path: Flow  # E
     step: Array  # E(T)
+    curving: Array  # M², so that the nominal path has ξ″ = M² ξ
     sensitivities: tuple[Flow, ...]  # S_j, of the first channels
     signals: Flow  # each q_j along the nominal path
     mean_signals: Array
@@ -94,6 +95,7 @@ def on_time(model: UncertainModel, halvings: int) -> Period:
         forces=forces,
         path=whole.part(xi.state, slice(None)),
         step=whole.values[-1, xi.state],
+        curving=generator @ generator,
         sensitivities=tuple(sensitivities),
         signals=signals,
         mean_signals=signals.trapezoid() / length,
@@ -129,6 +131,7 @@ def _one_step(model: UncertainModel) -> Period:
         forces=forces,
         path=flow(state, step),
         step=step,
+        curving=ball(np.zeros((xi.size, xi.size))),
         sensitivities=tuple(flow(0 * state, effect) for effect in effects),
         signals=flow(model.rows, model.rows),
         mean_signals=model.rows,

@@ -6,6 +6,7 @@ import numpy as np
 
 from bpcc.balls import Array, approximate, inverse, norm, size, upper
 from bpcc.proof.sampling.envelope import Envelope, Frame, first_envelope, nominal_step
+from bpcc.proof.sampling.flow import Flow
 from bpcc.proof.sampling.period import Cell, Period
 from bpcc.proof.sampling.small_gain import small_gain
 
@@ -85,9 +86,19 @@ def _misfit(period: Period, cell: Cell, own: Remainders) -> Array:
     return upper(misfit + abs(unmatched) @ own.mean_force + exact.ripple_response @ own.peak_force)
 
 
+def nominal_bends(period: Period, flow: Flow, envelope: Envelope) -> Array:
+    """How far rows · E(t) ξ can leave each chord. Its second derivative is rows · E(t) · M² ξ.
+
+    That suits a long axis, whose states are large but at rest. The flow's own bound suits a stiff plant.
+    """
+    ends = size(flow.values)
+    curved = (np.maximum(ends[1:], ends[:-1]) + flow.bends) @ envelope.extent(period.curving)
+    return np.minimum(upper(flow.bends @ envelope.sizes), upper(curved * flow.widths[:, 0] ** 2 / 8))
+
+
 def _remainders_of_one(period: Period, envelope: Envelope) -> Remainders:
     forces, drift, signals = period.forces, period.peak_drift, period.signals
-    at_grid, bends = envelope.extent(signals.values), signals.bends @ envelope.sizes
+    at_grid, bends = envelope.extent(signals.values), nominal_bends(period, signals, envelope)
     peak_signal = upper(np.maximum(at_grid[1:], at_grid[:-1]) + bends).max(axis=0)
     widths = np.diff(signals.times)[:, None] / period.model.period
     mean_signal = (((at_grid[1:] + at_grid[:-1]) / 2 + bends) * widths).sum(axis=0)

@@ -1,6 +1,7 @@
 """From a plant to a design whose walls are kept by laws."""
 
 from dataclasses import replace
+from functools import partial
 from itertools import product, takewhile
 from typing import NamedTuple
 
@@ -44,8 +45,8 @@ _QUICK_STATES, _FEW_STATES = 2, 3
 _GOOD = (0.9, 0.8)  # the lower where a step is long
 _BOX_SPARE = 0.06
 _SUBSTEPS = 4  # of a period, where a hidden state is read off a measured one
-# The gains that do so are chosen near rest. Far from it, a second set of larger ones may be worth its cost.
-_HASTE, _WORTH = 2.0, 0.9
+# The gains that do so are chosen near rest. A sharpened estimator also has larger ones, and trapezoids.
+_HASTE, _WORTH = 2.0, 0.8
 _SHARP, _BLIND = 0.1, 0.7  # of a state's range
 _OUTSETS = (
     (20, True),
@@ -96,7 +97,8 @@ class _Steering:
     ) -> None:
         self._batch, self._limits, self._margins = batch, limits, margins
         start = Start(batch.equations, margins)
-        self._gains = list[Array]()
+        self._gains: Array | None = None
+        self._is_sharpened = False
         self._box, self._corners = (
             Box(batch, [*limits.values(), *start.lasting], _BOX_SPARE),
             allowed_corners(batch, start),
@@ -118,11 +120,11 @@ class _Steering:
         """With its worth. Each proof that fails uses up a spare."""
         shaper, failure = self._shaper, ArithmeticError(_NO_LAW)
         shaper.spare = spares[0]
-        self._estimator()
+        self._estimator(may_sharpen=self._batch.equations.plant.order > _QUICK_STATES)
         if not shaper.settle(is_eager):
             raise failure
         self._grow(0.2)
-        self._estimator(may_add=shaper.leans_on_estimate)
+        self._estimator(may_sharpen=shaper.leans_on_estimate)
         self._grow(0.35)
         shaper.drop_guards()
         regrowths, is_due = _MOST_REGROWTHS, True
@@ -154,7 +156,7 @@ class _Steering:
             raise ArithmeticError(_NO_LAW)
         self._effort.progress(f"looking for laws: {done:.0%}")
 
-    def _estimator(self, may_add: bool = False) -> tuple[Rests, Joined]:
+    def _estimator(self, may_sharpen: bool = False) -> tuple[Rests, Joined]:
         """For the walls as they now are, and the widest start that they hold.
 
         The shaper is told its widths.
@@ -175,14 +177,13 @@ class _Steering:
         shape = Walls(bounds, walls, (), (), tuple(actuators_of(plant)), 1, 1, margins=tuple(margins))
         safe_set = SafeSet(shape, spans, box, self._limits, Start(equations, margins), is_steered=True)
         rests = Rests(batch, self._box.ends, self._corners)
-        self._gains = self._gains or [_first_gains(rests, safe_set)]
-        best = _estimator_of(rests, safe_set, self._features, self._gains)
-        if may_add and self._gains[0].any() and _SHARP < best.vagueness < _BLIND:
-            tried = _estimator_of(
-                rests, safe_set, self._features, both := [*self._gains, _HASTE * self._gains[0]]
-            )
-            if tried.vagueness < _WORTH * best.vagueness:
-                best, self._gains = tried, both
+        self._gains = _first_gains(rests, safe_set) if self._gains is None else self._gains
+        estimator = partial(_estimator_of, rests, safe_set, self._features, self._gains)
+        best = estimator(self._is_sharpened)
+        if may_sharpen and not self._is_sharpened and self._gains.any() and _SHARP < best.vagueness < _BLIND:
+            sharper = estimator(True)
+            self._is_sharpened = bool(sharper.vagueness < _WORTH * best.vagueness)
+            best = sharper if self._is_sharpened else best
         joined, widths = best.joined, best.widths
         shaper.expect(widths[: rests.order], widths[rests.order :])
         return rests, joined
@@ -213,7 +214,7 @@ def _first_gains(rests: Rests, safe_set: SafeSet) -> Array:
 
 
 def _estimator_of(
-    rests: Rests, safe_set: SafeSet, features: list[sympy.Expr], gains: list[Array]
+    rests: Rests, safe_set: SafeSet, features: list[sympy.Expr], gains: Array, is_sharpened: bool
 ) -> _Estimator:
     batch, plan = rests.batch, Plan(rests.batch.equations, safe_set.spans)
     points = safe_set.box.samples(np.random.default_rng(0), 400)
@@ -222,9 +223,10 @@ def _estimator_of(
         / 2
     )
     spans = np.ptp(safe_set.box.ends, axis=1)
-    for each in gains:
-        plan.observe(np.vectorize(lambda gain: float(f"{gain:.2g}"), otypes=[float])(each))
-    joined = Joined(plan, safe_set, sizes + 1e-300, _SUBSTEPS if gains[0].any() else 1)
+    for haste in (1, _HASTE)[: 1 + is_sharpened]:
+        rounded = np.vectorize(lambda gain: float(f"{gain:.2g}"), otypes=[float])(haste * gains)
+        plan.observe(rounded, is_carried=is_sharpened)
+    joined = Joined(plan, safe_set, sizes + 1e-300, _SUBSTEPS if gains.any() else 1)
     widths = joined.widths(map(joined.formula, [*batch.equations.states, *features]))
     return _Estimator(
         joined,

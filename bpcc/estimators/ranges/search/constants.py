@@ -161,7 +161,7 @@ class Writer:
             grain.substeps,
             tests,
             grain.follows_jitter,
-            tuple(self._trapezoids()) if is_steered else (),
+            tuple(self._trapezoids()),
         )
 
     def _trapezoids(self) -> Iterator[Trapezoid]:

@@ -32,7 +32,7 @@ class Plan:
 
     def __init__(self, equations: Equations, spans: Cell) -> None:
         self.equations, self._ranges, states = equations, Ranges(spans), equations.states
-        self._spans = spans
+        self._spans, self._carried = spans, list[int]()
         self.meanings, self.relations = (
             [*states, *dict.fromkeys(equations.followed.values())],
             list[Relation](),
@@ -119,8 +119,8 @@ class Plan:
         rest = sympy.Add(*(term for term in terms if not term.has(*held)))
         return index, (reading - rest).xreplace(self._plain)
 
-    def observe(self, gains: Array) -> None:
-        """Track each hidden state less its gains times the measured ones."""
+    def observe(self, gains: Array, is_carried: bool = False) -> None:
+        """Track each hidden state less its gains times the measured ones, perhaps with a trapezoid."""
         states, basis, added = self.equations.states, dict(self._plain), []
         hidden = [i for i in range(len(states)) if i not in self.noises]
         for i, row in zip(hidden, gains, strict=True):
@@ -136,6 +136,7 @@ class Plan:
                 self.relations.append(Relation(i, basis[states[i]], i))
                 self.relations.append(Relation(index, self.meanings[index].xreplace(self._plain), index))
         self._bases |= dict.fromkeys(added, basis)
+        self._carried += added if is_carried else []
 
     def _cancelling(self, hidden: int, seen: int, gain: sympy.Rational) -> sympy.Rational:
         """A gain nearby that leaves out a curved term of both rates, such as a reaction's; or that gain."""
@@ -186,17 +187,17 @@ class Plan:
         return rate.xreplace({leaf("tracked", index): leaf("own")})
 
     def trapezoids(self) -> Iterator[tuple[int, list[sympy.Expr]]]:
-        """The target and the formulas of a `Trapezoid`, for each quantity that `observe` added."""
+        """The target and the formulas of each `Trapezoid`."""
         equations, half = self.equations, sympy.Rational(self.equations.plant.period) / 2
         middles = {
             each: sympy.Rational(fraction(low + high) / 2) for each, (low, high) in self._spans.items()
         }
-        for index, basis in self._bases.items():
+        for index in dict.fromkeys(self._carried):
             own, rate = leaf("tracked", index), equations.rate_of(self.meanings[index])
             terms = sympy.Add.make_args(sympy.expand_mul(rate))
             rough = sympy.Add(*(term for term in terms if not self._is_smooth(term)))
             smooth = sympy.Add(*filter(self._is_smooth, terms))
-            written = smooth.xreplace(basis)
+            written = smooth.xreplace(self._bases[index])
             leaves = {leaf("tracked", j): each.xreplace(middles) for j, each in enumerate(self.meanings)}
             slope = sympy.Rational(f"{float(derivative(written, own).xreplace(middles | leaves)):.6g}")
             if abs(half * slope) < 1:

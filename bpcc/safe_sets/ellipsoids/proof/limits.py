@@ -13,7 +13,7 @@ from bpcc.proof.ellipsoids import largest_norm
 from bpcc.proof.sampling.blur import Pace
 from bpcc.proof.sampling.period import Period
 from bpcc.proof.sampling.prelude import enclosing
-from bpcc.proof.sampling.remainders import Remainders
+from bpcc.proof.sampling.remainders import Remainders, nominal_bends
 
 _MOST_SIGNED_TERMS = 3
 
@@ -167,7 +167,8 @@ def _distance_from_blend(period: Period, remainders: Remainders, row: Array, ble
         seen = flow.seen_by(row)
         values = seen.values[:, 0]
         at_grid = at_grid + envelope.extent(values - (1 - weights) * values[0] - weights * values[-1])
-        bends = bends + seen.bends[:, 0] @ envelope.sizes
+        own = nominal_bends(period, seen, envelope) if flow is period.path else seen.bends @ envelope.sizes
+        bends = bends + own[:, 0]
     at_grid = upper(at_grid)
 
     # A force before t counts with weight 1 - λ, and one after t with weight λ.

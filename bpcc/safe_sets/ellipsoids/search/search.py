@@ -26,10 +26,12 @@ _FUNNEL_ROOM = 1.06  # for the next iterate to need more than this one
 _WORTH_A_STATE = 0.01
 _NEEDS_NO_BIAS = 0.9  # of the steady range, which is what a bias state is for
 _BUDGETS = 0.95, 0.85  # for a fixed centre, and for a moving one, whose set must be able to shrink
+_NEARLY, _LAST_BUDGET = 0.2, 0.92  # a shortfall for which a set that can hardly shrink is better than none
 _TRUST = 1.1, 3.0  # the least and most by which a step may scale Y, where the centre moves
 _SETBACK = 0.01  # in the log of the range
 _KEPT_PROMISE = 0.3  # of the gain that a step foresaw
 _OVERRUN = 0.045  # of the budget: what a candidate may spend beyond its plan
+_HASTE = 50
 _LEAST_RATE = 0.01  # of the bandwidth, so that the fallback does not dawdle
 
 
@@ -144,8 +146,21 @@ class Search:
             if count > (6 if nearly else 2) and merits[-1] + 4 * (merits[-1] - merits[-3]) < rival:
                 return
 
+    def try_haste(self) -> None:
+        """A long axis sets so slow a pace that rounding takes the budget. A moving centre can be quicker."""
+        if self.task.style is Style.ROAMING and self.rounding_dominates:
+            slow, self.candidates, self._trust = self.candidates, [], _TRUST[1]
+            first, self.solves, self._rate = self.guess.iterate(), 0, _Stride(0.7, 1.0)
+            self.survey = Survey(self.task, replace(first, rate=_HASTE * first.rate))
+            try:
+                self.run()
+            finally:
+                self.candidates += slow
+
     def _tighten_budget(self, shortfall: float) -> float:
         """The subproblem sees last step's remainders, so leave room while they grow. Returns the overrun."""
+        if not self.best and 1e-3 < shortfall < _NEARLY and self._most_budget == _BUDGETS[1]:
+            self._budget = self._most_budget = _LAST_BUDGET
         overrun = max(0.0, sum(self.survey.loads()) - self._most_budget - _OVERRUN)
         if shortfall < 1e-3:
             self._budget = (

@@ -14,7 +14,7 @@ NUDGE = 1e-4  # of a stride, for slopes
 _FRESH, _CHILDREN = 700, 4
 _FAR = 200  # ranges, to which a state that needs no bound is sampled
 _START_ROOM = 0.01
-_VOLUME = 0.05  # beside the rests
+_VOLUME = 0.025  # beside the rests
 
 
 class Faces:
@@ -24,7 +24,12 @@ class Faces:
     """
 
     def __init__(self, batch: Batch, start: Start, box: Box, motions: Motions, outline: Outline) -> None:
-        self.batch, self.motions, self.outline, self.rng = batch, motions, outline, np.random.default_rng(0)
+        self.batch, self.motions, self.outline, self.rng = (
+            batch,
+            motions,
+            outline,
+            np.random.default_rng(0),
+        )
         plant, knobs = (
             batch.equations.plant,
             [*outline.knobs, Knob(sympy.Symbol("harshness", real=True), 1.0, 0.1, 1e-3)],
