@@ -11,7 +11,7 @@ from bpcc.search.effort import LEAST_SHARE, LOCKED_OUT, Effort, NotFoundError
 _NO_BETTER = 0.95  # a hold, with no need to act early, that no steering would add much to
 _USABLE = 0.25  # a hold below which off all but locks its user out
 _WELL_STEERED, _LIVELY = (
-    0.87,
+    0.88,
     0.75,
 )  # a hold, and a share of quick motions, that need no other kind to be tried
 _PLAINLY_STEERED = 0.78  # the same hold for a linear plant with one limit, which an ellipsoid fits well

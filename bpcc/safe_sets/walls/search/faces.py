@@ -11,7 +11,7 @@ from bpcc.safe_sets.walls.search.box import Box
 from bpcc.safe_sets.walls.search.outline import Knob, Motions, Outline
 
 NUDGE = 1e-4  # of a stride, for slopes
-_FRESH, _CHILDREN = 700, 4
+_FRESH, _AFAR, _CHILDREN = 700, 100, 4
 _FAR = 200  # ranges, to which a state that needs no bound is sampled
 _START_ROOM = 0.01
 _VOLUME = 0.025  # beside the rests
@@ -99,6 +99,8 @@ class Faces:
         rng, pool, ends = self.rng, self._pool, self.batch.unknown_ends
         first, second = pool[:, rng.integers(pool.shape[1], size=(2, _FRESH))].swapaxes(0, 1)
         x = first + rng.uniform(-0.3, 0.5, _FRESH) * (second - first)
+        # By itself the pool would drift, and leave whole faces unseen.
+        x[:, :_AFAR] = rng.choice(self.motions.others[0], _AFAR, axis=1)
         x += self._shape @ rng.normal(size=x.shape) * rng.random(_FRESH) ** 2
         live = np.append(np.isin(self._chains, self.kept), np.ones(2 * len(x), bool))
         is_tested = np.isin(range(len(live)), self.tested)

@@ -17,7 +17,7 @@ from bpcc.safe_sets.walls.walls import Wall
 
 _PENALTY, _PRICE, _INERTIA = 3000.0, 0.04, 2e-4  # of a duty that is failed, of a weight, and of a move
 _LENIENCY = 0.27  # of that penalty while the set grows, so that a slight fault is not mended at any cost
-_WISH, _CALM = 100.0, 3.0  # for a large set, and for a law that pushes no harder than it must
+_WISH, _CALM = 250.0, 3.0  # for a large set, and for a law that pushes no harder than it must
 _STIFFEST = 0.5  # of the gain that would settle in one sample
 _SLIGHT = 0.004  # of an input's range, as are the next two
 _TOLERATED = 0.04  # an excess that a step may leave for the next to mend

@@ -12,6 +12,7 @@ from bpcc.safe_sets.walls.search.duties import Duties, Features, harshness
 from bpcc.safe_sets.walls.search.faces import NUDGE, Faces
 
 _PARENTS, _ROWS = 10, 48  # samples, for each duty
+_EASE = 0.002  # of an input's range, added to a law's error so that its proof is quick
 _STEADY = 0.3  # how far the bends follow one set of samples, whose noise the search would chase
 
 
@@ -85,7 +86,7 @@ class Survey:
     def errors(self, widths: Array) -> Array:
         """Of laws whose ranges are that wide."""
         bends = np.max([abs(self.weights @ self._bends()).max(axis=1) for _ in range(5)], axis=0)
-        return 0.501 * widths + bends + 1e-6 * self._spans
+        return 0.501 * widths + bends + _EASE * self._spans
 
     def _bends(self) -> Array:
         """Under the law, with its last errors. With several inputs that is slow to prove, so under any."""
@@ -105,7 +106,7 @@ class Survey:
         has = np.ones((self.count, faces.samples.x.shape[1]), bool)
         has[: len(faces.tested)] = faces.samples.active[faces.tested]
         owners, places = np.nonzero(has)
-        at, self._errors = faces.samples.taken(places), self._spans * (abs(self.law) @ self._doubts)
+        at, self._errors = faces.samples.taken(places), self._spans * (abs(self.law) @ self._doubts + _EASE)
         gains = np.nan_to_num(self._duties.gains(at, owners, faces.knobs))
         wanted = self._features.inputs(at, self.weights, (signs := np.sign(gains)) * self._errors[:, None])
         found, scales = self._duties.clamped(at, owners, wanted, faces.knobs), abs(gains).sum(axis=0)
