@@ -7,7 +7,7 @@ are placed, not reached by a plant: that makes every constant count in some resu
 import itertools
 import math
 import random
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -22,6 +22,7 @@ State = dict[str, Array]
 
 _MARGIN = 2.0**-10  # from a threshold: far above rounding, and small enough to pin the threshold
 _UNDER, _OVER = 1 - _MARGIN, 1 + _MARGIN
+_DRAWS = 16
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,17 @@ def round_to_bits(values: Array | float, bits: int) -> Array:
     """Dropping the last bits keeps the files the same whatever BLAS did the sums."""
     mantissa, exponent = np.frexp(values)
     return np.ldexp(np.round(np.ldexp(mantissa, bits)), exponent - bits)
+
+
+def _changed(case: Case, **fields: Array | float) -> Case:
+    return replace(case, before=case.before | {name: np.array(own, float) for name, own in fields.items()})
+
+
+def _last_before(is_past: Callable[[float], bool], low: float, high: float) -> float:
+    for _ in range(22):
+        middle = (low + high) / 2
+        low, high = (low, middle) if is_past(middle) else (middle, high)
+    return low
 
 
 class _Placer:
@@ -56,11 +68,19 @@ class _Placer:
             self._probe.observe(case.y, case.u_wanted)
             return not (self._probe.bound / c.switching.report_gain) ** 2 < bound_squared
 
-        low, high = 0.0, 8.0
-        for _ in range(22):
-            middle = (low + high) / 2
-            low, high = (low, middle) if reaches(middle) else (middle, high)
-        return self._along(ray, low, title, status)
+        return self._along(ray, _last_before(reaches, 0.0, 8.0), title, status)
+
+    def holds_back(self, case: Case) -> bool:
+        self._probe.restore(case.before)
+        self._probe.step(case.y, case.u_wanted)
+        return bool(int(self._probe.state()["status"]) & Status.INTERVENING)
+
+    def at_release(self, case: Case, share: float) -> Case:
+        """A blend lets go by its model of the bound, so that is put at this share of where it does."""
+        if "excess" not in self._fields:
+            return case
+        edge = _last_before(lambda excess: self.holds_back(_changed(case, excess=excess)), -4.0, 4.0)
+        return _changed(case, excess=round_to_bits(edge + share - 1, 16))
 
     def at_centre(self, case: Case, index: int, place: Array) -> Case:
         """Moved to this point of a pair's box of centres, or beyond it."""
@@ -202,27 +222,36 @@ def self_test_cases(design: Blueprint) -> Iterator[Case]:
     def calm(title: str, status: int = 0) -> Case:
         return place.at_bound(title, release / 2, status)
 
-    yield calm("A safe command")
+    safe = calm("A safe command")
+
+    def usual(title: str) -> Case:
+        """Cases of odd commands and readings share a state, so that little of each is stored."""
+        return replace(safe, title=title)
+
+    yield safe
     yield place.at_bound("Just under the engage threshold", _UNDER * engage)
     yield place.at_bound("Just over the engage threshold", _OVER * engage)
-    yield place.at_bound("Intervening, just over the release threshold", _OVER * release, held)
-    yield place.at_bound("Intervening, just under the release threshold", _UNDER * release, held)
+    for word, share in (("over", _OVER), ("under", _UNDER)):
+        near = place.at_bound(f"Intervening, just {word} the release threshold", share * release, held)
+        yield place.at_release(near, share)
     yield place.at_bound("Outside the safe set", 1.5)
 
-    def changed(case: Case, **fields: float) -> Case:
-        return replace(
-            case, before=case.before | {name: np.array(float(value)) for name, value in fields.items()}
-        )
-
     if design.plant.switch.blend:
-        yield changed(calm("A command that is let in slowly", held), most_share=0.25)
-        yield changed(calm("A command that has let go", held), most_share=0.25, eased=1, leaning=1)
+        for _ in range(_DRAWS):  # only a command that leads outwards is slowed
+            slowed = _changed(calm("A command that is let in slowly", held), most_share=0.25)
+            if place.holds_back(slowed):
+                break
+        yield slowed
+        yield _changed(replace(slowed, title="A command that has let go"), eased=1, leaning=1)
     if design.constants.is_patient(design.plant.switch.blend):
         waiting = replace(
             place.at_bound("A command that waits", _OVER * release, held), u_wanted=ports.input_centre
         )
-        yield changed(waiting, waited=switching.patience // 2)
-        yield changed(replace(waiting, title="A command that has waited long"), waited=switching.patience - 1)
+        waiting = place.at_release(waiting, _OVER)
+        yield _changed(waiting, waited=switching.patience // 2)
+        yield _changed(
+            replace(waiting, title="A command that has waited long"), waited=switching.patience - 1
+        )
     for index, pair in enumerate(design.constants.pairs if not design.constants.is_plain else ()):
         of = f", pair {index}" * (len(design.constants.pairs) > 1)
         lost = place.at_bound(f"The fallback about a centre{of}", release / 2, pair=index)
@@ -235,17 +264,17 @@ def self_test_cases(design: Blueprint) -> Iterator[Case]:
             fallback[design.constants.kept.pair] = index
             fallback[design.constants.kept.centre] = round_to_bits((retreat.high + pair.centres.high) / 2, 16)
             stuck = replace(stuck, before=stuck.before | {"fallback": fallback})
-            yield changed(stuck, waited=switching.patience, bound_squared=2.0**-12)
+            yield _changed(stuck, waited=switching.patience, bound_squared=2.0**-12)
         for axis, side in itertools.product(np.eye(pair.centres.axes), (1, -1)):
             yield place.at_centre(
                 calm(f"Near the end of the centres{of}"), index, side * (0.75 * axis + 0.25)
             )
     if design.constants.wake:
-        yield place.asleep(calm("The first reading"), _UNDER)
-        yield place.asleep(calm("A first reading from outside the start set"), -_OVER)
+        yield place.asleep(usual("The first reading"), _UNDER)
+        yield place.asleep(usual("A first reading from outside the start set"), -_OVER)
 
     def commanded(title: str, values: Array, chosen: Array) -> Case:
-        case = calm(title)
+        case = usual(title)
         return replace(case, u_wanted=np.where(chosen, values, case.u_wanted))
 
     for chosen, of in _each(len(width), "input"):
@@ -258,23 +287,23 @@ def self_test_cases(design: Blueprint) -> Iterator[Case]:
             commanded(f"A fallback below the range{of}", -math.inf, chosen), below, chosen
         )
     for chosen, of in _each(len(ports.sensor_span), "sensor"):
-        yield place.reading(calm(f"A NaN reading{of}"), math.nan, chosen)
-        yield place.reading(calm(f"An infinite reading{of}"), -math.inf, chosen)
-        yield place.surprised(calm(f"A reading that the spec just explains{of}"), _UNDER * chosen)
-        yield place.surprised(calm(f"A reading that the spec just fails to explain{of}"), -_OVER * chosen)
+        yield place.reading(usual(f"A NaN reading{of}"), math.nan, chosen)
+        yield place.reading(usual(f"An infinite reading{of}"), -math.inf, chosen)
+        yield place.surprised(usual(f"A reading that the spec just explains{of}"), _UNDER * chosen)
+        yield place.surprised(usual(f"A reading that the spec just fails to explain{of}"), -_OVER * chosen)
         if design.constants.drift:
-            yield place.drifting(calm(f"A drift that the spec just explains{of}"), -_UNDER, chosen)
-            yield place.drifting(calm(f"A drift that the spec just fails to explain{of}"), _OVER, chosen)
-        yield place.reading(calm(f"A reading that is almost absurd{of}"), _UNDER * ports.sensor_span, chosen)
-        yield place.reading(calm(f"An absurd reading{of}"), -_OVER * ports.sensor_span, chosen)
+            yield place.drifting(usual(f"A drift that the spec just explains{of}"), -_UNDER, chosen)
+            yield place.drifting(usual(f"A drift that the spec just fails to explain{of}"), _OVER, chosen)
+        yield place.reading(usual(f"A reading that is almost absurd{of}"), _UNDER * ports.sensor_span, chosen)
+        yield place.reading(usual(f"An absurd reading{of}"), -_OVER * ports.sensor_span, chosen)
     for (chosen, of), sensor in zip(
         _each(len(ports.sensor_span), "sensor"), design.plant.sensors, strict=True
     ):
         if sensor.dropout:
-            yield place.missing(calm(f"A missing reading{of}"), chosen, 0.5)
-            yield place.missing(calm(f"A missing reading, far from the last{of}"), chosen, -1.25)
+            yield place.missing(usual(f"A missing reading{of}"), chosen, 0.5)
+            yield place.missing(usual(f"A missing reading, far from the last{of}"), chosen, -1.25)
     if queued := design.plant.timing.route.queued:
-        yield changed(calm("The last place in the queue"), oldest=queued - 1)
+        yield _changed(calm("The last place in the queue"), oldest=queued - 1)
     yield calm("Every flag set, of which two last", sum(Status))
 
 

@@ -1,5 +1,6 @@
 """What the step program makes of each self-test case, and how far rounding may move that."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +17,15 @@ _BITS = {"float": 24, "double": 40}
 
 
 @dataclass(frozen=True)
+class Changes:
+    """The reals of a vector that differ from those of the one before."""
+
+    mask: list[int]  # bytes, with a bit for each real
+    values: list[float]
+    tolerances: list[float]  # of those that are results
+
+
+@dataclass(frozen=True)
 class Vector:
     """`after` and `tolerance` hold the state's fields, the result "u" and the reported "bound"."""
 
@@ -26,6 +36,23 @@ class Vector:
     @property
     def before(self) -> State:
         return at_slot(self.case.before, self.case.before.get("oldest", 0))
+
+    def changes(self, previous: "Vector | None", fields: Sequence[str]) -> Changes:
+        """`fields` are the real ones of the state."""
+        reals = self._reals(fields)
+        is_new = (reals != (previous._reals(fields) if previous else np.nan)).any(axis=0)
+        values, tolerances = reals[:, is_new]
+        mask = np.packbits(is_new, bitorder="little")
+        return Changes(mask.tolist(), values.tolist(), tolerances[tolerances >= 0].tolist())
+
+    def _reals(self, fields: Sequence[str]) -> Array:
+        """What is given and then the results, above their tolerances. What is given has one of -1."""
+        given = np.concatenate([self.case.y, self.case.u_wanted, *(self.before[n] for n in fields)], None)
+        results = [
+            np.concatenate([own[name] for name in ("u", "bound", *fields)], None)
+            for own in (self.after, self.tolerance)
+        ]
+        return np.hstack([[given, np.full(len(given), -1.0)], results])
 
 
 def at_slot(state: State, slot: Array) -> State:

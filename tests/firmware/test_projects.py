@@ -69,8 +69,9 @@ def test_the_sketch_says_when_the_board_is_too_slow(example, emit, on_uno):
     assert re.search(r"[-I][-C][-M][-V]L", on_uno(name, "loop", steps=10))
 
 
-def test_the_self_test_sketch_passes(example, emit, on_uno):
-    name = emit(example("cruise"), "arduino", "self_test")
+@pytest.mark.parametrize("name", ["cruise", "elastic_servo"])
+def test_the_self_test_sketch_passes(name, example, emit, on_uno):
+    emit(example(name), "arduino", "self_test")
     assert "self-test passed" in on_uno(name, "check")
 
 

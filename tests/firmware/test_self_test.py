@@ -115,11 +115,24 @@ def test_the_vectors_pass_engage_release_and_raise_every_flag(each_example):
     assert all(any(after & flag for before, after in moves if not before) for flag in Status)
 
 
+@pytest.mark.parametrize(
+    ("name", "overrides"), [("motor_speed", {}), ("elastic_servo", {}), ("mass_spring", {"switch": "blend"})]
+)
+def test_a_blend_is_held_on_one_side_of_its_release_and_not_on_the_other(name, overrides, example):
+    design = example(name, **overrides)
+    after = {vector.case.title: vector.after["status"] for vector in self_test_vectors(design)}
+    assert design.plant.switch.blend
+    assert after["Intervening, just over the release threshold"] == Status.INTERVENING
+    assert after["Intervening, just under the release threshold"] == 0
+    assert after["A command that is let in slowly"] == after["A command that waits"] == Status.INTERVENING
+    assert after["A command that has let go"] == 0
+
+
 @pytest.mark.thorough(but=[0, 2, 5])
 def test_every_machine_passes_on_every_target(each_machine, emit, on_host, on_cortex_m4, on_atmega328p):
     name = emit(each_machine, "self_test")
     assert (on_host(name), on_cortex_m4(name)) == (0, 0)
-    if name in ("flywheel", "boost"):  # the others and their vectors do not fit in 32 kB
+    if name not in ("motor_drive", "quad_tank"):  # those and their vectors do not fit in 32 kB
         assert on_atmega328p(name) == 0
 
 
