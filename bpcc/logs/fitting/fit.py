@@ -27,7 +27,7 @@ from bpcc.logs.fitting.reach import LOOSE, looseness, tangles
 from bpcc.logs.fitting.result import Fit
 from bpcc.logs.fitting.rewrite import Change, changes, rewritten, settable
 from bpcc.logs.fitting.slips import refuse_mixed_rows
-from bpcc.logs.fitting.wild import Wild, confirmed, suspects, worst_before
+from bpcc.logs.fitting.wild import Wild, confirmed, worst_before
 from bpcc.logs.identification.consistency import check_consistency
 from bpcc.logs.identification.search import Progress
 from bpcc.logs.identification.stepping import ADDED_DEAD_TIME
@@ -35,6 +35,7 @@ from bpcc.logs.recordings.channels import joined
 from bpcc.logs.recordings.columns import LogOptions
 from bpcc.logs.recordings.recording import HELD, Recording, read_recording, records_of
 from bpcc.logs.recordings.records import Record
+from bpcc.logs.recordings.suspects import suspects
 from bpcc.logs.recordings.timeline import RateError
 from bpcc.logs.tables.table import shown
 from bpcc.model.derive import derive

@@ -22,6 +22,7 @@ from bpcc.logs.identification.unknowns import space_for
 from bpcc.logs.recordings.errors import input_errors, reading_errors, without_absurd
 from bpcc.logs.recordings.recording import Recording, records_of
 from bpcc.logs.recordings.records import Record
+from bpcc.logs.recordings.suspects import suspects
 from bpcc.model.plant import Plant
 
 _PIECE, _OVERLAP = 4000, 200  # samples in one linear program, and that it shares with the one before
@@ -55,6 +56,11 @@ class Consistency:
         samples = np.arange(len(self.errors)) - (len(self.errors) if self.first is None else self.first)
         return (samples == 0) | ((samples > 0) & (self.shares > 1))
 
+    def reach(self, needed: Array) -> int:
+        """The first sample that is not explained, or is among the `needed` and not judged."""
+        unjudged = needed[np.isnan(self.shares[needed])]
+        return int(unjudged.min(initial=len(self.errors) if self.first is None else self.first))
+
 
 @np.errstate(all="ignore")
 def check_consistency(
@@ -62,36 +68,39 @@ def check_consistency(
 ) -> Consistency | None:
     """None if too few readings come in a row. Raises InputError if the equations fail along the log."""
     y = without_absurd(plant, log.y)
-    nearer = without_absurd(plant, log.y, _FAR)
-    far = np.flatnonzero((np.isnan(nearer) & ~np.isnan(y)).any(axis=1))
-    if not len(far):
-        return _tested(plant, log, y, progress)
-    # One such reading can drag a curved plant's whole path away, and so put the blame on earlier ones.
-    found = None
-    with suppress(InputError):
-        if (found := _tested(plant, log, y, progress)) is None or not _blames_before(found, far[0]):
-            return found
-    without = _tested(plant, log, nearer, progress)
-    return found if found and (without is None or _blames_before(without, far[0])) else without
-
-
-def _blames_before(found: Consistency, sample: int) -> bool:
-    return found.first is not None and found.first < sample
-
-
-def _tested(plant: Plant, log: Recording, y: Array, progress: Progress) -> Consistency | None:
-    """A reading of the log that `y` lacks counts as unexplained."""
     # A record ends with its readings, since an unstable plant's path would run away without them.
     usable = replace(log, y=y, lines=np.where(np.isnan(y).all(axis=1), 0, log.lines))
     if not (records := records_of(usable, plant, False)):
         return None
-    noise, u_errors = reading_errors(plant, usable.y), input_errors(plant, log.u)
+    # A wild reading can drag a curved plant's whole path away, so a second search sets out without any such.
+    tame = without_absurd(plant, y, _FAR)
+    tame[suspects(replace(usable, y=tame), plant.known_signals)] = np.nan
+    doubted = np.flatnonzero((np.isnan(tame) & ~np.isnan(y)).any(axis=1))
+    found, failures = list[Consistency](), list[InputError]()
+    for outset in (y, tame) if len(doubted) else (y,):
+        try:
+            found.append(own := _tested(plant, log, y, records, outset, progress))
+        except InputError as failure:
+            failures.append(failure)
+            continue
+        if own.first in doubted or own.reach(doubted) > doubted.max(initial=-1):
+            break
+    if not found:
+        raise failures[0]
+    return max(found, key=lambda own: own.reach(doubted))
+
+
+def _tested(
+    plant: Plant, log: Recording, y: Array, records: list[Record], outset: Array, progress: Progress
+) -> Consistency:
+    """A reading of the log that `y` lacks counts as unexplained."""
+    noise, u_errors = reading_errors(plant, y), input_errors(plant, log.u)
     pieces = [
         replace(piece, u_errors=u_errors[piece.samples])
         for record in records
         for piece in record.pieces(_PIECE, _OVERLAP)
     ]
-    test = _Test(plant, records, [(piece, noise[piece.samples]) for piece in pieces], progress)
+    test = _Test(plant, records, [(piece, noise[piece.samples]) for piece in pieces], outset, progress)
     test.run()
 
     errors, allowed = np.full((2, *log.y.shape), np.nan)
@@ -103,7 +112,7 @@ def _tested(plant: Plant, log: Recording, y: Array, progress: Progress) -> Consi
             f"{log.filename}: the equations cannot be solved along this log. Check the units of its columns, "
             "and leave out any part in which the readings run away."
         )
-    is_absurd = np.isnan(usable.y) & ~np.isnan(log.y)
+    is_absurd = np.isnan(y) & ~np.isnan(log.y)
     errors[is_absurd], allowed = log.y[is_absurd], np.where(is_absurd, np.nanmax(allowed, axis=0), allowed)
     firsts = [*np.flatnonzero(is_absurd.any(axis=1)).tolist(), *test.first_unexplained()]
     return Consistency(test.params, errors, allowed, min(firsts, default=None))
@@ -114,18 +123,26 @@ def _excess(pieces: Iterable[Explanation]) -> float:
 
 
 class _Test:
-    """`pieces` are parts of the records, each with its readings' noise."""
+    """`pieces` are parts of the records, each with its readings' noise.
+
+    The search sets out from the params and paths that are likeliest for the log's `outset` readings.
+    """
 
     def __init__(
-        self, plant: Plant, records: list[Record], pieces: list[tuple[Record, Array]], progress: Progress
+        self,
+        plant: Plant,
+        records: list[Record],
+        pieces: list[tuple[Record, Array]],
+        outset: Array,
+        progress: Progress,
     ) -> None:
-        stepper, self._progress = Stepper(plant), progress
+        stepper, self._outset, self._progress = Stepper(plant), outset, progress
         self._space = space_for(stepper, [len(record) for record in records], 0)
         least_noise = np.nanmin(np.vstack([noise for _, noise in pieces]), axis=0) / 3
-        self._likelihood = Likelihood(stepper, records, least_noise=least_noise)
+        self._likelihood = Likelihood(stepper, list(map(self._at_outset, records)), least_noise=least_noise)
         self._explainer = Explainer(stepper, self._space, self._likelihood.units)
         start = local_search(self._likelihood, self._space)
-        self._point, self.pieces = start.trial.point, [_likeliest(start, *piece) for piece in pieces]
+        self._point, self.pieces = start.trial.point, [self._likeliest(start, *piece) for piece in pieces]
 
     @property
     def params(self) -> dict[str, float]:
@@ -155,7 +172,9 @@ class _Test:
             return near
         start = rough_search(self._likelihood, self._space)
         point = start.trial.point
-        fresh = [self._explainer.explained(point, _likeliest(start, own.record, own.noise)) for own in pieces]
+        fresh = [
+            self._explainer.explained(point, self._likeliest(start, own.record, own.noise)) for own in pieces
+        ]
         if not all(piece.is_solved for piece in fresh):
             return near
         return min(near, self._descended(point, fresh), key=lambda end: _excess(end[1]))
@@ -201,9 +220,11 @@ class _Test:
             passed = tried
         return None
 
+    def _at_outset(self, record: Record) -> Record:
+        return replace(record, y=self._outset[record.samples])
 
-def _likeliest(start: Estimate, record: Record, noise: Array) -> Explanation:
-    path = np.full((len(record), start.likelihood.stepper.z.size), np.nan)
-    with suppress(FloatingPointError):
-        path = start.on(start.likelihood.of([record])).trial.paths[0]
-    return Explanation(record, noise, path)
+    def _likeliest(self, start: Estimate, record: Record, noise: Array) -> Explanation:
+        path = np.full((len(record), start.likelihood.stepper.z.size), np.nan)
+        with suppress(FloatingPointError):
+            path = start.on(start.likelihood.of([self._at_outset(record)])).trial.paths[0]
+        return Explanation(record, noise, path)

@@ -5,6 +5,7 @@ readings of max(|error| / allowed - 1, 0). Such a sum leaves a glitch at its own
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import ceil
@@ -26,6 +27,7 @@ _NUDGE = 1e-5
 _STRAY = 1e-5  # of a state's unit: what the arithmetic may miss in a step
 _UNSURE = 0.01  # of a state's travel: how far the true path may be from the one that is linearised about
 _SOLVED = 1e-3  # of what is allowed
+_PASSES, _NEAR = 6, 1.1  # linear programs in a row, until the true errors are this share of what is allowed
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,16 +84,26 @@ class Explainer:
         )
 
     def explained(self, point: Array, piece: Explanation) -> Explanation:
-        """At these params. It is left unsolved if the arithmetic fails."""
-        try:
-            program = self._program(point, piece)
-            as_given = replace(piece, errors=program.errors, allowed=program.allowed)
-            # Where the spec has room to spare, the path that was given will do.
-            if not as_given.excess and self._obeys(program, piece.path):
-                return as_given
-            return self._solved(point, [piece], [program], [], 0)[1][0]
-        except FloatingPointError:
-            return Explanation(piece.record, piece.noise, piece.path)
+        """At these params. It is left unsolved if the arithmetic fails, or only the tangents explain it."""
+        found = piece
+        with suppress(FloatingPointError):
+            for done in range(_PASSES):
+                program = self._program(point, found)
+                as_given = replace(found, errors=program.errors, allowed=program.allowed)
+                # Where the spec has room to spare, the path that was given will do.
+                if not as_given.excess and self._obeys(program, found.path):
+                    return as_given
+                if done and self._is_near(program, as_given):
+                    return found
+                found = self._solved(point, [found], [program], [], 0)[1][0]
+                if found.excess or not self._stepper.plant.varying:
+                    return found
+        return Explanation(piece.record, piece.noise, piece.path)
+
+    def _is_near(self, program: _Program, piece: Explanation) -> bool:
+        """Whether the true equations bear out a path that their tangents about another one gave."""
+        reach = abs(program.flow[:, :, self._unknowns.state.stop :]).sum(axis=2)
+        return bool((abs(program.gaps) <= _NEAR * reach).all() and not (piece.shares > _NEAR).any())
 
     def improved(
         self, point: Array, pieces: Sequence[Explanation], trust: float

@@ -195,7 +195,7 @@ def _fineness(records: Sequence[Record], noise: Array) -> float:
 def _sizes(stepper: Stepper, records: Sequence[Record]) -> Array:
     """About how far from 0 each part of a path may be, before a reading is larger than any logged."""
     plant, z = stepper.plant, stepper.z
-    own, xi = matrices_at(plant, plant.realisation, {}), plant.columns
+    own, xi = matrices_at(plant, plant.realisation, stepper.terms), plant.columns
     low, high = input_ends(plant)
     radii = np.array([float(load.radius) or 1e-12 for load in stepper.loads])
     probe = Record(
@@ -208,16 +208,17 @@ def _sizes(stepper: Stepper, records: Sequence[Record]) -> Array:
         [np.maximum(-low, high), [float(max(-d.low, d.high)) for d in plant.disturbances], [1]]
     )
     logged = np.nanmax(abs(np.vstack([record.y for record in records])), axis=0, initial=0)
+    # A sensor says nothing of the state's size if it reads none of it, or as far as a load moves it.
+    sees = abs(own.measurement[:, xi.state])
+    loaded = abs(own.measurement[:, xi.load]) @ [float(max(-d.low, d.high)) for d in plant.disturbances]
+    logged, sees = (logged - loaded)[sees.any(axis=1)], sees[sees.any(axis=1)]
     power, reached, steps = flow[:, z.state], pushes, 1
     sizes = abs(reached).sum(axis=1)
-    while steps < max(map(len, records)) and (
-        steps < plant.order or (abs(own.measurement[:, xi.state]) @ sizes < logged).any()
-    ):
+    while steps < max(map(len, records)) and (steps < plant.order or (sees @ sizes < logged).any()):
         reached, power, steps = reached + power @ reached, power @ power, 2 * steps
         if not abs(reached).max() < 1e100:
             break
         sizes = np.maximum(sizes, abs(reached).sum(axis=1))
     sizes = np.maximum(sizes, abs(own.start).sum(axis=1))
-    shown = abs(own.measurement[:, xi.state]) @ sizes
-    sizes = sizes * max(1, np.min(logged / np.maximum(shown, 1e-300)))
+    sizes = sizes * max(1, min(logged / np.maximum(sees @ sizes, 1e-300), default=1))
     return z.join(state=np.where(sizes > 0, sizes, sizes.max() or 1), load=radii, earlier=(high - low) / 2)

@@ -6,6 +6,7 @@ are the disturbances and then the params that vary.
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from math import ceil
 
 import numpy as np
@@ -22,6 +23,7 @@ ADDED_DEAD_TIME = "dead time"  # beyond the spec's own. No param can have this n
 
 _MOST_STEPS = 40  # of Runge-Kutta in a period
 _NUDGE = 1e-3  # of a signal's travel: wide enough that `sign` has a slope of moderate size
+_UNLIKE = 1000  # times the true slopes
 _Map = Callable[[Array, Array, Array], Array]  # of x, the loads, and some inputs along a first axis
 
 
@@ -51,7 +53,8 @@ class Stepper:
         self.plant, self.loads = plant, loads_of(plant)
         self.z = Blocks(state=plant.order, load=len(self.loads), earlier=len(plant.inputs))
         self._low, self._high = input_ends(plant)
-        self._latest = Dynamics.of(plant, {})
+        self.terms = _first_terms(plant)
+        self._latest = Dynamics.of(plant, self.terms)
 
     def dead_time(self, values: Values) -> float:
         return max(0.0, dead_time(self.plant, values) + values.get(ADDED_DEAD_TIME, 0.0))
@@ -59,7 +62,7 @@ class Stepper:
     def linearised(
         self, values: Values, record: Record, path: Array | None, blind: int = 0
     ) -> tuple[Affine, Affine]:
-        """The next state, and the readings. Without a path, a nonlinear plant is its enclosure's middle.
+        """The next state, and the readings. Without a path, a nonlinear plant has constant `terms`.
 
         In the first `blind` samples, an input from before the record may be anything.
         """
@@ -95,7 +98,7 @@ class Stepper:
         """Also the inputs before and after the landing in each period, and when that is."""
         whole, part = divmod(self.dead_time(values) / record.period * record.is_early, 1)
         held = [self._held(record, int(whole) + more, blind) for more in (1, 0)]
-        params = {p.name: values[p.name] for p in self.plant.parameters if p.name in values}
+        params = self.terms | {p.name: values[p.name] for p in self.plant.parameters if p.name in values}
         # Many trials in a row differ only in their noise and loads.
         if (params, record.period) != (self._latest.params, self._latest.period):
             self._latest = replace(self._latest, params=params, period=record.period)
@@ -142,6 +145,23 @@ class Stepper:
             offset = offset + (push * held.known[:, None]).sum(axis=2)
             doubt = doubt + push * held.doubt[:, None]
         return Affine(gain, offset, doubt)
+
+
+def _first_terms(plant: Plant) -> dict[str, float]:
+    """A constant for each nonlinear term that is not to be at the middle of its enclosure.
+
+    An open-sided limit can leave an enclosure so wide that its middle is nothing like the plant at its start.
+    """
+    true, loads = Dynamics.of(plant, {}), [float(load.middle) for load in loads_of(plant)]
+    points = np.array([[*true.matrices.start[:, -1], *u, *loads] for u in input_ends(plant)])
+    with np.errstate(all="ignore"):
+        middle, own = (
+            abs(_slopes(partial(each.at, "dynamics"), points)[0]).max(axis=(0, 2))
+            for each in (true.linearised, true)
+        )
+    if not (middle > _UNLIKE * own).any():
+        return {}
+    return {str(term.symbol): min(max(float(term.low), 0.0), float(term.high)) for term in plant.terms}
 
 
 def _slopes(function: Callable[[Array], Array], points: Array) -> tuple[Array, Array]:

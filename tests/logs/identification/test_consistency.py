@@ -101,3 +101,18 @@ def test_the_pieces_of_a_long_log_share_their_params(save, monkeypatch):
     assert verdict(text, rows, save).params == pytest.approx({"g": 2.5}, abs=0.02)
     rows[500:, 1:] *= [60, 100]
     assert 500 <= verdict(text, rows, save).first <= 502
+
+
+def test_a_sensor_of_a_load_does_not_loosen_the_test_of_an_unstable_plant(save):
+    text = "disturbance d in [-1, 1]\nx[k+1] = 1.2*x + u + 0.01*d\nmeasure x +- 0.01\nmeasure d +- 0.01\n"
+    plant = bpcc.read_plant(text + "input u in [-1, 1]\nlimit |x| <= 1\nsample 1 s\n")
+    x, d = 0.3 * np.sin(np.arange(201) / 5), np.cos(np.arange(200) / 3)
+    rows = np.column_stack([np.arange(200), x[:-1], d, x[1:] - 1.2 * x[:-1] - 0.01 * d])
+
+    def first():
+        table = read_table(save(rows, "time,x,d,u"))
+        return check_consistency(plant, read_recording(table, plant, LogOptions())).first
+
+    assert first() is None
+    rows[120:, 1] += 0.2
+    assert first() == 120

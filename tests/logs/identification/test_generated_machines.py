@@ -46,7 +46,7 @@ def verdict(plant, y, u):
 
 
 @pytest.mark.parametrize("seed", range(60))
-@pytest.mark.thorough(but=[1, 18])
+@pytest.mark.thorough(but=[1, 17, 18, 32])
 def test_a_valid_run_is_explained_and_a_glitch_is_found_at_its_sample(seed):
     machine = draw(seed)
     plant, (y, u) = bpcc.read_plant(spec_text(machine)), hostile_log(machine, np.random.default_rng(seed))
@@ -54,3 +54,15 @@ def test_a_valid_run_is_explained_and_a_glitch_is_found_at_its_sample(seed):
     sample = 150 + np.isfinite(y[150:, 0]).argmax()
     y[sample, 0] += 30 * np.nanmax(abs(y))
     assert verdict(plant, y, u).first == sample
+
+
+@pytest.mark.parametrize(
+    ("seed", "begins", "count", "size"),
+    [(20, 185, 15, 30), (44, 150, 1, -4)],
+    ids=["tangents alone would explain it", "it leaps but is not far out"],
+)
+def test_a_fault_that_drags_the_path_is_found_where_it_begins(seed, begins, count, size):
+    machine = draw(seed)
+    plant, (y, u) = bpcc.read_plant(spec_text(machine)), hostile_log(machine, np.random.default_rng(seed))
+    y[begins : begins + count, 0] += size * np.nanmax(abs(y))
+    assert verdict(plant, y, u).first == begins

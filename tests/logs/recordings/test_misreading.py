@@ -5,10 +5,10 @@ import pytest
 
 import bpcc
 from bpcc.building.subject import read_plant
-from bpcc.logs.fitting.wild import suspects
 from bpcc.logs.recordings.columns import LogOptions
 from bpcc.logs.recordings.rates import changing_rates
 from bpcc.logs.recordings.recording import read_recording
+from bpcc.logs.recordings.suspects import suspects
 from bpcc.logs.tables.table import read_table
 from bpcc.simulation.csv_files import read_commands
 
