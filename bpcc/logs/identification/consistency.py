@@ -6,7 +6,7 @@ are only where it sets out from: linear programs then move them until the bounds
 
 from bisect import bisect_left
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -18,7 +18,7 @@ from bpcc.logs.identification.explanation import Explainer, Explanation
 from bpcc.logs.identification.likelihood import Likelihood
 from bpcc.logs.identification.search import Estimate, Progress, local_search, rough_search
 from bpcc.logs.identification.stepping import Stepper
-from bpcc.logs.identification.unknowns import space_for
+from bpcc.logs.identification.unknowns import Space, space_for
 from bpcc.logs.recordings.errors import input_errors, reading_errors, without_absurd
 from bpcc.logs.recordings.recording import Recording, records_of
 from bpcc.logs.recordings.records import Record
@@ -83,7 +83,7 @@ def check_consistency(
         except InputError as failure:
             failures.append(failure)
             continue
-        if own.first in doubted or own.reach(doubted) > doubted.max(initial=-1):
+        if own.first in doubted[-1:] or own.reach(doubted) > doubted.max(initial=-1):
             break
     if not found:
         raise failures[0]
@@ -140,9 +140,8 @@ class _Test:
         self._space = space_for(stepper, [len(record) for record in records], 0)
         least_noise = np.nanmin(np.vstack([noise for _, noise in pieces]), axis=0) / 3
         self._likelihood = Likelihood(stepper, list(map(self._at_outset, records)), least_noise=least_noise)
-        self._explainer = Explainer(stepper, self._space, self._likelihood.units)
-        start = local_search(self._likelihood, self._space)
-        self._point, self.pieces = start.trial.point, [self._likeliest(start, *piece) for piece in pieces]
+        self._explainer = Explainer(stepper, self._space, self._likelihood.units, self._likelihood.sizes)
+        self._point, self.pieces = self._likeliest(local_search, pieces)
 
     @property
     def params(self) -> dict[str, float]:
@@ -156,7 +155,7 @@ class _Test:
         while waiting:
             self._progress(f"testing the log: {1 - len(waiting) / count:.0%}")
             index = waiting.popleft()
-            self.pieces[index] = self._explainer.explained(self._point, self.pieces[index])
+            self.pieces[index] = self._explained(self._point, self.pieces[index])
             if self.pieces[index].excess and may_move:
                 chosen.append(index)
                 self._point, moved = self._best_for([self.pieces[own] for own in chosen])
@@ -165,16 +164,25 @@ class _Test:
                 waiting = deque(own for own in np.roll(range(count), -index).tolist() if own not in chosen)
                 may_move = not _excess(moved)
 
+    def _explained(self, point: Array, piece: Explanation) -> Explanation:
+        """A curved plant's path may have run away. That with constant terms, kept to their region, cannot."""
+        found, stepper = self._explainer.explained(point, piece), self._likelihood.stepper
+        if found.is_solved or not (region := stepper.plant.region):
+            return found
+        with suppress(FloatingPointError):
+            own = self._likelihood.of([self._at_outset(piece.record)])
+            path = own.trial(self._space, point, None, True).paths[0]
+            path[:, stepper.z.state] = path[:, stepper.z.state].clip(region.low, region.high)
+            return self._explainer.explained(point, replace(found, path=path))
+        return found
+
     def _best_for(self, pieces: list[Explanation]) -> tuple[Array, list[Explanation]]:
         """From the present params, and if that fails from the likeliest that a wide search finds."""
         near = self._descended(self._point, pieces)
         if not _excess(near[1]) or not self.params:
             return near
-        start = rough_search(self._likelihood, self._space)
-        point = start.trial.point
-        fresh = [
-            self._explainer.explained(point, self._likeliest(start, own.record, own.noise)) for own in pieces
-        ]
+        point, likeliest = self._likeliest(rough_search, [(own.record, own.noise) for own in pieces])
+        fresh = [self._explained(point, piece) for piece in likeliest]
         if not all(piece.is_solved for piece in fresh):
             return near
         return min(near, self._descended(point, fresh), key=lambda end: _excess(end[1]))
@@ -223,8 +231,17 @@ class _Test:
     def _at_outset(self, record: Record) -> Record:
         return replace(record, y=self._outset[record.samples])
 
-    def _likeliest(self, start: Estimate, record: Record, noise: Array) -> Explanation:
-        path = np.full((len(record), start.likelihood.stepper.z.size), np.nan)
-        with suppress(FloatingPointError):
-            path = start.on(start.likelihood.of([self._at_outset(record)])).trial.paths[0]
-        return Explanation(record, noise, path)
+    def _likeliest(
+        self, search: Callable[[Likelihood, Space], Estimate], pieces: list[tuple[Record, Array]]
+    ) -> tuple[Array, list[Explanation]]:
+        """A path that runs away is NaN. If the search finds no other, the params are at their middle."""
+        size = self._likelihood.stepper.z.size
+        found = [Explanation(record, noise, np.full((len(record), size), np.nan)) for record, noise in pieces]
+        try:
+            start = search(self._likelihood, self._space)
+        except InputError:
+            return (self._space.low + self._space.high) / 2, found
+        for piece in found:
+            with suppress(FloatingPointError):
+                piece.path[:] = start.on(start.likelihood.of([self._at_outset(piece.record)])).trial.paths[0]
+        return start.trial.point, found

@@ -6,7 +6,7 @@ readings of max(|error| / allowed - 1, 0). Such a sum leaves a glitch at its own
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from functools import cached_property
 from math import ceil
 
@@ -17,6 +17,7 @@ from scipy.ndimage import maximum_filter1d
 
 from bpcc.balls import Array
 from bpcc.blocks import Blocks
+from bpcc.logs.identification.jumps import sides
 from bpcc.logs.identification.stepping import Affine, Stepper
 from bpcc.logs.identification.unknowns import Space
 from bpcc.logs.recordings.records import Record
@@ -26,8 +27,9 @@ MARGIN = 1.1  # on all that the spec allows, so that a search need not hit the t
 _NUDGE = 1e-5
 _STRAY = 1e-5  # of a state's unit: what the arithmetic may miss in a step
 _UNSURE = 0.01  # of a state's travel: how far the true path may be from the one that is linearised about
+_PULL = 0.1  # the excess that it is worth to keep a curved plant's whole path from moving by its size
 _SOLVED = 1e-3  # of what is allowed
-_PASSES, _NEAR = 6, 1.1  # linear programs in a row, until the true errors are this share of what is allowed
+_PASSES, _NEAR = 10, 1.1  # linear programs in a row, until the true errors are this share of what is allowed
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,9 +72,9 @@ class _Program:
 
 
 class Explainer:
-    """`units` is about the least change in each part of a path that shows."""
+    """`units` is about the least change in each part of a path that shows, and `sizes` the most."""
 
-    def __init__(self, stepper: Stepper, space: Space, units: Array) -> None:
+    def __init__(self, stepper: Stepper, space: Space, units: Array, sizes: Array) -> None:
         self._stepper, self._space, self._units, plant = stepper, space, units[stepper.z.state], stepper.plant
         self._middles = np.array([float(load.middle) for load in stepper.loads])
         self._radii = MARGIN * np.array([float(load.radius) for load in stepper.loads])
@@ -82,9 +84,14 @@ class Explainer:
         self._unknowns = Blocks(
             state=plant.order, load=len(self._radii), input=len(plant.inputs), stray=plant.order
         )
+        self._sides = sides(plant)
+        # Tangents hold only nearby, and a state that the readings hardly show could go anywhere.
+        self._pull = self._unknowns.join(
+            state=_PULL * bool(plant.terms) * (units / sizes)[stepper.z.state] ** 2
+        )
 
     def explained(self, point: Array, piece: Explanation) -> Explanation:
-        """At these params. It is left unsolved if the arithmetic fails, or only the tangents explain it."""
+        """At these params. It is left unsolved if the arithmetic fails, or only the tangents give it."""
         found = piece
         with suppress(FloatingPointError):
             for done in range(_PASSES):
@@ -93,17 +100,28 @@ class Explainer:
                 # Where the spec has room to spare, the path that was given will do.
                 if not as_given.excess and self._obeys(program, found.path):
                     return as_given
-                if done and self._is_near(program, as_given):
+                if done and self._is_near(program, as_given, found):
                     return found
                 found = self._solved(point, [found], [program], [], 0)[1][0]
-                if found.excess or not self._stepper.plant.varying:
+                if not self._stepper.plant.varying:
                     return found
+                found = replace(found, path=self._towards(found.path, program.path))
         return Explanation(piece.record, piece.noise, piece.path)
 
-    def _is_near(self, program: _Program, piece: Explanation) -> bool:
+    def _towards(self, aim: Array, path: Array) -> Array:
+        """A whole step along the tangents of a steep curve would land far beyond the true path."""
+        z, region = self._stepper.z, self._stepper.plant.region
+        if not region:
+            return aim
+        most = np.maximum(np.ptp(path[:, z.state], axis=0), region.high - region.low) / 2
+        most = z.join(state=most, load=np.inf, earlier=np.inf)
+        return aim.clip(path - most, path + most)
+
+    def _is_near(self, program: _Program, true: Explanation, hoped: Explanation) -> bool:
         """Whether the true equations bear out a path that their tangents about another one gave."""
         reach = abs(program.flow[:, :, self._unknowns.state.stop :]).sum(axis=2)
-        return bool((abs(program.gaps) <= _NEAR * reach).all() and not (piece.shares > _NEAR).any())
+        is_worse = true.shares > _NEAR * hoped.shares.clip(1)
+        return bool((abs(program.gaps) <= _NEAR * reach).all() and not is_worse.any())
 
     def improved(
         self, point: Array, pieces: Sequence[Explanation], trust: float
@@ -113,25 +131,32 @@ class Explainer:
         free = [i for i, own in enumerate(space.unknowns) if not own.is_load and space.low[i] < space.high[i]]
         return self._solved(point, pieces, [self._program(point, piece) for piece in pieces], free, trust)
 
-    def _linearised(self, point: Array, record: Record, path: Array) -> tuple[Affine, Affine]:
-        return self._stepper.linearised(self._space.values(point), record, path, self._blind)
+    def _linearised(self, point: Array, record: Record, path: Array) -> tuple[Affine, Affine, Array]:
+        """The next state, the readings midway between the sides of their jumps, and how far those are."""
+        about = self._space.values(point), record, path, self._blind
+        flow, sense = self._stepper.linearised(*about)
+        each = [self._stepper.sensed(side, *about) for side in self._sides]
+        if not each:
+            return flow, sense, 0.0
+        sense = Affine(*(np.mean(parts, axis=0) for parts in zip(*map(astuple, each), strict=True)))
+        return flow, sense, np.max([abs(side.at(path) - sense.at(path)) for side in each], axis=0)
 
     def _program(self, point: Array, piece: Explanation) -> _Program:
         z, record, path, units = self._stepper.z, piece.record, piece.path.copy(), self._units
         path[:, z.earlier] = self._inputs
-        flow, sense = self._linearised(point, record, path)
+        flow, sense, jumps = self._linearised(point, record, path)
         unsure = MARGIN * flow.doubt / 2
         stray = _STRAY * units + self._stepper.swaying(self._space.values(point), record, path, self._radii)
         # An input may be off for only a part of the period.
         stray += abs((flow.gain[:, :, z.state] - np.eye(len(units))) @ unsure).sum(axis=2)
         # What a sensor catches of a load at an instant need not be what drives the plant.
-        allowed = MARGIN * (piece.noise + abs(sense.doubt).sum(axis=2) / 2)
+        allowed = MARGIN * (piece.noise + jumps + abs(sense.doubt).sum(axis=2) / 2)
         allowed += abs(sense.gain[:, :, z.load]) @ self._radii
         allowed += self._lateness(flow, sense, path)
         # What the tangents miss nearby, as where friction turns round.
         for side in (-1, 1) if self._stepper.plant.varying else ():
             nearby = path + z.join(state=side * _UNSURE * np.ptp(path[:, z.state], axis=0))
-            true_flow, true_sense = self._linearised(point, record, nearby)
+            true_flow, true_sense, _ = self._linearised(point, record, nearby)
             stray += abs(true_flow.at(nearby) - flow.at(nearby))
             allowed += abs(true_sense.at(nearby) - sense.at(nearby))
 
@@ -178,7 +203,7 @@ class Explainer:
         """The slopes of the next states and of the readings, with a column for each free param."""
 
         def values(point: Array) -> Array:
-            flow, sense = self._linearised(point, piece.record, piece.path)
+            flow, sense, _ = self._linearised(point, piece.record, piece.path)
             return np.append(flow.at(piece.path)[:-1] / self._units, sense.at(piece.path))
 
         found = np.column_stack(
@@ -210,9 +235,9 @@ class Explainer:
         readings = sparse.diags_array(1 / allowed[is_seen]) @ sense[is_seen.ravel()]
         most = np.tile(over.join(state=np.inf) + 1, len(errors))
         room = np.array([space.low - point, space.high - point])[:, free].clip(-trust, trust)
-        found = _least_excess(
-            flow, gaps.ravel(), readings, (errors / allowed)[is_seen], np.hstack([[-most, most], room])
-        )
+        pull = np.append(np.tile(self._pull, len(errors)) / len(errors), np.zeros(len(free)))
+        shares, ends = (errors / allowed)[is_seen], np.hstack([[-most, most], room])
+        found = _least_excess(flow, gaps.ravel(), readings, shares, ends, pull)
 
         point, moves = point.copy(), found[: len(most)].reshape(-1, over.size)
         point[free] += found[len(most) :]
@@ -240,23 +265,25 @@ def _diagonal(blocks: Array, columns: int) -> sparse.csr_array:
     return matrix
 
 
-def _least_excess(flow: Array, gaps: Array, sense: Array, errors: Array, ends: Array) -> Array:
-    """The v between its `ends` with flow · v = gaps that minimises Σ max(|errors - sense · v| - 1, 0)."""
+def _least_excess(flow: Array, gaps: Array, sense: Array, errors: Array, ends: Array, pull: Array) -> Array:
+    """Minimises Σ max(|errors - sense · v| - 1, 0) + pull · v², with flow · v = gaps and v within `ends`."""
     low, high = ends
     bounded, excess = np.isfinite(high), -sparse.eye_array(len(errors))
     box = sparse.eye_array(len(high), format="csr")[bounded]
     rows = [[flow, None], [box, None], [-box, None], [sense, excess], [-sense, excess], [None, excess]]
-    sides = np.concatenate([gaps, high[bounded], -low[bounded], 1 + errors, 1 - errors, 0 * errors])
+    bounds = np.concatenate([gaps, high[bounded], -low[bounded], 1 + errors, 1 - errors, 0 * errors])
     costs, settings = np.append(np.zeros(len(high)), np.ones(len(errors))), clarabel.DefaultSettings()
+    if pull.any():  # a reading that is far out would outweigh it
+        costs[len(high) :] /= abs(errors).clip(1)
     settings.verbose, settings.max_threads, settings.direct_solve_method = False, 1, "qdldl"
     settings.iterative_refinement_enable = False  # it doubles the work, for digits that do not matter
-    settings.tol_gap_abs = settings.tol_gap_rel = _SOLVED / 10
+    settings.tol_gap_abs = settings.tol_gap_rel = _SOLVED / (1000 if pull.any() else 10)
     solution = clarabel.DefaultSolver(
-        sparse.csc_array((len(costs), len(costs))),
+        sparse.diags_array(np.append(2 * pull, 0 * errors), format="csc"),
         costs,
         sparse.block_array(rows, format="csc"),
-        sides,
-        [clarabel.ZeroConeT(len(gaps)), clarabel.NonnegativeConeT(len(sides) - len(gaps))],
+        bounds,
+        [clarabel.ZeroConeT(len(gaps)), clarabel.NonnegativeConeT(len(bounds) - len(gaps))],
         settings,
     ).solve()
     if solution.status not in (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved):

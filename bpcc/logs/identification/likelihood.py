@@ -53,8 +53,8 @@ class Likelihood:
                 np.broadcast_arrays(_roughness(records), least_noise, _stated(stepper.plant, records))
             )
         )
-        self._sizes: Array = like._sizes if like else _sizes(stepper, records)
-        self.units: Array = like.units if like else self._sizes * _fineness(records, self.noise)
+        self.sizes: Array = like.sizes if like else _sizes(stepper, records)
+        self.units: Array = like.units if like else self.sizes * _fineness(records, self.noise)
 
     def of(self, records: Sequence[Record]) -> "Likelihood":
         return Likelihood(self.stepper, records, self)
@@ -88,7 +88,7 @@ class Likelihood:
         z, values = self.stepper.z, space.values(point)
         levels = np.vstack([each.path[:, z.load] for each in found]).mean(axis=0)
         strays = (levels - [values[load.name] for load in self.stepper.loads]) / (
-            _TETHER * self._sizes[z.load]
+            _TETHER * self.sizes[z.load]
         )
         residuals = np.append(residuals, strays * np.linalg.norm(residuals) / np.sqrt(self.readings))
         residuals *= np.exp(log_volume / (2 * self.readings))
@@ -120,7 +120,7 @@ class Likelihood:
         stepper, z, values, count = self.stepper, self.stepper.z, space.values(point), len(record)
         flow, sense = stepper.linearised(values, record, path, blind)
         means = np.array([values[load.name] for load in stepper.loads])
-        stirs = self._sizes[z.load] * np.exp(point[space.blocks.stir])
+        stirs = self.sizes[z.load] * np.exp(point[space.blocks.stir])
         kept = np.exp(-np.exp(-point[space.blocks.memory]))
         if record.sway is not None:
             stirs, kept = 0 * stirs, 0 * kept
@@ -151,7 +151,7 @@ class Likelihood:
         plant, z = self.stepper.plant, self.stepper.z
         if not record.at_start:
             low, high = input_ends(plant)
-            return z.join(earlier=(low + high) / 2), np.diag(self._sizes * z.join(state=3, earlier=1))
+            return z.join(earlier=(low + high) / 2), np.diag(self.sizes * z.join(state=3, earlier=1))
         start = matrices_at(plant, plant.realisation, values).start
         low, high = np.array([u.held for u in plant.inputs], float).T
         ranged = np.zeros((z.size, start.shape[1] - 1))
@@ -207,7 +207,8 @@ def _sizes(stepper: Stepper, records: Sequence[Record]) -> Array:
     pushes = drive * np.concatenate(
         [np.maximum(-low, high), [float(max(-d.low, d.high)) for d in plant.disturbances], [1]]
     )
-    logged = np.nanmax(abs(np.vstack([record.y for record in records])), axis=0, initial=0)
+    y = np.vstack([record.y for record in records])
+    logged = np.nanmax(abs(y - own.measurement[:, -1]), axis=0, initial=0)
     # A sensor says nothing of the state's size if it reads none of it, or as far as a load moves it.
     sees = abs(own.measurement[:, xi.state])
     loaded = abs(own.measurement[:, xi.load]) @ [float(max(-d.low, d.high)) for d in plant.disturbances]

@@ -72,23 +72,33 @@ class Stepper:
         def flow(x: Array, loads: Array, inputs: Array) -> Array:
             return dynamics.advance(x, inputs, [part] * (len(inputs) - 1), np.array([loads, loads]))
 
+        return self._tangent(flow, about, acting), self._sensed(dynamics, about, old)
+
+    def sensed(self, plant: Plant, values: Values, record: Record, path: Array, blind: int) -> Affine:
+        """The readings of a nonlinear plant that differs from this one only in its sensors."""
+        dynamics, (old, _), _ = self._along(values, record, path, blind)
+        return self._sensed(replace(dynamics, plant=plant), path, old)
+
+    def _sensed(self, dynamics: Dynamics, path: Array | None, held: _Held) -> Affine:
         def sense(x: Array, loads: Array, inputs: Array) -> Array:
             return dynamics.at("measurement", np.concatenate([x, *inputs, loads], axis=-1))
 
-        return self._tangent(flow, about, acting), self._tangent(sense, about, [old])
+        return self._tangent(sense, path, [held])
 
     def swaying(self, values: Values, record: Record, path: Array, radii: Array) -> Array:
         """How far each next state may be from that under steady loads, if they sway within the period."""
-        dynamics, (_, new), _ = self._along(values, record, path, 0)
-        some, parts = (slice(1), 16) if dynamics.is_linear else (slice(None), 4)
+        dynamics, held, part = self._along(values, record, path, 0)
+        # A load that multiplies an input changes its effect where the input lands.
+        some, parts = slice(1 if dynamics.is_linear else None), 16 if dynamics.is_linear or part else 4
         weights = np.pad(np.ones(parts - 1), 1, constant_values=0.5) / parts  # of each knot, in a load's mean
-        x, u, loads = path[some, self.z.state], self._value(new, path)[some], path[some, self.z.load]
+        x, loads = path[some, self.z.state], path[some, self.z.load]
+        inputs = [self._value(own, path)[some] for own in held]
         found = np.zeros(path[:, self.z.state].shape)
         for push in np.diag(_NUDGE * radii) if not self.plant.is_discrete else ():
             # A pulse at each knot, less its mean.
             pulses = loads + np.multiply.outer(np.eye(parts + 1) - weights, push)[:, :, None]
-            x_each, u_each = (np.broadcast_to(own, (parts + 1, *own.shape)) for own in (x, u))
-            moved = dynamics.advance(x_each, u_each[None], [], pulses)
+            x_each, *u_each = (np.broadcast_to(own, (parts + 1, *own.shape)) for own in (x, *inputs))
+            moved = dynamics.advance(x_each, np.array(u_each), [part], pulses)
             found += abs(moved - moved.mean(axis=0)).sum(axis=0) / _NUDGE
         return found
 
@@ -96,7 +106,8 @@ class Stepper:
         self, values: Values, record: Record, path: Array | None, blind: int
     ) -> tuple[Dynamics, list[_Held], float]:
         """Also the inputs before and after the landing in each period, and when that is."""
-        whole, part = divmod(self.dead_time(values) / record.period * record.is_early, 1)
+        # 0.15 / 0.05 is just under 3, which would show each input to the sensors a sample early.
+        whole, part = divmod(round(self.dead_time(values) / record.period, 12) * record.is_early, 1)
         held = [self._held(record, int(whole) + more, blind) for more in (1, 0)]
         params = self.terms | {p.name: values[p.name] for p in self.plant.parameters if p.name in values}
         # Many trials in a row differ only in their noise and loads.

@@ -116,3 +116,22 @@ def test_a_sensor_of_a_load_does_not_loosen_the_test_of_an_unstable_plant(save):
     assert first() is None
     rows[120:, 1] += 0.2
     assert first() == 120
+
+
+@pytest.mark.parametrize(
+    ("term", "meaning", "fault"),
+    [
+        ("0.1*sign(x)", lambda x: 0.1 * np.sign(x), 0.3),
+        ("0.1*sign(x)*sign(x - 0.2)", lambda x: 0.1 * np.sign(x) * np.sign(x - 0.2), 0.3),
+        ("sign(x)*x^2", lambda x: x * abs(x), 0.1),
+    ],
+    ids=["a jump", "two at once", "a sign that makes no jump"],
+)
+def test_a_reading_may_be_on_either_side_of_a_jump_but_no_further(save, term, meaning, fault):
+    text = f"disturbance d in [-0.01, 0.01]\nx[k+1] = u + d\nmeasure x + {term} +- 0.001\n"
+    u = np.tile([0.005, -0.005, 0.205, 0.5, -0.5], 12)
+    x = np.append(0.5, u[:-1] - 0.009 * np.sign(u[:-1]))
+    rows = np.column_stack([np.arange(60), x + meaning(x), u])
+    assert verdict(text, rows, save).explains
+    rows[34, 1] += fault
+    assert verdict(text, rows, save).first == 34

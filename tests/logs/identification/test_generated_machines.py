@@ -56,10 +56,31 @@ def test_a_valid_run_is_explained_and_a_glitch_is_found_at_its_sample(seed):
     assert verdict(plant, y, u).first == sample
 
 
+HARD = {
+    "a reading jumps with a state": 94,
+    "the likeliest path runs away": 91,
+    "every likely path runs away": 451,
+    "a whole step overshoots a steep curve": 137,
+    "the readings leave the state free to drift": 267,
+    "a large offset is no large state": 270,
+    "tangents about a false path would refute it": 146,
+    "a load multiplies an input that lands within the period": 202,
+    "a whole delay is not whole in floats": 247,
+}
+
+
+@pytest.mark.parametrize("seed", HARD.values(), ids=HARD)
+def test_every_reading_of_a_hard_valid_run_is_explained(seed):
+    machine = draw(seed)
+    y, u = hostile_log(machine, np.random.default_rng(seed))
+    found = verdict(bpcc.read_plant(spec_text(machine)), y, u)
+    assert found.explains and (found.shares[np.isfinite(y[:, 0])] <= 1).all()
+
+
 @pytest.mark.parametrize(
     ("seed", "begins", "count", "size"),
-    [(20, 185, 15, 30), (44, 150, 1, -4)],
-    ids=["tangents alone would explain it", "it leaps but is not far out"],
+    [(20, 185, 15, 30), (44, 150, 1, -4), (94, 185, 15, 30)],
+    ids=["tangents alone would explain it", "it leaps but is not far out", "a jump comes before it"],
 )
 def test_a_fault_that_drags_the_path_is_found_where_it_begins(seed, begins, count, size):
     machine = draw(seed)
