@@ -217,7 +217,9 @@ class _Test:
         def fails(last: int) -> bool:
             part = piece.part(max(begins - _OVERLAP, 0), last + 1)
             with suppress(FloatingPointError):
-                return _excess(self._explainer.improved(self._point, [part], 1)[1]) > 0
+                if _excess(self._explainer.improved(self._point, [part], 1)[1]):
+                    # A later fault may have dragged the path further than its tangents hold.
+                    return _excess(self._descended(self._point, [self._explained(self._point, part)])[1]) > 0
             return False
 
         passed, final = max(begins - 1, 0), len(piece.record) - 1

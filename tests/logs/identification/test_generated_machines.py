@@ -79,8 +79,13 @@ def test_every_reading_of_a_hard_valid_run_is_explained(seed):
 
 @pytest.mark.parametrize(
     ("seed", "begins", "count", "size"),
-    [(20, 185, 15, 30), (44, 150, 1, -4), (94, 185, 15, 30)],
-    ids=["tangents alone would explain it", "it leaps but is not far out", "a jump comes before it"],
+    [(20, 185, 15, 30), (44, 150, 1, -4), (94, 185, 15, 30), (1, 100, 100, 0.0012)],
+    ids=[
+        "tangents alone would explain it",
+        "it leaps but is not far out",
+        "a jump comes before it",
+        "the dragged tangents would blame an earlier reading",
+    ],
 )
 def test_a_fault_that_drags_the_path_is_found_where_it_begins(seed, begins, count, size):
     machine = draw(seed)
