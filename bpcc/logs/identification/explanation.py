@@ -91,8 +91,8 @@ class Explainer:
         )
 
     def explained(self, point: Array, piece: Explanation) -> Explanation:
-        """At these params. It is left unsolved if the arithmetic fails, or only the tangents give it."""
-        found = piece
+        """At these params. It is left unsolved if the arithmetic fails, or only the tangents explain it."""
+        found, always_misses = piece, True
         with suppress(FloatingPointError):
             for done in range(_PASSES):
                 program = self._program(point, found)
@@ -106,6 +106,10 @@ class Explainer:
                 if not self._stepper.plant.varying:
                     return found
                 found = replace(found, path=self._towards(found.path, program.path))
+                always_misses &= found.excess > 0
+            # Far from the readings a path may never settle, as where friction turns round.
+            if always_misses:
+                return found
         return Explanation(piece.record, piece.noise, piece.path)
 
     def _towards(self, aim: Array, path: Array) -> Array:
