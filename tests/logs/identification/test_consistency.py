@@ -101,3 +101,37 @@ def test_the_pieces_of_a_long_log_share_their_params(save, monkeypatch):
     assert verdict(text, rows, save).params == pytest.approx({"g": 2.5}, abs=0.02)
     rows[500:, 1:] *= [60, 100]
     assert 500 <= verdict(text, rows, save).first <= 502
+
+
+def test_a_sensor_of_a_load_does_not_loosen_the_test_of_an_unstable_plant(save):
+    text = "disturbance d in [-1, 1]\nx[k+1] = 1.2*x + u + 0.01*d\nmeasure x +- 0.01\nmeasure d +- 0.01\n"
+    plant = bpcc.read_plant(text + "input u in [-1, 1]\nlimit |x| <= 1\nsample 1 s\n")
+    x, d = 0.3 * np.sin(np.arange(201) / 5), np.cos(np.arange(200) / 3)
+    rows = np.column_stack([np.arange(200), x[:-1], d, x[1:] - 1.2 * x[:-1] - 0.01 * d])
+
+    def first():
+        table = read_table(save(rows, "time,x,d,u"))
+        return check_consistency(plant, read_recording(table, plant, LogOptions())).first
+
+    assert first() is None
+    rows[120:, 1] += 0.2
+    assert first() == 120
+
+
+@pytest.mark.parametrize(
+    ("term", "meaning", "fault"),
+    [
+        ("0.1*sign(x)", lambda x: 0.1 * np.sign(x), 0.3),
+        ("0.1*sign(x)*sign(x - 0.2)", lambda x: 0.1 * np.sign(x) * np.sign(x - 0.2), 0.3),
+        ("sign(x)*x^2", lambda x: x * abs(x), 0.1),
+    ],
+    ids=["a jump", "two at once", "a sign that makes no jump"],
+)
+def test_a_reading_may_be_on_either_side_of_a_jump_but_no_further(save, term, meaning, fault):
+    text = f"disturbance d in [-0.01, 0.01]\nx[k+1] = u + d\nmeasure x + {term} +- 0.001\n"
+    u = np.tile([0.005, -0.005, 0.205, 0.5, -0.5], 12)
+    x = np.append(0.5, u[:-1] - 0.009 * np.sign(u[:-1]))
+    rows = np.column_stack([np.arange(60), x + meaning(x), u])
+    assert verdict(text, rows, save).explains
+    rows[34, 1] += fault
+    assert verdict(text, rows, save).first == 34

@@ -46,7 +46,7 @@ def verdict(plant, y, u):
 
 
 @pytest.mark.parametrize("seed", range(60))
-@pytest.mark.thorough(but=[1, 18])
+@pytest.mark.thorough(but=[1, 17, 18, 32])
 def test_a_valid_run_is_explained_and_a_glitch_is_found_at_its_sample(seed):
     machine = draw(seed)
     plant, (y, u) = bpcc.read_plant(spec_text(machine)), hostile_log(machine, np.random.default_rng(seed))
@@ -54,3 +54,41 @@ def test_a_valid_run_is_explained_and_a_glitch_is_found_at_its_sample(seed):
     sample = 150 + np.isfinite(y[150:, 0]).argmax()
     y[sample, 0] += 30 * np.nanmax(abs(y))
     assert verdict(plant, y, u).first == sample
+
+
+HARD = {
+    "a reading jumps with a state": 94,
+    "the likeliest path runs away": 91,
+    "every likely path runs away": 451,
+    "a whole step overshoots a steep curve": 137,
+    "the readings leave the state free to drift": 267,
+    "a large offset is no large state": 270,
+    "tangents about a false path would refute it": 146,
+    "a load multiplies an input that lands within the period": 202,
+    "a whole delay is not whole in floats": 247,
+}
+
+
+@pytest.mark.parametrize("seed", HARD.values(), ids=HARD)
+def test_every_reading_of_a_hard_valid_run_is_explained(seed):
+    machine = draw(seed)
+    y, u = hostile_log(machine, np.random.default_rng(seed))
+    found = verdict(bpcc.read_plant(spec_text(machine)), y, u)
+    assert found.explains and (found.shares[np.isfinite(y[:, 0])] <= 1).all()
+
+
+@pytest.mark.parametrize(
+    ("seed", "begins", "count", "size"),
+    [(20, 185, 15, 30), (44, 150, 1, -4), (94, 185, 15, 30), (1, 100, 100, 0.0012)],
+    ids=[
+        "tangents alone would explain it",
+        "it leaps but is not far out",
+        "a jump comes before it",
+        "the dragged tangents would blame an earlier reading",
+    ],
+)
+def test_a_fault_that_drags_the_path_is_found_where_it_begins(seed, begins, count, size):
+    machine = draw(seed)
+    plant, (y, u) = bpcc.read_plant(spec_text(machine)), hostile_log(machine, np.random.default_rng(seed))
+    y[begins : begins + count, 0] += size * np.nanmax(abs(y))
+    assert verdict(plant, y, u).first == begins
