@@ -135,8 +135,8 @@ static inline unsigned contradicted(cruise_state *s, real innovation)
     /* Noise mostly cancels in a sum, so the drift shows a gap that is small but lasts. */
     s->drift = 0.984375f * s->drift + innovation;
     s->explained_drift = 0.984375f * s->explained_drift + explained;
-    if (fabsf(innovation) > 0.20881245f + explained
-        || fabsf(s->drift) > 1.1676823f + s->explained_drift) {
+    if (fabsf(innovation) > 0.20881239f + explained
+        || fabsf(s->drift) > 1.1676787f + s->explained_drift) {
         sensors |= 1u;
     }
 
@@ -226,7 +226,7 @@ static inline void drive(const prediction *coasting, real u, prediction *next)
     const real push = u - 0.169f;
 
     drive_estimate(coasting, u, next->estimate);
-    next->spread[0][0] = coasting->spread[0][0] + 0.0021088365f * push;
+    next->spread[0][0] = coasting->spread[0][0] + 0.0021088368f * push;
 }
 
 /*
@@ -243,12 +243,12 @@ static inline void choose_centre(const real x[STATES], real *r)
     const real gap = between(0.9500693f - across, 0.0f, 0.06651792f);
     real excess;
 
-    excess = -1.1985661f * r[0] - 0.19839102f - gap;
+    excess = -1.1985661f * r[0] - 0.19839104f - gap;
     if (excess > 0.0f) {
         r[0] += 0.8343303f * excess;
     }
 
-    excess = 1.1985661f * r[0] - 0.19839102f - gap;
+    excess = 1.1985661f * r[0] - 0.19839104f - gap;
     if (excess > 0.0f) {
         r[0] -= 0.8343303f * excess;
     }
@@ -273,9 +273,9 @@ static inline real corner(const real x[STATES], const real offset[STATES], real 
 static inline real bound_squared(const real x[STATES], const prediction *p)
 {
     /* The error lies in ellipsoids: `along` is its reach along x, and `radius` its size. */
-    const real steady = 0.013037739f * x[0];
+    const real steady = 0.0130377365f * x[0];
     const real along = fabsf(steady);
-    const real radius = 0.013041644f;
+    const real radius = 0.013041641f;
     return x[0] * x[0] + 2.0f * along + corner(x, p->spread[0], radius);
 }
 
@@ -289,8 +289,8 @@ static inline real gap_at(const real *r)
 {
     real gap = 0.0f;
 
-    gap = larger(gap, -1.1985661f * r[0] - 0.19839102f);
-    gap = larger(gap, 1.1985661f * r[0] - 0.19839102f);
+    gap = larger(gap, -1.1985661f * r[0] - 0.19839104f);
+    gap = larger(gap, 1.1985661f * r[0] - 0.19839104f);
     return gap;
 }
 

@@ -63,7 +63,7 @@ enum {
     STATES = 3
 };
 
-static const real absurd_reading = 3.5201137f;
+static const real absurd_reading = 3.471132f;
 static const real engage_squared = 0.998001f;
 static const real input_high = 10.0f;
 static const real input_low = 0.0f;
@@ -85,7 +85,7 @@ typedef struct {
 /* The reading that a state gives, about the centre. */
 static inline real sense(const real x[STATES])
 {
-    return 0.00019674588f * x[0] - 0.00012309011f * x[1] + 0.0020887626f * x[2];
+    return 0.0002107213f * x[0] - 0.0002035695f * x[1] + 0.0021002514f * x[2];
 }
 
 /* NaN gives the low end. */
@@ -96,9 +96,9 @@ static inline real between(real value, real low, real high)
 
 static inline void about_centre(const real x[STATES], const real *r, real offset[STATES])
 {
-    offset[0] = x[0] - 1.9842696f * r[0];
-    offset[1] = x[1] - 0.68859917f * r[0];
-    offset[2] = x[2] - 1.0505564f * r[0];
+    offset[0] = x[0] - 1.8451271f * r[0];
+    offset[1] = x[1] - 0.606494f * r[0];
+    offset[2] = x[2] - 1.0639945f * r[0];
 }
 
 /* An estimate about the fallback's centre. */
@@ -111,10 +111,10 @@ static inline void offset_of(const maglev_state *s, const real x[STATES], real o
 static inline unsigned wake(maglev_state *s, real innovation)
 {
     real *r = s->fallback + CENTRE;
-    r[0] = between(-0.08f, -0.5631173f, 0.5611684f);
+    r[0] = between(-0.08f, -0.5232438f, 0.5359391f);
     offset_of(s, s->estimate, s->fallback);
 
-    return fabsf(innovation) > 1.0006112e-05f ? 1u : 0u;
+    return fabsf(innovation) > 1.00060815e-05f ? 1u : 0u;
 }
 
 /* The prediction for the centre input. Small changes are summed first, to keep their digits. */
@@ -122,45 +122,45 @@ static inline void coast(const maglev_state *s, real innovation, prediction *nex
 {
     const real *x = s->estimate;
     /* The signals that the uncertain params multiply. */
-    const real signal0 = -0.010572756f * x[0] + 0.1740346f * x[1] + 0.09511269f * x[2]
-        - 43.594032f * innovation + 0.0213217f;
-    const real signal1 = 0.022552807f * x[0] - 0.011129066f * x[1] + 0.21840513f * x[2]
-        + 113.05199f * innovation + 0.0213217f;
+    const real signal0 = -0.010882149f * x[0] + 0.17139603f * x[1] + 0.10799905f * x[2]
+        - 42.070232f * innovation + 0.0213217f;
+    const real signal1 = 0.024123207f * x[0] - 0.019509492f * x[1] + 0.21979088f * x[2]
+        + 112.90628f * innovation + 0.0213217f;
 
-    next->estimate[0] = x[0] + (0.049596857f * x[0] + 0.35065427f * x[1] + 0.116138004f * x[2]
-        - 0.05426336f * x[3] + 1437.3402f * innovation);
-    next->estimate[1] = x[1] + (-0.00063157966f * x[0] - 0.4478683f * x[1] - 0.1445854f * x[2]
-        - 0.0045601223f * x[3] - 17.616072f * innovation);
-    next->estimate[2] = x[2] + (0.009516796f * x[0] - 0.041810557f * x[1] - 0.057656307f * x[2]
-        + 0.0054161814f * x[3] + 73.11508f * innovation);
-    next->estimate[3] = x[3] - 253.17421f * innovation;
+    next->estimate[0] = x[0] + (0.049739458f * x[0] + 0.3374056f * x[1] + 0.14001764f * x[2]
+        - 0.050889082f * x[3] + 1362.039f * innovation);
+    next->estimate[1] = x[1] + (-0.0019109999f * x[0] - 0.4383863f * x[1] - 0.17193033f * x[2]
+        - 0.004836223f * x[3] - 21.927004f * innovation);
+    next->estimate[2] = x[2] + (0.009694244f * x[0] - 0.057056986f * x[1] - 0.06728091f * x[2]
+        + 0.0052609793f * x[3] + 67.68602f * innovation);
+    next->estimate[3] = x[3] - 239.95203f * innovation;
 
     const real *spread0 = s->spread[0];
-    next->spread[0][0] = spread0[0] + (-0.2331939f * spread0[0] + 0.5275766f * spread0[1]
-        - 2.8861244f * spread0[2] - 0.05426336f * spread0[3] - 0.025852052f * signal0);
-    next->spread[0][1] = spread0[1] + (0.0028343098f * spread0[0] - 0.45003667f * spread0[1]
-        - 0.10778961f * spread0[2] - 0.0045601223f * spread0[3] - 0.0018632704f * signal0);
-    next->spread[0][2] = spread0[2] + (-0.0048682946f * spread0[0] - 0.032810815f * spread0[1]
-        - 0.21037634f * spread0[2] + 0.0054161814f * spread0[3] + 0.002085777f * signal0);
-    next->spread[0][3] = spread0[3] + (0.049810983f * spread0[0] - 0.03116324f * spread0[1]
-        + 0.5288208f * spread0[2]);
+    next->spread[0][0] = spread0[0] + (-0.23727116f * spread0[0] + 0.6146752f * spread0[1]
+        - 2.7206066f * spread0[2] - 0.050889082f * spread0[3] - 0.02455188f * signal0);
+    next->spread[0][1] = spread0[1] + (0.002709487f * spread0[0] - 0.44284996f * spread0[1]
+        - 0.1258781f * spread0[2] - 0.004836223f * spread0[3] - 0.0019797925f * signal0);
+    next->spread[0][2] = spread0[2] + (-0.0045686425f * spread0[0] - 0.043278176f * spread0[1]
+        - 0.20943858f * spread0[2] + 0.0052609793f * spread0[3] + 0.0020332504f * signal0);
+    next->spread[0][3] = spread0[3] + (0.050563004f * spread0[0] - 0.048846915f * spread0[1]
+        + 0.5039596f * spread0[2]);
 
     const real *spread1 = s->spread[1];
-    next->spread[1][0] = spread1[0] + (-0.2331939f * spread1[0] + 0.5275766f * spread1[1]
-        - 2.8861244f * spread1[2] - 0.05426336f * spread1[3] + 0.025852052f * signal1);
-    next->spread[1][1] = spread1[1] + (0.0028343098f * spread1[0] - 0.45003667f * spread1[1]
-        - 0.10778961f * spread1[2] - 0.0045601223f * spread1[3] + 0.0018632704f * signal1);
-    next->spread[1][2] = spread1[2] + (-0.0048682946f * spread1[0] - 0.032810815f * spread1[1]
-        - 0.21037634f * spread1[2] + 0.0054161814f * spread1[3] - 0.002085777f * signal1);
-    next->spread[1][3] = spread1[3] + (0.049810983f * spread1[0] - 0.03116324f * spread1[1]
-        + 0.5288208f * spread1[2]);
+    next->spread[1][0] = spread1[0] + (-0.23727116f * spread1[0] + 0.6146752f * spread1[1]
+        - 2.7206066f * spread1[2] - 0.050889082f * spread1[3] + 0.02455188f * signal1);
+    next->spread[1][1] = spread1[1] + (0.002709487f * spread1[0] - 0.44284996f * spread1[1]
+        - 0.1258781f * spread1[2] - 0.004836223f * spread1[3] + 0.0019797925f * signal1);
+    next->spread[1][2] = spread1[2] + (-0.0045686425f * spread1[0] - 0.043278176f * spread1[1]
+        - 0.20943858f * spread1[2] + 0.0052609793f * spread1[3] - 0.0020332504f * signal1);
+    next->spread[1][3] = spread1[3] + (0.050563004f * spread1[0] - 0.048846915f * spread1[1]
+        + 0.5039596f * spread1[2]);
 
     /* A mismatch bounds the error in an unmeasured signal that a param acts on. */
-    const real mismatch = 0.07804755f + 0.00095246424f * s->transient
-        + fabsf(-0.32833067f * s->spread[0][0] + 27.747671f * s->spread[0][1]
-        + 30.62687f * s->spread[0][2]) + fabsf(-0.32833067f * s->spread[1][0]
-        + 27.747671f * s->spread[1][1] + 30.62687f * s->spread[1][2]);
-    next->transient = sqrtf(7.888609e-31f + 0.9695138f * (s->transient * s->transient)
+    const real mismatch = 0.070362456f + 0.0008557908f * s->transient
+        + fabsf(-0.30884615f * s->spread[0][0] + 24.93237f * s->spread[0][1]
+        + 30.065674f * s->spread[0][2]) + fabsf(-0.30884615f * s->spread[1][0]
+        + 24.93237f * s->spread[1][1] + 30.065674f * s->spread[1][2]);
+    next->transient = sqrtf(7.888609e-31f + 0.974581f * (s->transient * s->transient)
         + mismatch * mismatch);
 }
 
@@ -169,13 +169,13 @@ static inline unsigned contradicted(maglev_state *s, real innovation)
 {
     unsigned sensors = 0u;
 
-    const real explained = 6.588001e-08f * s->transient + fabsf(sense(s->spread[0]))
+    const real explained = 6.2943386e-08f * s->transient + fabsf(sense(s->spread[0]))
         + fabsf(sense(s->spread[1]));
     /* Noise mostly cancels in a sum, so the drift shows a gap that is small but lasts. */
     s->drift = 0.8997626f * s->drift + innovation;
     s->explained_drift = 0.8997626f * s->explained_drift + explained;
-    if (fabsf(innovation) > 2.3875551e-05f + explained
-        || fabsf(s->drift) > 5.545436e-05f + s->explained_drift) {
+    if (fabsf(innovation) > 2.3918023e-05f + explained
+        || fabsf(s->drift) > 5.5591274e-05f + s->explained_drift) {
         sensors |= 1u;
     }
 
@@ -186,8 +186,8 @@ static inline real fallback_input(const maglev_state *s)
 {
     const real *x = s->fallback;
     const real *r = x + CENTRE;
-    return 4.7655473f * r[0] + 5.004644f + (1.4793285f * x[0] + 3.3932853f * x[1]
-        + 1.5216327f * x[2]);
+    return 4.7655473f * r[0] + 5.004644f + (1.6699377f * x[0] + 3.1013467f * x[1]
+        + 1.7039611f * x[2]);
 }
 
 /* Near a limit a blend would hold back even a command that turns away, so that is tried whole. */
@@ -200,9 +200,9 @@ static inline void drive_estimate(const prediction *coasting, real u, real estim
 {
     const real push = u - 5.004644f;
 
-    estimate[0] = coasting->estimate[0] - 0.09692135f * push;
-    estimate[1] = coasting->estimate[1] + 0.09685143f * push;
-    estimate[2] = coasting->estimate[2] + 0.014789073f * push;
+    estimate[0] = coasting->estimate[0] - 0.093460016f * push;
+    estimate[1] = coasting->estimate[1] + 0.094918296f * push;
+    estimate[2] = coasting->estimate[2] + 0.018529695f * push;
     estimate[3] = coasting->estimate[3];
 }
 
@@ -224,9 +224,9 @@ static inline real allowed_share(const maglev_state *s, const prediction *coasti
     real from[STATES];
     const real push = wanted - anchor;
     real change[STATES];
-    change[0] = -0.09692135f * push;
-    change[1] = 0.09685143f * push;
-    change[2] = 0.014789073f * push;
+    change[0] = -0.093460016f * push;
+    change[1] = 0.094918296f * push;
+    change[2] = 0.018529695f * push;
 
     drive_estimate(coasting, anchor, anchored);
     offset_of(s, anchored, from);
@@ -271,13 +271,13 @@ static inline void drive(const prediction *coasting, real u, prediction *next)
     const real push = u - 5.004644f;
 
     drive_estimate(coasting, u, next->estimate);
-    next->spread[0][0] = coasting->spread[0][0] - 0.00036746994f * push;
-    next->spread[0][1] = coasting->spread[0][1] - 2.6485166e-05f * push;
-    next->spread[0][2] = coasting->spread[0][2] + 2.9647952e-05f * push;
+    next->spread[0][0] = coasting->spread[0][0] - 0.00034898886f * push;
+    next->spread[0][1] = coasting->spread[0][1] - 2.8141452e-05f * push;
+    next->spread[0][2] = coasting->spread[0][2] + 2.890132e-05f * push;
     next->spread[0][3] = coasting->spread[0][3];
-    next->spread[1][0] = coasting->spread[1][0] - 7.0793384e-08f * push;
-    next->spread[1][1] = coasting->spread[1][1] - 5.102389e-09f * push;
-    next->spread[1][2] = coasting->spread[1][2] + 5.7117022e-09f * push;
+    next->spread[1][0] = coasting->spread[1][0] - 6.723299e-08f * push;
+    next->spread[1][1] = coasting->spread[1][1] - 5.421474e-09f * push;
+    next->spread[1][2] = coasting->spread[1][2] + 5.567863e-09f * push;
     next->spread[1][3] = coasting->spread[1][3];
     next->transient = coasting->transient;
 }
@@ -288,37 +288,37 @@ static inline void drive(const prediction *coasting, real u, prediction *next)
  */
 static inline void choose_centre(const real x[STATES], real *r)
 {
-    r[0] = 0.35978436f * x[0] + 0.12485562f * x[1] + 0.1904851f * x[2];
+    r[0] = 0.3762177f * x[0] + 0.12366291f * x[1] + 0.21694635f * x[2];
 
     real offset[STATES];
     about_centre(x, r, offset);
     const real across = sqrtf(offset[0] * offset[0] + offset[1] * offset[1]
         + offset[2] * offset[2]);
-    const real gap = between(0.99f - 1.2840254f * across, 0.0f, 0.4835913f);
+    const real gap = between(0.98266745f - 1.2840254f * across, 0.0f, 0.45001078f);
     real excess;
 
-    excess = -1.0533022f * r[0] - 0.10614403f - gap;
+    excess = -0.98248327f * r[0] - 0.060716532f - gap;
     if (excess > 0.0f) {
-        r[0] += 0.9493952f * excess;
+        r[0] += 1.0178291f * excess;
     }
 
-    excess = -1.0032787f * r[0] - 0.0827958f - gap;
+    excess = 1.1789174f * r[0] - 0.17846611f - gap;
     if (excess > 0.0f) {
-        r[0] += 0.996732f * excess;
+        r[0] -= 0.84823585f * excess;
     }
 
-    excess = 1.0533022f * r[0] - 0.104091205f - gap;
+    excess = 1.0731163f * r[0] - 0.12486084f - gap;
     if (excess > 0.0f) {
-        r[0] -= 0.9493952f * excess;
+        r[0] -= 0.93186545f * excess;
     }
 
-    r[0] = between(r[0], -0.5631173f, 0.5611684f);
+    r[0] = between(r[0], -0.5232438f, 0.5359391f);
 }
 
 /* The barrier's inner product, for errors in the estimate. */
 static inline real weighted_dot(const real a[STATES], const real b[STATES])
 {
-    return 1.502468f * (a[0] * b[0]) + 127.027054f * (a[1] * b[1]) + 443.76874f * (a[2] * b[2]);
+    return 1.6429428f * (a[0] * b[0]) + 145.3391f * (a[1] * b[1]) + 441.72855f * (a[2] * b[2]);
 }
 
 /* What an offset of either sign, with an error round it, can add to B^2. */
@@ -355,15 +355,15 @@ static inline real worst_spread(const real x[STATES], const prediction *p, real 
 static inline real bound_squared(const real x[STATES], const prediction *p)
 {
     /* The error lies in ellipsoids: `along` is its reach along x, and `radius` its size. */
-    const real steady0 = 0.061945867f * x[0] + 0.00020984812f * x[1] + 0.0006121752f * x[2];
-    const real steady1 = 0.0016280434f * x[1] - 0.0035310567f * x[2];
-    const real steady2 = 0.0017605592f * x[2];
-    const real passing0 = 0.00080630195f * x[0] + 2.4479148e-05f * x[1] - 4.4035016e-05f * x[2];
-    const real passing1 = 9.173131e-06f * x[1] - 5.492661e-06f * x[2];
-    const real passing2 = 5.5748415e-06f * x[2];
+    const real steady0 = 0.05913062f * x[0] + 0.00012981768f * x[1] + 0.00052567f * x[2];
+    const real steady1 = 0.0018593562f * x[1] - 0.0035700703f * x[2];
+    const real steady2 = 0.0014464665f * x[2];
+    const real passing0 = 0.00072961935f * x[0] + 2.6027683e-05f * x[1] - 4.193312e-05f * x[2];
+    const real passing1 = 9.898514e-06f * x[1] - 5.5928745e-06f * x[2];
+    const real passing2 = 5.4499587e-06f * x[2];
     const real along = sqrtf(steady0 * steady0 + steady1 * steady1 + steady2 * steady2)
         + p->transient * sqrtf(passing0 * passing0 + passing1 * passing1 + passing2 * passing2);
-    const real radius = 0.088126205f + 0.0013893493f * p->transient;
+    const real radius = 0.086367615f + 0.0013296665f * p->transient;
 
     return x[0] * x[0] + x[1] * x[1] + x[2] * x[2] + 2.0f * along + worst_spread(x, p, radius);
 }
@@ -373,9 +373,9 @@ static inline real gap_at(const real *r)
 {
     real gap = 0.0f;
 
-    gap = larger(gap, -1.0533022f * r[0] - 0.10614403f);
-    gap = larger(gap, -1.0032787f * r[0] - 0.0827958f);
-    gap = larger(gap, 1.0533022f * r[0] - 0.104091205f);
+    gap = larger(gap, -0.98248327f * r[0] - 0.060716532f);
+    gap = larger(gap, 1.1789174f * r[0] - 0.17846611f);
+    gap = larger(gap, 1.0731163f * r[0] - 0.12486084f);
 
     return gap;
 }
@@ -397,7 +397,7 @@ static inline void place(const prediction *p, placement *found, int stays, const
     const real bound = sqrtf(found->local) + gap;
 
     found->kept[GAP] = gap;
-    found->total = gap <= 0.4855913f ? bound * bound : 4.0f;
+    found->total = gap <= 0.45201078f ? bound * bound : 4.0f;
 }
 
 /*
@@ -419,17 +419,17 @@ static inline void advance_fallback(maglev_state *s, real reading)
     real *x = s->fallback;
     const real *r = s->fallback + CENTRE;
     const real local = reading - 0.0025f * r[0];
-    const real change0 = -0.521878f * x[0] + 0.34714165f * x[1] - 4.901255f * x[2]
-        + 2306.8198f * local;
-    const real change1 = 0.14670555f * x[0] - 0.12073427f * x[1] + 0.013601752f * x[2]
-        - 5.5710597f * local;
-    const real change2 = 0.024271088f * x[0] + 0.011546512f * x[1] - 0.089976184f * x[2]
-        + 26.212318f * local;
+    const real change0 = -0.49804285f * x[0] + 0.49195814f * x[1] - 3.8981166f * x[2]
+        + 1836.8069f * local;
+    const real change1 = 0.16053829f * x[0] - 0.14554007f * x[1] + 0.007595791f * x[2]
+        - 8.749264f * local;
+    const real change2 = 0.033037886f * x[0] + 0.0059806155f * x[1] - 0.09150933f * x[2]
+        + 26.560083f * local;
 
     x[0] += change0;
     x[1] += change1;
     x[2] += change2;
-    s->bound_squared = 0.98141795f * s->bound_squared + 0.004705339f;
+    s->bound_squared = 0.9848116f * s->bound_squared + 0.0043751514f;
 }
 
 static inline int within_range(real u)
@@ -442,17 +442,17 @@ static inline void retreat(maglev_state *s)
 {
     real *r = s->fallback + CENTRE;
     real nearer[1];
-    nearer[0] = 0.99621916f * r[0];
+    nearer[0] = 0.9957873f * r[0];
     const real gap = gap_at(nearer);
-    const real local = sqrtf(s->bound_squared) + 0.005006884f;
-    const int is_far = r[0] < -0.056300472f || r[0] > 0.056105617f;
+    const real local = sqrtf(s->bound_squared) + 0.00500679f;
+    const int is_far = r[0] < -0.052313916f || r[0] > 0.053583194f;
 
-    if (is_far && gap <= 0.4855913f && local + gap <= 0.99902344f) {
+    if (is_far && gap <= 0.45201078f && local + gap <= 0.99902344f) {
         const real shift = r[0] - nearer[0];
 
-        s->fallback[0] += 1.9842696f * shift;
-        s->fallback[1] += 0.68859917f * shift;
-        s->fallback[2] += 1.0505564f * shift;
+        s->fallback[0] += 1.8451271f * shift;
+        s->fallback[1] += 0.606494f * shift;
+        s->fallback[2] += 1.0639945f * shift;
         r[0] = nearer[0];
         s->fallback[GAP] = gap;
         s->bound_squared = local * local;
@@ -481,9 +481,9 @@ void maglev_init(maglev_state *s)
     /* Volatile, so that no compiler turns these stores into a call to memset or memcpy. */
     volatile maglev_state *fresh = s;
 
-    fresh->estimate[0] = -0.15874156f;
-    fresh->estimate[1] = -0.05508793f;
-    fresh->estimate[2] = -0.084044516f;
+    fresh->estimate[0] = -0.14761016f;
+    fresh->estimate[1] = -0.048519522f;
+    fresh->estimate[2] = -0.08511957f;
     fresh->estimate[3] = 0.0f;
     for (int i = 0; i < DIRECTIONS; i++) {
         fresh->spread[i][0] = 0.0f;
@@ -491,13 +491,15 @@ void maglev_init(maglev_state *s)
         fresh->spread[i][2] = 0.0f;
         fresh->spread[i][3] = 0.0f;
     }
-    fresh->transient = 0.0021058845f;
+    fresh->transient = 0.0023885416f;
     fresh->drift = 0.0f;
     fresh->explained_drift = 0.0f;
-    for (int i = 0; i < KEPT; i++) {
-        fresh->fallback[i] = 0.0f;
-    }
-    fresh->bound_squared = 3.044741e-11f;
+    fresh->fallback[0] = 0.0f;
+    fresh->fallback[1] = 0.0f;
+    fresh->fallback[2] = 0.0f;
+    fresh->fallback[3] = 0.0f;
+    fresh->fallback[4] = 0.017882304f;
+    fresh->bound_squared = 2.8426794e-11f;
     fresh->most_share = 1.0f;
     fresh->excess = 0.0f;
     fresh->lean = 0.0f;

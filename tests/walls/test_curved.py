@@ -49,13 +49,13 @@ def rates(text):
         ("wide_boost", 0.88),
         ("following", 0.95),
         ("cell", 0.95),
+        ("magnet", 0.89),
         ("reactor", 0.85),
-        ("magnet", 0.6),
         ("crossed_tanks", 0.7),
         ("pmsm_speed", 0.7),
     ],
 )
-@pytest.mark.thorough(but=[0, 1, 2])
+@pytest.mark.thorough(but=[0, 1, 2, 3])
 def test_it_gets_its_range_and_keeps_its_limits_under_attack(walled, name, hold):
     design = walled(name)
     run = bpcc.simulate(design, "hostile", params="corner", steps=1500)

@@ -5,12 +5,17 @@ import random
 from dataclasses import replace
 
 import pytest
+import sympy
 
 import bpcc
 from bpcc.checker.audit.walls import audit_walls
 from bpcc.checker.certificate.writer import design_files
 from bpcc.design.blueprint import Shipped
+from bpcc.estimators.ranges.formulas import Formula, Known, leaf
+from bpcc.estimators.ranges.proof.formulas import UnprovedError, check_constants, reach
 from bpcc.model.passes.lowering import lower
+from bpcc.proof.arithmetic import ARITHMETIC
+from bpcc.proof.exact.ranges import ends_of
 from bpcc.proof.reader.refusal import CodeError
 from bpcc.search.walls.off import off_design
 from tests.support.edits import edited
@@ -61,6 +66,23 @@ def test_an_unsafe_edit_of_the_c_fails(walled, tmp_path, old, new):
     shipped = {"filler.h": files["filler.h"], "filler.c": files["filler.c"].replace(old, new)}
     found = verdict(replace(walled("filler"), shipped=Shipped(shipped, "")), tmp_path)
     assert not found.holds
+
+
+@pytest.mark.parametrize(
+    ("operation", "units", "holds"), [("scaled", 0.9, True), ("scaled", 1.1, False), ("times", 0.9, False)]
+)
+def test_only_a_scale_may_miss_its_meaning_and_only_by_one_unit(operation, units, holds):
+    arithmetic = ARITHMETIC["float"]
+    known = Formula("known", (), Known(1 + sympy.Rational(units * arithmetic.unit), (1.0, 1.0)))
+    with contextlib.nullcontext() if holds else pytest.raises(UnprovedError, match="a constant"):
+        check_constants(Formula(operation, (known, Formula("tracked", (), 0))), {}, arithmetic)
+
+
+def test_a_scale_that_may_be_negative_fails():
+    square = Formula("scaled", (Formula("tracked", (), 0),) * 2)
+    assert reach(square, {leaf("tracked", 0): ends_of((0, 2))}, ARITHMETIC["float"])[1] >= 4
+    with pytest.raises(UnprovedError, match="may be negative"):
+        reach(square, {leaf("tracked", 0): ends_of((-0.001, 2))}, ARITHMETIC["float"])
 
 
 def test_a_false_enclosure_cannot_shrink_the_start():

@@ -68,3 +68,9 @@ def test_the_emulators_run_it_and_it_fits_an_atmega328p(walled, name):
     assert cortex_cost(walled(name), rows).worst < cortex_cost(walled(name), rows, CORTEX_M0).worst
     cost = avr_cost(walled(name), rows)
     assert cost.flash <= 20_000 and cost.ram <= 1024
+
+
+def test_a_converter_s_step_takes_half_its_period_at_170_mhz(walled):
+    design = walled("wide_boost")
+    cost = cortex_cost(design, calls(design)[-600:])
+    assert cost.worst <= 170e6 * design.plant.period / 2 and cost.flash <= 32_000
