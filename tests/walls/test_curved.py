@@ -69,8 +69,8 @@ def test_a_corner_that_no_input_could_save_is_cut_off():
         "input u in [-1, 1]\nx'' = u\nmeasure x +- 0.001\nmeasure x' +- 0.001\nlimit x + 0.1*x^3 in [-1, 1]\n"
     )
     design = bpcc.compile(text + "limit |x'| <= 2\nstart x = 0\nsample 20 ms")
-    assert design.search.hold > 0.95 and design.search.swing > 0.5
-    assert design.barrier([0.8, 1.5]) > 1 > design.barrier([0.8, 0])
+    assert design.search.hold > 0.95 and design.search.swing > 0.8
+    assert design.barrier([0.8, 1.5]) > 1 > max(design.barrier([0.8, 0]), design.barrier([0, 1]))
 
 
 def test_a_polynomial_is_the_same_however_it_is_spelt():

@@ -14,7 +14,6 @@ NUDGE = 1e-4  # of a stride, for slopes
 _FRESH, _AFAR, _CHILDREN = 700, 100, 4
 _FAR = 200  # ranges, to which a state that needs no bound is sampled
 _START_ROOM = 0.01
-_VOLUME = 0.025  # beside the rests
 
 
 class Faces:
@@ -193,9 +192,9 @@ class Faces:
         is_near = distances > -1
         return (distances + _START_ROOM * is_guard)[is_near], turns[is_near]
 
-    def wishes(self, ruler: Boundary, blur: Array, strides: Array) -> tuple[float, Array]:
-        """How far the rests, and less so other points, are beyond the walls, and its slope in each knob."""
-        rng, total, found = np.random.default_rng(1), 0.0, np.zeros(len(self.knobs))
+    def wishes(self, ruler: Boundary, blur: Array, strides: Array) -> tuple[Array, Array]:
+        """How far the rests are beyond the walls, and then other points; and the slopes in each knob."""
+        rng, lacks, slopes = np.random.default_rng(1), [], []
         for (x, u, unknowns), is_rest in ((self.motions.rests, True), (self.motions.others, False)):
             x, u, unknowns = (np.tile(each, 1 + is_rest) for each in (x, u, unknowns))
             # The filter knows neither the state nor the params.
@@ -218,13 +217,9 @@ class Faces:
                 1 if is_rest else 2
             )
             ways = np.nan_to_num(np.where(beyond < 0.02, beyond**2 / 0.04, beyond - 0.01)).sum(axis=1)
-            total += np.mean(np.log1p(ways) if is_rest else _VOLUME * ways / (1 + ways))
-            found += (
-                np.nan_to_num(pulls[..., None] * turns).sum(axis=(0, 1))
-                / x.shape[1]
-                * (1 if is_rest else _VOLUME)
-            )
-        return total, found
+            lacks.append(np.mean(np.log1p(ways) if is_rest else ways / (1 + ways)))
+            slopes.append(np.nan_to_num(pulls[..., None] * turns).sum(axis=(0, 1)) / x.shape[1])
+        return np.array(lacks), np.array(slopes)
 
     def extents(self) -> Array:
         """Of each state."""

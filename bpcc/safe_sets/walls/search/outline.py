@@ -17,7 +17,7 @@ from bpcc.model.dynamics.batch import Batch, at_corners
 from bpcc.model.symbolic.piecewise import Larger
 from bpcc.model.symbolic.ranges import PositivePart
 from bpcc.proof.exact.identities import simplified
-from bpcc.proof.exact.signs import as_bound
+from bpcc.proof.exact.signs import derivative
 from bpcc.safe_sets.walls.search.box import Box, Points
 from bpcc.safe_sets.walls.search.chains import at_its_worst, limit_walls
 from bpcc.safe_sets.walls.walls import Wall
@@ -119,8 +119,7 @@ class Outline:
                 np.clip(room, 0, 0.1 * size * bool(self._depth(limit))), 0.02 * size, 0, 1e-3 * size
             )
             self.chains.append(chain := Chain(self._links(limit + inset, limit, size), side))
-            if len(chain.links) > 1 and (bound := as_bound(limit, self._equations.states)):
-                capped.add((bound[0], bound[1]))
+            capped |= self._caps(limit) if len(chain.links) > 1 else set()
         states = self._equations.states
         capped |= {(states[index], 2 * end - 1) for index, end in box.harmless_ends}
         # Samples cannot show that the other walls bound one state, where another goes on for ever.
@@ -132,6 +131,16 @@ class Outline:
             if (feature, sign) not in capped
             for links in self._guard(feature, sign)
         ]
+
+    def _caps(self, limit: sympy.Expr) -> set[tuple[sympy.Expr, int]]:
+        """The sides of a state that a limit on it alone bounds. A guard there would hide its face."""
+        held = [x for x in self._equations.states if limit.has(x)]
+        slopes = (
+            self._batch.rows([derivative(limit, held[0])])(*self._motions.others)
+            if len(held) == 1
+            else np.zeros(1)
+        )
+        return {(held[0], side) for side in (-1, 1) if (side * slopes > 0).any()}
 
     def _knob(self, first: float, unit: float, least: float = -np.inf, slight: float = 0) -> sympy.Symbol:
         symbol = sympy.Symbol(f"knob {len(self.knobs)}", real=True)

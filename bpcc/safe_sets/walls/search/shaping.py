@@ -23,6 +23,8 @@ _SLIGHT = 0.004  # of an input's range, as are the next two
 _TOLERATED = 0.04  # an excess that a step may leave for the next to mend
 _HARDER = 0.03  # the error that one step may add
 _MOST_BLUR = 0.04  # of a range. A bound on the estimate that is far above this says little of it at rest.
+_VOLUMES = 0.025, 0.1  # the worth of other points beside the rests, which rises as those lack less than this:
+_HELD = 0.006
 _GAIN = 0.02  # of what the set lacks, which is worth more steps
 _PATIENCE, _LAW_STEPS, _MOST_SETTLING, _CLEAN, _MOST_POLISHES = 10, 6, 80, 4, 40
 
@@ -40,6 +42,7 @@ class Shaper:
         self.spare = 0.01  # of the inputs' range
         self._before: _Before | None = None
         self._ruler: Boundary | None = None  # it stays put, so that steps of growth can be compared
+        self._volume = _VOLUMES[0]
         self._lack = np.inf  # of the set, before the last move
         self._strides = np.append(0.5 * faces.units, np.full(survey.law.size, 0.1))
         self._last, self._is_fixed = 0 * self._strides, np.zeros(len(self._strides), bool)
@@ -173,7 +176,8 @@ class Shaper:
                 for moves, sizes, owners, _ in blocks
             ]
         )
-        self._lack, slopes = self._faces.wishes(self._ruler or self._faces.boundary, self._blur, own)
+        lacks, slopes = self._faces.wishes(self._ruler or self._faces.boundary, self._blur, own)
+        self._lack, slopes = lacks @ (1, self._volume), (1, self._volume) @ slopes
         wishes = np.append(_WISH * slopes, _CALM * self._survey.restlessness() * strides)
         prices = _PRICE * is_growing * (np.arange(len(law)) % self._survey.law.shape[1] > 0)
         inertia = _INERTIA * self._strides / self._longest
@@ -213,6 +217,8 @@ class Shaper:
         """
         self._is_fixed[:], self._strides = False, np.maximum(self._strides, 0.15 * self._longest)
         self._ruler, best, least, mark, waited = self._faces.boundary, None, np.inf, np.inf, 0
+        rests = self._faces.wishes(self._ruler, self._blur, self._strides[: self._count])[0][0]
+        self._volume = float(np.clip(_VOLUMES[0] * _HELD / (rests + 1e-9), *_VOLUMES))
         for _ in range(steps):
             numbers, waited = self._numbers, waited + 1
             if self._step(is_growing=True) < self.spare and self._lack < least:
