@@ -78,6 +78,14 @@ def test_only_a_scale_may_miss_its_meaning_and_only_by_one_unit(operation, units
         check_constants(Formula(operation, (known, Formula("tracked", (), 0))), {}, arithmetic)
 
 
+def test_a_formula_with_a_leaf_that_is_not_its_own_is_refused(walled):
+    design = walled("kiln")
+    header, source = (design_files(design)[f"kiln.{suffix}"] for suffix in "hc")
+    forged = edited(design, "pair.tracking.readings.0.formula", lambda _: Formula("near"))
+    with pytest.raises(CodeError, match="only a rate"):
+        audit_walls(forged.plant, forged.pair, header, source)
+
+
 def test_a_scale_that_may_be_negative_fails():
     square = Formula("scaled", (Formula("tracked", (), 0),) * 2)
     assert reach(square, {leaf("tracked", 0): ends_of((0, 2))}, ARITHMETIC["float"])[1] >= 4

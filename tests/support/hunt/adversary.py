@@ -55,7 +55,8 @@ class Commander:
         errors[0] = errors[0] - target
         rate = -sum(math.comb(count, i) * self._stiffness ** (count - i) * e for i, e in enumerate(errors))
         free, pushed = (evaluate(self._drive, values | {self._name: u}) for u in (0.0, 1.0))
-        return (rate - free) / (pushed - free)
+        with np.errstate(divide="ignore"):  # a load may take the input's gain to 0
+            return (rate - free) / (pushed - free)
 
     def next(self, values):
         lean = self._lean.next()

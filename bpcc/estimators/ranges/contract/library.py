@@ -16,7 +16,7 @@ from bpcc.proof.reader.conditions import Condition
 from bpcc.proof.reader.machine import Function, Machine
 from bpcc.proof.reader.memory import Bundle
 from bpcc.proof.reader.reals import Real
-from bpcc.proof.reader.refusal import insist
+from bpcc.proof.reader.refusal import CodeError, insist
 from bpcc.proof.reader.syntax import code_lines, parse
 from bpcc.proof.reader.wholes import Whole
 
@@ -103,7 +103,8 @@ class Library:
         if formula.kind == "known":
             return self("range_of", formula.detail.ends)
         if formula.kind == "near":
-            assert near
+            if near is None:
+                raise CodeError("only a rate can say where its quantity may move to")
             return self("meet", self("plus", leaves["own"], near[0]), near[1])
         if not formula.parts:
             return leaves[formula.kind] if formula.detail is None else leaves[formula.kind][formula.detail]

@@ -84,6 +84,7 @@ def _constants(node: Formula, unit: Fraction, is_scale: bool = False) -> Iterato
     """A scale may be off by one unit of rounding, since `scaled` makes up for two."""
     if node.kind == "known":
         low, high = map(Fraction, node.detail.ends)
+        require(low <= high, "a constant's range is empty")
         yield node.detail.meaning, ends_of((low * (1 - unit * is_scale), high * (1 + unit * is_scale)))
     for place, part in enumerate(node.parts):
         yield from _constants(part, unit, node.kind == "scaled" and place == 0)

@@ -147,7 +147,7 @@ class RangesProof:
     def _check_trapezoid(self, rule: Trapezoid) -> None:
         equations, target = self.equations, self.tracking.quantities[rule.target].meaning
         is_plain = not (rule.before.uses("input") or rule.after.uses("input"))
-        require(is_plain and self.schedule.is_halved, "a trapezoid is malformed")
+        require(is_plain and rule.target >= 0 and self.schedule.is_halved, "a trapezoid is malformed")
         self.check_formula(rule.before, None)
         smooth = (self.meaning(rule.before) - target) * 2 / sympy.Rational(equations.plant.period)
         self.check_quantity(smooth, None)
