@@ -18,8 +18,11 @@ _GRAINS = 16  # into which a function's argument is rounded, so that many cells 
 
 
 def outside(low: Array, high: Array) -> Bounds:
-    """Of the results of one correctly rounded operation each."""
-    return np.nextafter(low, -inf), np.nextafter(high, inf)
+    """Of the results of one correctly rounded operation each. Each moves by a float or more.
+
+    `nextafter` is far slower, and so is arithmetic on the subnormal numbers that it makes of 0.
+    """
+    return low - (abs(low) * 2.0**-52 + 2.0**-500), high + (abs(high) * 2.0**-52 + 2.0**-500)
 
 
 def in_floats(ends: Ends) -> tuple[float, float]:

@@ -37,7 +37,7 @@ class Gap(NamedTuple):
 
 def up(value: Any) -> Any:
     """Makes up for the rounding of some dozen sums and products of numbers that are not negative."""
-    return value * (1 + 2.0**-46) + 2.0**-1040
+    return value * (1 + 2.0**-46) + 2.0**-500
 
 
 def size_of(ends: Bounds) -> Any:
