@@ -7,6 +7,7 @@ import pytest
 import sympy
 
 import bpcc
+from bpcc.building.diagnosis.strides import stride_findings
 from bpcc.errors import NoDesignError
 from bpcc.model.equations import Equations
 from bpcc.model.symbolic.piecewise import Larger
@@ -117,3 +118,15 @@ def test_a_plant_with_no_rest_is_told_so_and_given_no_untried_advice():
     with pytest.raises(NoDesignError, match="no steady state was found within the limits") as caught:
         bpcc.compile(BATCH)
     assert "may be too" not in str(caught.value) and "Try" not in str(caught.value)
+
+
+@pytest.mark.parametrize(("rate", "expected"), [("40 kHz", ["`i` by 1.4 times"]), ("100 kHz", [])])
+def test_a_current_that_crosses_its_range_in_one_sample_is_named(rate, expected):
+    """0.7 · (60 + 36) V for 25 µs over 340 µH is 4.9 A."""
+    plant = bpcc.read_plant(
+        "param Vin in [36, 60]\nparam Lm = 400e-6 +- 15%\ninput d in [0, 0.7]\n"
+        "Lm*i' = d*Vin - (1 - d)*3*v\n1e-3*v' = (1 - d)*3*i - v/12\nmeasure i +- 0.03\nmeasure v +- 0.03\n"
+        f"limit i in [-0.5, 3]\nlimit v in [5, 18]\nstart i = 0.58, v = 12\nsample {rate}"
+    )
+    found = stride_findings(plant)
+    assert len(found) == len(expected) and all(text in found[0].text for text in expected)

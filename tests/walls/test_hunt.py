@@ -3,6 +3,7 @@
 import pytest
 
 from bpcc.building.design import WallDesign
+from bpcc.search.walls import steered
 from tests.support.hunt.features import machine_with
 from tests.support.hunt.trial import build, try_design
 
@@ -39,4 +40,24 @@ def test_laws_keep_the_guarantees_under_attack(seed):
     machine = machine_with(f"fallback=laws {KNOWN[seed]}", seed)
     trial = try_design(machine, build(machine), seed)
     assert trial.methods["laws"] and trial.findings.broken == {}
+    assert trial.bites and trial.findings.peak > 0.7
+
+
+CARRIED = {
+    8: "dynamics=integrating jitter=yes dropout=yes",
+    7: "dynamics=unstable delay=uncertain dropout=yes",
+    10: "dynamics=integrating delay=part_sample",
+}
+
+
+@pytest.mark.parametrize("seed", CARRIED)
+@pytest.mark.thorough(but=[0])
+def test_trapezoids_keep_the_guarantees_under_attack(seed, monkeypatch):
+    """A search takes them only where they gain much, so here it is told that they do."""
+    for name, value in {"_SHARP": 0, "_BLIND": 9, "_WORTH": 9, "_QUICK_STATES": 0}.items():
+        monkeypatch.setattr(steered, name, value)
+    common = "fallback=laws order=second known=params params=constant start=point held=point"
+    machine = machine_with(f"{common} {CARRIED[seed]}", seed)
+    trial = try_design(machine, build(machine), seed)
+    assert trial.methods["trapezoids"] and trial.findings.broken == {}
     assert trial.bites and trial.findings.peak > 0.7

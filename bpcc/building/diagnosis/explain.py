@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from bpcc.building.diagnosis.findings import Finding, findings
 from bpcc.building.diagnosis.levers import Change, Lever, last_resort, levers
 from bpcc.building.diagnosis.rests import rest_findings
+from bpcc.building.diagnosis.strides import stride_findings
 from bpcc.building.diagnosis.walls import off_findings
 from bpcc.building.text.design import reached_text
 from bpcc.errors import BpccError
@@ -94,7 +95,7 @@ def explain_failure(
 ) -> str:
     """Spends up to `seconds` on trying changes."""
     causes, trials = failure.causes, _Trials(plant, progress, seconds)
-    found = ([] if needs_walls(plant) else findings(plant)) + rest_findings(plant)
+    found = ([] if needs_walls(plant) else findings(plant)) + rest_findings(plant) + stride_findings(plant)
     found += off_findings(plant, failure.with_off)
     headline = f"{plant.filename}: no design found. That does not prove that none exists."
     if "sampling" in causes:

@@ -32,6 +32,7 @@ def _methods(machine, certificate):
             "laws": "laws" in walls,
             "walls that look ahead": any(wall["successor"] for wall in walls["walls"]),
             "quantities beyond the states": len(estimator["quantities"]) > len(machine.states),
+            "trapezoids": "trapezoids" in estimator,
             "curves": bool(estimator["curves"]),
             "bisection": any(link["halvings"] for link in estimator["links"]),
             "wakes at rest": bool(passes["rests"]),
