@@ -72,5 +72,5 @@ def test_the_emulators_run_it_and_it_fits_an_atmega328p(walled, name):
 
 def test_a_converter_s_step_takes_half_its_period_at_170_mhz(walled):
     design = walled("wide_boost")
-    cost = cortex_cost(design, calls(design)[-600:])
+    cost = cortex_cost(design, calls(design)[:2500])  # from the start, since a step after an alarm is shorter
     assert cost.worst <= 170e6 * design.plant.period / 2 and cost.flash <= 32_000

@@ -23,6 +23,8 @@ from bpcc.safe_sets.walls.search.safe_set import SafeSet
 from bpcc.safe_sets.walls.walls import LimitTest, WallPair, Walls, WallTest
 from bpcc.step.constants import Ports
 
+_SLOW = 0.005  # of a wall's way to its rest, in a sample
+
 
 class Joined:
     """`sizes` is the range of each wall that an input can cross."""
@@ -45,6 +47,9 @@ class Joined:
             low, high = writer.span_of(wall.meaning)
             span, horizon = (min(low, 0.0), max(high, 0.0)), [schedule.durations[schedule.horizon]]
             rate = writer.rate(plan.wall_rate(wall.meaning), span, horizon)
+            if safe_set.is_steered and 0 < max(map(abs, rate.slopes)) * horizon[0][1] < _SLOW:
+                # The tube then serves as well as the wall's own value, and other walls share its terms.
+                rate = writer.rate(plan.wall_rate(wall.meaning, is_solved=False), span, horizon)
             gain = float(np.float32(f"{1 / size:.4g}"))
             tests.append(WallTest(index, writer.formula(plan.value(wall.meaning)), span, rate, 1.0, gain))
         limit_tests = tuple(

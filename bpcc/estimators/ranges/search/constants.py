@@ -25,6 +25,7 @@ from bpcc.proof.exact.start import Start, set_sides
 
 _ABSURD = 1024  # times the largest true reading
 _VAGUE_SLOPE, _SLABS = 1, 16  # in a stage; and the parts of a span in which it is then bounded
+_HURRIED, _HURRIED_BIAS = 4e-5, 0.01  # seconds of a period in which a sweep costs more than this of a range
 _TELLING = 0.7  # of a first range, that the first reading must leave at most
 
 Watched = tuple[Formula, Rate, Pair]  # a wall's value, rate and span
@@ -119,6 +120,7 @@ class Writer:
         harmless[[j for each in limits for j in each.uses("tracked")]] = 0
         for value, rate, span in walls:
             blur = steepness(value, span, quantities, cell) @ self._noises(is_steered)
+            blur = max(blur, _HURRIED_BIAS * np.ptp(span) * (self._plan.equations.plant.period < _HURRIED))
             slopes = rate.gains[0][1] * steepness(rate.formula, span, quantities, cell)
             harmless[slopes > 0] = np.minimum(harmless[slopes > 0], blur / slopes[slopes > 0])
         return self.order(quantities, dict(enumerate(harmless.tolist())), schedule.horizon, "tube")

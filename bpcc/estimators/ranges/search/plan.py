@@ -211,9 +211,10 @@ class Plan:
             range_or_none(self._ranges, derivative(term, x)) for x in (*equations.states, *equations.drifts)
         )
 
-    def wall_rate(self, wall: sympy.Expr) -> sympy.Expr:
+    def wall_rate(self, wall: sympy.Expr, is_solved: bool = True) -> sympy.Expr:
+        """A wall on one state may be solved for it, so that the rate is in the wall's own value."""
         held = [x for x in self.equations.states if wall.has(x)]
-        value = self._solved(wall, held[0], leaf("own")) if len(held) == 1 else None
+        value = self._solved(wall, held[0], leaf("own")) if is_solved and len(held) == 1 else None
         return self.equations.rate_of(wall).xreplace(
             self._driven | ({} if value is None else {held[0]: value.xreplace(self._plain)})
         )
