@@ -24,6 +24,7 @@ _EASINGS, _EASING_ROUNDS = (
 )  # the fewer where a step is long
 _FIRMINGS = np.array([1.4, 2, 4, 32])  # like those, factors on a share
 _FIRMNESS = 0.003  # the worth in steady range of a share that is e times as large, for quick motions
+_SURE = 1.25  # times the share that a rest needs
 _NEAR = 0.1  # a share that rests need of a test
 _LEAN = 0.5  # of the way to full input
 
@@ -135,6 +136,10 @@ class SteeredTrial:
         passes = (seen.needed <= shares).all(axis=0).reshape(-1, len(_LEVELS))
         return float(np.append(0, _LEVELS)[passes.cumprod(axis=1).sum(axis=1).min()])
 
+    def _sure_hold(self, seen: _Seen, shares: Array) -> float:
+        """A wall along the rests needs about one share all the way, so a little more may stop a ramp."""
+        return self._hold(seen, np.where(shares < 1, shares / _SURE, shares))
+
     def _quiet_shares(self, seen: _Seen) -> Array:
         """For each test, the largest that keeps noise out of the results where a command leans on it."""
         jumps = abs(np.diff(_SHARES[:, None, None, None] * seen.rooms - seen.rises, axis=1)).mean(axis=1)
@@ -167,12 +172,14 @@ class SteeredTrial:
             tried = _SHARES[(eased[..., None] <= _SHARES[1:] * 1.1).sum(axis=-1)]
             found, holds = (
                 self._leaning(tried, edge),
-                np.array([self._hold(seen, each[:, None]) for each in tried.T]),
+                np.array([self._sure_hold(seen, each[:, None]) for each in tried.T]),
             )
             worths = holds + _FIRMNESS * np.log(tried).sum(axis=0) - chatter_cost(found).sum(axis=0)
             if (
                 worths.max()
-                <= self._hold(seen, shares) + _FIRMNESS * np.log(shares).sum() - chatter_cost(rough).sum()
+                <= self._sure_hold(seen, shares)
+                + _FIRMNESS * np.log(shares).sum()
+                - chatter_cost(rough).sum()
             ):
                 break
             shares, rough = tried[:, [worths.argmax()]], found[:, worths.argmax()]
