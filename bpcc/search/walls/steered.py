@@ -38,7 +38,7 @@ from bpcc.search.walls.starts import margins_to_try, wider_starts
 from bpcc.search.walls.steered_trial import SteeredTrial, chatter_cost
 
 _REST_SHARES = (1, 0.97, 0.93, 0.85, 0.7)
-_SPARES = (0.01, 0.025, 0.05)  # of the inputs' range, for each try at a proof
+_SPARES = (0.01, 0.025, 0.05, 0.08)  # of the inputs' range, for each try at a proof
 _STEPS = 30  # of growth at a time
 _MOST_REGROWTHS = 2
 _QUICK_STATES, _FEW_STATES = 2, 3
@@ -70,7 +70,7 @@ def steered_design(plant: Plant, effort: Effort, is_last_resort: bool = True) ->
         margins_to_try(batch, [*limits.values()]),
     )
     # The proof's work grows fast with the states, and falls as the margin grows.
-    spares = list(_SPARES[-1:] if plant.order > _FEW_STATES else _SPARES)
+    spares = list(_SPARES[2:] if plant.order > _FEW_STATES else _SPARES[:3])
     found = list[tuple[float, WallBlueprint]]()
     for (samples, is_eager), margins in takewhile(lambda _: spares and not effort.give_up(), tries):
         try:
