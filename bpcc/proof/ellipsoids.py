@@ -10,7 +10,6 @@ from bpcc.balls import (
     approximate,
     from_flint,
     holds_balls,
-    inverse,
     is_positive_definite,
     is_zero,
     like,
@@ -41,12 +40,15 @@ class Reach:
         self._triangle = i, j = np.triu_indices(len(matrix))
         mirrored = np.where(i == j, 0, 1)
         paired = matrix[i][:, i] * matrix[j][:, j] + matrix[i][:, j] * matrix[j][:, i] * mirrored
-        self._solver = inverse(like(np.eye(len(i)), matrix) - paired / decay)
+        equations = like(np.eye(len(i)), matrix) - paired / decay
+        self._solver = to_flint(equations).inv() if holds_balls(matrix) else np.linalg.inv(equations)
         # Lyapunov's theorem: a positive solution for a positive forcing shows that A/√decay is stable.
         if not (0 < decay < 1 and is_positive_definite(self._solve(self.identity))):
             raise UnstableError("the estimator does not decay at its stated rate")
-        costs = (approximate(metric)[i, j] * (1 + mirrored)) @ approximate(self._solver)
-        self._cost = self._symmetric(costs / (1 + mirrored))
+        costs = self._times(
+            (like(approximate(metric)[i, j] * (1 + mirrored), matrix)), self._solver.transpose()
+        )
+        self._cost = self._symmetric(approximate(costs) / (1 + mirrored))
 
     def _symmetric(self, entries: Array) -> Array:
         whole = np.empty(self.matrix.shape, entries.dtype)
@@ -54,7 +56,15 @@ class Reach:
         return whole
 
     def _solve(self, forcing: Array) -> Array:
-        return self._symmetric(product(self._solver, forcing[self._triangle][:, None])[:, 0])
+        return self._symmetric(self._times(forcing[self._triangle], self._solver))
+
+    @staticmethod
+    def _times(vector: Array, matrix: Array) -> Array:
+        return (
+            from_flint(matrix * to_flint(vector[:, None]))[:, 0]
+            if isinstance(matrix, arb_mat)
+            else matrix @ vector
+        )
 
     def accumulate(self, forcing: Array) -> Array:
         """A positive definite E with E >= A E Aᵀ / decay + forcing."""

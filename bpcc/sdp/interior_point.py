@@ -18,18 +18,16 @@ _MOST_STEPS = 80
 _GAP, _RESIDUAL = 1e-5, 1e-7
 _USABLE = 1e3  # times those, where rounding stops the progress early
 _TO_THE_EDGE = 0.95
+_FIRST_SLACK, _FIRST_GAP = 100, 1000
 
 
 class _Signs:
     """The cone of vectors that are not negative, with the same operations as `_Matrices`."""
 
     def __init__(self, rows: Any, offset: Array) -> None:
-        self._rows, self.offset, self.unit, self.degree = (
-            rows.toarray(),
-            offset,
-            np.ones(len(offset)),
-            len(offset),
-        )
+        self._rows, self.offset, self.degree = rows.toarray(), offset, len(offset)
+        self._used = np.flatnonzero(self._rows.any(axis=0))
+        self.unit, self.scale = np.ones(len(offset)), abs(offset)
 
     def apply(self, x: Array) -> Array:
         return self._rows @ x
@@ -44,7 +42,8 @@ class _Signs:
         return left * middle * right
 
     def add_schur(self, total: Array, inverse: Array, dual: Array) -> None:
-        total += self._rows.T * (inverse * dual) @ self._rows
+        scaled = self._rows[:, self._used] * np.sqrt(inverse * dual)[:, None]
+        total[np.ix_(self._used, self._used)] += scaled.T @ scaled
 
     def decline(self, point: Array, step: Array) -> float:
         """One over the length of step at which the point leaves the cone."""
@@ -52,6 +51,37 @@ class _Signs:
 
     def packed(self, value: Array) -> Array:
         return value
+
+
+class _Crosses:
+    """Symmetric matrices, each as a sum of a few e vᵀ + v eᵀ, where e picks one row.
+
+    An entry of an unknown matrix fills only a few rows and their columns, which makes its products cheap.
+    """
+
+    def __init__(self, flat: Any, size: int) -> None:
+        whole = flat.toarray().reshape(-1, size, size)
+        fullness = np.count_nonzero(whole, axis=2) + np.arange(size) / size
+        halves = whole * (1 + np.sign(fullness[:, :, None] - fullness[:, None])) / 2
+        is_filled, self._count = halves.any(axis=2), len(whole)
+        ranks, self._by_rank = is_filled.sum(axis=1), []
+        for rank in np.unique(ranks):
+            alike = np.flatnonzero(ranks == rank)
+            rows = np.nonzero(is_filled[alike])[1].reshape(len(alike), rank)
+            self._by_rank.append((alike, rows, halves[alike[:, None], rows]))
+        self._by_row = [(np.flatnonzero(fills), halves[fills, row]) for row, fills in enumerate(is_filled.T)]
+
+    def traces(self, left: Array, right: Array) -> Array:
+        """Of A_i · left · A_j · right, for symmetric `left` and `right`."""
+        found = np.zeros((self._count, self._count))
+        for alike, rows, vectors in self._by_rank:
+            parts = np.hstack([left[rows], vectors @ left, right[rows], vectors @ right])
+            mirrored = parts.reshape(len(alike), 4, *vectors.shape[1:])[:, ::-1].reshape(parts.shape)
+            products, own = parts.mT @ mirrored, np.zeros((self._count, len(alike)))
+            for row, (filling, entries) in enumerate(self._by_row):
+                own[filling] += entries @ products[:, row].T
+            found[alike] = own.T
+        return found
 
 
 class _Matrices:
@@ -67,8 +97,9 @@ class _Matrices:
         )
         self._used = np.flatnonzero(abs(rows).sum(axis=0))
         self._flat = scipy.sparse.csr_array((unpack @ rows[:, self._used]).T)
-        self._stacked = scipy.sparse.csr_array(self._flat.reshape(-1, size))
+        self._crosses = _Crosses(self._flat, size)
         self.offset, self._unknowns = (unpack @ offset).reshape(size, size), rows.shape[1]
+        self.scale = abs(self.offset).max()
 
     def apply(self, x: Array) -> Array:
         return (x[self._used] @ self._flat).reshape(self.unit.shape)
@@ -84,8 +115,7 @@ class _Matrices:
         return (whole + whole.T) / 2
 
     def add_schur(self, total: Array, inverse: Array, dual: Array) -> None:
-        moved = inverse @ (self._stacked @ dual).reshape(-1, *dual.shape)
-        total[np.ix_(self._used, self._used)] += self._flat @ moved.reshape(len(moved), -1).T
+        total[np.ix_(self._used, self._used)] += self._crosses.traces(inverse, dual)
 
     def decline(self, point: Array, step: Array) -> float:
         return float(-scipy.linalg.eigh(step, point, eigvals_only=True, subset_by_index=(0, 0))[0])
@@ -124,7 +154,9 @@ def solve_schur(cost: Array, rows: Any, offset: Array, signs: int, sizes: list[i
 class _Search:
     def __init__(self, cost: Array, cones: list[_Signs | _Matrices]) -> None:
         self._cost, self._cones, self.x = cost, cones, np.zeros(len(cost))
-        self._slacks, self.duals = [100 * cone.unit for cone in cones], [10 * cone.unit for cone in cones]
+        sizes = [np.maximum(_FIRST_SLACK, cone.scale) for cone in cones]
+        self._slacks = [cone.unit * size for cone, size in zip(cones, sizes, strict=True)]
+        self.duals = [cone.unit * _FIRST_GAP / size for cone, size in zip(cones, sizes, strict=True)]
         self._degree = sum(cone.degree for cone in cones)
 
     def _residuals(self) -> list[Array]:
@@ -139,7 +171,10 @@ class _Search:
         slope = self._cost + sum(
             cone.adjoint(dual) for cone, dual in zip(self._cones, self.duals, strict=True)
         )
-        outside = max(abs(residual).max(initial=0) for residual in self._residuals())
+        outside = max(
+            (abs(residual) / (1 + abs(slack))).max(initial=0)
+            for residual, slack in zip(self._residuals(), self._slacks, strict=True)
+        )
         return max(gap / _GAP, abs(slope).max() / (1 + abs(self._cost).max()) / _GAP, outside / _RESIDUAL)
 
     def advance(self) -> bool:
@@ -150,7 +185,8 @@ class _Search:
         )
         for cone, inverse, dual in zip(cones, inverses, duals, strict=True):
             cone.add_schur(schur, inverse, dual)
-        factor = scipy.linalg.cho_factor((schur + schur.T) / 2 + np.diag(1e-13 * np.diag(schur) + 1e-30))
+        np.fill_diagonal(schur, (1 + 1e-13) * np.diag(schur) + 1e-30)
+        factor = scipy.linalg.cho_factor(schur.T, overwrite_a=True)
 
         def direction(aims: list[Array]) -> tuple[Array, list[Array], list[Array], float, float]:
             """The Newton step to dual = aim, with the longest lengths for the slacks and for the duals."""

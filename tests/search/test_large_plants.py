@@ -36,6 +36,15 @@ def test_both_solvers_agree_on_the_value_and_the_duals(seed, monkeypatch):
     assert found[1] == pytest.approx(found[0], abs=2e-3)
 
 
+def test_the_second_solver_starts_from_as_far_out_as_its_data(monkeypatch):
+    monkeypatch.setattr(solver, "LARGEST_FOR_CLARABEL", 0)
+    p = cp.Variable((3, 3), symmetric=True)
+    problem = cp.Problem(
+        cp.Minimize(cp.trace(p)), [p >> np.diag([1, 2, 3]), p << 3e6 * np.eye(3), p[0, 1] <= 1e7]
+    )
+    assert solver.solve(problem) and problem.value == pytest.approx(6, abs=1e-3)
+
+
 def test_the_second_solver_says_no_to_the_impossible(monkeypatch):
     monkeypatch.setattr(solver, "LARGEST_FOR_CLARABEL", 0)
     p = cp.Variable((2, 2), symmetric=True)

@@ -5,9 +5,11 @@ constant explain. And its leaky sum, the drift, must be within the leaky sum of 
 another constant. Noise mostly cancels in that sum, so it shows a small error that persists.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
-from bpcc.balls import Array, like, upper
+from bpcc.balls import Array, ball, like, upper
 from bpcc.blocks import Blocks
 from bpcc.estimators.observer.proof.error import ErrorAnalysis
 from bpcc.proof.ellipsoids import Reach, sum_support, support
@@ -39,7 +41,8 @@ class MonitorAnalysis:
     def steady_drift(self, decay: Array, steady_innovation: Array, largest_transient: Array) -> Array:
         """The constant for drift⁺ = decay · drift + innovation, by adding the drift to the error's states.
 
-        `largest_transient` bounds the transient's share of what the C allows the innovation.
+        `decay` is a constant of the C, and so is exact as a float. `largest_transient` bounds the
+        transient's share of what the C allows the innovation.
         """
         analysis, sampled = self._analysis, self._sampled
         if not 0 < decay < 1:
@@ -56,21 +59,25 @@ class MonitorAnalysis:
         )
         each_step = self._sensed + self._summing_error + 3 * rounding * largest
         start = support(sampled.sensor, analysis.from_start) if analysis.start_is_steady else 0
-        summed = np.array([self._summed_error(sensor, decay) for sensor in range(len(sampled.sensor))])
+        summed = np.array(
+            [_summed_error(analysis, sensor, float(decay)) for sensor in range(len(sampled.sensor))]
+        )
         return upper((summed + (each_step + start) / (1 - decay)) / (1 - rounding))
 
-    def _summed_error(self, sensor: int, decay: Array) -> Array:
-        analysis, sampled = self._analysis, self._sampled
-        # The drift is measured in the sensor's range, so that the user's units do not matter.
-        states, unit = Blocks(error=sampled.order, drift=1), sampled.sensor_size[sensor]
-        last = states.join(drift=like([[1]], decay))
-        matrix = states.stack(
-            error=states.join(error=analysis.reach.matrix),
-            drift=states.join(error=sampled.sensor[sensor, None] / unit, drift=decay),
-        )
-        inputs = states.stack(error=analysis.steady_inputs)
-        inputs[states.drift, : sampled.sources.size] = (
-            sampled.source_to_sensor[sensor] * sampled.source_sizes / unit
-        )
-        slowest = max(upper(analysis.witness.decay), upper(decay))
-        return Reach(matrix, slowest, last.T @ last).peak_along(last[0], inputs) * unit
+
+@lru_cache(maxsize=32)  # a build first sizes the constant, and then checks it
+def _summed_error(analysis: ErrorAnalysis, sensor: int, exact_decay: float) -> Array:
+    sampled, decay = analysis.sampled, ball(exact_decay)
+    # The drift is measured in the sensor's range, so that the user's units do not matter.
+    states, unit = Blocks(error=sampled.order, drift=1), sampled.sensor_size[sensor]
+    last = states.join(drift=like([[1]], decay))
+    matrix = states.stack(
+        error=states.join(error=analysis.reach.matrix),
+        drift=states.join(error=sampled.sensor[sensor, None] / unit, drift=decay),
+    )
+    inputs = states.stack(error=analysis.steady_inputs)
+    inputs[states.drift, : sampled.sources.size] = (
+        sampled.source_to_sensor[sensor] * sampled.source_sizes / unit
+    )
+    slowest = max(upper(analysis.witness.decay), upper(decay))
+    return Reach(matrix, slowest, last.T @ last).peak_along(last[0], inputs) * unit

@@ -44,11 +44,12 @@ def _shortfalls(room: Room, centres: Centres, arithmetic: Arithmetic) -> Iterato
             yield room.reach * level + room.between + unlike + box_extremes(-room.flat, *box)[1]
 
 
-def mixed(wall: Array, level: Array, needed: Array) -> Array:
-    """The mean of a wall and a constant whose slope is nearest to that of `needed`."""
-    slope = approximate(wall[:-1])
-    share = like(np.clip(slope @ needed[:-1] / (slope @ slope + 1e-300), 0, 1), wall)
-    return share * wall + (1 - share) * level
+def mixed(walls: Array, level: Array, needed: Array) -> Array:
+    """For a wall, or each of several, its mean with a constant whose slope is nearest to that of `needed`."""
+    slopes = approximate(walls[..., :-1])
+    shares = np.clip(slopes @ needed[:-1] / ((slopes**2).sum(axis=-1) + 1e-300), 0, 1)
+    shares = like(shares[..., None], walls)
+    return shares * walls + (1 - shares) * level
 
 
 def _ring_at_worst(room: Room, centres: Centres) -> Array:

@@ -45,7 +45,7 @@ def with_walls(centres: Centres, rooms: Sequence[Room], spare: float = 0.0) -> C
     kept = [one * least]
     for wall in sorted(walls, key=lambda wall: -box_extremes(wall, *box)[1]):
         excesses = box_extremes(wall - np.array(kept), *box)[1]
-        if box_extremes(wall - np.array([mixed(other, kept[0], wall) for other in kept]), *box)[1].min() <= 0:
+        if box_extremes(wall - mixed(np.array(kept), kept[0], wall), *box)[1].min() <= 0:
             continue
         if excesses.min() <= _SLIGHT or not wall[:-1].any():
             nearest = excesses.argmin() if wall[:-1].any() else 0
