@@ -14,6 +14,7 @@ from bpcc.search.choice import has_off, is_one_signed, needs_walls, why_not_wall
 from bpcc.search.walls.paths import long_run
 
 _CASES = 64
+_CLEARLY = 0.01  # of the room at the start
 
 
 def off_findings(plant: Plant, failure: ArithmeticError | None) -> list[Finding]:
@@ -69,7 +70,10 @@ def _crossing(equations: Equations) -> Finding | None:
         found = np.nan_to_num(excesses(x, off, unknowns))
         # A long step may overshoot a limit that the flow only comes to rest on.
         later = excesses(x + time * batch.rates(x, off, unknowns) / 100, off, unknowns)
-        if (found := found * ((later > found) | (time == 0))).max() > 1e-9:
+        is_clear = (later > found) & (
+            found > _CLEARLY * abs(excesses(starts, off, unknowns)).max(axis=1, keepdims=True)
+        )
+        if (found := found * (is_clear | (time == 0))).max() > 1e-9:
             side, case = np.unravel_index(found.argmax(), found.shape)
             names, values = [*equations.states, *equations.unknowns], [*starts[:, case], *unknowns[:, case]]
             where = ", ".join(f"{name} = {value:.4g}" for name, value in zip(names, values, strict=True))

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import sympy
 
 from bpcc.balls import Array
 from bpcc.model.analysis.numeric import corners
 from bpcc.model.dynamics.batch import Batch, at_corners
+from bpcc.model.symbolic.signed_powers import without_friction
 from bpcc.proof.exact.start import Start
 
 _CREEPING = 4.0 ** np.arange(-3, 1)
@@ -53,9 +53,7 @@ class Rests:
             batch.rows([side.excess for side in equations.sides]),
         )
         # Dry friction has no slope, and may be 0 at rest.
-        self._smooth = batch.rows(
-            [each.xreplace(dict.fromkeys(each.atoms(sympy.sign), sympy.S.Zero)) for each in equations.rates]
-        )
+        self._smooth = batch.rows([*map(without_friction, equations.rates)])
         starts = batch.starts(rng, at_corners(rng, batch.unknown_ends, 200)).mean(axis=1)
         self._guess = np.append(starts, batch.input_ends.mean(axis=1))[:, None]
         self._chosen = self._free_states()

@@ -10,15 +10,17 @@ import sympy
 
 from bpcc.estimators.ranges.proof.formulas import require
 from bpcc.model.equations import Equations
+from bpcc.model.symbolic.ranges import PositivePart
 from bpcc.proof.exact.identities import simplified
 from bpcc.proof.exact.margins import Cover, is_negative
-from bpcc.proof.exact.ranges import Cell, Ends, Ranges, ends_of
+from bpcc.proof.exact.ranges import Cell, Ends, Ranges, ends_of, fraction
 from bpcc.proof.exact.signs import derivative
 from bpcc.safe_sets.walls.walls import Law
 
 # The inputs; what is then at most 0; and what follows from that, in fewer symbols.
 Case = tuple[dict[sympy.Symbol, sympy.Expr], list[sympy.Expr], list[sympy.Expr]]
 _QUICK_CELLS = 40_000
+_SLANT = sympy.Rational(1, 20)  # of the most that a root's argument can be
 _AGE = sympy.Symbol("the age", real=True)  # of the result that acts. No name in a spec can hold a space.
 
 
@@ -71,8 +73,22 @@ class Laws:
         self._box[symbol := sympy.Symbol(name, real=True)] = ends
         return symbol
 
+    def _is_rough(self, power: sympy.Expr) -> bool:
+        if not (isinstance(power.base, PositivePart) and power.exp.is_Rational and 0 < power.exp < 1):
+            return False
+        (inner,) = power.base.args
+        # Cells can end at a bound on one state, but cannot follow one that slants.
+        least = (
+            _SLANT
+            * sympy.Rational(fraction(Ranges(self._box)(inner)[1]))
+            * int(len(inner.free_symbols & {*self._equations.states}) > 1)
+        )
+        return not is_negative(least - inner, self._box, self._inside, most_cells=_QUICK_CELLS)
+
     def _at_other_times(self, tag: str, rate: sympy.Expr) -> sympy.Expr:
-        """With a symbol of its own for each thing that can jump."""
+        """With a symbol of its own for each thing that can jump, or whose slope has no bound in the set."""
+        for at, root in enumerate(filter(self._is_rough, sorted(rate.atoms(sympy.Pow), key=str))):
+            rate = rate.xreplace({root: self._within(f"root {at} {tag}", Ranges(self._box)(root))})
         signs = enumerate(sorted(rate.atoms(sympy.sign), key=str))
         rate = rate.xreplace({each: self._within(f"sign {at} {tag}", ends_of((-1, 1))) for at, each in signs})
         loose = sorted(rate.free_symbols & self._equations.loose, key=str)

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
+from functools import cached_property
+from itertools import product
 
 import sympy
 
@@ -12,6 +14,7 @@ from bpcc.model.equations import Equations
 from bpcc.model.signals import Input
 from bpcc.model.symbolic.piecewise import Larger
 from bpcc.model.symbolic.ranges import PositivePart
+from bpcc.model.symbolic.signed_powers import with_sides_apart
 from bpcc.proof.arithmetic import ARITHMETIC
 from bpcc.proof.checks import Obligation
 from bpcc.proof.exact.margins import is_negative
@@ -30,6 +33,7 @@ from bpcc.proof.exact.ranges import (
 from bpcc.proof.exact.signs import as_bound, enclosure, stays_below
 from bpcc.proof.exact.start import Start
 from bpcc.safe_sets.walls.proof.faces import Faces
+from bpcc.safe_sets.walls.proof.fronts import Front
 from bpcc.safe_sets.walls.proof.laws import Laws
 from bpcc.safe_sets.walls.walls import LIFETIME, Actuator, Wall, WallPair, Walls
 
@@ -58,39 +62,82 @@ class SafeSetProof:
 
     def keeps(self, wall: Wall, inputs: Cell | None = None) -> bool:
         """With the wall's inputs at the fallback's, or as given."""
+        if not self._fronts:
+            return self._keeps_alone(wall, inputs)
+        box, walls = dict(self.box), self.inside
+        for front, state in ((each, x) for each in self._fronts for x in each.rates):
+            end, face = front.side > 0, self._face(state, front.side)
+            if wall == face:
+                return front.holds(state, {**self.with_off({}, wall.inputs), **(inputs or {})})
+            # No other face may lean on a front.
+            box[state] = (
+                (box[state][0], self._spans[state][1]) if end else (self._spans[state][0], box[state][1])
+            )
+            walls = [each for each in walls if each != face.meaning]
+        return self._keeps_within(wall, inputs, box, walls)
+
+    def _face(self, state: sympy.Symbol, side: int) -> Wall:
+        """Of the box, as the wall that it is if there is one."""
+        bound = state, side, sympy.Rational(fraction(self.box[state][side > 0]))
+        stated = (
+            each for each in self._walls.walls if as_bound(each.meaning, self._equations.states) == bound
+        )
+        return next(stated, Wall(side * (state - bound[2]), ()))
+
+    @cached_property
+    def _fronts(self) -> list[Front]:
+        """On each side where a face that cannot be kept alone is kept by one."""
+        found, equations = [], self._equations
+        for side in (-1, 1) if any(rate.has(PositivePart, sympy.sign) for rate in equations.rates) else ():
+            faces = {state: self._face(state, side) for state in equations.states}
+            rates = {
+                state: rate
+                for (state, face), rate in zip(faces.items(), equations.rates, strict=True)
+                if face.successor is None and not (self._walls.laws and face.inputs)
+            }
+            inputs = {state: self.with_off({}, faces[state].inputs) for state in rates}
+            front = Front(side, rates, self.box, self._spans).largest(inputs)
+            if not all(self._keeps_alone(faces[x]) or self._is_out_of_reach(x, side) for x in front.rates):
+                found.append(front)
+        return found
+
+    def _keeps_alone(self, wall: Wall, inputs: Cell | None = None) -> bool:
+        return self._keeps_within(wall, inputs, self.box, self.inside)
+
+    def _keeps_within(self, wall: Wall, inputs: Cell | None, box: Cell, walls: Sequence[sympy.Expr]) -> bool:
         rate = self._equations.rate_of(wall.meaning)
         if self._walls.laws and wall.inputs and not inputs:
             return self.laws.keep_negative(rate, wall.meaning)
         if wall.successor is not None:
             require(wall.lead > 0, "a wall is malformed")
-            rate += (wall.meaning - self._meanings[wall.successor]) / sympy.Rational(wall.lead)
-        box, spans = (
-            {**self.with_off(cell, wall.inputs), **(inputs or {})} for cell in (self.box, self._spans)
-        )
+            rate = with_sides_apart(rate) + (wall.meaning - self._meanings[wall.successor]) / sympy.Rational(
+                wall.lead
+            )
+        box, spans = ({**self.with_off(cell, wall.inputs), **(inputs or {})} for cell in (box, self._spans))
         # An input that is a number can cancel. No sign of it is touched, since sympy's sign(0) is 0.
         signs = sympy.Tuple(*rate.atoms(sympy.sign))
         fixed = {u: box[u][0] for u in self._equations.inputs if box[u][0] == box[u][1] and not signs.has(u)}
         rate = rate.xreplace({u: sympy.Rational(fraction(value)) for u, value in fixed.items()})
-        return Faces(self._equations.states, box, spans, self.inside).holds(wall.meaning, rate)
+        return Faces(self._equations.states, box, spans, walls).holds(wall.meaning, rate)
 
     def check_box(self) -> None:
-        equations, bounds = (
-            self._equations,
-            [as_bound(each, self._equations.states) for each in self._meanings],
-        )
-        for state, rate in zip(equations.states, equations.rates, strict=True):
+        for state in self._equations.states:
             (low, high), span = self.box[state], self._spans[state]
             require(span[0] < low <= high < span[1], f"the span of `{state}` is too narrow")
-            lifetime = rational(LIFETIME * equations.plant.period)
-            drift = add(self._first(state), multiply((ZERO, lifetime), Ranges(self._spans)(rate)))
-            for side, end in ((-1, low), (1, high)):
-                value = sympy.Rational(fraction(end))
-                is_kept = (state, side, value) in bounds or side * (end - drift[side > 0]) >= 0
-                if self._walls.laws and not is_kept:
-                    is_kept = is_negative(side * (state - value), self.box, self.inside)
-                require(
-                    is_kept or self.keeps(Wall(side * (state - value), ())), f"no bound on `{state}` is shown"
-                )
+        for state, side in product(self._equations.states, (-1, 1)):
+            face = self._face(state, side)
+            is_kept = face in self._walls.walls or self._is_out_of_reach(state, side) or self.keeps(face)
+            require(is_kept, f"no bound on `{state}` is shown")
+
+    def _is_out_of_reach(self, state: sympy.Symbol, side: int) -> bool:
+        """Whether a face of the box is further than a lifetime's drift, or than laws let the plant go."""
+        equations, end = self._equations, self.box[state][side > 0]
+        lifetime, rate = rational(LIFETIME * equations.plant.period), equations.rate_of(state)
+        drift = add(self._first(state), multiply((ZERO, lifetime), Ranges(self._spans)(rate)))
+        beyond = side * (state - sympy.Rational(fraction(end)))
+        return side * (end - drift[side > 0]) >= 0 or bool(
+            self._walls.laws and is_negative(beyond, self.box, self.inside)
+        )
 
     def _first(self, expression: sympy.Expr) -> Ends:
         return Ranges(self._start.cell)(self._start.at(expression))

@@ -9,9 +9,11 @@ from fractions import Fraction
 import numpy as np
 import sympy
 
+from bpcc.balls import Array
 from bpcc.model.dynamics.batch import Batch, Rows
 from bpcc.model.symbolic.piecewise import Larger
 from bpcc.model.symbolic.ranges import PositivePart
+from bpcc.model.symbolic.signed_powers import with_sides_apart
 from bpcc.proof.exact.identities import simplified
 from bpcc.proof.exact.signs import as_bound
 from bpcc.safe_sets.walls.search.box import Box, Points
@@ -21,6 +23,7 @@ _SAMPLES, _LONGEST = 1000, 3
 _SMOOTHED = 0.01  # of a root's argument, below which a wall takes the root as flat
 _SPARE = 3e-4  # of a wall's range, where the next is not exactly ahead of it
 _LEAD = sympy.Dummy(real=True)
+Knobs = Mapping[sympy.Symbol, float]
 _Chain = tuple[list[sympy.Expr], tuple[int, ...], float]
 
 
@@ -53,7 +56,7 @@ def at_its_worst(
     expression: sympy.Expr,
     points: Points,
     loose: Set[sympy.Symbol],
-    knobs: Mapping[sympy.Symbol, float],
+    knobs: Knobs,
 ) -> sympy.Expr:
     """A sign of the state counts as something that varies, since a wall may not jump."""
     spans = batch.equations.unknowns | dict.fromkeys(
@@ -67,6 +70,38 @@ def at_its_worst(
         ends = [expression.xreplace({symbol: sympy.Rational(end)}) for end in spans[symbol]]
         expression = ends[np.nanmean(batch.rows(ends, [*knobs])(*points, *knobs.values()), axis=1).argmax()]
     return expression
+
+
+def _roots(expression: sympy.Expr) -> dict[sympy.Expr, sympy.Expr]:
+    """Each with what it is the root of."""
+    powers = sorted(expression.atoms(sympy.Pow), key=str)
+    return {
+        each: each.base.args[0] for each in powers if isinstance(each.base, PositivePart) and each.exp < 1
+    }
+
+
+def one_sided(batch: Batch, rate: sympy.Expr, points: Sequence[Array], knobs: Knobs) -> sympy.Expr:
+    """With each signed root, as of a flow through a pipe, only on the side that these points are on."""
+    if (apart := with_sides_apart(rate)) == rate or not points[0].size:
+        return rate
+    roots = _roots(apart)
+    means = batch.rows([*roots.values()], [*knobs])(*points, *knobs.values()).mean(axis=1)
+    mirrored = (
+        root
+        for (root, g), mean in zip(roots.items(), means, strict=True)
+        if mean < 0 and -g in roots.values()
+    )
+    return apart.xreplace(dict.fromkeys(mirrored, sympy.S.Zero))
+
+
+def flattened(batch: Batch, rate: sympy.Expr, points: Points, knobs: Knobs) -> sympy.Expr:
+    """A wall needs a bounded slope, so a root whose argument nears 0 at these points is made flat there."""
+    for root, inner in _roots(rate).items():
+        values = batch.rows([inner], [*knobs])(*points, *knobs.values())
+        if values.min() < (least := _SMOOTHED * values.max()):
+            flat = PositivePart(Larger(inner, sympy.Rational(f"{least:.2g}")))
+            rate = rate.xreplace({root: flat**root.exp})
+    return rate
 
 
 class Chains:
@@ -165,13 +200,10 @@ class Chains:
         true = simplified(_with_off(batch, batch.equations.rate_of(wall), self._offs.tolist()))
         state = next((x for x in batch.equations.states if is_on_wall and wall.diff(x) in (1, -1)), None)
         true = true if state is None else simplified(true.xreplace({state: state - wall / wall.diff(state)}))
-        rate = at_its_worst(batch, true, face if face[0].size else self._points, self._loose, {_LEAD: lead})
-        for root in (each for each in rate.atoms(sympy.Pow) if isinstance(each.base, PositivePart)):
-            (inner,) = root.base.args
-            values = batch.rows([inner], [_LEAD])(*self._points, lead)
-            if values.min() < (least := _SMOOTHED * values.max()) and root.exp < 1:
-                flat = PositivePart(Larger(inner, sympy.Rational(f"{least:.2g}")))
-                rate = rate.xreplace({root: flat**root.exp})
+        knobs, offending = {_LEAD: lead}, batch.rows([true], [_LEAD])(*face, lead)[0] > 0
+        rate = one_sided(batch, true, tuple(each[:, offending] for each in face), knobs)
+        rate = at_its_worst(batch, rate, face if face[0].size else self._points, self._loose, knobs)
+        rate = flattened(batch, rate, self._points, knobs)
         if rate == true:
             return wall + _LEAD * rate
         size = np.ptp(batch.rows([wall], [_LEAD])(*self._points, lead))

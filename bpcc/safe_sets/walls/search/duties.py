@@ -7,6 +7,7 @@ import sympy
 
 from bpcc.balls import Array
 from bpcc.model.dynamics.batch import Batch, at_corners
+from bpcc.model.symbolic.signed_powers import with_sides_apart
 from bpcc.proof.exact.signs import derivative
 from bpcc.safe_sets.walls.proof.laws import bend_of
 from bpcc.safe_sets.walls.search.boundary import Samples
@@ -53,7 +54,10 @@ class Features:
         self._rates = batch.rows(
             [own for rate in rates for own in (rate, *(gains_of(equations, rate) or ()))]
         )
-        smooth = (each.xreplace(dict.fromkeys(each.atoms(sympy.sign), sympy.S.One)) for each in rates)
+        smooth = (
+            each.xreplace(dict.fromkeys(each.atoms(sympy.sign), sympy.S.One))
+            for each in map(with_sides_apart, rates)
+        )
         self._bends = batch.rows([bend_of(equations, each) for each in smooth])
         self._is_loose = np.array([each in equations.loose for each in equations.unknowns], bool)[:, None]
         self._idle = np.zeros((len(batch.input_ends), 1))

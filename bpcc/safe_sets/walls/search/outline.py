@@ -16,14 +16,16 @@ from bpcc.balls import Array
 from bpcc.model.dynamics.batch import Batch, at_corners
 from bpcc.model.symbolic.piecewise import Larger
 from bpcc.model.symbolic.ranges import PositivePart
+from bpcc.model.symbolic.signed_powers import without_friction
 from bpcc.proof.exact.identities import simplified
 from bpcc.proof.exact.signs import derivative
 from bpcc.safe_sets.walls.search.box import Box, Points
-from bpcc.safe_sets.walls.search.chains import at_its_worst, limit_walls
+from bpcc.safe_sets.walls.search.chains import at_its_worst, flattened, limit_walls, one_sided
 from bpcc.safe_sets.walls.walls import Wall
 
 _LONGEST, _MOST_TERMS = 3, 2
 _OVERTURN = 4
+_SPARE = 0.002  # of the range of a speed
 _FLAT = 0.02  # of the room at the start
 
 
@@ -92,7 +94,7 @@ def _with_flat_roots(batch: Batch, wall: sympy.Expr) -> sympy.Expr:
 def nominal(batch: Batch, expression: sympy.Expr, kept: Sequence[sympy.Symbol] = ()) -> sympy.Expr:
     unknowns = batch.equations.unknowns
     middles = {each: sympy.Rational(sum(ends) / 2) for each, ends in unknowns.items() if each not in kept}
-    return expression.xreplace(dict.fromkeys(expression.atoms(sympy.sign), sympy.S.Zero) | middles)
+    return without_friction(expression).xreplace(middles)
 
 
 def _short(value: float, digits: int = 4) -> sympy.Rational:
@@ -105,7 +107,7 @@ class Outline:
     def __init__(self, batch: Batch, limits: dict[int, sympy.Expr], box: Box, motions: Motions) -> None:
         self._batch, self._equations, self._motions = batch, batch.equations, motions
         self.knobs, self.chains = list[Knob](), list[Chain]()
-        self._lead = motions.lead
+        self._lead, self._anywhere = motions.lead, box.samples(np.random.default_rng(0), 200)
         self._speeds = dict[sympy.Expr, sympy.Expr]()
         self._open = {batch.equations.states[index] for index, _ in box.open_ends}
         self._endless = {batch.equations.states[index] for index, _ in box.harmless_ends}
@@ -158,7 +160,10 @@ class Outline:
         found = dict.fromkeys(
             term
             for term in terms
-            if len(term.free_symbols) > 1 and not term.has(*equations.inputs) and not term.is_polynomial()
+            if len(term.free_symbols) > 1
+            and not term.has(*equations.inputs)
+            and not term.is_polynomial()
+            and flattened(self._batch, term, self._anywhere, {}) == term
         )
         return list(found) if len(found) <= _MOST_TERMS else []
 
@@ -178,9 +183,9 @@ class Outline:
         """`plain` is the part of the wall that is nearest to an input."""
         batch, equations, links = self._batch, self._equations, list[Link]()
         for left in range(self._depth(plain) or 0, 0, -1):
-            speed = self._at_its_worst(equations.rate_of(wall))
+            speed, spare = self._smooth_speed(wall)
             links.append(Link(wall, (), lead := self._knob(self._lead, 0.2 * self._lead, self._lead / 20)))
-            wall += lead * speed
+            wall += lead * (speed + spare)
             if left == len(links) == 1 and size:
                 unit = 0.03 * size / np.ptp(batch.rows([self._at_first(speed)])(*self._motions.others)) ** 2
                 wall += self._knob(0, 4 * unit, 0, unit) * PositivePart(speed) ** 2
@@ -190,9 +195,14 @@ class Outline:
     def _at_first(self, expression: sympy.Expr) -> sympy.Expr:
         return expression.xreplace({knob.symbol: _short(knob.first) for knob in self.knobs})
 
-    def _at_its_worst(self, speed: sympy.Expr) -> sympy.Expr:
-        knobs = {knob.symbol: knob.first for knob in self.knobs}
-        return at_its_worst(self._batch, speed, self._motions.rests, self._equations.loose, knobs)
+    def _smooth_speed(self, wall: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
+        """At its worst, and what is added to it where its roots are not the true ones."""
+        batch, rests, knobs = self._batch, self._motions.rests, {k.symbol: k.first for k in self.knobs}
+        speed = one_sided(batch, self._equations.rate_of(wall), rests, knobs)
+        speed = at_its_worst(batch, speed, rests, self._equations.loose, knobs)
+        if (flat := flattened(batch, speed, self._anywhere, knobs)) == speed:
+            return speed, sympy.S.Zero
+        return flat, _short(_SPARE * np.ptp(batch.rows([self._at_first(flat)])(*self._motions.others)), 2)
 
     def _guard(self, feature: sympy.Expr, sign: int) -> Iterator[list[Link]]:
         if (depth := self._depth(feature)) is None:
