@@ -13,6 +13,7 @@ from bpcc.step.constants import Constants
 _ROUTES = {"delay states", "queue", "lateness"}
 _TIMING = {*_ROUTES, "jitter", "dropout", "slew"}
 _PLANT = {"discrete time", *_TIMING, "varying channels", "region"}
+_REFINEMENTS = {"fit", "gauge", "trends", "patch"}
 _UNARGUED = {"levels", "nonlinear limits"}  # with ellipsoids, even alone
 _ARGUED_WITH_EARLIER = {
     "delay states": {"discrete time"},
@@ -25,9 +26,11 @@ _ARGUED_WITH_EARLIER = {
     "region": {"discrete time", *_TIMING, "varying channels"},
     "fit": _TIMING,
     "gauge": {*_PLANT, "fit"},
-    "funnel": {*_PLANT, "fit", "gauge"} - {"queue"},
-    "wake": {*_PLANT, "fit", "gauge", "funnel"},
-    "hand-back": {*_PLANT, "fit", "gauge", "funnel", "wake"} - {"queue"},
+    "trends": _PLANT - {"discrete time"},
+    "patch": {*_PLANT, "gauge", "trends"},
+    "funnel": {*_PLANT, *_REFINEMENTS} - {"queue"},
+    "wake": {*_PLANT, *_REFINEMENTS, "funnel"},
+    "hand-back": {*_PLANT, *_REFINEMENTS, "funnel", "wake"} - {"queue"},
 }
 
 
@@ -46,6 +49,8 @@ def features_of(plant: Plant, constants: Constants, witness: Witness) -> list[st
         "region": plant.terms,
         "fit": witness.fit,
         "gauge": len(witness.gauge),
+        "trends": witness.trends,
+        "patch": any(pair.patch for pair in witness.pairs),
         "funnel": witness.funnel > 0,
         "wake": constants.wake,
         "hand-back": any(pair.hand_back for pair in witness.pairs),

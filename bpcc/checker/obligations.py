@@ -55,6 +55,6 @@ def check(
         return refused
     with high_precision():
         model = enclose(plant, realisation, witness.directions)
-        period = whole_period(model, witness.halvings, witness.fit)
+        period = whole_period(model, witness.halvings, witness.fit, witness.trends)
         bounds = Bounds(plant, period, in_balls(constants), in_balls(witness), counts)
         return every_obligation(plant, bounds, constants, witness)

@@ -52,7 +52,11 @@ class Term:
     line: int
     low: Fraction
     high: Fraction
-    is_enclosed: bool  # whether the meaning is proved to stay in that range, throughout the region
+    proved: tuple[Fraction, Fraction]  # a range that it stays in, throughout the region
+
+    @property
+    def is_enclosed(self) -> bool:
+        return self.low <= self.proved[0] and self.proved[1] <= self.high
 
     @property
     def middle(self) -> Fraction:

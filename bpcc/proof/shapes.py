@@ -121,6 +121,13 @@ def _pair_witness(plant: Plant, pair: Pair, witness: PairWitness, pushes: int, s
     )
     return [
         ("metric", witness.metric, (n, n)),
+        *_sized(
+            "patch",
+            witness.patch,
+            low=(plant.order,),
+            high=(plant.order,),
+            shares=(len(varying_channels(plant)),),
+        ),
         *_sized("invariance", witness.invariance, **sizes),
         *_sized("hand_back", back, matrix=(states, states), band=(len(plant.inputs),)),
         *_sized("hand_back", back and back.multipliers, **sizes),
@@ -173,5 +180,9 @@ def require_well_formed(plant: Plant, constants: Constants, witness: Witness) ->
         raise ValueError("a channel belongs to no direction")
     if driven > count * rows or varying > MAX_VARYING_CHANNELS:
         raise ValueError("there are more channels than the directions can need")
+    if [*witness.trends] != [each for each in range(varying) if each in witness.trends]:
+        raise ValueError("the trends are not those of varying channels")
+    if not plant.terms and any(pair.patch for pair in witness.pairs):
+        raise ValueError("a linear plant has no patches")
     if not 0 <= witness.halvings <= _MOST_HALVINGS:
         raise ValueError("the grid over a period is out of range")

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from bpcc.balls import Array
 from bpcc.model.uncertainty.enclosure import Directions
+from bpcc.model.uncertainty.patches import Patch
 from bpcc.proof.sampling.cells import SampledFit
 
 
@@ -46,6 +47,7 @@ class PairWitness:
     invariance: Multipliers
     metric: Array  # the steady error's ellipsoid is made tight in this, in the estimator's coordinates
     hand_back: HandBackWitness | None
+    patch: Patch | None = None
 
 
 @dataclass(frozen=True)
@@ -59,3 +61,4 @@ class Witness:
     gauge: Array  # see `sampled.Feedback`
     error: ErrorWitness
     pairs: tuple[PairWitness, ...]
+    trends: tuple[int, ...] = ()  # see `sampling/trends.py`

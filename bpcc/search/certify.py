@@ -31,8 +31,16 @@ class UnprovedError(ArithmeticError):
         self.obligations = obligations
 
 
-def certify(members: Sequence[Candidate], owner: Candidate, on_solve: Callable[[], None] | None) -> Blueprint:
-    """Without `on_solve`, hand-back is left unproved. The caller fills in how the search went."""
+def certify(
+    members: Sequence[Candidate],
+    owner: Candidate,
+    on_solve: Callable[[], None] | None,
+    earlier: Witness | None = None,
+) -> Blueprint:
+    """Without `on_solve`, hand-back is left unproved. The caller fills in how the search went.
+
+    `earlier` proved the same pairs for another start.
+    """
     task, (constants, witness) = owner.task, draft(members, owner)
     bounds = Bounds(
         task.plant, task.exact_period, in_balls(constants), in_balls(witness), task.arithmetic.counts
@@ -44,7 +52,7 @@ def certify(members: Sequence[Candidate], owner: Candidate, on_solve: Callable[[
     if (
         on_solve
         and not constants.lookahead
-        and (found := _with_hand_back(members, constants, witness, on_solve))
+        and (found := _with_hand_back(members, constants, witness, on_solve, earlier))
     ):
         raised, proved = with_start(found[0], bounds), found[1]
         proof = EllipsoidsProof(task.plant, bounds, raised, proved)
@@ -82,7 +90,11 @@ def certify(members: Sequence[Candidate], owner: Candidate, on_solve: Callable[[
 
 
 def _with_hand_back(
-    members: Sequence[Candidate], constants: Constants, witness: Witness, on_solve: Callable[[], None]
+    members: Sequence[Candidate],
+    constants: Constants,
+    witness: Witness,
+    on_solve: Callable[[], None],
+    earlier: Witness | None,
 ) -> tuple[Constants, Witness] | None:
     task, pairs, proofs = members[0].task, [], []
     bounds, rounder = (
@@ -98,7 +110,8 @@ def _with_hand_back(
             before, after = (each.worst(0 * lost).max() for each in (member.forecast, forecast))
             return lost.max() if after <= max(before, task.passing) else np.inf
 
-        found = find_hand_back(bounds, index, task.plant.switch.blend, on_solve, price_of)
+        known = earlier.pairs[index].hand_back if earlier else None
+        found = find_hand_back(bounds, index, task.plant.switch.blend, on_solve, price_of, known)
         if found is None:
             return None
         pair = replace(pair, centres=rounded(with_most_gap(pair.centres, found.most_gap), rounder))

@@ -139,7 +139,7 @@ def synthesise(plant: Plant, effort: Effort, previous: Built | None = None) -> B
     may_steer, causes = not (are_laws_first or effort.is_trial), walls.causes
     # Where the first enclosure of a curve gives nothing, a law is likelier to serve than a narrower one is.
     is_brief = may_steer and bool(plant.terms) and _may_gain_by_laws(plant, None)
-    brief = replace(effort, is_brief=is_brief)
+    brief = replace(effort, is_brief=is_brief, has_rival=may_steer and _may_gain_by_laws(plant, None))
     enclosed = None if needs_walls(plant) else _with_ellipsoids(plant, brief, previous, causes)
     best = _widest(off if is_first_choice else None, steered, enclosed)
     if not is_first_choice and (best is None or (plant.terms and best.search.hold < _WELL_STEERED)):

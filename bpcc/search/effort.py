@@ -15,6 +15,7 @@ class Effort:
     enough_range: float | None = None
     give_up: Callable[[], bool] = lambda: False
     is_brief: bool = False  # a style that has no design as the plant is written is given up
+    has_rival: bool = False  # whether laws are tried next, should the range be poor
 
     @property
     def is_trial(self) -> bool:

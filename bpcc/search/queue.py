@@ -4,8 +4,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
 from bpcc.design.blueprint import Blueprint
 from bpcc.language.diagnostics import SpecError
 from bpcc.model.analysis.region_choice import refitted
@@ -17,6 +15,7 @@ from bpcc.safe_sets.ellipsoids.search.portfolio import BONUS, Portfolio, portfol
 from bpcc.safe_sets.ellipsoids.search.search import Candidate, Search
 from bpcc.safe_sets.ellipsoids.search.styles import styles_for
 from bpcc.safe_sets.ellipsoids.search.task import Style
+from bpcc.search.partners import beside, partners
 from bpcc.search.resuming import resume_from
 from bpcc.search.searches import Searches, noting_failure
 from bpcc.search.variants import Variant, leader
@@ -58,17 +57,22 @@ def _resumed(searches: Searches, previous: Blueprint) -> Portfolio | None:
         return None
     shears = tuple(Shear(int(narrowed), int(leader), slope) for narrowed, leader, slope in earlier.shears)
     with noting_failure(searches.causes):
-        variant, members = Variant(realisation, shears, bool(len(previous.witness.gauge))), []
-        shared = replace(variant.task(plant, (), styles[0]), covered=earlier.covered)
-        for index, (style, score) in enumerate(zip(styles, earlier.scores, strict=True)):
-            task = replace(shared, style=style)
+        witness, members = previous.witness, list[Candidate]()
+        variant = Variant(realisation, shears, bool(len(witness.gauge)), trends=witness.trends)
+        shared = variant.task(plant, (), styles[0])
+        # A partner comes first in the C, and is searched last.
+        for index, style in reversed([*enumerate(styles)]):
+            task, score = replace(shared, style=style), earlier.scores[index]
+            if members and earlier.covered:
+                patch = witness.pairs[index].patch
+                task = beside(task, members[0], earlier.covered, (patch.low, patch.high) if patch else None)
             if not (start := resume_from(task, previous, index)):
                 return None
             search = searches.prepared(task, start)
             search.run(enough=score - 0.003, most_solves=_WARM_SOLVES)
             if not (search.best and abs(search.score - score) <= _WARM_CHANGE):
                 return None
-            members.append(search.best)
+            members.insert(0, search.best)
         return portfolios(members)[0]
     return None
 
@@ -88,8 +92,8 @@ def _best_portfolios(searches: Searches) -> list[Portfolio]:
                 best.try_haste()
                 best.try_bias_state()
         ranked = _ranked(searches)
-    if ranked and searches.has_time and (partner := _partner(searches, ranked[0])):
-        ranked = _ranked(searches, partner)
+    if ranked and (seconds := partners(searches, ranked)):
+        ranked = _ranked(searches, *seconds)
     return ranked[:_MOST_PORTFOLIOS]
 
 
@@ -105,20 +109,6 @@ def _search_beside(searches: Searches, best: Portfolio, style: Style) -> None:
     task = replace(best.owner.task, style=style)
     searches.every.append(search := searches.prepared(task, sibling=best.owner.iterate))
     search.run(rival=task.probes.score(best.shares) - max(_NEAR_ENOUGH, BONUS[style]))
-
-
-def _partner(searches: Searches, best: Portfolio) -> Candidate | None:
-    """Where two pairs are best, the one that moves need not serve what the fixed one serves better."""
-    if [member.task.style.roams for member in best.members] != [True, False]:
-        return None
-    moving, fixed = best.members
-    covered = np.flatnonzero(np.minimum(fixed.shares, 1) > moving.shares[: len(fixed.shares)]).tolist()
-    with noting_failure(searches.causes):
-        if covered:
-            search = searches.prepared(replace(moving.task, covered=tuple(covered)), moving.iterate)
-            search.run()
-            return search.best
-    return None
 
 
 def _search_without_a_wake(searches: Searches) -> None:

@@ -46,15 +46,15 @@ def _proved_wider(
             if min(m.start_value for m in quick) > owner.task.passing:
                 continue
             if is_quick:
-                yield (design := _proved(quick, place))
+                yield (design := _proved(quick, place, found))
                 is_quick = not (design and _costs_range(design, found))
             if not is_quick:
-                yield _proved(wider, place)
+                yield _proved(wider, place, found)
 
 
-def _proved(members: Sequence[Candidate], owner: int) -> Blueprint | None:
+def _proved(members: Sequence[Candidate], owner: int, earlier: Blueprint) -> Blueprint | None:
     with contextlib.suppress(ArithmeticError, np.linalg.LinAlgError):
-        return certify(members, members[owner], lambda: None)
+        return certify(members, members[owner], lambda: None, earlier.witness)
     return None
 
 

@@ -18,7 +18,7 @@ from bpcc.safe_sets.ellipsoids.search.search import Search
 from bpcc.safe_sets.ellipsoids.search.task import Style, Task
 from bpcc.search.certify import UnprovedError
 from bpcc.search.effort import Effort
-from bpcc.search.variants import STAGES, Variant
+from bpcc.search.variants import STAGES, Variant, with_trends_apart
 
 _GOOD_ENOUGH = np.log(0.93)  # above this score, other ways of writing the plant are not worth the time
 _MOST_WORK = 350  # no further search begins after this much: see `Shape.work`
@@ -55,7 +55,7 @@ class Searches:
         reached = "".join(
             f", {kind.name.lower()} {min(*best.shares[best.task.probes.of_kind(kind)], 1):.0%}"
             for kind in (Kind.HOLD, Kind.SWING)
-            if best
+            if best and best.task.probes.of_kind(kind).any()
         )
         with self._counting:
             self.solves += 1
@@ -70,6 +70,7 @@ class Searches:
         """Work is counted, not timed, so that a build repeats on a slower machine."""
         found = any(search.best for search in self.every)
         most_work = _MOST_WORK * (1 if found else 2 * len(self._problems))
+        most_work //= 2 if any(map(self.is_good, Style)) else 1
         return self.effort.give_up() or sum(search.work for search in self.every) > most_work
 
     @property
@@ -88,6 +89,8 @@ class Searches:
 
     def try_variants(self, style: Style) -> None:
         for stage in STAGES:
+            if self.effort.is_brief and stage is with_trends_apart:
+                continue
             variants = stage(self.plant, lambda: self.of_style(style))
             while not (self.is_spent or self.is_good(style)) and (
                 batch := list(islice(variants, len(self._problems)))

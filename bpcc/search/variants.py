@@ -18,10 +18,11 @@ from bpcc.model.passes.ordering import in_fixed_order
 from bpcc.model.plant import Plant, Realisation
 from bpcc.model.region import Region
 from bpcc.model.uncertainty.directions import Shear, choose_directions, promising_shears
-from bpcc.model.uncertainty.enclosure import enclose
+from bpcc.model.uncertainty.enclosure import VARYING, enclose
 from bpcc.proof.arithmetic import ARITHMETIC
 from bpcc.proof.sampling.flow import halvings_for
 from bpcc.proof.sampling.period import analyse_period
+from bpcc.proof.sampling.trends import with_trends
 from bpcc.safe_sets.ellipsoids.search.gauge import choose_gauge
 from bpcc.safe_sets.ellipsoids.search.iterate import Iterate, Survey
 from bpcc.safe_sets.ellipsoids.search.sampled_fit import with_cells
@@ -33,7 +34,8 @@ Searches = Callable[[], Sequence[Search]]
 
 _SHEAR_TRIALS, _FRUITLESS = 6, 3  # in all, and in a row without a gain
 _LEAST_GAIN, _AS_GOOD = 0.002, 0.001
-_WORTH_A_GAUGE = 0.2  # of the invariance budget, taken by the remainders of sampling
+_WORTH_REFINING = 0.2  # of the invariance budget, taken by the remainders of sampling
+_MOST_TRENDS, _SLIGHT = 3, 0.1  # the latter of the largest load
 _MANY_LAGS = 4
 _POOR = np.log(0.6)
 _ROOM_TO_GROW = 1.08
@@ -48,6 +50,7 @@ class Variant:
     gauged: bool = False
     start: Iterate | None = None
     plant: Plant | None = None  # where it is enclosed over another region
+    trends: tuple[int, ...] = ()
 
     def task(self, plant: Plant, earlier: Sequence[Search], style: Style) -> Task:
         """Raises ArithmeticError where the plant cannot be enclosed in this way."""
@@ -59,8 +62,14 @@ class Variant:
         halvings = 0 if model.is_discrete else halvings_for(model.dynamics[:, model.xi.state], model.period)
         known = (search.task.every_probe for search in earlier if search.task.realisation is self.realisation)
         probes = next(known, None) or make_probes(plant, self.realisation)
-        period, no_gauge = analyse_period(model, halvings), np.zeros((0, model.xi.size))
-        arithmetic = replace(ARITHMETIC[plant.precision], counts=foreseen_counts(plant, model.owners))
+        period, no_gauge = (
+            with_trends(analyse_period(model, halvings), self.trends),
+            np.zeros((0, model.xi.size)),
+        )
+        arithmetic = replace(
+            ARITHMETIC[plant.precision],
+            counts=foreseen_counts(plant, model.owners + (VARYING,) * 2 * len(self.trends)),
+        )
         task = Task(
             plant, self.realisation, directions, self.shears, halvings, period, probes, no_gauge, arithmetic
         )
@@ -161,6 +170,18 @@ def in_other_regions(plant: Plant, searches: Searches) -> Iterator[Variant]:
                 break
 
 
+def with_trends_apart(plant: Plant, searches: Searches) -> Iterator[Variant]:
+    """Applies where the remainders of sampling take much of the budget, and something varies."""
+    if not (best := leader(searches())) or len(best.task.gauge) or plant.is_discrete:
+        return
+    task, loads = best.task, best.survey.remainder_loads(best.survey.remainders)
+    own = loads[np.flatnonzero(task.period.model.is_varying)]
+    if len(own) and loads.sum() > _WORTH_REFINING:
+        heaviest = np.argsort(-own, kind="stable")[:_MOST_TRENDS]
+        trends = sorted(heaviest[own[heaviest] >= _SLIGHT * own.max()].tolist())
+        yield Variant(task.realisation, plant=task.plant, trends=tuple(trends))
+
+
 def with_a_gauge(_plant: Plant, searches: Searches) -> Iterator[Variant]:
     """Applies where the remainders of sampling take much of the budget."""
     best = leader(searches())
@@ -168,7 +189,7 @@ def with_a_gauge(_plant: Plant, searches: Searches) -> Iterator[Variant]:
         best
         and not (best.best and _is_in_lags(best.task.realisation))
         and not len(best.task.gauge)
-        and best.survey.remainder_load(best.survey.remainders) > _WORTH_A_GAUGE
+        and best.survey.remainder_loads(best.survey.remainders).sum() > _WORTH_REFINING
     ):
         yield Variant(best.task.realisation, gauged=True, plant=best.task.plant)
 
@@ -206,6 +227,7 @@ def with_shears(_plant: Plant, searches: Searches) -> Iterator[Variant]:
             bool(len(best.task.gauge)),
             _reached(best),
             best.task.plant,
+            best.task.trends,
         )
 
 
@@ -213,6 +235,7 @@ def with_shears(_plant: Plant, searches: Searches) -> Iterator[Variant]:
 STAGES: tuple[Callable[[Plant, Searches], Iterator[Variant]], ...] = (
     in_other_states,
     in_other_regions,
+    with_trends_apart,
     with_a_gauge,
     with_shears,
     in_cells,

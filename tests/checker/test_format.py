@@ -183,8 +183,8 @@ def test_the_schema_names_every_key_and_every_field_has_one():
     written = set().union(*(keys(json.loads(path.read_text())) for path in RELEASED.glob("format3/*/*.json")))
     for kind in records._KEYS:
         names = [field.name for field in fields(kind)] if is_dataclass(kind) else kind._fields
-        assert sorted(records._fields(kind).values()) == sorted(names)
-        written |= records._fields(kind).keys()
+        assert sorted(records._fields(kind, bool).values()) == sorted(names)
+        written |= records._fields(kind, bool).keys()
     assert {"nonlinearities", "safe_sets"} < written
     assert [key for key in written - {"empty"} if f"`{key}`" not in SCHEMA] == []
 

@@ -19,7 +19,7 @@ from tests.support.timing_provocation import ratios
     ("name", "path", "change", "obligation"),
     [
         ("lane", "constants.slews.stride", times(1.0001), "slew"),
-        ("lane", "constants.slews.glide", times(1.01), "slew"),
+        ("lane", "constants.slews.glide", times(2.5), "slew"),
         ("lane", "constants.slews.glide", times(0.5), "invariance"),
         ("lane", "constants.slews.start", lambda start: start + 0.01, "slew"),
         ("late_axis", "constants.dropouts.stride", times(0.99), "dropouts"),

@@ -6,6 +6,8 @@ import pytest
 
 import bpcc
 from bpcc.language.parser import parse
+from bpcc.safe_sets.ellipsoids.search import portfolio
+from bpcc.search import partners, searches, variants
 from tests.support.equivalence import compare_step_by_step
 from tests.support.hunt.attack import CROSSED, FALSE_ALARM
 from tests.support.hunt.features import EXCLUDED, machine_with
@@ -63,6 +65,31 @@ def test_the_guarantees_hold_under_attack(seed):
     assert trial.findings.broken == {}
     assert trial.bites and trial.findings.peak > 0.7
     assert compare_step_by_step(design, steps=300).steps == 300
+
+
+REFINED = {
+    28: "nonlinear=state order=second dynamics=integrating jitter=yes",
+    4: "params=varying delay=long disturbance=slewed sensed_load=slight",
+    6: "nonlinear=state order=second delay=short input_slew=yes held=point",
+}
+
+
+@pytest.mark.parametrize("seed", REFINED)
+@pytest.mark.thorough(but=[0])
+def test_trends_and_a_second_set_keep_the_guarantees_under_attack(seed, monkeypatch):
+    """A search takes them only where they gain much, so here it is told that they do."""
+    task = variants.Variant.task
+    monkeypatch.setattr(variants.Variant, "task", lambda own, *more: task(replace(own, trends=(0,)), *more))
+    monkeypatch.setattr(searches, "_MOST_WORK", 1)
+    monkeypatch.setattr(partners, "_CLOSE_ENOUGH", 2)
+    monkeypatch.setattr(partners, "_WORTH_A_PAIR", -1)
+    monkeypatch.setattr(portfolio, "_PRICE_OF_A_PAIR", -1)
+    monkeypatch.setattr(partners, "_MILDER", 2)
+    machine = machine_with(REFINED[seed], seed)
+    trial = try_design(machine, build(machine), seed)
+    assert trial.methods["trends"] and trial.methods["two pairs"]
+    assert trial.methods["patch"] == ("nonlinear" in REFINED[seed])
+    assert trial.findings.broken == {} and trial.bites and trial.findings.peak > 0.7
 
 
 def test_the_attack_catches_a_filter_that_was_built_for_another_machine():

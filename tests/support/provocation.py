@@ -24,7 +24,7 @@ class Provocation:
         self.design, self.plant, self.random = design, design.plant, np.random.default_rng(0)
         with high_precision():
             model = enclose(design.plant, design.realisation, design.witness.directions)
-            period = whole_period(model, design.witness.halvings, design.witness.fit)
+            period = whole_period(model, design.witness.halvings, design.witness.fit, design.witness.trends)
             bounds = Bounds(
                 design.plant, period, in_balls(design.constants), in_balls(design.witness), counts_of(design)
             )

@@ -10,6 +10,7 @@ from bpcc.balls import Array
 from bpcc.building.text.model import region_ranges
 from bpcc.model.analysis.numeric import exponential
 from bpcc.model.signals import signal_symbol
+from bpcc.proof.sampling.trends import mean_channels
 from bpcc.safe_sets.ellipsoids.proof.limits import between_samples
 from tests.support.provocation import Provocation, Recorder
 
@@ -67,6 +68,21 @@ class VaryingProvocation(Provocation):
         # A state that has no remainder still shows this benchmark's own rounding.
         noise = 1e-13 * abs(self._paths[0][0][..., : self.plant.order]).max(axis=(0, 1))
         return max(((abs(miss) - noise) / bound).max() for miss in misses)
+
+    def trends(self) -> float:
+        """A step along each state, against what the channels and the remainders that they leave allow."""
+        period, left, gap = self.period, self.remainders.as_sources, self.period.forces.gap
+        columns, rows, _ = mean_channels(period)
+        fixed = abs(period.mean_response[:, gap]) @ left.mean_force[gap] + left.rest
+        worst = 0.0
+        for path, mean in self._paths:
+            signals = path[0] @ rows.T
+            # The mean of each δ is known here, and all that it does not explain is the others' to cover.
+            plain = (path[0] @ period.mean_signals.T * mean) @ period.mean_response[:, gap].T
+            miss = path[-1][:, : self.plant.order] - path[0] @ period.step.T - plain
+            own = abs(path[0] @ period.mean_signals.T) @ abs(period.mean_response[:, gap]).T
+            worst = max(worst, (abs(miss) / (abs(signals) @ abs(columns).T - own + fixed + 1e-12)).max())
+        return worst
 
     def between_samples(self) -> float:
         worst, n = 0.0, self.plant.order

@@ -59,6 +59,7 @@ def pack(design: Built) -> Document:
     assert isinstance(design, Blueprint)
     constants, witness = design.constants, design.witness
     sampling = record(halvings=witness.halvings, fit=witness.fit, gauge=witness.gauge)
+    sampling |= record(trends=witness.trends) if witness.trends else {}
     return record(
         passes=passes | record(directions=witness.directions, sampling=sampling),
         ports=constants.ports,
@@ -120,6 +121,7 @@ def unpack(content: Document, system: System) -> Built:
         gauge=decode(Any, sampling["gauge"]),
         error=decode(ErrorWitness, estimator["witness"]),
         pairs=tuple(decode(PairWitness, each["witness"]) for each in sets),
+        trends=decode(tuple[int, ...], sampling.get("trends", [])),
     )
     search = decode(Search, content["search"])
     watch = walls_layout.unpack_watch(estimator["watch"], plant) if "watch" in estimator else None

@@ -1,10 +1,13 @@
 """Records of numbers to and from JSON, under the keys of docs/certificate.md.
 
-The keys are part of the format, and the fields are not: `key:field` stands where the two differ.
+The keys are part of the format, and the fields are not: `key:field` stands where the two differ. A `key?`
+is left out where the design has no such part.
 """
 
 import types
 import typing
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +17,7 @@ from bpcc.model.plant import RestRange
 from bpcc.model.region import Fit, Region
 from bpcc.model.timing import Route
 from bpcc.model.uncertainty.enclosure import Directions
+from bpcc.model.uncertainty.patches import Patch
 from bpcc.proof import witness
 from bpcc.proof.sampling.cells import SampledFit
 from bpcc.step import constants
@@ -42,7 +46,8 @@ _KEYS: dict[type, str] = {
     constants.Ring: "rows offset keeps_out",
     constants.Aim: "nearest lean allowance widest_gap",
     constants.Retreat: "keep stride low high",
-    witness.PairWitness: "invariance metric hand_back",
+    witness.PairWitness: "invariance metric hand_back patch?",
+    Patch: "low high shares",
     witness.Multipliers: "decay channels sources",
     witness.HandBackWitness: "matrix multipliers band share",
     constants.Switching: "engage release start report_gain patience gentle",
@@ -53,14 +58,18 @@ _KEYS: dict[type, str] = {
 }
 
 
-def _fields(kind: type) -> dict[str, str]:
-    return {word.split(":")[0]: word.split(":")[-1] for word in _KEYS[kind].split()}
+def _fields(kind: type, is_present: Callable[[str], object]) -> dict[str, str]:
+    words = [word.rstrip("?") for word in _KEYS[kind].split() if word[-1] != "?" or is_present(word[:-1])]
+    return {word.split(":")[0]: word.split(":")[-1] for word in words}
 
 
 def encode(value: Any) -> Any:
     """A float's shortest decimal is exact."""
     if type(value) in _KEYS:
-        return {key: encode(getattr(value, field)) for key, field in _fields(type(value)).items()}
+        return {
+            key: encode(getattr(value, field))
+            for key, field in _fields(type(value), partial(getattr, value)).items()
+        }
     if isinstance(value, np.ndarray) and value.size == 0:
         return {"empty": list(value.shape)}
     if isinstance(value, np.ndarray | np.generic):
@@ -74,7 +83,12 @@ def decode(kind: Any, value: Any) -> Any:
         return None if value is None else decode(typing.get_args(kind)[0], value)
     if kind in _KEYS:
         hints = typing.get_type_hints(kind)
-        return kind(**{field: decode(hints[field], value[key]) for key, field in _fields(kind).items()})
+        return kind(
+            **{
+                field: decode(hints[field], value[key])
+                for key, field in _fields(kind, decode(dict, value).get).items()
+            }
+        )
     if typing.get_origin(kind) is tuple:
         return tuple(decode(typing.get_args(kind)[0], part) for part in decode(list, value))
     if kind is Any:

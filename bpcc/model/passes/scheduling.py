@@ -225,8 +225,7 @@ class Scheduling:
             if low > high:
                 raise ValueError("the range of a nonlinear term is empty")
             self._symbols[key] = self._space.add_symbol(symbol, (low, high), varies=True)
-            is_enclosed = low <= ends[0] and ends[1] <= high
-            self.terms.append(Term(symbol, meaning, per, text, self._line, low, high, is_enclosed))
+            self.terms.append(Term(symbol, meaning, per, text, self._line, low, high, ends))
         return self._symbols[key]
 
 

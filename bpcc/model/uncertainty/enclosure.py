@@ -21,6 +21,7 @@ from bpcc.blocks import Blocks
 from bpcc.model.memory import Memory
 from bpcc.model.passes.rests import whole_start
 from bpcc.model.plant import Plant, Realisation
+from bpcc.model.region import Region
 from bpcc.model.symbolic.monomials import Terms, combine, divided_out, split, vertices, weighted_range
 from bpcc.model.timing import Timing
 from bpcc.model.uncertainty.varying import at_middle, stacked, varying_channels
@@ -162,7 +163,10 @@ def enclose(plant: Plant, realisation: Realisation, directions: Directions) -> U
         rows=np.vstack([rows, signals * radii[:, None]]) @ rescale,
         owners=directions.owners + (VARYING,) * len(channels),
         largest_delta=largest,
-        limits=(*_limit_rows(plant, realisation, rescale, directions.by_vertices), *_region_rows(plant)),
+        limits=(
+            *_limit_rows(plant, realisation, rescale, directions.by_vertices),
+            *region_rows(plant, plant.region),
+        ),
         start_middle=start_middle,
         start_radius=start_radius,
         start_edges=start_edges,
@@ -217,14 +221,14 @@ def _limit_rows(
         )
 
 
-def _region_rows(plant: Plant) -> Iterator[LimitRows]:
+def region_rows(plant: Plant, region: Region | None) -> Iterator[LimitRows]:
     """For each confined state, unless one of the spec's limits on it alone already says as much."""
     for state in plant.confined:
-        assert plant.region
+        assert region
         row = np.eye(plant.columns.size, dtype=int)[state]
         low: Fraction | None
         high: Fraction | None
-        low, high = plant.region.ends(state)
+        low, high = region.ends(state)
         for limit, rows in zip(plant.limits, plant.limit_rows, strict=True):
             if row.tolist() in plant.realisation.signals[rows, :].tolist() and not limit.keeps_out:
                 low = None if low is None or (limit.row_low is not None and limit.row_low >= low) else low

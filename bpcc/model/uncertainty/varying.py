@@ -24,6 +24,7 @@ class Channel:
 
     output: int
     row: Array  # in balls
+    factor: sympy.Expr
     ends: Range  # of the factor
 
 
@@ -59,7 +60,8 @@ def _channels(
         parts = min(_parts(algebra, entries, centre), _parts(algebra, entries, []), key=len)
         for factor, row in parts:
             gains = [between(*value_range(algebra.expression(gain), {})) for gain in row]
-            found.append(Channel(output, ball(gains), value_range(algebra.expression(factor), dict(box))))
+            written = algebra.expression(factor)
+            found.append(Channel(output, ball(gains), written, value_range(written, dict(box))))
     return tuple(found)
 
 

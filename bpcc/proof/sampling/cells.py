@@ -11,6 +11,7 @@ from fractions import Fraction
 from bpcc.balls import Array, ball
 from bpcc.model.uncertainty.enclosure import UncertainModel
 from bpcc.proof.sampling.period import Cell, Period, analyse_period, on_time
+from bpcc.proof.sampling.trends import with_trends
 
 MOST_CELLS = 16
 
@@ -48,6 +49,8 @@ def with_fit(period: Period, cells: tuple[Cell, ...], fit: SampledFit) -> Period
     )
 
 
-def whole_period(model: UncertainModel, halvings: int, fit: SampledFit | None) -> Period:
-    period = analyse_period(model, halvings)
+def whole_period(
+    model: UncertainModel, halvings: int, fit: SampledFit | None, trends: tuple[int, ...] = ()
+) -> Period:
+    period = with_trends(analyse_period(model, halvings), trends)
     return period if fit is None else with_fit(period, analyse_cells(model, halvings, fit.cuts), fit)

@@ -17,7 +17,7 @@ class Flow:
     values: Array
     bends: Array
 
-    def part(self, rows: slice, columns: slice) -> "Flow":
+    def part(self, rows: slice | list[int], columns: slice | list[int]) -> "Flow":
         return Flow(self.times, self.values[:, rows, columns], self.bends[:, rows, columns])
 
     def seen_by(self, rows: Array) -> "Flow":

@@ -39,9 +39,22 @@ class Period:
     held: Array  # 1 for each disturbance whose h drives the plant, and so is tied to the period's start
     peak_drift: Array  # of ν
     mean_drift: Array
+    response: Flow | None = None  # of x to an impulse of each force, in continuous time
+    trends: "Trends | None" = None
     cells: tuple["Cell", ...] = ()  # with any, `step` and the channels' means are a fit: see `cells.py`
     prelude: Prelude | None = None
     jitter: JitterPush | None = None
+
+
+@dataclass(frozen=True)
+class Trends:
+    """Of some varying channels: see `trends.py`."""
+
+    channels: tuple[int, ...]
+    rows: Array  # q₁/2
+    columns: Array  # R₁ T/2
+    curved_signals: Array  # e, on the grid
+    ripple: Array  # bounds the integral of |ε|
 
 
 @dataclass(frozen=True)
@@ -107,6 +120,7 @@ def on_time(model: UncertainModel, halvings: int) -> Period:
         held=held,
         peak_drift=peak_drift,
         mean_drift=mean_drift,
+        response=response,
     )
 
 

@@ -22,6 +22,11 @@ class Remainders:
     mean_force: Array
     rest: Array
     cells: tuple["Remainders", ...] = ()
+    past_trends: "Remainders | None" = None  # what is left beside the channels of `trends.py`
+
+    @property
+    def as_sources(self) -> "Remainders":
+        return self.past_trends or self
 
 
 def bound_remainders(period: Period, frame: Frame) -> Remainders:
@@ -96,31 +101,61 @@ def nominal_bends(period: Period, flow: Flow, envelope: Envelope) -> Array:
     return np.minimum(upper(flow.bends @ envelope.sizes), upper(curved * flow.widths[:, 0] ** 2 / 8))
 
 
+def _peak(at_grid: Array, bends: Array) -> Array:
+    return upper(np.maximum(at_grid[1:], at_grid[:-1]) + bends).max(axis=0)
+
+
+def _mean(period: Period, at_grid: Array, bends: Array) -> Array:
+    widths = np.diff(period.signals.times)[:, None] / period.model.period
+    return (((at_grid[1:] + at_grid[:-1]) / 2 + bends) * widths).sum(axis=0)
+
+
 def _remainders_of_one(period: Period, envelope: Envelope) -> Remainders:
     forces, drift, signals = period.forces, period.peak_drift, period.signals
     at_grid, bends = envelope.extent(signals.values), nominal_bends(period, signals, envelope)
-    peak_signal = upper(np.maximum(at_grid[1:], at_grid[:-1]) + bends).max(axis=0)
-    widths = np.diff(signals.times)[:, None] / period.model.period
-    mean_signal = (((at_grid[1:] + at_grid[:-1]) / 2 + bends) * widths).sum(axis=0)
+    peak_signal, mean_signal = _peak(at_grid, bends), _mean(period, at_grid, bends)
 
-    loop = period.peak_gain[:, forces.gap]
+    loop, mean_loop = period.peak_gain[:, forces.gap], period.mean_gain[:, forces.gap]
     peak_gap = small_gain(
         loop, (period.peak_gain[:, forces.drift] + period.direct_gain) @ drift + loop @ peak_signal
     )
     from_drift = period.mean_gain[:, forces.drift] @ drift + period.direct_gain @ period.mean_drift
     # The second bound is Young's inequality; it wins when q is a brief spike.
     mean_gap = np.minimum(
-        upper(from_drift + period.mean_gain[:, forces.gap] @ (peak_signal + peak_gap)),
+        upper(from_drift + mean_loop @ (peak_signal + peak_gap)),
         small_gain(loop, from_drift + loop @ mean_signal),
     )
-    if (varies := (np.arange(len(loop)) >= len(period.sensitivities)).astype(int)).any():
-        # The mean of δ q is the mean of δ times q̂, give or take how far q moves from q̂.
-        moved = envelope.extent(signals.values - period.mean_signals)
-        mean_gap = upper(mean_gap + varies * upper(np.maximum(moved[1:], moved[:-1]) + bends).max(axis=0))
-        peak_gap = upper(peak_gap + varies * peak_signal)
-    peak_force = forces.join(drift=drift, gap=peak_gap)
-    rest = period.ripple_response @ peak_force
-    for j, sensitivity in enumerate(period.sensitivities):
-        rank_one = np.outer(period.mean_response[:, forces.gap][:, j], period.mean_signals[j])
-        rest = rest + envelope.extent(sensitivity.values[-1] - rank_one)
-    return Remainders(envelope, peak_force, forces.join(drift=period.mean_drift, gap=mean_gap), size(rest))
+    misfit = sum(
+        envelope.extent(sensitivity.values[-1] - np.outer(column, row))
+        for sensitivity, column, row in zip(
+            period.sensitivities, period.mean_response[:, forces.gap].T, period.mean_signals, strict=False
+        )
+    )
+
+    def remainders(peak: Array, mean: Array, more: Array = 0) -> Remainders:
+        peak_force, mean_force = (
+            forces.join(drift=drift, gap=peak),
+            forces.join(drift=period.mean_drift, gap=mean),
+        )
+        return Remainders(
+            envelope, peak_force, mean_force, size(period.ripple_response @ peak_force + misfit + more)
+        )
+
+    if not (varies := (np.arange(len(loop)) >= len(period.sensitivities)).astype(int)).any():
+        return remainders(peak_gap, mean_gap)
+    # The mean of δ q is the mean of δ times q̂, give or take how far q is from q̂ on average.
+    moved = envelope.extent(signals.values - period.mean_signals)
+    peak, mean = (
+        upper(peak_gap + varies * peak_signal),
+        upper(mean_gap + varies * _mean(period, moved, bends)),
+    )
+    whole = remainders(peak, mean)
+    if not (trends := period.trends):
+        return whole
+    chosen, is_own = list(trends.channels), np.eye(len(loop), dtype=bool)
+    own_peak = _peak(moved, bends) + peak_gap
+    fed = from_drift + (mean_loop * np.where(is_own, own_peak, peak_signal + peak_gap)).sum(axis=1)
+    curved = _mean(period, envelope.extent(trends.curved_signals), bends[:, chosen])
+    peak[chosen], mean[chosen] = upper(own_peak[chosen]), upper(fed[chosen] + curved)
+    left = remainders(peak, mean, trends.ripple @ envelope.extent(period.mean_signals[chosen]))
+    return replace(whole, past_trends=left)

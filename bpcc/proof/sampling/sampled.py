@@ -11,12 +11,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bpcc.balls import Array, inverse, is_zero, like, size, upper
+from bpcc.balls import Array, inverse, like, size, upper
 from bpcc.blocks import Blocks
 from bpcc.model.uncertainty.enclosure import VARYING
 from bpcc.proof.sampling.envelope import Frame
 from bpcc.proof.sampling.period import Period, sensed_channels
 from bpcc.proof.sampling.remainders import Remainders, split_remainders
+from bpcc.proof.sampling.trends import mean_channels
 
 
 @dataclass(frozen=True)
@@ -131,6 +132,19 @@ def with_bias(sampled: Sampled, columns: Array) -> Sampled:
     return replace(sampled, transition=transition, **changes)
 
 
+def channel_shares(period: Period, shares: Array) -> Array:
+    """For each sampled channel that moves the state, from those of the model's varying ones."""
+    whole = like(np.ones(int((~period.model.is_varying).sum())), shares)
+    return np.append(whole, shares)[mean_channels(period)[2]]
+
+
+def within_patch(sampled: Sampled, period: Period, shares: Array) -> Sampled:
+    """As a fallback sees it that keeps each of the model's varying δ within its share of ±1."""
+    scales, to_state = channel_shares(period, shares), sampled.feedback.to_state.copy()
+    to_state[:, : len(scales)] *= scales
+    return replace(sampled, feedback=replace(sampled.feedback, to_state=to_state))
+
+
 class Coordinates:
     """Maps from [z, u, h, 1], where z and u are about their centres."""
 
@@ -156,18 +170,14 @@ def sample(period: Period, frame: Frame, remainders: Remainders, gauge: Array) -
     over, outputs, successor, envelope = maps.over, model.outputs, maps.successor, remainders.envelope
 
     # A channel acts on the state through its mean over the period, and on the sensors at once.
-    moving = np.flatnonzero(
-        ~is_zero(period.mean_response[:, forces.gap]).all(axis=0) & ~is_zero(period.mean_signals).all(axis=1)
-    )
+    columns, rows, moving = mean_channels(period)
     sensed = sensed_channels(model)
     acting = [model.owners[j] for j in (*moving, *sensed)]
     owners = [
         VARYING if owner == VARYING else sorted(set(acting) - {VARYING}).index(owner) for owner in acting
     ]
     sensor, count = model.nominal[outputs.sensor] @ maps.sensed, len(owners)
-    signals = np.vstack(
-        [period.mean_signals[moving] @ maps.acting, model.rows[sensed] @ maps.sensed, gauge @ maps.acting]
-    )
+    signals = np.vstack([rows @ maps.acting, model.rows[sensed] @ maps.sensed, gauge @ maps.acting])
     # Only the box holds of an input that is past, and at a first reading that comes before any set is shown.
     is_unfunnelled = model.memory.remembered or frame.wakes
     sensed_extent = envelope.extent_without_slab if is_unfunnelled else envelope.extent
@@ -204,7 +214,7 @@ def sample(period: Period, frame: Frame, remainders: Remainders, gauge: Array) -
         gap=response[:, forces.gap],
         rest=from_plant,
     )
-    fixed, growing = remainders, source_to_state[:, :0]
+    fixed, growing = remainders.as_sources, source_to_state[:, :0]
     if len(gauge):
         fixed, relative = split_remainders(period, gauge)
         growing = (source_to_state * source_sizes(relative))[:, sources.span("gap", "rest")]
@@ -212,7 +222,7 @@ def sample(period: Period, frame: Frame, remainders: Remainders, gauge: Array) -
     channels, coupling = pushes.span("moving", "sensed"), np.zeros((pushes.size, len(signals)))
     coupling[channels, channels], coupling[pushes.growing, count:] = np.eye(count), 1
     feedback = Feedback(
-        to_state=pushes.join(moving=response[:, forces.gap][:, moving], growing=growing),
+        to_state=pushes.join(moving=from_plant @ columns, growing=growing),
         to_sensor=pushes.join(sensed=model.columns[outputs.sensor][:, sensed]),
         from_state=signals[:, over.state],
         from_input=signals[:, over.input],
@@ -237,7 +247,7 @@ def sample(period: Period, frame: Frame, remainders: Remainders, gauge: Array) -
         input_to_channel=feedback.from_input[channels],
         channel_offset=feedback.offset[channels],
         channel_sizes=np.append(
-            upper(envelope.extent(period.mean_signals[moving]) + abs(from_drift[moving]) @ period.mean_drift),
+            upper(envelope.extent(rows) + abs(from_drift[moving]) @ period.mean_drift),
             sensed_extent(model.rows[sensed]),
         ),
         owners=tuple(owners),
@@ -245,7 +255,7 @@ def sample(period: Period, frame: Frame, remainders: Remainders, gauge: Array) -
         source_to_state=source_to_state,
         source_to_sensor=sources.join(noise=np.eye(len(noise)), held=sensor[:, over.load]),
         source_to_channel=feedback.from_source[channels],
-        source_sizes=source_sizes(remainders),
+        source_sizes=source_sizes(remainders.as_sources),
         feedback=feedback,
         input_size=input_size,
         extents=frame.hull.extent(like(np.eye(model.memory.size), frame.basis)),

@@ -1,5 +1,6 @@
 """The exercises of `exercises.py` as the filter sees them, at the corners of the params."""
 
+import itertools
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,7 +17,6 @@ _PHASES = np.exp(2j * np.pi * np.arange(16) / 16)
 _PREFERENCE = {Kind.HOLD: 0.65, Kind.SWING: 0.35, Kind.MOVE: 0.2, Kind.CORNER: 0.5, Kind.STAY: 0.0}
 _LEAST_BRISK = 0.02  # a plant of many lags can hardly move briskly at all
 _BELOW_A_CLAMP, _NEAR_A_CLAMP = 16, 0.005  # the further weight of such a share, and how soon that sets in
-_COVERED = 0.01
 _FAIRNESS = 3  # how much more a weaker share counts
 
 
@@ -34,7 +34,6 @@ class Probes:
     typical: Array  # the mean of s sᵀ over the nominal plant's allowed motions of its state s
     brisk: Array  # the same without the slow motions, which a centre can follow
     floors: Array  # the shares that a plain clamp would leave
-    covered: tuple[int, ...] = ()  # groups that another pair is left to serve
 
     @property
     def growth(self) -> Array:
@@ -43,25 +42,23 @@ class Probes:
     def of_kind(self, *kinds: Kind) -> Array:
         return np.array([group.kind in kinds for group in self.course])
 
-    def central(self) -> "Probes":
-        """Holds and swings alone, which is all that one fixed set can be good at."""
-        count = int(self.of_kind(Kind.HOLD, Kind.SWING).sum())
-        kept = self.groups < count
+    def only(self, chosen: Array) -> "Probes":
+        """`chosen` has a flag for each group."""
+        kept = chosen[self.groups]
         return replace(
             self,
             bases=self.bases[kept],
             ways=self.ways[kept],
             modes=self.modes[kept],
-            groups=self.groups[kept],
-            floors=self.floors[:count],
-            course=self.course[:count],
+            groups=(np.cumsum(chosen) - 1)[self.groups[kept]],
+            floors=self.floors[chosen],
+            course=tuple(itertools.compress(self.course, chosen)),
         )
 
     @property
     def _preference(self) -> Array:
         kinds = [group.kind for group in self.course]
         shares = np.array([_PREFERENCE[kind] / kinds.count(kind) for kind in kinds])
-        shares[list(self.covered)] *= _COVERED
         return shares / shares.sum()
 
     def _lacking(self, shares: Array) -> Array:

@@ -30,7 +30,8 @@ def slews_for(plant: Plant) -> Slews | None:
     stride = rounder.nearest(wanted - 8 * unit * (np.maximum(-low, high) + wanted))
     if not np.all(stride > wanted / 2):
         raise OverflowError("a slew is too slow for the precision")
-    glide = rounder.nearest(np.minimum(stride / (high - low) * (1 - 8 * unit), _MOST_GLIDE))
+    # From the middle of the range, an aim at either end then takes a whole stride.
+    glide = rounder.nearest(np.minimum(2 * stride / (high - low), _MOST_GLIDE))
     return Slews(
         held_inputs(plant), stride, np.where(np.isin(range(len(low)), plant.slow_inputs), glide, 1.0)
     )

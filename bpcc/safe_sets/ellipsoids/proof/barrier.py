@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bpcc.balls import Array, is_zero, like, norm, product, root, upper
+from bpcc.balls import Array, inverse, is_zero, like, norm, product, root, upper
 from bpcc.blocks import Blocks
 from bpcc.estimators.observer.proof.rounding import reading_error
 from bpcc.proof.arithmetic import Arithmetic
@@ -62,6 +62,8 @@ class ClosedLoop:
     aim_error: Array  # the same before any glide
     output_reach: Array  # bounds on each |output · s| where sᵀ P s <= 1
     drift: Array  # bounds how far the nominal plant moves from a centre, in the estimator's coordinates
+    stride: Array  # with a slew, the change of each input from the last result, from s
+    stride_error: Array
 
     @property
     def states(self) -> slice:
@@ -71,6 +73,10 @@ class ClosedLoop:
         """For centres within this share of their box."""
         scales = self.columns.join(source=1, centre=share, one=1)[self.columns.span("source", "one")]
         return replace(self, source_sizes=self.source_sizes * scales)
+
+    def longest_strides(self, matrix: Array) -> Array:
+        """Bounds on that change where sᵀ matrix s <= 1."""
+        return upper(support(self.stride, inverse(matrix)) + self.stride_error)
 
     def dissipation(self, matrix: Array, multipliers: Multipliers) -> Array:
         """Positive definite if V⁺ <= decay · V + Σ sources · w² for V = sᵀ matrix s, jitter aside."""
@@ -84,6 +90,14 @@ class ClosedLoop:
             allowed
             - spent
             - self.channels.T @ (self.channels * (abs(multipliers.channels) @ self.coupling)[:, None])
+        )
+
+    def dissipates(self, matrix: Array, multipliers: Multipliers) -> bool:
+        """A preview in floats."""
+        found = self.dissipation(matrix, multipliers)
+        diagonal = np.diag(found)
+        return bool(
+            np.all(diagonal > 0) and np.linalg.eigvalsh(found / np.sqrt(np.outer(diagonal, diagonal)))[0] > 0
         )
 
     def load(self, multipliers: Multipliers) -> Array:
@@ -135,17 +149,20 @@ def close_loop(
         ),
     }
     output = like(formulas.fallback_input(fallback).change(operands), back)
-    output_error = aim_error
+    output_error, stride, stride_error = aim_error, 0 * output, 0 * aim_error
     if glide is not None:
         kept, last = (1 - glide)[:, None], sampled.previous[:, :-1]
+        stride = glide[:, None] * (output - columns.join(plant=last @ back))
         output = glide[:, None] * output + columns.join(plant=kept * last @ back)
-        apart = abs(kept * (last @ resting + over.join(one=sampled.previous[:, -1:]) - pushing)) @ sizes
+        unsteady = last @ resting + over.join(one=sampled.previous[:, -1:]) - pushing
+        apart = abs(kept * unsteady) @ sizes
         # In sizes of an input, a difference is at most 2 and an end of the slew 3. The start adds 2.
         count = arithmetic.counts[Step.GLIDE]
         roundings = count.base + 2 * count.depth + 3 * arithmetic.depth(Step.SLEW) + 2
         rounding = arithmetic.relative(roundings, back) * (abs(ports.input_centre) + sampled.input_size)
         rounding = rounding + arithmetic.underflow(Step.GLIDE, back) + arithmetic.underflow(Step.SLEW, back)
         output_error = upper(aim_error + apart + rounding * (~is_zero(kept[:, 0])).astype(int))
+        stride_error = upper(output_error + abs(unsteady) @ sizes)
     plant_rows = columns.join(
         plant=sampled.transition @ back, push=feedback.to_state, source=sampled.source_to_state
     )
@@ -180,6 +197,8 @@ def close_loop(
         aim_error=aim_error,
         output_reach=norm(fallback.output * fallback_sizes(pair)) if own else 0 * output_error,
         drift=abs(moved) @ sizes,
+        stride=stride[:, columns.span("plant", "fallback")],
+        stride_error=stride_error,
     )
 
 

@@ -5,18 +5,19 @@ from functools import cached_property
 
 import numpy as np
 
-from bpcc.balls import Array, upper
+from bpcc.balls import Array, holds_balls, in_floats, upper
 from bpcc.blocks import Blocks
 from bpcc.estimators.observer.proof.error import ErrorAnalysis
 from bpcc.estimators.observer.proof.horizon import Horizon, horizon_of
 from bpcc.estimators.observer.proof.rounding import placing_error, wall_errors
 from bpcc.model.plant import Plant
+from bpcc.model.uncertainty.patches import patch_rows
 from bpcc.proof.arithmetic import ARITHMETIC
 from bpcc.proof.sampling.envelope import Frame, waking
 from bpcc.proof.sampling.hull import Hull, Piece, centre_sizes, from_pair, joined, pair_pieces
 from bpcc.proof.sampling.period import Period
 from bpcc.proof.sampling.remainders import bound_remainders
-from bpcc.proof.sampling.sampled import Sampled
+from bpcc.proof.sampling.sampled import Sampled, within_patch
 from bpcc.proof.sampling.timed import sample_in_time
 from bpcc.proof.witness import PairWitness, Witness
 from bpcc.safe_sets.ellipsoids.proof.barrier import ClosedLoop, barrier_matrix, close_loop, with_foresight
@@ -32,7 +33,7 @@ class Bounds:
     def __init__(
         self, plant: Plant, period: Period, constants: Constants, witness: Witness, counts: Counts
     ) -> None:
-        self.period, self.constants, self.witness = period, constants, witness
+        self.plant, self.period, self.constants, self.witness = plant, period, constants, witness
         self.arithmetic = arithmetic = replace(ARITHMETIC[plant.precision], counts=counts)
         if not all(np.all(p.weights > 1 if p.fallback.looks else p.weights == 1) for p in constants.pairs):
             raise ArithmeticError("the barrier is not positive definite")
@@ -114,9 +115,10 @@ class PairBounds:
     @cached_property
     def loop(self) -> ClosedLoop:
         shared, c = self._shared, self._shared.constants
-        return close_loop(
-            shared.as_fed_back(self.pair), c.ports, self.pair, shared.arithmetic, c.slews and c.slews.glide
-        )
+        sampled = shared.as_fed_back(self.pair)
+        if patch := self.witness.patch:
+            sampled = within_patch(sampled, shared.period, patch.shares)
+        return close_loop(sampled, c.ports, self.pair, shared.arithmetic, c.slews and c.slews.glide)
 
     @cached_property
     def load(self) -> Array:
@@ -130,7 +132,11 @@ class PairBounds:
         resting = basis @ centres.state + Blocks(centre=centres.axes, one=1).join(
             one=shared.frame.centre[:, None]
         )
-        for limit, between in zip(model.limits, shared.between, strict=True):
+        limits = list(zip(model.limits, shared.between, strict=True))
+        for limit in patch_rows(shared.plant, self.witness.patch) if self.witness.patch else ():
+            limit = limit if holds_balls(basis) else in_floats(limit)
+            limits.append((limit, between_samples(shared.period, shared.remainders, limit)))
+        for limit, between in limits:
             found = limit_rooms(model, limit, resting, basis, centre_sizes(centres), between)
             rooms.setdefault(limit.owner, []).extend(found)
         return rooms

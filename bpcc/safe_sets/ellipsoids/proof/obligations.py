@@ -11,6 +11,7 @@ from bpcc.estimators.observer.proof.rounding import BoundErrors, bound_errors
 from bpcc.estimators.observer.proof.wake import first_place
 from bpcc.model.plant import Plant
 from bpcc.model.uncertainty.enclosure import REGION
+from bpcc.model.uncertainty.patches import least_shares
 from bpcc.proof.arithmetic import Arithmetic
 from bpcc.proof.checks import Check, Obligation, at_most, definite, fact, obligation
 from bpcc.proof.ellipsoids import weighted_radius
@@ -62,7 +63,7 @@ class EllipsoidsProof:
         yield from self.limits()
         yield self.input_range()
         if self.constants.slews:
-            yield slew(self.plant, self.constants, self.arithmetic)
+            yield slew(self.plant, self.bounds, self.constants)
         if self.witness.funnel > 0 and not self.plant.memory.delay:
             yield self.funnel()
         yield self.estimator_error()
@@ -84,6 +85,10 @@ class EllipsoidsProof:
             (low, high), middle = ball(plant.region.ends(state)), model.start_middle[state]
             tests.append(
                 fact(low <= middle - model.start_radius[state] and middle + model.start_radius[state] <= high)
+            )
+        for patch in filter(None, (pair.patch for pair in self.witness.pairs)):
+            tests.append(
+                at_most(least_shares(plant, self.witness.directions, patch.low, patch.high), patch.shares)
             )
         statement = "the nonlinear terms are enclosed over a region that the plant never leaves"
         return obligation("region", statement, fact(all(term.is_enclosed for term in plant.terms)), *tests)

@@ -4,9 +4,9 @@ import numpy as np
 
 from bpcc.balls import ball, upper
 from bpcc.model.plant import Plant
-from bpcc.proof.arithmetic import Arithmetic
 from bpcc.proof.checks import Obligation, at_most, fact, obligation
 from bpcc.proof.sampling.timed import HELD_ROUNDING
+from bpcc.safe_sets.ellipsoids.proof.barrier import barrier_matrix
 from bpcc.safe_sets.ellipsoids.proof.bounds import Bounds
 from bpcc.safe_sets.ellipsoids.proof.limits import prelude_excess
 from bpcc.step.constants import Constants
@@ -23,9 +23,10 @@ def dead_time(plant: Plant, bounds: Bounds, constants: Constants) -> Obligation:
     return obligation("first wait", "the limits hold until the first result lands", *tests)
 
 
-def slew(plant: Plant, constants: Constants, arithmetic: Arithmetic) -> Obligation:
-    slews, ports, tests = constants.slews, constants.ports, []
+def slew(plant: Plant, bounds: Bounds, constants: Constants) -> Obligation:
+    slews, ports, arithmetic, tests = constants.slews, constants.ports, bounds.arithmetic, []
     assert slews
+    longest = np.max([own.loop.longest_strides(barrier_matrix(own.pair)) for own in bounds.pairs], axis=0)
     for index, actuator in enumerate(plant.inputs):
         start, stride, glide = (each[index] for each in (slews.start, slews.stride, slews.glide))
         low, high = ports.input_low[index], ports.input_high[index]
@@ -38,7 +39,7 @@ def slew(plant: Plant, constants: Constants, arithmetic: Arithmetic) -> Obligati
         tests += [
             at_most(stride + rounding, ball(actuator.stride(plant.period))),
             # So the fallback's own step never meets the clamp.
-            at_most(glide * (high - low), stride),
+            at_most(min(longest[index], upper(glide * (high - low))), stride),
             fact(0 < glide < 1 and low <= start <= high),
             fact(all(abs(start - end) <= 2 * arithmetic.unit * size for end in ball(actuator.held))),
         ]

@@ -84,6 +84,7 @@ def draft(members: Sequence[Candidate], owner: Candidate) -> tuple[Constants, Wi
         task.gauge,
         _first_error(owner),
         own,
+        task.trends,
     )
 
     for _ in range(_PASSES + (funnel == _NO_FUNNEL_YET)):
@@ -174,7 +175,10 @@ def _pair_witness(member: Candidate, pair: Pair) -> PairWitness:
     assert member.iterate.multipliers
     metric = member.forecast.setting.metric
     return PairWitness(
-        member.iterate.multipliers, metric if pair.turn is None else pair.turn.T @ metric @ pair.turn, None
+        member.iterate.multipliers,
+        metric if pair.turn is None else pair.turn.T @ metric @ pair.turn,
+        None,
+        member.task.patch,
     )
 
 

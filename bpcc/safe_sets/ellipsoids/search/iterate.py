@@ -12,8 +12,9 @@ from bpcc.estimators.observer.proof.wake import first_reading, looking_ahead
 from bpcc.estimators.observer.search.forecast import Forecast, Tuning
 from bpcc.estimators.observer.search.timing_constants import held_inputs
 from bpcc.proof.sampling.envelope import Frame, slab_for, waking
-from bpcc.proof.sampling.hull import Hull, centre_sizes, pair_pieces
+from bpcc.proof.sampling.hull import Hull, Piece, centre_sizes, pair_pieces
 from bpcc.proof.sampling.remainders import Remainders, bound_remainders
+from bpcc.proof.sampling.sampled import within_patch
 from bpcc.proof.sampling.timed import sample_in_time
 from bpcc.proof.witness import Multipliers
 from bpcc.safe_sets.ellipsoids.proof.barrier import (
@@ -35,7 +36,7 @@ _FIRST_LOAD, _FIRST_EFFORT = (
     0.05,
     0.5,
 )  # guesses, until there is a fallback: of the budget, and of the input's room
-_FORESIGHT_ROOM = 1.05
+_FORESIGHT_ROOM, _STRIDE_ROOM = 1.05, 1.0005
 
 
 @dataclass(frozen=True)
@@ -96,6 +97,18 @@ def level_loads(loop: ClosedLoop, matrix: Array, multipliers: Multipliers) -> Ar
     return np.append(of_centre, loop.within(0).total_load(matrix, multipliers)) / (1 - multipliers.decay)
 
 
+def _seen_from(frame: Frame, other: Frame | None) -> list[Piece]:
+    """The other frame's hull, in this one's coordinates."""
+    if other is None:
+        return []
+    to_z, unit = np.linalg.inv(frame.basis), np.eye(len(frame.basis))
+    change, shift = to_z @ other.basis, to_z @ (other.centre - frame.centre)
+    return [
+        Piece(change @ each.middle + shift, change @ each.edges, each.level, change @ each.shape)
+        for each in other.hull.pieces or [Piece(0 * shift, unit[:, :0], 1.0, unit)]
+    ]
+
+
 class Survey:
     """The checker's bounds for an iterate, previewed in floats."""
 
@@ -119,13 +132,15 @@ class Survey:
         rough = self._open
         if task.style.roams:
             rough = with_walls(
-                rough, list(itertools.chain(*self._rooms([0.0] * len(model.limits), 0 * self._effort)))
+                rough, list(itertools.chain(*self._rooms([0.0] * len(task.limits), 0 * self._effort)))
             )
         self._pieces = pair_pieces(rough, np.eye(len(nowhere)), 0 * rough.walls[:, -1])
-        frame = replace(frame, hull=Hull(self._pieces if task.style.roams else ()), wakes=False)
+        pieces = (*self._pieces, *_seen_from(frame, task.beside)) if task.style.roams else ()
+        frame = replace(frame, hull=Hull(pieces), wakes=False)
         self.frame = frame = waking(frame, period) if task.wakes else frame
         self.remainders = bound_remainders(period, frame)
-        self.sampled = sampled = sample_in_time(period, frame, self.remainders, task.gauge)
+        sampled = sample_in_time(period, frame, self.remainders, task.gauge)
+        self.sampled = sampled = within_patch(sampled, period, task.patch.shares) if task.patch else sampled
         self.horizon = None
         if queued := model.timing.route.queued:
             self.horizon = horizon_of(sampled, queued, held_inputs(task.plant), frame.centre_input)
@@ -135,18 +150,18 @@ class Survey:
             )
         self._ports = Ports(0, 0, frame.centre_input, sampled.sensor_offset, 0)
         self._open = replace(self._open, reading=sampled.sensor @ self._open.state)
-        between = [between_samples(period, self.remainders, limit) for limit in model.limits]
+        between = [between_samples(period, self.remainders, limit) for limit in task.limits]
         slack = 4 * task.arithmetic.unit * (abs(frame.centre_input) + self.input_rooms.min(axis=0))
         self.rooms = self._rooms(between, self.loop.aim_error + slack if iterate.fallback else slack)
         self.centres = self.centres_for(self.rooms, self.level_loads)
 
     def _rooms(self, between: list[Array], input_errors: Array) -> list[list[Room]]:
-        """Of each of the model's limits, then of each input that the fallback or the centre moves."""
+        """Of each of the task's limits, then of each input that the fallback or the centre moves."""
         model, frame, centres = self.task.period.model, self.iterate.frame, self._open
         resting = np.column_stack([frame.basis @ centres.state[:, :-1], frame.centre])
         rooms = [
             limit_rooms(model, limit, resting, frame.basis, centre_sizes(centres), passed)
-            for limit, passed in zip(model.limits, between, strict=True)
+            for limit, passed in zip(self.task.limits, between, strict=True)
         ]
         inputs = input_rooms(model.input_low, model.input_high, centres.input, self._effort, input_errors)
         is_moved = self.task.style.looks or self.task.style.roams
@@ -198,10 +213,19 @@ class Survey:
     def start_value(self) -> float:
         return self._first[1]
 
+    @property
+    def start_to_hold(self) -> float:
+        """The same, or 0 where another pair holds the start."""
+        return self.start_value if self.task.holds_start else 0.0
+
     def fit(self) -> float:
-        """The factor by which the set about the frame's centre could grow before it meets a limit."""
+        """The factor by which the set about the frame's centre could grow within the limits and slews."""
         rooms = (room for room in itertools.chain(*self.rooms) if room.reach > 0 and not room.keeps_out)
-        return min(((room_at_centre(room) - room.between) / room.reach for room in rooms), default=np.inf)
+        factors = [(room_at_centre(room) - room.between) / room.reach for room in rooms]
+        if (slews := self.task.slews) and self.iterate.fallback:
+            strides = self.loop.longest_strides(barrier_matrix(self.iterate.pair(self._open)))
+            factors += [*(slews.stride / strides / _STRIDE_ROOM)[self.task.plant.slow_inputs]]
+        return min(factors, default=np.inf)
 
     @cached_property
     def level_loads(self) -> Array:
@@ -221,14 +245,14 @@ class Survey:
         )
         return self.loop.within(0).load(multipliers) / budget, self.loop.jitter_load(matrix) / budget
 
-    def remainder_load(self, remainders: Remainders) -> float:
-        """The share of the budget that the remainders of sampling take as constant loads."""
-        multipliers = self.iterate.multipliers
+    def remainder_loads(self, remainders: Remainders) -> Array:
+        """The shares of the budget that sampling's remainders take, for each channel and then each state."""
+        multipliers, left = self.iterate.multipliers, remainders.as_sources
+        sizes = np.append(left.mean_force[self.task.period.forces.gap], left.rest)
         if multipliers is None:
-            return 0.0
-        sizes = np.append(remainders.mean_force[self.task.period.forces.gap], remainders.rest)
-        load = multipliers.sources[self.sampled.sources.span("gap", "rest")] @ sizes**2
-        return load / (1 - multipliers.decay) / self.task.level
+            return 0 * sizes
+        loads = multipliers.sources[self.sampled.sources.span("gap", "rest")] * sizes**2
+        return loads / (1 - multipliers.decay) / self.task.level
 
     def load_gradient(self) -> Array:
         """How the sampling remainders' share of the budget grows with Y, by finite differences."""
@@ -239,10 +263,11 @@ class Survey:
         def slope(direction: Array) -> float:
             basis = frame.basis @ np.linalg.cholesky(np.eye(n) + 0.02 * np.outer(direction, direction))
             return (
-                self.remainder_load(bound_remainders(self.task.period, replace(frame, basis=basis))) - here
+                self.remainder_loads(bound_remainders(self.task.period, replace(frame, basis=basis))).sum()
+                - here
             ) / 0.02
 
-        here, axes = self.remainder_load(self.remainders), np.eye(n)
+        here, axes = self.remainder_loads(self.remainders).sum(), np.eye(n)
         if here < 0.05:
             return np.zeros((n, n))
         gradient = np.diag([slope(axis) for axis in axes])
@@ -271,10 +296,4 @@ class Survey:
 
     def dissipates(self) -> bool:
         assert self.iterate.multipliers
-        matrix = self.loop.dissipation(
-            barrier_matrix(self.iterate.pair(self._open)), self.iterate.multipliers
-        )
-        diagonal = np.diag(matrix)
-        return bool(
-            np.all(diagonal > 0) and np.linalg.eigvalsh(matrix / np.sqrt(np.outer(diagonal, diagonal)))[0] > 0
-        )
+        return self.loop.dissipates(barrier_matrix(self.iterate.pair(self._open)), self.iterate.multipliers)

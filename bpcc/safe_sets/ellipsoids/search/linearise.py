@@ -68,7 +68,7 @@ class Linearisation:
 
     @property
     def shape(self) -> Shape:
-        s, limits = self.sampled, self.task.period.model.limits
+        s, limits = self.sampled, self.task.limits
         return Shape(
             order=s.order,
             sources=int(self.separate.sum()) + self.axes + 1,
@@ -78,6 +78,7 @@ class Linearisation:
             limits=sum(len(rooms) for limit, rooms in self._limits if not limit.is_round),
             discs=tuple(limit.rows.shape[1] for limit, _ in self._limits if limit.is_round),
             inputs=len(self.input_scale),
+            slews=len(self.task.plant.slow_inputs),
             sensors=len(s.sensor),
             groups=len(self.task.probes.growth),
             period=self.period,
@@ -89,7 +90,7 @@ class Linearisation:
     @property
     def _limits(self) -> list[tuple[LimitRows, list[Room]]]:
         """Those that the set about the frame's centre must fit in."""
-        limits = zip(self.task.period.model.limits, self.survey.rooms, strict=False)
+        limits = zip(self.task.limits, self.survey.rooms, strict=False)
         return [(limit, rooms) for limit, rooms in limits if not limit.keeps_out]
 
     def of_y(self, matrix: Array) -> Array:
@@ -178,15 +179,24 @@ class Linearisation:
         }
         return {"limits": limits, "limit_shift": shifts, **named}
 
+    def _slew_values(self) -> dict[str, Any]:
+        slews, found = self.task.slews, {}
+        for place, index in enumerate(self.task.plant.slow_inputs):
+            assert slews
+            scale = _INFLATION * slews.glide[index] / slews.stride[index]
+            found[f"aim{place}"] = scale * np.diag(self.input_scale)[index]
+            found[f"last{place}"] = scale * self.sampled.previous[index, :-1] / self.balance
+        return found
+
     @property
     def squared_ranges(self) -> Array:
         """Of the fallback's inputs, in the subproblem's units."""
-        rooms = self.survey.rooms[len(self.task.period.model.limits) :]
+        rooms = self.survey.rooms[len(self.task.limits) :]
         return (np.array([each[0].reach for each in rooms] or 0) / self.input_scale) ** 2
 
     def roaming_values(self, trust: float) -> dict[str, Any]:
         """Each reach is in units of the present one."""
-        limits = zip(self.task.period.model.limits, self.survey.rooms, strict=False)
+        limits = zip(self.task.limits, self.survey.rooms, strict=False)
         return {
             **{
                 f"reach{i}": self._image(limit) / (rooms[0].reach ** 2 + 1e-300)
@@ -219,6 +229,7 @@ class Linearisation:
             "fixed_load": constant - np.trace(growth),
             "budget": budget,
             **self._limit_values(),
+            **self._slew_values(),
             "input_room": rooms.ravel() ** 2,
             "input_shift": (2 * rooms * [[-1], [1]] / self.input_scale)[..., None] * self.line_inputs,
         }

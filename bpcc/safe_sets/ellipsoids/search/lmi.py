@@ -113,6 +113,14 @@ def input_matrix(unknowns: Unknowns, squared_range: Expression, index: int = 0) 
     return from_lower_triangle([[unknowns.coupling], [row, cp.reshape(squared_range, (1, 1), order="C")]])
 
 
+def stride_matrix(unknowns: Unknowns, aim: Expression, last: Expression) -> Expression:
+    """Positive semidefinite if |aim · the fallback's inputs - last · x| <= 1 where B <= 1."""
+    if not unknowns.looks:
+        return from_lower_triangle([[unknowns.x], [last, np.eye(1)]])
+    row = cp.hstack([aim @ unknowns.g - last @ unknowns.y, -last])
+    return from_lower_triangle([[unknowns.coupling], [row, np.eye(1)]])
+
+
 def recover_controller(a: Array, b: Array, c: Array, found: Unknowns) -> tuple[Array, Array, Array]:
     """A_k, b_k and c_k for V = -Z and W = Y, so that the controller's state estimates x.
 

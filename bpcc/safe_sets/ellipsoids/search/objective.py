@@ -33,11 +33,15 @@ def objective_values(linear: Linearisation, forecast: Forecast, shares: Array) -
     resting = worst_probes(at_rest.value[0], groups, 1)
 
     rows = np.vstack(
-        [_probe_rows(linear, terms, worst), _probe_rows(linear, at_rest, resting), _start_row(linear)]
+        [
+            _probe_rows(linear, terms, worst),
+            _probe_rows(linear, at_rest, resting),
+            _start_row(linear) * task.holds_start,
+        ]
     )
     if linear.axes:
         rows[:-1] += _wall_rows(linear, forecast, ((shares, worst), (0 * shares, resting)))
-    values = np.concatenate([terms.value[0, worst], at_rest.value[0, resting], [linear.survey.start_value]])
+    values = np.concatenate([terms.value[0, worst], at_rest.value[0, resting], [linear.survey.start_to_hold]])
     stays, calm = task.probes.of_kind(Kind.STAY), _START_LEVEL * task.thresholds[0] ** 2
     at_start = _STAY_LEVEL * threshold if linear.axes else calm
     levels = np.concatenate([
@@ -142,7 +146,10 @@ def _prices(linear: Linearisation) -> Array:
     squeeze = sum(
         0.05 * min(kick @ kick, 1 / (kick @ kick + 1e-300)) * _squares(kick) for kick in kicks
     ) / len(kicks)
-    on_inverse_y, on_x = linear.of_x(2e-3 * reference + squeeze), 1e-7 * linear.of_x(reference)
+    on_inverse_y, on_x = (
+        linear.of_x(2e-3 * reference + squeeze * linear.task.holds_start),
+        1e-7 * linear.of_x(reference),
+    )
     return np.concatenate(
         [on_inverse_y, on_x, 1e-6 * linear.of_y(np.linalg.inv(linear.reference)), [1e-5, 1e-5]]
     )

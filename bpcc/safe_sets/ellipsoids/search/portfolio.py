@@ -73,14 +73,15 @@ def portfolio_of(members: Sequence[Candidate], owner: Candidate) -> Portfolio:
 
 def portfolios(candidates: Sequence[Candidate]) -> list[Portfolio]:
     """Each alone, and each two that share their coordinates; the best first."""
-    found = [portfolio_of([each], each) for each in candidates]
-    if len(found) < 2:
+    found = [portfolio_of([each], each) for each in candidates if each.task.holds_start]
+    if len(candidates) < 2:
         return found
-    for members in itertools.combinations(sorted(candidates, key=lambda each: -each.task.style.roams), 2):
+    in_order = sorted(candidates, key=lambda each: (not each.task.style.roams, not each.task.covered))
+    for members in itertools.combinations(in_order, 2):
         first, second = (member.task for member in members)
-        for owner in (
-            members if first.exact_period is second.exact_period and first.style is not second.style else ()
-        ):
+        is_apart = (first.style is not second.style or not first.holds_start) and not second.covered
+        owners = [each for each in members if each.task.holds_start]
+        for owner in owners if first.exact_period is second.exact_period and is_apart else ():
             with contextlib.suppress(ArithmeticError, np.linalg.LinAlgError):
                 found.append(portfolio_of(members, owner))
     central = candidates[0].task.every_probe.of_kind(Kind.HOLD, Kind.SWING)

@@ -21,6 +21,7 @@ from bpcc.safe_sets.ellipsoids.search.lmi import (
     decrease_matrix,
     from_lower_triangle,
     input_matrix,
+    stride_matrix,
 )
 from bpcc.sdp.solver import LARGEST_FOR_CLARABEL, solve
 
@@ -42,6 +43,7 @@ class Shape:
     limits: int
     discs: tuple[int, ...]  # the parts of each round limit
     inputs: int
+    slews: int
     sensors: int
     groups: int  # of probes
     period: float
@@ -150,6 +152,10 @@ class RangeProblem:
             (last + _NEARBY**2 * (1 - last)) @ loads <= given("budget") + self._excess[0],
             *(self._feedback(inverse_y, squared_ranges) if shape.looks else [squared_ranges >= 0]),
             *self._limits(flat_y),
+            *(
+                stride_matrix(unknowns, given(f"aim{index}", 1, m), given(f"last{index}", 1, n)) >> 0
+                for index in range(shape.slews)
+            ),
             *(self._roaming(inverse_y, flat_y, reaches, squared_ranges, loads) if shape.axes else []),
             from_lower_triangle([[inverse_y], [np.eye(n), unknowns.y]]) >> 0,
             radii[0] * given("steady_inverse", n, n) - unknowns.x >> 0,

@@ -20,7 +20,7 @@ from bpcc.safe_sets.ellipsoids.search.task import Style, Task
 
 _MOST_SOLVES = 40
 _MOST_WORK = 800  # see `Shape.work`
-_PROGRESS = 0.001  # in the log of the range
+_PROGRESS, _CHEAP_SOLVE = 0.001, 15  # in the log of the range, for a solve of up to this much work
 _PATIENCE = 3
 _FUNNEL_ROOM = 1.06  # for the next iterate to need more than this one
 _WORTH_A_STATE = 0.01
@@ -130,14 +130,15 @@ class Search:
         for count in range(1, most_solves + 1):
             if (shortfall := self._step(forecast)) is not None:
                 forecast = self._retune()
-                outside = np.log(max(self.survey.start_value, 1)) / 4
+                outside = np.log(max(self.survey.start_to_hold, 1)) / 4
                 self._shortfall = min(self._shortfall, shortfall + self._tighten_budget(shortfall) + outside)
             if self.task.style.roams and self.best:
                 forecast = self._keep_or_retreat(self.best, forecast)
             merits.append(self.merit)
             self._on_solve(self)
             nearly = self.best is None and self._shortfall < 1
-            patience, progress = (_PATIENCE, _PROGRESS) if self.best else (8, 0.01) if nearly else (4, 0.05)
+            worthwhile = _PROGRESS * max(1.0, self.work / self.solves / _CHEAP_SOLVE)
+            patience, progress = (_PATIENCE, worthwhile) if self.best else (8, 0.01) if nearly else (4, 0.05)
             patience += self.task.style.roams and self._trust > _TRUST[0]
             if self.score >= enough or (self.best and self.work > _MOST_WORK):
                 return
@@ -264,7 +265,7 @@ class Search:
         return (
             survey.fit() >= 1
             and sum(survey.loads()) < self._most_budget + _OVERRUN
-            and survey.start_value < 0.999
+            and survey.start_to_hold < 0.999
             and survey.dissipates()
         )
 
@@ -306,7 +307,7 @@ class Search:
             rate = self.survey.iterate.rate
             slow = rate < 2 * _LEAST_RATE * self.task.probes.frequency
             self.survey.iterate = replace(self.survey.iterate, rate=rate * (2.5 if slow else 1 / 3))
-            self._penalty = max(1.0, self._penalty / 3)
+            self._penalty, self._rate.length = max(1.0, self._penalty / 3), self._rate.length / 2
             return None
         for stride, shift in zip(self._shifts, step.shift, strict=True):
             stride.follow(shift if abs(shift) > 0.9 * stride.length else 0.0)

@@ -55,15 +55,24 @@ class _Settling:
 
 
 def find_hand_back(
-    bounds: Bounds, index: int, blends: bool, on_solve: Callable[[], None], price_of: Callable[[float], float]
+    bounds: Bounds,
+    index: int,
+    blends: bool,
+    on_solve: Callable[[], None],
+    price_of: Callable[[float], float],
+    earlier: HandBackWitness | None,
 ) -> HandBack | None:
-    """For every centre if that is cheap, or else for the inner ones. `price_of` a most gap is lost range."""
+    """For every centre if that is cheap, or else for the inner ones. `price_of` a most gap is lost range.
+
+    `earlier` was the best for the same pair with another start, and spares the search if it still serves.
+    """
     settling, best, left = _Settling(bounds, index, blends), None, np.array([-np.inf])
     own, centres = settling.own, settling.own.pair.centres
     with contextlib.suppress(ArithmeticError, np.linalg.LinAlgError):
-        for tries, each in enumerate(
-            _ellipsoids(own.loop, barrier_matrix(own.pair), own.witness.invariance, _SPEEDS, on_solve)
-        ):
+        options = _ellipsoids(own.loop, barrier_matrix(own.pair), own.witness.invariance, _SPEEDS, on_solve)
+        if earlier and own.loop.dissipates(earlier.matrix, earlier.multipliers):
+            options = iter([(earlier.matrix, earlier.multipliers)])
+        for tries, each in enumerate(options):
             tried = settling.gaps_left(*each, 1.0)
             if tried[2][-1] > left[-1]:
                 best, left = tried[:2], tried[2]

@@ -16,6 +16,7 @@ from bpcc.safe_sets.ellipsoids.search.task import Style, Task
 _FIRST_WEIGHT = 9.0
 _FIRST_AIM = np.array([1.5, 0.15])
 _FIRST_RATE = 0.1  # of the bandwidth
+_CLOSE = 0.2  # of ordinary motions, for a pair that serves only slow ones
 _TOO_THICK = 25  # times the square of a limit's room
 
 
@@ -79,7 +80,9 @@ class FirstGuess:
             # A limit on a small difference, such as a shaft's twist, leaves no room for so much.
             if (excess := signal**2 @ scales[x] / room**2) > _TOO_THICK:
                 scales[np.flatnonzero(signal)] *= 0.01 / excess
-        return typical + np.diag(np.where(scales > 0, scales, 1e-6))
+        return (typical + np.diag(np.where(scales > 0, scales, 1e-6))) * (
+            1 if self.task.holds_start else _CLOSE**2
+        )
 
     def _frame(self, centre: Array, basis: Array) -> Frame:
         state, inputs = np.split(centre, [len(basis)])

@@ -1,7 +1,7 @@
 """What one search is given: a plant in chosen coordinates, and the style of pair to look for."""
 
 import enum
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -9,11 +9,14 @@ import numpy as np
 from bpcc.balls import Array, in_floats
 from bpcc.estimators.observer.search.probes import Probes
 from bpcc.estimators.observer.search.timing_constants import slews_for
+from bpcc.model.analysis.exercises import Kind
 from bpcc.model.plant import Plant, Realisation
 from bpcc.model.uncertainty.directions import Shear
-from bpcc.model.uncertainty.enclosure import Directions
+from bpcc.model.uncertainty.enclosure import Directions, LimitRows
+from bpcc.model.uncertainty.patches import Patch, patch_rows
 from bpcc.proof.arithmetic import Arithmetic
 from bpcc.proof.sampling.cells import SampledFit
+from bpcc.proof.sampling.envelope import Frame
 from bpcc.proof.sampling.period import Period
 from bpcc.step.constants import Pair, Slews
 
@@ -52,7 +55,9 @@ class Task:
     arithmetic: Arithmetic  # with the counts of roundings that are foreseen
     fit: SampledFit | None = None
     style: Style = Style.CENTRAL
-    covered: tuple[int, ...] = ()  # see `Probes`
+    beside: Frame | None = None  # of a pair that this one is to partner, with its hull
+    covered: tuple[int, ...] = ()  # the groups of probes that are left to that pair
+    patch: Patch | None = None
     may_wake: bool = True
 
     @cached_property
@@ -61,11 +66,25 @@ class Task:
 
     @cached_property
     def probes(self) -> Probes:
-        return (
-            replace(self.every_probe, covered=self.covered)
-            if self.style.roams
-            else self.every_probe.central()
+        # Holds and swings are all that one fixed set can be good at.
+        served = self.every_probe.of_kind(*(Kind if self.style.roams else (Kind.HOLD, Kind.SWING)))
+        served[list(self.covered)] = False
+        return self.every_probe.only(served)
+
+    @cached_property
+    def holds_start(self) -> bool:
+        return not self.every_probe.of_kind(Kind.STAY)[list(self.covered)].any()
+
+    @cached_property
+    def limits(self) -> tuple[LimitRows, ...]:
+        return self.period.model.limits + (
+            in_floats(patch_rows(self.plant, self.patch)) if self.patch else ()
         )
+
+    @property
+    def trends(self) -> tuple[int, ...]:
+        found, constant = self.period.trends, len(self.directions.owners)
+        return tuple(each - constant for each in found.channels) if found else ()
 
     @property
     def thresholds(self) -> tuple[float, float]:

@@ -1,0 +1,76 @@
+"""Search a second pair, for the exercises that the first serves badly."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from bpcc.balls import Array, approximate
+from bpcc.model.analysis.exercises import Kind
+from bpcc.model.uncertainty.patches import Patch, least_shares
+from bpcc.proof.rounder import SPARE
+from bpcc.proof.sampling.sampled import channel_shares
+from bpcc.safe_sets.ellipsoids.search.iterate import Survey
+from bpcc.safe_sets.ellipsoids.search.portfolio import Portfolio
+from bpcc.safe_sets.ellipsoids.search.search import Candidate
+from bpcc.safe_sets.ellipsoids.search.task import Style, Task
+from bpcc.search.searches import Searches, noting_failure
+
+_CLOSE_ENOUGH = 0.9  # of the steady range
+_WORTH_A_PAIR = 0.04  # a gain in it, for a step that costs about half as much again
+_PATCH = 0.5  # of the room of each state that is the same at every rest
+_MILDER = 0.75  # a share of a term, above which a patch costs more room than it gains
+
+
+def partners(searches: Searches, ranked: Sequence[Portfolio]) -> list[Candidate]:
+    """For the best of these, or for the best pair alone."""
+    best, effort, found = ranked[0], searches.effort, []
+    with noting_failure(searches.causes):
+        if [member.task.style.roams for member in best.members] == [True, False] and searches.has_time:
+            found.append(_beside_a_fixed_pair(searches, *best.members))
+    with noting_failure(searches.causes):
+        if not (effort.has_rival or effort.is_trial or searches.plant.residual):
+            alone = next(each.owner for each in ranked if len(each.members) == 1)
+            found.append(_for_slow_motions(searches, alone, best.shares))
+    return [each for each in found if each]
+
+
+def beside(task: Task, other: Candidate, covered: tuple[int, ...], box: tuple[Array, Array] | None) -> Task:
+    """For a pair that leaves these exercises to the other, and stays within any box."""
+    patch = box and Patch(*box, SPARE * approximate(least_shares(task.plant, task.directions, *box)))
+    return replace(task, beside=Survey(other.task, other.iterate).frame, covered=covered, patch=patch)
+
+
+def _beside_a_fixed_pair(searches: Searches, moving: Candidate, fixed: Candidate) -> Candidate | None:
+    covered = np.flatnonzero(np.minimum(fixed.shares, 1) > moving.shares[: len(fixed.shares)]).tolist()
+    if not covered:
+        return None
+    search = searches.prepared(beside(moving.task, fixed, tuple(covered), None), moving.iterate)
+    search.run()
+    return search.best
+
+
+def _for_slow_motions(searches: Searches, other: Candidate, shares: Array) -> Candidate | None:
+    """A set that is large enough for quick motions cannot come near a limit, and a small one can."""
+    task = replace(other.task, style=Style.ROAMING)
+    is_steady = task.every_probe.of_kind(Kind.HOLD, Kind.CORNER)
+    if (reached := shares[is_steady].min()) >= _CLOSE_ENOUGH:
+        return None
+    covered = tuple(np.flatnonzero(~is_steady).tolist())
+    task = beside(task, other, covered, _box_for_slow_motions(task))
+    is_milder = task.patch and channel_shares(task.period, task.patch.shares).min(initial=1) < _MILDER
+    search = searches.prepared(task if is_milder else replace(task, patch=None))
+    search.survey.iterate = replace(search.survey.iterate, rate=other.iterate.rate)
+    search.run()
+    return search.best if search.best and search.best.shares.min() > reached + _WORTH_A_PAIR else None
+
+
+def _box_for_slow_motions(task: Task) -> tuple[Array, Array] | None:
+    plant, region = task.plant, task.plant.region
+    still = [state for state in plant.confined if region and not region.travel[state]]
+    if not (region and still):
+        return None
+    low, high = region.low.copy(), region.high.copy()
+    for end in (low, high):
+        end[still] = region.point[still] + _PATCH * (end[still] - region.point[still])
+    return low, high
