@@ -82,6 +82,7 @@ def test_trends_leave_little_and_no_step_passes_what_they_allow():
         (("passes", "sampling"), "trends", [-1]),
         (("passes", "sampling"), "trends", [9]),
         (("safe_sets", 0, "witness", "patch"), "shares", [0.5]),
+        (("safe_sets", 0, "witness"), "patch", 0),
         (("safe_sets", 0, "witness", "patch"), "low", [0.0]),
     ],
 )

@@ -13,6 +13,7 @@ SAMPLE = {
     9: "jitter=yes order=second ranges=from_off params=constant load=heavy disturbance=slewed sensors=two "
     "sensed_load=swamping sensed_input=yes delay=part_sample dropout=yes levels=two held=point",
     41: "limits=curved dynamics=integrating ranges=from_off params=constant shape=state delay=short",
+    2: "shape=pipe order=second ranges=from_off inputs=two jitter=yes delay=short dropout=yes",
     28: "levels=several form=plant inputs=two sensors=two limits=keep_out delay=part_sample dropout=yes "
     "start=wide held=range",
 }

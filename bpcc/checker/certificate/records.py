@@ -86,7 +86,7 @@ def decode(kind: Any, value: Any) -> Any:
         return kind(
             **{
                 field: decode(hints[field], value[key])
-                for key, field in _fields(kind, decode(dict, value).get).items()
+                for key, field in _fields(kind, decode(dict, value).__contains__).items()
             }
         )
     if typing.get_origin(kind) is tuple:

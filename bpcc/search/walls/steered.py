@@ -40,7 +40,7 @@ from bpcc.search.walls.steered_trial import SteeredTrial, chatter_cost
 _REST_SHARES = (1, 0.97, 0.93, 0.85, 0.7)
 _SPARES = (0.01, 0.025, 0.05, 0.08)  # of the inputs' range, for each try at a proof
 _STEPS = 30  # of growth at a time
-_MOST_REGROWTHS = 2
+_MOST_GROWTHS = 3  # for each try at a proof
 _QUICK_STATES, _FEW_STATES = 2, 3
 _GOOD = (0.9, 0.8)  # the lower where a step is long
 _BOX_SPARE = 0.06
@@ -127,25 +127,29 @@ class _Steering:
         self._estimator(may_sharpen=shaper.leans_on_estimate)
         self._grow(0.35)
         shaper.drop_guards()
-        regrowths, is_due = _MOST_REGROWTHS, True
-        while spares:
-            shaper.spare = spares[0]
-            if is_due:
-                self._grow(0.5)
-            if not (shaper.polish() and shaper.simplify()):
-                break
-            rests, joined = self._estimator()
-            if shaper.is_let_down and regrowths >= 0:
-                regrowths, is_due = regrowths - 1, regrowths > 0
-                continue
+        while spares and (mended := self._mended(spares[0])):
             self._tell(0.75)
-            pair, is_due = self._with_laws(joined), False
+            rests, joined = mended
+            pair = self._with_laws(joined)
             if not (failed := [each for each in check_walls(rests.batch.equations, pair) if not each.holds]):
                 self._tell(0.9)
                 return _tried(rests, joined, pair)
             failure = UnprovedError(failed[0].statement)
             del spares[0]
         raise failure
+
+    def _mended(self, spare: float) -> tuple[Rests, Joined] | None:
+        """A larger set has a wider estimate, so it is shaped again for that. The last round only mends."""
+        self._shaper.spare = spare
+        for growths_left in range(_MOST_GROWTHS, -1, -1):
+            if growths_left:
+                self._grow(0.5)
+            if not (self._shaper.polish() and self._shaper.simplify()):
+                return None
+            found = self._estimator()
+            if not self._shaper.is_let_down:
+                break
+        return found
 
     def _grow(self, done: float) -> None:
         self._tell(done)

@@ -293,11 +293,12 @@ def bent(m, option, rng):
         _push(m, sign * rng.uniform(0.3, 0.6), curve=(option, "x0"))
 
 
-never(form="plant", shape="state input sensor")
+never(form="plant", shape="state input sensor pipe")
+never(order="first", shape="pipe")
 never(form="plant", limits="curved")
 
 
-@feature(none=5, state=1, input=0.7, sensor=0.7)
+@feature(none=5, state=1, input=0.7, sensor=0.7, pipe=0.7)
 def shape(m, option, rng):
     size, curve = _pick(rng, -1, 1) * rng.uniform(0.03, 0.15), _pick(rng, *SHAPES)
     if option in ("state", "input"):
@@ -305,6 +306,11 @@ def shape(m, option, rng):
     elif option == "sensor":
         own = m.sensors[0].signal[0]
         m.sensors[0].signal.append(term(size * own.size, curve=(curve, own.names[-1])))
+    elif option == "pipe":
+        flow = "pipe", "x0", m.states[-1]
+        _push(m, -abs(size), curve=flow)
+        for drive in m.drives[1:]:
+            drive.append(term(2 * abs(size), curve=flow))
 
 
 @feature(band=3, one_sided=1, round=1, keep_out=1, curved=0.8)

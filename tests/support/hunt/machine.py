@@ -32,6 +32,7 @@ FUNCTIONS = (
             "(0.5*{0}^5 - 0.2*{0}^4 - 1.6*{0}^3 + 0.3*{0}^2 + {0})",
             lambda v: np.polyval([0.5, -0.2, -1.6, 0.3, 1, 0], v),
         ),
+        "pipe": ("sign({0} - {1})*sqrt(abs({0} - {1}))", lambda a, b: np.sign(a - b) * np.sqrt(abs(a - b))),
         "quotient": ("({0}/(0.4 + {0}^2))", lambda v: v / (0.4 + v * v)),
     }
 )
@@ -39,11 +40,11 @@ FUNCTIONS = (
 
 @dataclass(frozen=True)
 class Term:
-    """A number times named values, and perhaps times a curve of one more. A signal is a list of these."""
+    """A number times named values, and perhaps times a curve of others. A signal is a list of these."""
 
     size: float
     names: tuple[str, ...]
-    curve: tuple[str, str] | None = None
+    curve: tuple[str, ...] | None = None
 
 
 def term(size, *names, curve=None):

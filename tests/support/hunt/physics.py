@@ -17,7 +17,7 @@ def evaluate(signal, values):
         for name in term.names:
             product = product * values[name]
         total = total + (
-            product * FUNCTIONS[term.curve[0]][1](values[term.curve[1]]) if term.curve else product
+            product * FUNCTIONS[term.curve[0]][1](*map(values.get, term.curve[1:])) if term.curve else product
         )
     return total
 

@@ -10,7 +10,7 @@ def _signal(terms, spelling):
     for each in (each for each in terms if each.size):
         factors = [spelling.get(name, name) for name in each.names]
         if each.curve:
-            factors.append(FUNCTIONS[each.curve[0]][0].format(each.curve[1]))
+            factors.append(FUNCTIONS[each.curve[0]][0].format(*each.curve[1:]))
         if abs(each.size) != 1 or not factors:
             factors.insert(0, f"{abs(each.size):g}")
         products.append(f"{'-' if each.size < 0 else '+'} {'*'.join(factors)}")

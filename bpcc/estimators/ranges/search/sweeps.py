@@ -52,9 +52,11 @@ def sweep_order(
     allowed, found = np.maximum(allowed, [harmless.get(j, 0) for j in range(len(slopes))]), list[int]()
     for count in range(_MOST_PASSES):
         is_biased = (excess > allowed) & np.isin(range(len(slopes)), needed)
-        matters = is_biased if need == "tube" and not count else reaches[is_biased].any(axis=0)
+        matters = reaches[is_biased].any(axis=0)
+        # Ends are needed of every quantity, so the first pass leaves one out only of a tube.
+        first = is_biased if need == "tube" else np.ones_like(is_biased)
         for j in order:
             less = gains[j] * slopes[j] @ excess
-            if matters[j] and less < excess[j] / 2 if count else matters[j] or need != "tube":
+            if (matters[j] and less < excess[j] / 2) if count else first[j]:
                 found, excess[j] = [*found, j], min(less, excess[j])
     return tuple(found)

@@ -57,6 +57,8 @@ class Laws:
             dict(zip(equations.inputs, laws, strict=False)),
             {**box, _AGE: ends_of((0, time))},
         )
+        roots = sympy.Tuple(*(equations.rate_of(law.meaning) for law in laws)).atoms(sympy.Pow)
+        self._rough = sorted(filter(self._is_rough, roots), key=str)
         self._rates = {
             u: self._at_other_times(f"for {u}", equations.rate_of(law.meaning))
             for u, law in self._laws.items()
@@ -87,7 +89,7 @@ class Laws:
 
     def _at_other_times(self, tag: str, rate: sympy.Expr) -> sympy.Expr:
         """With a symbol of its own for each thing that can jump, or whose slope has no bound in the set."""
-        for at, root in enumerate(filter(self._is_rough, sorted(rate.atoms(sympy.Pow), key=str))):
+        for at, root in enumerate(self._rough):
             rate = rate.xreplace({root: self._within(f"root {at} {tag}", Ranges(self._box)(root))})
         signs = enumerate(sorted(rate.atoms(sympy.sign), key=str))
         rate = rate.xreplace({each: self._within(f"sign {at} {tag}", ends_of((-1, 1))) for at, each in signs})

@@ -69,7 +69,7 @@ class SafeSetProof:
             end, face = front.side > 0, self._face(state, front.side)
             if wall == face:
                 return front.holds(state, {**self.with_off({}, wall.inputs), **(inputs or {})})
-            # No other face may lean on a front.
+            # Grönwall's inequality needs a bounded slope on each face that it leans on.
             box[state] = (
                 (box[state][0], self._spans[state][1]) if end else (self._spans[state][0], box[state][1])
             )

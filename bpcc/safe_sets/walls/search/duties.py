@@ -41,8 +41,9 @@ def harshness(batch: Batch, ends: Array) -> sympy.Expr:
     found = found.xreplace(
         dict(zip(equations.inputs, map(sympy.Float, batch.input_ends.mean(axis=1)), strict=True))
     )
-    usual = np.nanmedian(batch.rows([found])(x, u, unknowns))
-    return 0.8 * found / usual + 0.2 if 0 < usual < np.inf else sympy.S.One
+    values = batch.rows([found])(x, u, unknowns)
+    usual = np.median(values[is_finite]) if (is_finite := np.isfinite(values)).any() else 0
+    return 0.8 * found / usual + 0.2 if usual > 0 else sympy.S.One
 
 
 class Features:

@@ -23,16 +23,9 @@ class Faces:
     """
 
     def __init__(self, batch: Batch, start: Start, box: Box, motions: Motions, outline: Outline) -> None:
-        self.batch, self.motions, self.outline, self.rng = (
-            batch,
-            motions,
-            outline,
-            np.random.default_rng(0),
-        )
-        plant, knobs = (
-            batch.equations.plant,
-            [*outline.knobs, Knob(sympy.Symbol("harshness", real=True), 1.0, 0.1, 1e-3)],
-        )
+        self.batch, self.motions, self.outline = batch, motions, outline
+        self.rng, plant = np.random.default_rng(0), batch.equations.plant
+        knobs = [*outline.knobs, Knob(sympy.Symbol("harshness", real=True), 1.0, 0.1, 1e-3)]
         self.symbols, self.links = (
             [knob.symbol for knob in knobs],
             [link for chain in outline.chains for link in chain.links],
