@@ -14,9 +14,9 @@ from bpcc.safe_sets.ellipsoids.search.iterate import Survey
 from bpcc.safe_sets.ellipsoids.search.portfolio import Portfolio
 from bpcc.safe_sets.ellipsoids.search.search import Candidate
 from bpcc.safe_sets.ellipsoids.search.task import Style, Task
-from bpcc.search.searches import Searches, noting_failure
+from bpcc.search.searches import GOOD_ENOUGH, Searches, noting_failure
 
-_CLOSE_ENOUGH = 0.9  # of the steady range
+_CLOSE_ENOUGH = 0.88  # of the steady range
 _WORTH_A_PAIR = 0.04  # a gain in it, for a step that costs about half as much again
 _PATCH = 0.5  # of the room of each state that is the same at every rest
 _MILDER = 0.75  # a share of a term, above which a patch costs more room than it gains
@@ -61,7 +61,8 @@ def _for_slow_motions(searches: Searches, other: Candidate, shares: Array) -> Ca
     is_milder = task.patch and channel_shares(task.period, task.patch.shares).min(initial=1) < _MILDER
     search = searches.prepared(task if is_milder else replace(task, patch=None))
     search.survey.iterate = replace(search.survey.iterate, rate=other.iterate.rate)
-    search.run()
+    # A set that is smaller than it need be makes a blend rough.
+    search.run(enough=GOOD_ENOUGH)
     return search.best if search.best and search.best.shares.min() > reached + _WORTH_A_PAIR else None
 
 

@@ -20,7 +20,7 @@ from bpcc.search.certify import UnprovedError
 from bpcc.search.effort import Effort
 from bpcc.search.variants import STAGES, Variant, with_trends_apart
 
-_GOOD_ENOUGH = np.log(0.93)  # above this score, other ways of writing the plant are not worth the time
+GOOD_ENOUGH = np.log(0.93)  # above this score, other ways of writing the plant are not worth the time
 _MOST_WORK = 350  # no further search begins after this much: see `Shape.work`
 _LARGE = 7  # states: from here a solve spends its time outside Python, so two can run side by side
 
@@ -82,7 +82,7 @@ class Searches:
         return [search for search in self.every if search.task.style is style]
 
     def is_good(self, style: Style) -> bool:
-        return any(search.score >= min(self._enough, _GOOD_ENOUGH) for search in self.of_style(style))
+        return any(search.score >= min(self._enough, GOOD_ENOUGH) for search in self.of_style(style))
 
     def prepared(self, task: Task, start: Iterate | None = None, sibling: Iterate | None = None) -> Search:
         return Search(task, self._problems[0], self.count, start, sibling)

@@ -82,7 +82,7 @@ def test_trends_and_a_second_set_keep_the_guarantees_under_attack(seed, monkeypa
     monkeypatch.setattr(variants.Variant, "task", lambda own, *more: task(replace(own, trends=(0,)), *more))
     monkeypatch.setattr(searches, "_MOST_WORK", 1)
     monkeypatch.setattr(partners, "_CLOSE_ENOUGH", 2)
-    monkeypatch.setattr(partners, "_WORTH_A_PAIR", -1)
+    monkeypatch.setattr(partners, "_WORTH_A_PAIR", -0.2)
     monkeypatch.setattr(portfolio, "_PRICE_OF_A_PAIR", -1)
     monkeypatch.setattr(partners, "_MILDER", 2)
     machine = machine_with(REFINED[seed], seed)

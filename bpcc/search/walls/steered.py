@@ -136,6 +136,9 @@ class _Steering:
                 return _tried(rests, joined, pair)
             failure = UnprovedError(failed[0].statement)
             del spares[0]
+            # Growth keeps the best set that it meets, and the one that is only mended may well be that.
+            shaper.spare = (*spares, shaper.spare)[0]
+            shaper.polish()
         raise failure
 
     def _mended(self, spare: float) -> tuple[Rests, Joined] | None:
