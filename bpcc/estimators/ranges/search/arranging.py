@@ -28,11 +28,15 @@ class Arranger:
         self._unknowns, self._leaves, self._arithmetic = unknowns, leaves, arithmetic
         self._masks = dict[sympy.Expr, sympy.Expr]()
 
-    def rate(self, expression: sympy.Expr) -> Formula:
-        """A part with no bounded slope in "own" takes "near" in its place."""
+    def rate(self, expression: sympy.Expr, is_steep: bool = False) -> Formula:
+        """A part with no bounded slope in "own" takes "near" in its place, as any does if it is steep."""
         ranges, own = Ranges({**self._unknowns, **self._leaves}), leaf("own")
         parts = (each for each in sympy.preorder_traversal(expression) if each.is_Function or each.is_Pow)
-        rough = [each for each in parts if each.has(own) and not range_or_none(ranges, derivative(each, own))]
+        rough = [
+            each
+            for each in parts
+            if each.has(own) and (is_steep or not range_or_none(ranges, derivative(each, own)))
+        ]
         return self.formula(expression.xreplace({each: each.xreplace({own: leaf("near")}) for each in rough}))
 
     def formula(self, expression: sympy.Expr) -> Formula:

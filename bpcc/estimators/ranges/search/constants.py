@@ -25,6 +25,7 @@ from bpcc.proof.exact.start import Start, set_sides
 
 _ABSURD = 1024  # times the largest true reading
 _VAGUE_SLOPE, _SLABS = 1, 16  # in a stage; and the parts of a span in which it is then bounded
+_STEEP = 5  # in a stage: a bound on a slope that would make a range grow beyond any use
 _HURRIED, _HURRIED_BIAS = 4e-5, 0.01  # seconds of a period in which a sweep costs more than this of a range
 _TELLING = 0.7  # of a first range, that the first reading must leave at most
 
@@ -77,11 +78,15 @@ class Writer:
 
     def rate(self, expression: sympy.Expr, span: Pair, durations: Sequence[Duration]) -> Rate:
         leaves = self._with(own=ends_of(span), near=ends_of(span))
-        formula = Arranger(self._unknowns, leaves, self._arithmetic).rate(expression)
-        slope, cell = derivative(formula.meaning, leaf("own")), {**self._unknowns, **leaves}
-        slopes = enclosure(slope, cell)
-        if np.ptp(self._pair(slopes)) * max(most for _, most in durations) > _VAGUE_SLOPE:
-            slopes = _in_slabs(slope, cell, span) or slopes
+        cell, longest = {**self._unknowns, **leaves}, max(most for _, most in durations)
+        for is_steep in (False, True):
+            formula = Arranger(self._unknowns, leaves, self._arithmetic).rate(expression, is_steep)
+            slope = derivative(formula.meaning, leaf("own"))
+            slopes = enclosure(slope, cell)
+            if np.ptp(self._pair(slopes)) * longest > _VAGUE_SLOPE:
+                slopes = _in_slabs(slope, cell, span) or slopes
+            if float(slopes[1]) * longest < _STEEP:
+                break
         return self.timed(Rate(formula, self._pair(slopes), (), ()), span, durations)
 
     def timed(self, rate: Rate, span: Pair, durations: Sequence[Duration]) -> Rate:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import sympy
 
-from bpcc.model.symbolic.piecewise import Larger, TableSlope
+from bpcc.model.symbolic.piecewise import TableSlope
 from bpcc.proof.exact.identities import simplified
 from bpcc.proof.exact.ranges import Cell, Ranges, fraction, rational
 from bpcc.proof.exact.signs import as_bound, derivative, range_or_none, stays_below
@@ -57,9 +57,9 @@ class Faces:
         others, most = [each for each in self._walls if each != wall], _MOST_CELLS if is_last else 30
         if bound := as_bound(wall, self._states):
             face = {**cell, bound[0]: (rational(bound[2]),) * 2}
-            # With the state as a number, a root can cancel against its flat copy in the next wall.
-            may_cancel = rate.has(Larger) and not rate.has(sympy.sign, TableSlope)
-            forms = [simplified(rate.xreplace({bound[0]: bound[2]}))] * may_cancel + [rate]
+            # With the state as a number, a curve of it can cancel against its copy in the next wall.
+            at_bound = simplified(rate.xreplace({bound[0]: bound[2]}))
+            forms = [rate] if rate.has(sympy.sign, TableSlope) else [at_bound, rate]
             return any(stays_below(each, face, others, None, is_strict, most) for each in forms)
         if stays_below(rate, cell, (), None, is_strict, 1):
             return True

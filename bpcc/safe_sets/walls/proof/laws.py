@@ -150,10 +150,21 @@ class Laws:
             solved = inverse * rests if free else []
             values = ends | {u: lowest[u] + each for u, each in zip(free, solved, strict=True)}
             clamped = [(u, side) for u, side in zip(inputs, sides, strict=True) if side is not None]
+            # A free input is within its ends, and so its law is near them.
+            near = [
+                side * (self._laws[u].meaning - sympy.Rational(end)) - self._strays[u]
+                for u in free
+                for side, end in zip((-1, 1), self._laws[u].ends, strict=True)
+            ]
             yield (
                 values,
-                [(1 - 2 * side) * (self._unclamped[u].xreplace(values) - ends[u]) for u, side in clamped],
-                [(1 - 2 * side) * (self._laws[u].meaning - ends[u]) - self._strays[u] for u, side in clamped],
+                near
+                + [(1 - 2 * side) * (self._unclamped[u].xreplace(values) - ends[u]) for u, side in clamped],
+                near
+                + [
+                    (1 - 2 * side) * (self._laws[u].meaning - ends[u]) - self._strays[u]
+                    for u, side in clamped
+                ],
             )
 
     @cached_property
@@ -169,7 +180,7 @@ class Laws:
         )
         inside = [each for each in self._inside if each != wall]
         return all(
-            (roughly and is_negative(own, self._box, [*inside, *roughly], wall, _QUICK_CELLS))
+            (roughly != where and is_negative(own, self._box, [*inside, *roughly], wall, _QUICK_CELLS))
             or is_negative(own, self._box, [*inside, *where], wall)
             for values, where, roughly in self._every_case
             for own in [expression.xreplace(values)]

@@ -254,10 +254,14 @@ class Shaper:
         return rows.excess[rows.owners < self._survey.count - 1].max(initial=-1)
 
     def simplify(self) -> bool:
-        """Drop each knob and weight that does little, and polish what is left."""
-        faces, survey = self._faces, self._survey
+        """Drop each knob and weight that does little, unless what is left cannot then be polished."""
+        faces, survey, before = self._faces, self._survey, (self._numbers, self._is_fixed.copy())
         is_slight = np.append(abs(faces.knobs) < faces.slight, abs(survey.law) < _SLIGHT)
         is_slight[self._count :: survey.law.shape[1]] = False
         self._is_fixed |= is_slight
         self._take(self._numbers * ~is_slight)
+        if self.polish():
+            return True
+        self._take(before[0])
+        self._is_fixed, self._before = before[1], None
         return self.polish()
