@@ -57,6 +57,9 @@ def test_they_get_their_range_and_keep_their_limits_under_attack(walled, spec, h
         # Each rate is 0 on its face, and yet a solution leaves from there.
         ({x: signed_root(x - 1), y: -y}, [y]),
         ({x: signed_root(y - x), y: signed_root(y - 1)}, []),
+        ({x: sympy.sqrt(PositivePart(y)) - sympy.sqrt(PositivePart(x)), y: -y}, [x, y]),
+        ({x: sympy.sqrt(PositivePart(y - x + sympy.Rational(1, 2))), y: -y}, [y]),
+        ({x: sympy.sqrt(PositivePart(sympy.Rational(1, 2) - y)), y: -y}, [y]),
         (
             {x: 2 * signed_root(y - 1) - signed_root(x - 1), y: 2 * signed_root(x - 1) - signed_root(y - 1)},
             [],

@@ -92,7 +92,7 @@ def step_text(design: Built) -> str:
     if step.slowing < _UNNOTICED:
         return f"is not slowed: {way} in {filtered}"
     over, crosses = "over " * (not step.arrives), ", which would cross a limit" * step.crosses
-    return f"takes {over}{step.slowing:.1f} times as long: {way} in {over}{filtered} for {bare}{crosses}"
+    return f"takes {over}{step.slowing:.1f} times as long: {way} in {over}{filtered}, not {bare}{crosses}"
 
 
 def _known_signal_notes(design: Built) -> list[str]:

@@ -35,6 +35,19 @@ def _written_out(coefficients: Sequence[Fraction], x: sympy.Expr) -> sympy.Expr:
     return sympy.Add(*(sympy.Rational(each) * x**power for power, each in enumerate(coefficients)))
 
 
+@lru_cache(maxsize=4096)
+def about_its_turn(total: sympy.Expr) -> sympy.Expr | None:
+    """A quadratic in one symbol as a (x - b)² + c, which holds the symbol once. None for any other sum."""
+    if len(symbols := total.free_symbols) != 1 or not total.is_polynomial(*symbols):
+        return None
+    coefficients = sympy.Poly(total, *symbols).all_coeffs()
+    if len(coefficients) != 3 or not coefficients[1] or not all(each.is_Rational for each in coefficients):
+        return None
+    (x,), (a, b, c) = symbols, coefficients
+    turned = a * (x + b / a / 2) ** 2 + c - b * b / a / 4
+    return None if turned == total else turned
+
+
 @lru_cache(maxsize=64)
 def _turns(points: Points) -> tuple[list[fmpq], list[arb]]:
     """The coefficients, and balls that hold each place where the slope is 0."""

@@ -9,6 +9,7 @@ import sympy
 from flint import fmpq
 
 from bpcc.model.symbolic.piecewise import Larger
+from bpcc.model.symbolic.polynomials import about_its_turn
 from bpcc.model.symbolic.ranges import PositivePart, UnboundedError, plain_range
 
 Ends = tuple[Any, Any]  # of fmpq
@@ -76,6 +77,8 @@ class Ranges:
     def _find(self, expression: sympy.Expr) -> Ends:
         if expression.is_Rational:
             return (rational(expression),) * 2
+        if expression.is_Add and (turned := about_its_turn(expression)) is not None:
+            return self(turned)
         if expression.is_Add or expression.is_Mul:
             return reduce(add if expression.is_Add else multiply, map(self, expression.args))
         if expression.is_Pow and expression.exp.is_Integer:

@@ -12,6 +12,7 @@ from bpcc.estimators.ranges.proof.formulas import WRAPPED, reach
 from bpcc.estimators.ranges.search.curves import covering
 from bpcc.model.symbolic.curves import VARIABLE
 from bpcc.model.symbolic.piecewise import Larger
+from bpcc.model.symbolic.polynomials import about_its_turn
 from bpcc.model.symbolic.ranges import PositivePart
 from bpcc.proof.arithmetic import Arithmetic
 from bpcc.proof.exact.identities import simplified
@@ -156,9 +157,13 @@ class Arranger:
         found = self._function(self._masks[base]) if base in self._masks else _leaf(base)
         return Formula("times", (found, self._power(base, power - 1))) if power > 1 else found
 
+    def _operand(self, expression: sympy.Expr) -> Formula:
+        """Term by term, a quadratic that is far from 0 may seem to reach it."""
+        return self.formula(about_its_turn(expression) or expression)
+
     def _function(self, call: sympy.Expr) -> Formula:
         if call.is_Add or call.is_Mul:
-            return self.formula(call)
+            return self._operand(call)
         if isinstance(call, Larger):
             return Formula("greater", tuple(map(self.formula, call.args)))
         if call.func in _UNARY:
@@ -166,13 +171,13 @@ class Arranger:
         if call.is_Pow and isinstance(call.base, PositivePart):
             argument = call.base.args[0]
             if call.exp == sympy.S.Half:
-                return Formula("root", (self.formula(argument),))
+                return Formula("root", (self._operand(argument),))
             function = PositivePart(VARIABLE) ** call.exp
         else:
             argument, function = call.args[0], call.func(VARIABLE, *call.args[1:])
         if function.free_symbols != {VARIABLE}:
             raise ArithmeticError("a signal is raised to a power that is uncertain")
-        inner = self.formula(argument)
+        inner = self._operand(argument)
         ends = reach(inner, self._leaves, self._arithmetic)
         is_wrapped = isinstance(call, sympy.sin | sympy.cos) and not contains(WRAPPED, ends)
         low, high = (fraction(end) for end in (WRAPPED if is_wrapped else ends))

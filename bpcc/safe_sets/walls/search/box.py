@@ -160,7 +160,11 @@ class Box:
                 most = (
                     fraction(magnitude(ranges(equations.rates[index]))[1]) * LIFETIME * equations.plant.period
                 )
-                way = abs(self._first[index][end]) + most
+                if (way := abs(self._first[index][end]) + most) > ARITHMETIC[equations.plant.precision].huge:
+                    side = "above" if end else "below"
+                    raise ArithmeticError(
+                        f"nothing bounds `{equations.states[index]}` from {side}: limit that side too"
+                    )
                 box[index][end] = (2 * end - 1) * Fraction(2) ** (int(way).bit_length() + 1)
         return tuple((low, high) for low, high in box), self._spans(box)
 
