@@ -30,6 +30,11 @@ class UnstableError(ArithmeticError):
     """The filter does not decay as fast as the witness says."""
 
 
+def _times(matrix: Array, vector: Array) -> Array:
+    """A large matrix of balls stays in flint's form, since converting it costs more than the product."""
+    return from_flint(matrix * to_flint(vector[:, None]))[:, 0] if holds_balls(vector) else matrix @ vector
+
+
 class Reach:
     """For e⁺ = A e + inputs, where |e|² is allowed to keep the share `decay` each period."""
 
@@ -45,9 +50,7 @@ class Reach:
         # Lyapunov's theorem: a positive solution for a positive forcing shows that A/√decay is stable.
         if not (0 < decay < 1 and is_positive_definite(self._solve(self.identity))):
             raise UnstableError("the estimator does not decay at its stated rate")
-        costs = self._times(
-            (like(approximate(metric)[i, j] * (1 + mirrored), matrix)), self._solver.transpose()
-        )
+        costs = _times(self._solver.transpose(), like(approximate(metric)[i, j] * (1 + mirrored), matrix))
         self._cost = self._symmetric(approximate(costs) / (1 + mirrored))
 
     def _symmetric(self, entries: Array) -> Array:
@@ -56,15 +59,7 @@ class Reach:
         return whole
 
     def _solve(self, forcing: Array) -> Array:
-        return self._symmetric(self._times(forcing[self._triangle], self._solver))
-
-    @staticmethod
-    def _times(vector: Array, matrix: Array) -> Array:
-        return (
-            from_flint(matrix * to_flint(vector[:, None]))[:, 0]
-            if isinstance(matrix, arb_mat)
-            else matrix @ vector
-        )
+        return self._symmetric(_times(self._solver, forcing[self._triangle]))
 
     def accumulate(self, forcing: Array) -> Array:
         """A positive definite E with E >= A E Aᵀ / decay + forcing."""

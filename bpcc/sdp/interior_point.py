@@ -18,7 +18,7 @@ _MOST_STEPS = 80
 _GAP, _RESIDUAL = 1e-5, 1e-7
 _USABLE = 1e3  # times those, where rounding stops the progress early
 _TO_THE_EDGE = 0.95
-_FIRST_SLACK, _FIRST_GAP = 100, 1000
+_FIRST_SLACK, _FIRST_GAP = 100, 1000  # a cone whose data are larger starts as far out as they are
 
 
 class _Signs:

@@ -35,17 +35,17 @@ def partners(searches: Searches, ranked: Sequence[Portfolio]) -> list[Candidate]
     return [each for each in found if each]
 
 
-def beside(task: Task, other: Candidate, covered: tuple[int, ...], box: tuple[Array, Array] | None) -> Task:
-    """For a pair that leaves these exercises to the other, and stays within any box."""
-    patch = box and Patch(*box, SPARE * approximate(least_shares(task.plant, task.directions, *box)))
-    return replace(task, beside=Survey(other.task, other.iterate).frame, covered=covered, patch=patch)
+def beside(task: Task, other: Candidate, covered: tuple[int, ...]) -> Task:
+    """For a pair that leaves these exercises to the other. One for slow motions alone may get a patch."""
+    task = replace(task, beside=Survey(other.task, other.iterate).frame, covered=covered)
+    return task if task.holds_start else replace(task, patch=_patch_for_slow_motions(task))
 
 
 def _beside_a_fixed_pair(searches: Searches, moving: Candidate, fixed: Candidate) -> Candidate | None:
     covered = np.flatnonzero(np.minimum(fixed.shares, 1) > moving.shares[: len(fixed.shares)]).tolist()
-    if not covered:
+    if not 0 < len(covered) < np.count_nonzero(~moving.task.probes.of_kind(Kind.STAY)):
         return None
-    search = searches.prepared(beside(moving.task, fixed, tuple(covered), None), moving.iterate)
+    search = searches.prepared(beside(moving.task, fixed, tuple(covered)), moving.iterate)
     search.run()
     return search.best
 
@@ -56,17 +56,14 @@ def _for_slow_motions(searches: Searches, other: Candidate, shares: Array) -> Ca
     is_steady = task.every_probe.of_kind(Kind.HOLD, Kind.CORNER)
     if (reached := shares[is_steady].min()) >= _CLOSE_ENOUGH:
         return None
-    covered = tuple(np.flatnonzero(~is_steady).tolist())
-    task = beside(task, other, covered, _box_for_slow_motions(task))
-    is_milder = task.patch and channel_shares(task.period, task.patch.shares).min(initial=1) < _MILDER
-    search = searches.prepared(task if is_milder else replace(task, patch=None))
+    search = searches.prepared(beside(task, other, tuple(np.flatnonzero(~is_steady).tolist())))
     search.survey.iterate = replace(search.survey.iterate, rate=other.iterate.rate)
     # A set that is smaller than it need be makes a blend rough.
     search.run(enough=GOOD_ENOUGH)
     return search.best if search.best and search.best.shares.min() > reached + _WORTH_A_PAIR else None
 
 
-def _box_for_slow_motions(task: Task) -> tuple[Array, Array] | None:
+def _patch_for_slow_motions(task: Task) -> Patch | None:
     plant, region = task.plant, task.plant.region
     still = [state for state in plant.confined if region and not region.travel[state]]
     if not (region and still):
@@ -74,4 +71,5 @@ def _box_for_slow_motions(task: Task) -> tuple[Array, Array] | None:
     low, high = region.low.copy(), region.high.copy()
     for end in (low, high):
         end[still] = region.point[still] + _PATCH * (end[still] - region.point[still])
-    return low, high
+    shares = SPARE * approximate(least_shares(plant, task.directions, low, high))
+    return Patch(low, high, shares) if channel_shares(task.period, shares).min(initial=1) < _MILDER else None

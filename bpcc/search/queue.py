@@ -11,6 +11,7 @@ from bpcc.model.derive import in_region
 from bpcc.model.passes.coordinates import realise
 from bpcc.model.passes.ordering import in_fixed_order
 from bpcc.model.uncertainty.directions import Shear
+from bpcc.model.uncertainty.varying import varying_channels
 from bpcc.safe_sets.ellipsoids.search.portfolio import BONUS, Portfolio, portfolios
 from bpcc.safe_sets.ellipsoids.search.search import Candidate, Search
 from bpcc.safe_sets.ellipsoids.search.styles import styles_for
@@ -55,17 +56,20 @@ def _resumed(searches: Searches, previous: Blueprint) -> Portfolio | None:
     earlier, styles = previous.search, list(filter(None, map(Style.of, previous.constants.pairs)))
     if realisation is None or len(earlier.scores) != len(styles) or {*styles} - {*styles_for(searches.plant)}:
         return None
+    if len(varying_channels(plant)) != len(previous.witness.directions.varying):
+        return None
     shears = tuple(Shear(int(narrowed), int(leader), slope) for narrowed, leader, slope in earlier.shears)
     with noting_failure(searches.causes):
         witness, members = previous.witness, list[Candidate]()
         variant = Variant(realisation, shears, bool(len(witness.gauge)), trends=witness.trends)
         shared = variant.task(plant, (), styles[0])
+        if max(earlier.covered, default=0) >= len(shared.every_probe.course):
+            return None
         # A partner comes first in the C, and is searched last.
         for index, style in reversed([*enumerate(styles)]):
             task, score = replace(shared, style=style), earlier.scores[index]
             if members and earlier.covered:
-                patch = witness.pairs[index].patch
-                task = beside(task, members[0], earlier.covered, (patch.low, patch.high) if patch else None)
+                task = beside(task, members[0], earlier.covered)
             if not (start := resume_from(task, previous, index)):
                 return None
             search = searches.prepared(task, start)

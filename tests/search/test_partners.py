@@ -8,6 +8,9 @@ import pytest
 import bpcc
 from bpcc.model.analysis.clamp import clamp_shares
 from bpcc.model.analysis.exercises import Course
+from bpcc.search.effort import Effort
+from bpcc.search.queue import _resumed
+from bpcc.search.searches import Searches
 
 HOVER = Path(__file__).parents[1] / "checker/released/format3/hover"
 
@@ -24,6 +27,16 @@ def test_a_rebuild_resumes_both_sets_with_their_patch():
     assert warm.search.warm and warm.witness.pairs[0].patch
     assert warm.search.hold == pytest.approx(cold.search.hold, abs=0.02) and warm.search.hold > 0.82
     assert warm.search.swing == pytest.approx(cold.search.swing, abs=0.03)
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new"),
+    [("positioner", " varying", ""), ("hover", "(9.8 + lift)*sin(tilt)", "lift + 9.8*tilt")],
+)
+def test_a_rebuild_that_lacks_what_was_refined_starts_afresh(name, old, new):
+    earlier = bpcc.load(HOVER.with_name(name))
+    plant = bpcc.read_plant(earlier.plant.text.replace(old, new))
+    assert _resumed(Searches(plant, Effort()), earlier) is None
 
 
 def test_a_setpoint_keeps_what_a_clamp_leaves_and_a_step_does_not_ring(example_plant):

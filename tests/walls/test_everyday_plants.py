@@ -76,6 +76,7 @@ def test_it_gets_its_range_and_keeps_its_limits_under_attack(walled, name):
 def test_a_quadratic_has_its_true_range():
     x = sympy.Symbol("x", real=True)
     assert Ranges(cell_of({x: (0, 3)}))(1 + 2 * x - x**2) == ends_of((-2, 2))
+    assert Ranges(cell_of({x: (-1, 0)}))(((x + 1) ** 20 + 1) ** 20 - 1) == ends_of((0, 2**20 - 1))
 
 
 def test_a_state_that_nothing_bounds_is_named():

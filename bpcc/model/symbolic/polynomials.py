@@ -40,7 +40,7 @@ def about_its_turn(total: sympy.Expr) -> sympy.Expr | None:
     """A quadratic in one symbol as a (x - b)² + c, which holds the symbol once. None for any other sum."""
     if len(symbols := total.free_symbols) != 1 or not total.is_polynomial(*symbols):
         return None
-    coefficients = sympy.Poly(total, *symbols).all_coeffs()
+    coefficients = sympy.poly(total, *symbols).all_coeffs()
     if len(coefficients) != 3 or not coefficients[1] or not all(each.is_Rational for each in coefficients):
         return None
     (x,), (a, b, c) = symbols, coefficients

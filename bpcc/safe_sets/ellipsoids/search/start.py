@@ -80,9 +80,8 @@ class FirstGuess:
             # A limit on a small difference, such as a shaft's twist, leaves no room for so much.
             if (excess := signal**2 @ scales[x] / room**2) > _TOO_THICK:
                 scales[np.flatnonzero(signal)] *= 0.01 / excess
-        return (typical + np.diag(np.where(scales > 0, scales, 1e-6))) * (
-            1 if self.task.holds_start else _CLOSE**2
-        )
+        size = 1 if self.task.holds_start else _CLOSE**2
+        return size * (typical + np.diag(np.where(scales > 0, scales, 1e-6)))
 
     def _frame(self, centre: Array, basis: Array) -> Frame:
         state, inputs = np.split(centre, [len(basis)])

@@ -58,8 +58,8 @@ class Faces:
         if bound := as_bound(wall, self._states):
             face = {**cell, bound[0]: (rational(bound[2]),) * 2}
             # With the state as a number, a curve of it can cancel against its copy in the next wall.
-            at_bound = simplified(rate.xreplace({bound[0]: bound[2]}))
-            forms = [rate] if rate.has(sympy.sign, TableSlope) else [at_bound, rate]
+            jumps = rate.has(sympy.sign, TableSlope)
+            forms = dict.fromkeys([rate if jumps else simplified(rate.xreplace({bound[0]: bound[2]})), rate])
             return any(stays_below(each, face, others, None, is_strict, most) for each in forms)
         if stays_below(rate, cell, (), None, is_strict, 1):
             return True
