@@ -17,7 +17,7 @@ from bpcc.safe_sets.ellipsoids.search.task import Style, Task
 from bpcc.search.searches import GOOD_ENOUGH, Searches, noting_failure
 
 _CLOSE_ENOUGH = 0.88  # of the steady range
-_WORTH_A_PAIR = 0.04  # a gain in it, for a step that costs about half as much again
+_WORTH_A_PAIR = 0.04  # a gain in it, for a step that tests two sets
 _PATCH = 0.5  # of the room of each state that is the same at every rest
 _MILDER = 0.75  # a share of a term, above which a patch costs more room than it gains
 

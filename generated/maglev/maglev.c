@@ -63,7 +63,7 @@ enum {
     STATES = 3
 };
 
-static const real absurd_reading = 3.471132f;
+static const real absurd_reading = 3.4808772f;
 static const real engage_squared = 0.998001f;
 static const real input_high = 10.0f;
 static const real input_low = 0.0f;
@@ -85,7 +85,7 @@ typedef struct {
 /* The reading that a state gives, about the centre. */
 static inline real sense(const real x[STATES])
 {
-    return 0.0002107213f * x[0] - 0.0002035695f * x[1] + 0.0021002514f * x[2];
+    return 0.00020781094f * x[0] - 0.00014122095f * x[1] + 0.002100981f * x[2];
 }
 
 /* NaN gives the low end. */
@@ -96,9 +96,9 @@ static inline real between(real value, real low, real high)
 
 static inline void about_centre(const real x[STATES], const real *r, real offset[STATES])
 {
-    offset[0] = x[0] - 1.8451271f * r[0];
-    offset[1] = x[1] - 0.606494f * r[0];
-    offset[2] = x[2] - 1.0639945f * r[0];
+    offset[0] = x[0] - 1.8151174f * r[0];
+    offset[1] = x[1] - 0.6272477f * r[0];
+    offset[2] = x[2] - 1.052546f * r[0];
 }
 
 /* An estimate about the fallback's centre. */
@@ -111,10 +111,10 @@ static inline void offset_of(const maglev_state *s, const real x[STATES], real o
 static inline unsigned wake(maglev_state *s, real innovation)
 {
     real *r = s->fallback + CENTRE;
-    r[0] = between(-0.08f, -0.5232438f, 0.5359391f);
+    r[0] = between(-0.08f, -0.5293017f, 0.5416916f);
     offset_of(s, s->estimate, s->fallback);
 
-    return fabsf(innovation) > 1.00060815e-05f ? 1u : 0u;
+    return fabsf(innovation) > 1.0006082e-05f ? 1u : 0u;
 }
 
 /* The prediction for the centre input. Small changes are summed first, to keep their digits. */
@@ -122,45 +122,45 @@ static inline void coast(const maglev_state *s, real innovation, prediction *nex
 {
     const real *x = s->estimate;
     /* The signals that the uncertain params multiply. */
-    const real signal0 = -0.010882149f * x[0] + 0.17139603f * x[1] + 0.10799905f * x[2]
-        - 42.070232f * innovation + 0.0213217f;
-    const real signal1 = 0.024123207f * x[0] - 0.019509492f * x[1] + 0.21979088f * x[2]
-        + 112.90628f * innovation + 0.0213217f;
+    const real signal0 = -0.011177728f * x[0] + 0.17310059f * x[1] + 0.10497789f * x[2]
+        - 43.2784f * innovation + 0.0213217f;
+    const real signal1 = 0.023814233f * x[0] - 0.012912022f * x[1] + 0.21985519f * x[2]
+        + 113.06697f * innovation + 0.0213217f;
 
-    next->estimate[0] = x[0] + (0.049739458f * x[0] + 0.3374056f * x[1] + 0.14001764f * x[2]
-        - 0.050889082f * x[3] + 1362.039f * innovation);
-    next->estimate[1] = x[1] + (-0.0019109999f * x[0] - 0.4383863f * x[1] - 0.17193033f * x[2]
-        - 0.004836223f * x[3] - 21.927004f * innovation);
-    next->estimate[2] = x[2] + (0.009694244f * x[0] - 0.057056986f * x[1] - 0.06728091f * x[2]
-        + 0.0052609793f * x[3] + 67.68602f * innovation);
-    next->estimate[3] = x[3] - 239.95203f * innovation;
+    next->estimate[0] = x[0] + (0.04918856f * x[0] + 0.35944495f * x[1] + 0.141814f * x[2]
+        - 0.051119123f * x[3] + 1322.5009f * innovation);
+    next->estimate[1] = x[1] + (-0.0010560491f * x[0] - 0.44325334f * x[1] - 0.16610397f * x[2]
+        - 0.0048208283f * x[3] - 17.508568f * innovation);
+    next->estimate[2] = x[2] + (0.009939983f * x[0] - 0.04650085f * x[1] - 0.061862964f * x[2]
+        + 0.0053253435f * x[3] + 64.574234f * innovation);
+    next->estimate[3] = x[3] - 234.71025f * innovation;
 
     const real *spread0 = s->spread[0];
-    next->spread[0][0] = spread0[0] + (-0.23727116f * spread0[0] + 0.6146752f * spread0[1]
-        - 2.7206066f * spread0[2] - 0.050889082f * spread0[3] - 0.02455188f * signal0);
-    next->spread[0][1] = spread0[1] + (0.002709487f * spread0[0] - 0.44284996f * spread0[1]
-        - 0.1258781f * spread0[2] - 0.004836223f * spread0[3] - 0.0019797925f * signal0);
-    next->spread[0][2] = spread0[2] + (-0.0045686425f * spread0[0] - 0.043278176f * spread0[1]
-        - 0.20943858f * spread0[2] + 0.0052609793f * spread0[3] + 0.0020332504f * signal0);
-    next->spread[0][3] = spread0[3] + (0.050563004f * spread0[0] - 0.048846915f * spread0[1]
-        + 0.5039596f * spread0[2]);
+    next->spread[0][0] = spread0[0] + (-0.2256416f * spread0[0] + 0.5462098f * spread0[1]
+        - 2.6367352f * spread0[2] - 0.051119123f * spread0[3] - 0.024524262f * signal0);
+    next->spread[0][1] = spread0[1] + (0.0025824227f * spread0[0] - 0.44572592f * spread0[1]
+        - 0.1293188f * spread0[2] - 0.0048208283f * spread0[3] - 0.0019779457f * signal0);
+    next->spread[0][2] = spread0[2] + (-0.00347925f * spread0[0] - 0.037381615f * spread0[1]
+        - 0.1975322f * spread0[2] + 0.0053253435f * spread0[3] + 0.0020546785f * signal0);
+    next->spread[0][3] = spread0[3] + (0.04877536f * spread0[0] - 0.033146005f * spread0[1]
+        + 0.4931218f * spread0[2]);
 
     const real *spread1 = s->spread[1];
-    next->spread[1][0] = spread1[0] + (-0.23727116f * spread1[0] + 0.6146752f * spread1[1]
-        - 2.7206066f * spread1[2] - 0.050889082f * spread1[3] + 0.02455188f * signal1);
-    next->spread[1][1] = spread1[1] + (0.002709487f * spread1[0] - 0.44284996f * spread1[1]
-        - 0.1258781f * spread1[2] - 0.004836223f * spread1[3] + 0.0019797925f * signal1);
-    next->spread[1][2] = spread1[2] + (-0.0045686425f * spread1[0] - 0.043278176f * spread1[1]
-        - 0.20943858f * spread1[2] + 0.0052609793f * spread1[3] - 0.0020332504f * signal1);
-    next->spread[1][3] = spread1[3] + (0.050563004f * spread1[0] - 0.048846915f * spread1[1]
-        + 0.5039596f * spread1[2]);
+    next->spread[1][0] = spread1[0] + (-0.2256416f * spread1[0] + 0.5462098f * spread1[1]
+        - 2.6367352f * spread1[2] - 0.051119123f * spread1[3] + 0.024524262f * signal1);
+    next->spread[1][1] = spread1[1] + (0.0025824227f * spread1[0] - 0.44572592f * spread1[1]
+        - 0.1293188f * spread1[2] - 0.0048208283f * spread1[3] + 0.0019779457f * signal1);
+    next->spread[1][2] = spread1[2] + (-0.00347925f * spread1[0] - 0.037381615f * spread1[1]
+        - 0.1975322f * spread1[2] + 0.0053253435f * spread1[3] - 0.0020546785f * signal1);
+    next->spread[1][3] = spread1[3] + (0.04877536f * spread1[0] - 0.033146005f * spread1[1]
+        + 0.4931218f * spread1[2]);
 
     /* A mismatch bounds the error in an unmeasured signal that a param acts on. */
-    const real mismatch = 0.070362456f + 0.0008557908f * s->transient
-        + fabsf(-0.30884615f * s->spread[0][0] + 24.93237f * s->spread[0][1]
-        + 30.065674f * s->spread[0][2]) + fabsf(-0.30884615f * s->spread[1][0]
-        + 24.93237f * s->spread[1][1] + 30.065674f * s->spread[1][2]);
-    next->transient = sqrtf(7.888609e-31f + 0.974581f * (s->transient * s->transient)
+    const real mismatch = 0.07374464f + 0.0008133963f * s->transient
+        + fabsf(-0.3424198f * s->spread[0][0] + 26.181406f * s->spread[0][1]
+        + 30.715048f * s->spread[0][2]) + fabsf(-0.3424198f * s->spread[1][0]
+        + 26.181406f * s->spread[1][1] + 30.715048f * s->spread[1][2]);
+    next->transient = sqrtf(7.888609e-31f + 0.9741896f * (s->transient * s->transient)
         + mismatch * mismatch);
 }
 
@@ -169,13 +169,13 @@ static inline unsigned contradicted(maglev_state *s, real innovation)
 {
     unsigned sensors = 0u;
 
-    const real explained = 6.2943386e-08f * s->transient + fabsf(sense(s->spread[0]))
+    const real explained = 6.372244e-08f * s->transient + fabsf(sense(s->spread[0]))
         + fabsf(sense(s->spread[1]));
     /* Noise mostly cancels in a sum, so the drift shows a gap that is small but lasts. */
     s->drift = 0.8997626f * s->drift + innovation;
     s->explained_drift = 0.8997626f * s->explained_drift + explained;
-    if (fabsf(innovation) > 2.3918023e-05f + explained
-        || fabsf(s->drift) > 5.5591274e-05f + s->explained_drift) {
+    if (fabsf(innovation) > 2.4148223e-05f + explained
+        || fabsf(s->drift) > 5.7608475e-05f + s->explained_drift) {
         sensors |= 1u;
     }
 
@@ -186,8 +186,8 @@ static inline real fallback_input(const maglev_state *s)
 {
     const real *x = s->fallback;
     const real *r = x + CENTRE;
-    return 4.7655473f * r[0] + 5.004644f + (1.6699377f * x[0] + 3.1013467f * x[1]
-        + 1.7039611f * x[2]);
+    return 4.7655473f * r[0] + 5.004644f + (1.6612245f * x[0] + 3.1474252f * x[1]
+        + 1.6544731f * x[2]);
 }
 
 /* Near a limit a blend would hold back even a command that turns away, so that is tried whole. */
@@ -200,9 +200,9 @@ static inline void drive_estimate(const prediction *coasting, real u, real estim
 {
     const real push = u - 5.004644f;
 
-    estimate[0] = coasting->estimate[0] - 0.093460016f * push;
-    estimate[1] = coasting->estimate[1] + 0.094918296f * push;
-    estimate[2] = coasting->estimate[2] + 0.018529695f * push;
+    estimate[0] = coasting->estimate[0] - 0.09736758f * push;
+    estimate[1] = coasting->estimate[1] + 0.0954305f * push;
+    estimate[2] = coasting->estimate[2] + 0.015997939f * push;
     estimate[3] = coasting->estimate[3];
 }
 
@@ -224,9 +224,9 @@ static inline real allowed_share(const maglev_state *s, const prediction *coasti
     real from[STATES];
     const real push = wanted - anchor;
     real change[STATES];
-    change[0] = -0.093460016f * push;
-    change[1] = 0.094918296f * push;
-    change[2] = 0.018529695f * push;
+    change[0] = -0.09736758f * push;
+    change[1] = 0.0954305f * push;
+    change[2] = 0.015997939f * push;
 
     drive_estimate(coasting, anchor, anchored);
     offset_of(s, anchored, from);
@@ -271,13 +271,13 @@ static inline void drive(const prediction *coasting, real u, prediction *next)
     const real push = u - 5.004644f;
 
     drive_estimate(coasting, u, next->estimate);
-    next->spread[0][0] = coasting->spread[0][0] - 0.00034898886f * push;
-    next->spread[0][1] = coasting->spread[0][1] - 2.8141452e-05f * push;
-    next->spread[0][2] = coasting->spread[0][2] + 2.890132e-05f * push;
+    next->spread[0][0] = coasting->spread[0][0] - 0.00034859625f * push;
+    next->spread[0][1] = coasting->spread[0][1] - 2.81152e-05f * push;
+    next->spread[0][2] = coasting->spread[0][2] + 2.9205907e-05f * push;
     next->spread[0][3] = coasting->spread[0][3];
-    next->spread[1][0] = coasting->spread[1][0] - 6.723299e-08f * push;
-    next->spread[1][1] = coasting->spread[1][1] - 5.421474e-09f * push;
-    next->spread[1][2] = coasting->spread[1][2] + 5.567863e-09f * push;
+    next->spread[1][0] = coasting->spread[1][0] - 6.715736e-08f * push;
+    next->spread[1][1] = coasting->spread[1][1] - 5.416416e-09f * push;
+    next->spread[1][2] = coasting->spread[1][2] + 5.626542e-09f * push;
     next->spread[1][3] = coasting->spread[1][3];
     next->transient = coasting->transient;
 }
@@ -288,37 +288,37 @@ static inline void drive(const prediction *coasting, real u, prediction *next)
  */
 static inline void choose_centre(const real x[STATES], real *r)
 {
-    r[0] = 0.3762177f * x[0] + 0.12366291f * x[1] + 0.21694635f * x[2];
+    r[0] = 0.37846926f * x[0] + 0.13078712f * x[1] + 0.21946587f * x[2];
 
     real offset[STATES];
     about_centre(x, r, offset);
     const real across = sqrtf(offset[0] * offset[0] + offset[1] * offset[1]
         + offset[2] * offset[2]);
-    const real gap = between(0.98266745f - 1.2840254f * across, 0.0f, 0.45001078f);
+    const real gap = between(0.98266745f - 1.2840254f * across, 0.0f, 0.45553225f);
     real excess;
 
-    excess = -0.98248327f * r[0] - 0.060716532f - gap;
+    excess = -0.9828664f * r[0] - 0.061131638f - gap;
     if (excess > 0.0f) {
-        r[0] += 1.0178291f * excess;
+        r[0] += 1.0174322f * excess;
     }
 
-    excess = 1.1789174f * r[0] - 0.17846611f - gap;
+    excess = 1.1815016f * r[0] - 0.18105185f - gap;
     if (excess > 0.0f) {
-        r[0] -= 0.84823585f * excess;
+        r[0] -= 0.84638053f * excess;
     }
 
-    excess = 1.0731163f * r[0] - 0.12486084f - gap;
+    excess = 1.0783947f * r[0] - 0.13039374f - gap;
     if (excess > 0.0f) {
-        r[0] -= 0.93186545f * excess;
+        r[0] -= 0.9273043f * excess;
     }
 
-    r[0] = between(r[0], -0.5232438f, 0.5359391f);
+    r[0] = between(r[0], -0.5293017f, 0.5416916f);
 }
 
 /* The barrier's inner product, for errors in the estimate. */
 static inline real weighted_dot(const real a[STATES], const real b[STATES])
 {
-    return 1.6429428f * (a[0] * b[0]) + 145.3391f * (a[1] * b[1]) + 441.72855f * (a[2] * b[2]);
+    return 1.6824673f * (a[0] * b[0]) + 131.60431f * (a[1] * b[1]) + 472.0781f * (a[2] * b[2]);
 }
 
 /* What an offset of either sign, with an error round it, can add to B^2. */
@@ -355,15 +355,15 @@ static inline real worst_spread(const real x[STATES], const prediction *p, real 
 static inline real bound_squared(const real x[STATES], const prediction *p)
 {
     /* The error lies in ellipsoids: `along` is its reach along x, and `radius` its size. */
-    const real steady0 = 0.05913062f * x[0] + 0.00012981768f * x[1] + 0.00052567f * x[2];
-    const real steady1 = 0.0018593562f * x[1] - 0.0035700703f * x[2];
-    const real steady2 = 0.0014464665f * x[2];
-    const real passing0 = 0.00072961935f * x[0] + 2.6027683e-05f * x[1] - 4.193312e-05f * x[2];
-    const real passing1 = 9.898514e-06f * x[1] - 5.5928745e-06f * x[2];
-    const real passing2 = 5.4499587e-06f * x[2];
+    const real steady0 = 0.06018045f * x[0] + 0.00021889551f * x[1] + 0.0005635228f * x[2];
+    const real steady1 = 0.0018203548f * x[1] - 0.0035966767f * x[2];
+    const real steady2 = 0.0015393739f * x[2];
+    const real passing0 = 0.0007072369f * x[0] + 2.4956118e-05f * x[1] - 3.924288e-05f * x[2];
+    const real passing1 = 9.813218e-06f * x[1] - 6.2556974e-06f * x[2];
+    const real passing2 = 5.474535e-06f * x[2];
     const real along = sqrtf(steady0 * steady0 + steady1 * steady1 + steady2 * steady2)
         + p->transient * sqrtf(passing0 * passing0 + passing1 * passing1 + passing2 * passing2);
-    const real radius = 0.086367615f + 0.0013296665f * p->transient;
+    const real radius = 0.09013768f + 0.0012926981f * p->transient;
 
     return x[0] * x[0] + x[1] * x[1] + x[2] * x[2] + 2.0f * along + worst_spread(x, p, radius);
 }
@@ -373,9 +373,9 @@ static inline real gap_at(const real *r)
 {
     real gap = 0.0f;
 
-    gap = larger(gap, -0.98248327f * r[0] - 0.060716532f);
-    gap = larger(gap, 1.1789174f * r[0] - 0.17846611f);
-    gap = larger(gap, 1.0731163f * r[0] - 0.12486084f);
+    gap = larger(gap, -0.9828664f * r[0] - 0.061131638f);
+    gap = larger(gap, 1.1815016f * r[0] - 0.18105185f);
+    gap = larger(gap, 1.0783947f * r[0] - 0.13039374f);
 
     return gap;
 }
@@ -397,7 +397,7 @@ static inline void place(const prediction *p, placement *found, int stays, const
     const real bound = sqrtf(found->local) + gap;
 
     found->kept[GAP] = gap;
-    found->total = gap <= 0.45201078f ? bound * bound : 4.0f;
+    found->total = gap <= 0.45753226f ? bound * bound : 4.0f;
 }
 
 /*
@@ -419,17 +419,17 @@ static inline void advance_fallback(maglev_state *s, real reading)
     real *x = s->fallback;
     const real *r = s->fallback + CENTRE;
     const real local = reading - 0.0025f * r[0];
-    const real change0 = -0.49804285f * x[0] + 0.49195814f * x[1] - 3.8981166f * x[2]
-        + 1836.8069f * local;
-    const real change1 = 0.16053829f * x[0] - 0.14554007f * x[1] + 0.007595791f * x[2]
-        - 8.749264f * local;
-    const real change2 = 0.033037886f * x[0] + 0.0059806155f * x[1] - 0.09150933f * x[2]
-        + 26.560083f * local;
+    const real change0 = -0.4966621f * x[0] + 0.38119575f * x[1] - 3.8225064f * x[2]
+        + 1800.7412f * local;
+    const real change1 = 0.16117546f * x[0] - 0.14364348f * x[1] + 0.0075379214f * x[2]
+        - 7.793796f * local;
+    const real change2 = 0.02901208f * x[0] + 0.007712322f * x[1] - 0.09075202f * x[2]
+        + 26.346031f * local;
 
     x[0] += change0;
     x[1] += change1;
     x[2] += change2;
-    s->bound_squared = 0.9848116f * s->bound_squared + 0.0043751514f;
+    s->bound_squared = 0.98406374f * s->bound_squared + 0.004496835f;
 }
 
 static inline int within_range(real u)
@@ -442,17 +442,17 @@ static inline void retreat(maglev_state *s)
 {
     real *r = s->fallback + CENTRE;
     real nearer[1];
-    nearer[0] = 0.9957873f * r[0];
+    nearer[0] = 0.9957852f * r[0];
     const real gap = gap_at(nearer);
-    const real local = sqrtf(s->bound_squared) + 0.00500679f;
-    const int is_far = r[0] < -0.052313916f || r[0] > 0.053583194f;
+    const real local = sqrtf(s->bound_squared) + 0.005006919f;
+    const int is_far = r[0] < -0.052919585f || r[0] > 0.05415833f;
 
-    if (is_far && gap <= 0.45201078f && local + gap <= 0.99902344f) {
+    if (is_far && gap <= 0.45753226f && local + gap <= 0.99902344f) {
         const real shift = r[0] - nearer[0];
 
-        s->fallback[0] += 1.8451271f * shift;
-        s->fallback[1] += 0.606494f * shift;
-        s->fallback[2] += 1.0639945f * shift;
+        s->fallback[0] += 1.8151174f * shift;
+        s->fallback[1] += 0.6272477f * shift;
+        s->fallback[2] += 1.052546f * shift;
         r[0] = nearer[0];
         s->fallback[GAP] = gap;
         s->bound_squared = local * local;
@@ -481,9 +481,9 @@ void maglev_init(maglev_state *s)
     /* Volatile, so that no compiler turns these stores into a call to memset or memcpy. */
     volatile maglev_state *fresh = s;
 
-    fresh->estimate[0] = -0.14761016f;
-    fresh->estimate[1] = -0.048519522f;
-    fresh->estimate[2] = -0.08511957f;
+    fresh->estimate[0] = -0.14520939f;
+    fresh->estimate[1] = -0.050179817f;
+    fresh->estimate[2] = -0.08420368f;
     fresh->estimate[3] = 0.0f;
     for (int i = 0; i < DIRECTIONS; i++) {
         fresh->spread[i][0] = 0.0f;
@@ -491,15 +491,15 @@ void maglev_init(maglev_state *s)
         fresh->spread[i][2] = 0.0f;
         fresh->spread[i][3] = 0.0f;
     }
-    fresh->transient = 0.0023885416f;
+    fresh->transient = 0.0022428373f;
     fresh->drift = 0.0f;
     fresh->explained_drift = 0.0f;
     fresh->fallback[0] = 0.0f;
     fresh->fallback[1] = 0.0f;
     fresh->fallback[2] = 0.0f;
     fresh->fallback[3] = 0.0f;
-    fresh->fallback[4] = 0.017882304f;
-    fresh->bound_squared = 2.8426794e-11f;
+    fresh->fallback[4] = 0.01749785f;
+    fresh->bound_squared = 2.980884e-11f;
     fresh->most_share = 1.0f;
     fresh->excess = 0.0f;
     fresh->lean = 0.0f;

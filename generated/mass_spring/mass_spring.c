@@ -73,7 +73,7 @@ typedef struct {
 /* The reading that a state gives, about the centre. */
 static inline real sense(const real x[STATES])
 {
-    return 0.8438376f * x[0] + 1.8132048f * x[1];
+    return 0.84383833f * x[0] + 1.8132044f * x[1];
 }
 
 /* The prediction for the centre input. Small changes are summed first, to keep their digits. */
@@ -81,18 +81,18 @@ static inline void coast(const mass_spring_state *s, real innovation, prediction
 {
     const real *x = s->estimate;
     /* The signals that the uncertain params multiply. */
-    const real signal = 0.8447286f * x[0] + 1.8127505f * x[1] + 1.0022757f * innovation;
+    const real signal = 0.8447293f * x[0] + 1.8127501f * x[1] + 1.0022757f * innovation;
 
-    next->estimate[0] = x[0] + (-0.0034294412f * x[0] - 0.00842781f * x[1]
-        + 0.0051586875f * innovation);
-    next->estimate[1] = x[1] + (0.0025779845f * x[0] + 0.0034194412f * x[1]
-        + 0.0011171623f * innovation);
+    next->estimate[0] = x[0] + (-0.0034294436f * x[0] - 0.008427807f * x[1]
+        + 0.005158623f * innovation);
+    next->estimate[1] = x[1] + (0.0025779873f * x[0] + 0.0034194435f * x[1]
+        + 0.0011171722f * innovation);
 
     const real *spread0 = s->spread[0];
-    next->spread[0][0] = spread0[0] + (-0.007782536f * spread0[0] - 0.017781567f * spread0[1]
-        - 0.00045367822f * signal);
-    next->spread[0][1] = spread0[1] + (0.0016352809f * spread0[0] + 0.0013937972f * spread0[1]
-        + 0.00021085913f * signal);
+    next->spread[0][0] = spread0[0] + (-0.0077824877f * spread0[0] - 0.017781446f * spread0[1]
+        - 0.00045367813f * signal);
+    next->spread[0][1] = spread0[1] + (0.0016352745f * spread0[0] + 0.001393782f * spread0[1]
+        + 0.0002108593f * signal);
 }
 
 /* A bit for each sensor whose gap to the estimate is more than the spec can explain. */
@@ -101,7 +101,7 @@ static inline unsigned contradicted(const mass_spring_state *s, real innovation)
     unsigned sensors = 0u;
 
     const real explained = fabsf(sense(s->spread[0]));
-    if (fabsf(innovation) > 0.12139375f + explained) {
+    if (fabsf(innovation) > 0.12139357f + explained) {
         sensors |= 1u;
     }
     return sensors;
@@ -111,8 +111,8 @@ static inline void drive_estimate(const prediction *coasting, real u, real estim
 {
     const real push = u;
 
-    estimate[0] = coasting->estimate[0] + 0.0045367824f * push;
-    estimate[1] = coasting->estimate[1] - 0.0021085914f * push;
+    estimate[0] = coasting->estimate[0] + 0.0045367815f * push;
+    estimate[1] = coasting->estimate[1] - 0.002108593f * push;
 }
 
 /* The prediction for the input u. */
@@ -121,14 +121,14 @@ static inline void drive(const prediction *coasting, real u, prediction *next)
     const real push = u;
 
     drive_estimate(coasting, u, next->estimate);
-    next->spread[0][0] = coasting->spread[0][0] + 0.00045367746f * push;
-    next->spread[0][1] = coasting->spread[0][1] - 0.00021085878f * push;
+    next->spread[0][0] = coasting->spread[0][0] + 0.00045367738f * push;
+    next->spread[0][1] = coasting->spread[0][1] - 0.00021085895f * push;
 }
 
 /* The barrier's inner product, for errors in the estimate. */
 static inline real weighted_dot(const real a[STATES], const real b[STATES])
 {
-    return 1.0200001f * (a[0] * b[0]) + 3.5584133f * (a[1] * b[1]);
+    return 1.0200001f * (a[0] * b[0]) + 3.5584126f * (a[1] * b[1]);
 }
 
 static inline real dot(const real a[STATES], const real b[STATES])
@@ -147,10 +147,10 @@ static inline real corner(const real x[STATES], const real offset[STATES], real 
 static inline real bound_squared(const real x[STATES], const prediction *p)
 {
     /* The error lies in ellipsoids: `along` is its reach along x, and `radius` its size. */
-    const real steady0 = 0.10592608f * x[0] - 0.020274905f * x[1];
-    const real steady1 = 0.03169f * x[1];
+    const real steady0 = 0.10592536f * x[0] - 0.020274632f * x[1];
+    const real steady1 = 0.031689845f * x[1];
     const real along = sqrtf(steady0 * steady0 + steady1 * steady1);
-    const real radius = 0.11595465f;
+    const real radius = 0.115953766f;
 
     return x[0] * x[0] + x[1] * x[1] + 2.0f * along + corner(x, p->spread[0], radius);
 }
@@ -158,19 +158,19 @@ static inline real bound_squared(const real x[STATES], const prediction *p)
 static inline real fallback_input(const mass_spring_state *s)
 {
     const real *x = s->fallback;
-    return -0.6396852f * x[0] + 2.3224792f * x[1];
+    return -0.6396873f * x[0] + 2.322481f * x[1];
 }
 
 static inline void advance_fallback(mass_spring_state *s, real reading)
 {
     real *x = s->fallback;
     const real local = reading;
-    const real change0 = -0.17229521f * x[0] + 0.43789768f * x[1] - 0.15847467f * local;
-    const real change1 = 0.000274854f * x[0] - 0.008154097f * x[1] + 0.0038008983f * local;
+    const real change0 = -0.17229703f * x[0] + 0.4379f * x[1] - 0.15847522f * local;
+    const real change1 = 0.00027476688f * x[0] - 0.008153974f * x[1] + 0.003800862f * local;
 
     x[0] += change0;
     x[1] += change1;
-    s->bound_squared = 0.9999599f * s->bound_squared + 5.882178e-06f;
+    s->bound_squared = 0.9999599f * s->bound_squared + 5.88217e-06f;
 }
 
 static inline int within_range(real u)
