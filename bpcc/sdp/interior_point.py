@@ -61,6 +61,7 @@ class _Crosses:
 
     def __init__(self, flat: Any, size: int) -> None:
         whole = flat.toarray().reshape(-1, size, size)
+        # Each entry goes to the fuller of its row and its column.
         fullness = np.count_nonzero(whole, axis=2) + np.arange(size) / size
         halves = whole * (1 + np.sign(fullness[:, :, None] - fullness[:, None])) / 2
         is_filled, self._count = halves.any(axis=2), len(whole)

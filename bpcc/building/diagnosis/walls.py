@@ -66,13 +66,12 @@ def _crossing(equations: Equations) -> Finding | None:
         np.array([[u.failsafe] for u in plant.inputs], float),
     )
     starts, excesses = batch.starts(rng, unknowns), batch.rows([side.excess for side in equations.sides])
+    rooms = abs(excesses(starts, off, unknowns)).max(axis=1, keepdims=True)
     for time, x in ((0.0, starts), *long_run(batch, starts, off, unknowns)):
         found = np.nan_to_num(excesses(x, off, unknowns))
         # A long step may overshoot a limit that the flow only comes to rest on.
         later = excesses(x + time * batch.rates(x, off, unknowns) / 100, off, unknowns)
-        is_clear = (later > found) & (
-            found > _CLEARLY * abs(excesses(starts, off, unknowns)).max(axis=1, keepdims=True)
-        )
+        is_clear = (later > found) & (found > _CLEARLY * rooms)
         if (found := found * (is_clear | (time == 0))).max() > 1e-9:
             side, case = np.unravel_index(found.argmax(), found.shape)
             names, values = [*equations.states, *equations.unknowns], [*starts[:, case], *unknowns[:, case]]

@@ -11,7 +11,7 @@ def with_sides_apart(expression: sympy.Expr) -> sympy.Expr:
 
 
 def without_friction(expression: sympy.Expr) -> sympy.Expr:
-    """With each sign that does jump at 0."""
+    """With 0 for each sign that makes a true jump, as that of dry friction does."""
     continuous = with_sides_apart(expression)
     return continuous.xreplace(dict.fromkeys(continuous.atoms(sympy.sign), sympy.S.Zero))
 

@@ -80,11 +80,8 @@ class Laws:
             return False
         (inner,) = power.base.args
         # Cells can end at a bound on one state, but cannot follow one that slants.
-        least = (
-            _SLANT
-            * sympy.Rational(fraction(Ranges(self._box)(inner)[1]))
-            * int(len(inner.free_symbols & {*self._equations.states}) > 1)
-        )
+        slants = len(inner.free_symbols & {*self._equations.states}) > 1
+        least = _SLANT * sympy.Rational(fraction(Ranges(self._box)(inner)[1])) if slants else 0
         return not is_negative(least - inner, self._box, self._inside, most_cells=_QUICK_CELLS)
 
     def _at_other_times(self, tag: str, rate: sympy.Expr) -> sympy.Expr:
@@ -156,16 +153,11 @@ class Laws:
                 for u in free
                 for side, end in zip((-1, 1), self._laws[u].ends, strict=True)
             ]
-            yield (
-                values,
-                near
-                + [(1 - 2 * side) * (self._unclamped[u].xreplace(values) - ends[u]) for u, side in clamped],
-                near
-                + [
-                    (1 - 2 * side) * (self._laws[u].meaning - ends[u]) - self._strays[u]
-                    for u, side in clamped
-                ],
-            )
+            where = [(1 - 2 * side) * (self._unclamped[u].xreplace(values) - ends[u]) for u, side in clamped]
+            roughly = [
+                (1 - 2 * side) * (self._laws[u].meaning - ends[u]) - self._strays[u] for u, side in clamped
+            ]
+            yield values, near + where, near + roughly
 
     @cached_property
     def _every_case(self) -> list[Case]:

@@ -110,15 +110,17 @@ class SafeSetProof:
             return self.laws.keep_negative(rate, wall.meaning)
         if wall.successor is not None:
             require(wall.lead > 0, "a wall is malformed")
-            rate = with_sides_apart(rate) + (wall.meaning - self._meanings[wall.successor]) / sympy.Rational(
-                wall.lead
-            )
+            rate += (wall.meaning - self._meanings[wall.successor]) / sympy.Rational(wall.lead)
         box, spans = ({**self.with_off(cell, wall.inputs), **(inputs or {})} for cell in (box, self._spans))
         # An input that is a number can cancel. No sign of it is touched, since sympy's sign(0) is 0.
         signs = sympy.Tuple(*rate.atoms(sympy.sign))
         fixed = {u: box[u][0] for u in self._equations.inputs if box[u][0] == box[u][1] and not signs.has(u)}
         rate = rate.xreplace({u: sympy.Rational(fraction(value)) for u, value in fixed.items()})
-        return Faces(self._equations.states, box, spans, walls).holds(wall.meaning, rate)
+        # The next wall holds one side of a signed root, which cancels only once the sides are apart.
+        forms = dict.fromkeys([rate] if wall.successor is None else [with_sides_apart(rate), rate])
+        return any(
+            Faces(self._equations.states, box, spans, walls).holds(wall.meaning, each) for each in forms
+        )
 
     def check_box(self) -> None:
         for state in self._equations.states:
