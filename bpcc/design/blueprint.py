@@ -41,7 +41,7 @@ class Search:
     shears: Array = field(default_factory=lambda: np.zeros(0))
     patience: float = 0.0
     scores: Array = field(default_factory=lambda: np.zeros(0))  # of each pair alone
-    covered: tuple[int, ...] = ()  # the exercises that the first pair left to the second
+    covered: tuple[int, ...] = ()  # the exercises that the first pair's search left to another pair
 
 
 @dataclass(frozen=True)

@@ -68,8 +68,10 @@ def _resumed(searches: Searches, previous: Blueprint) -> Portfolio | None:
         # A partner comes first in the C, and is searched last.
         for index, style in reversed([*enumerate(styles)]):
             task, score = replace(shared, style=style), earlier.scores[index]
-            if members and earlier.covered:
-                task = beside(task, members[0], earlier.covered)
+            if earlier.covered and not index:
+                # One that was sought as a partner may have been the best alone.
+                task = replace(task, covered=earlier.covered)
+                task = beside(task, members[0], task.covered) if members else task
             if not (start := resume_from(task, previous, index)):
                 return None
             search = searches.prepared(task, start)
@@ -77,7 +79,7 @@ def _resumed(searches: Searches, previous: Blueprint) -> Portfolio | None:
             if not (search.best and abs(search.score - score) <= _WARM_CHANGE):
                 return None
             members.insert(0, search.best)
-        return portfolios(members)[0]
+        return next(iter(portfolios(members)), None)
     return None
 
 

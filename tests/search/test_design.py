@@ -129,7 +129,7 @@ def test_awkward_plants_build_and_hold(kind):
         ("buck", {"Vin": "29.5 +- 5%"}),
     ],
 )
-@pytest.mark.thorough(but=[0, 1])
+@pytest.mark.thorough(but=[0, 1, 4])
 def test_a_small_change_takes_at_most_half_the_solves(example, name, change):
     cold = example(name)
     warm = bpcc.compile(cold.plant, change, previous=cold)
